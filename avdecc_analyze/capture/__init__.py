@@ -1,0 +1,1 @@
+"""Files, pipes and NICs, turned into frames."""
