@@ -1,1 +1,26 @@
 """Files, pipes and NICs, turned into frames."""
+
+from .annotation import annotate, spooled
+from .files import open_capture
+from .items import Blackout, CaptureError, CaptureInfo, Frame, Item, Source, StreamRun, Tick
+from .links import parse_ethernet
+from .memory import from_pairs, from_pyshark
+from .merging import merge
+
+__all__ = [
+    "Blackout",
+    "CaptureError",
+    "CaptureInfo",
+    "Frame",
+    "Item",
+    "Source",
+    "StreamRun",
+    "Tick",
+    "annotate",
+    "from_pairs",
+    "from_pyshark",
+    "merge",
+    "open_capture",
+    "parse_ethernet",
+    "spooled",
+]

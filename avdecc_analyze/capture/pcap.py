@@ -1,0 +1,112 @@
+"""Reads classic pcap."""
+
+import struct
+from collections.abc import Generator, Iterable
+from typing import NamedTuple
+
+from .limits import MAX_FRAME_BYTES, MAX_TIME
+from .records import (
+    REPEATS_WORTH_A_LOOK,
+    SECOND,
+    Columns,
+    Damaged,
+    Event,
+    Interface,
+    Interfaces,
+    Record,
+    gather,
+    repeats,
+)
+
+_FILE_HEADER_BYTES = 24
+_FCS_DECLARED = 1 << 26
+
+
+class _Dialect(NamedTuple):
+    order: str
+    tick: int  # nanoseconds
+    header: int  # bytes before each frame
+
+
+DIALECTS = {
+    struct.pack(order + "I", magic): _Dialect(order, tick, header)
+    for magic, tick, header in ((0xA1B2C3D4, 1000, 16), (0xA1B23C4D, 1, 16), (0xA1B2CD34, 1000, 24))
+    for order in "<>"
+}
+
+
+class _Chunk:
+    def __init__(self, data: bytes, starts: list[int], dialect: _Dialect, interface: Interface) -> None:
+        self._data, self._starts, self._dialect, self._interface = data, starts, dialect, interface
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def records(self, rows: Iterable[int] | None = None) -> list[Record]:
+        data, interface, (order, tick, header) = self._data, self._interface, self._dialect
+        unpack = struct.Struct(order + "IIII").unpack_from
+        records: list[Record] = []
+        for at in self._starts if rows is None else map(self._starts.__getitem__, rows):
+            seconds, ticks, kept, wire = unpack(data, at)
+            at += header
+            records.append((seconds * SECOND + ticks * tick, interface, data[at : at + kept], wire, b""))
+        return records
+
+    def columns(self) -> Columns | None:
+        import numpy as np
+
+        order, tick, header = self._dialect
+        starts = np.fromiter(self._starts, np.int64, len(self))
+        seconds, ticks, kept = (gather(self._data, order + "u4", starts + offset) for offset in (0, 4, 8))
+        time = seconds * SECOND + ticks * tick
+        if time.max() >= MAX_TIME:
+            return None
+        return Columns(self._data, starts + header, kept, time, np.full(len(self), self._interface.link_type))
+
+
+class PcapReader:
+    name = "pcap"
+
+    def __init__(self, magic: bytes, interfaces: Interfaces) -> None:
+        self._dialect = DIALECTS[magic]
+        self._interfaces = interfaces
+        self._interface: Interface | None = None
+
+    def read(self, data: bytes) -> Generator[Event, None, int]:
+        """Yields what is whole in `data`, and returns how many bytes that was."""
+        order, _, header = self._dialect
+        at = 0
+        if self._interface is None:
+            if len(data) < _FILE_HEADER_BYTES:
+                return 0
+            snap_length, link = struct.unpack_from(order + "II", data, 16)
+            fcs = bool(link & _FCS_DECLARED and link >> 28)
+            self._interface = self._interfaces.add(Interface(link & 0xFFFF, "", snap_length, fcs))
+            at = _FILE_HEADER_BYTES
+        unpack = struct.Struct(order + "8xI").unpack_from
+        starts: list[int] = []
+        kept = previous = alike = 0
+        end = len(data)
+        while at + header <= end:
+            (kept,) = unpack(data, at)
+            size = header + kept
+            if not 0 < kept <= MAX_FRAME_BYTES and (kept or not any(data[at : at + header])):
+                break
+            if at + size > end:
+                break
+            alike = alike + 1 if size == previous else 0
+            previous = size
+            if alike < REPEATS_WORTH_A_LOOK or not kept:
+                starts.append(at)
+                at += size
+            else:
+                alike, stop = 0, at + size * repeats(data, at, size, range(8, 12))
+                starts += range(at, stop, size)
+                at = stop
+        if starts:
+            yield _Chunk(data, starts, self._dialect, self._interface)
+        if kept > MAX_FRAME_BYTES:
+            raise Damaged(f"a frame claims {kept:,} bytes (the limit is {MAX_FRAME_BYTES:,})")
+        if data[at : at + header] == bytes(header):
+            raise Damaged("zeros stand where a frame should")
+        return at

@@ -1,0 +1,278 @@
+"""Reads pcapng."""
+
+import struct
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass
+from math import gcd
+
+from . import blocks
+from .blocks import PACKET, integer, parse_options
+from .items import Blackout
+from .limits import MAX_BLOCK_BYTES, MAX_FRAME_BYTES, MAX_TIME
+from .records import (
+    NO_TIME,
+    NOT_A_PACKET,
+    REPEATS_WORTH_A_LOOK,
+    SECOND,
+    Block,
+    Columns,
+    Damaged,
+    Event,
+    Interface,
+    Interfaces,
+    Ints,
+    LooseChunk,
+    Record,
+    gather,
+    repeats,
+)
+
+_ORDERS = {struct.pack(order + "I", blocks.BYTE_ORDER_MARK): order for order in "<>"}
+_EMPTY_BLOCK_BYTES = 12
+_EMPTY_PACKET_BYTES = 32
+_SHORTEST = {
+    blocks.SECTION: 28,
+    blocks.INTERFACE: 20,
+    blocks.OBSOLETE_PACKET: _EMPTY_PACKET_BYTES,
+    blocks.SIMPLE_PACKET: 16,
+    blocks.STATISTICS: 24,
+    PACKET: _EMPTY_PACKET_BYTES,
+}
+_UNKNOWN_DROPS = (0xFFFF, 2**64 - 1)
+
+
+@dataclass(slots=True)
+class _Port:
+    """An interface of the current section, with its clock."""
+
+    interface: Interface
+    multiplier: int
+    divisor: int
+    offset: int
+    dropped: int = 0  # as of its last statistics block,
+    counted_at: int = 0  # which was written then
+
+    def time(self, high: int, low: int) -> int:
+        return (high << 32 | low) * self.multiplier // self.divisor + self.offset
+
+
+class PacketChunk:
+    """Enhanced packet blocks that follow one another and have been found sound."""
+
+    def __init__(self, data: bytes, starts: list[int], order: str, ports: list[_Port]) -> None:
+        self._data, self._starts, self.order, self._ports = data, starts, order, ports
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def blocks(self) -> Iterator[bytes]:
+        for at in self._starts:
+            yield self._data[at : at + integer(self._data[at + 4 : at + 8], self.order)]
+
+    def records(self, rows: Iterable[int] | None = None) -> list[Record]:
+        data, ports = self._data, self._ports
+        unpack = struct.Struct(self.order + "4x6I").unpack_from
+        records: list[Record] = []
+        current = -1
+        for at in self._starts if rows is None else map(self._starts.__getitem__, rows):
+            size, index, high, low, kept, wire = unpack(data, at)
+            if index != current:
+                current, port = index, ports[index]
+                interface, plain = port.interface, (port.multiplier, port.divisor, port.offset) == (1, 1, 0)
+            time = high << 32 | low if plain else port.time(high, low)
+            end = at + 28 + kept
+            options = data[end + -kept % 4 : at + size - 4] if size - kept > 35 else b""
+            records.append((time, interface, data[at + 28 : end], wire, options))
+        return records
+
+    def columns(self) -> Columns | None:
+        import numpy as np
+
+        starts = np.fromiter(self._starts, np.int64, len(self))
+        size, index, high, low, kept = (gather(self._data, self.order + "u4", starts + at) for at in range(4, 24, 4))
+        if self._counts_drops(starts + 28 + (kept + 3 & ~3), starts + size - 4):
+            return None
+        ticks = (high << 32 | low).view(np.uint64)
+        time, link_type = np.empty_like(starts), np.empty_like(starts)
+        for used in np.flatnonzero(np.bincount(index)):
+            port, rows = self._ports[used], index == used
+            own = ticks[rows]
+            first, last = port.time(0, int(own.min())), port.time(0, int(own.max()))
+            if first < 0 or max(last, abs(port.offset), port.multiplier * port.divisor) >= MAX_TIME:
+                return None
+            if port.divisor == 1:
+                own *= port.multiplier
+            else:
+                own = own // port.divisor * port.multiplier + own % port.divisor * port.multiplier // port.divisor
+            time[rows], link_type[rows] = own.view(np.int64) + port.offset, port.interface.link_type
+        return Columns(self._data, starts + 28, kept, time, link_type)
+
+    def _counts_drops(self, at: Ints, end: Ints) -> bool:
+        """Whether the options between these offsets may hold a drop count above zero."""
+        for _ in range(8):
+            more = at + 12 <= end
+            if not more.any():
+                return False
+            at, end = at[more], end[more]
+            code, length = (gather(self._data, self.order + "u2", at + offset) for offset in (0, 2))
+            if gather(self._data, "i8", at + 4)[code == blocks.EPB_DROPCOUNT].any():
+                break
+            at = at + 4 + (length + 3 & ~3)
+        return True
+
+
+def drops_before(options: bytes, order: str) -> int:
+    """How many frames were lost ahead of the one that has these options."""
+    count = sum(integer(value, order) for code, value in parse_options(options, order) if code == blocks.EPB_DROPCOUNT)
+    return 0 if count == _UNKNOWN_DROPS[1] else count
+
+
+class OddChunk(LooseChunk):
+    """One numbered block that is not an enhanced packet block."""
+
+    def __init__(self, record: Record, block: Block) -> None:
+        super().__init__([record])
+        self.block = block
+
+
+class PcapngReader:
+    name = "pcapng"
+
+    def __init__(self, interfaces: Interfaces) -> None:
+        self._interfaces = interfaces
+        self._order = "<"
+        self._ports: list[_Port] = []
+        self._no_interface = {order: Interface(NOT_A_PACKET, order=order) for order in "<>"}
+
+    def read(self, data: bytes) -> Generator[Event, None, int]:
+        """Yields what is whole in `data`, and returns how many bytes that was."""
+        at = 0
+        while True:
+            starts, at = self._packets(data, at)
+            if starts:
+                yield PacketChunk(data, starts, self._order, self._ports)
+            if (block := self._block(data, at)) is None:
+                return at
+            yield from self._interpret(block)
+            at += len(block.data)
+
+    def _packets(self, data: bytes, at: int) -> tuple[list[int], int]:
+        """Where the sound packet blocks from `at` on start, and where they end."""
+        unpack = struct.Struct(self._order + "III8xI").unpack_from
+        starts: list[int] = []
+        previous = alike = 0
+        end, ports = len(data), len(self._ports)
+        last = end - _EMPTY_PACKET_BYTES
+        while at <= last:
+            kind, size, index, kept = unpack(data, at)
+            if kind != PACKET or index >= ports or size & 3 or at + size > end:
+                break
+            if size - kept < _EMPTY_PACKET_BYTES or size > MAX_FRAME_BYTES:
+                break
+            alike = alike + 1 if size == previous else 0
+            previous = size
+            if alike < REPEATS_WORTH_A_LOOK:
+                starts.append(at)
+                at += size
+            else:
+                alike, stop = 0, at + size * repeats(data, at, size, (*range(12), *range(20, 24)))
+                starts += range(at, stop, size)
+                at = stop
+        return starts, at
+
+    def _block(self, data: bytes, at: int) -> Block | None:
+        if at + _EMPTY_BLOCK_BYTES > len(data):
+            return None
+        if data.startswith(blocks.MAGIC, at):
+            if (order := _ORDERS.get(data[at + 8 : at + 12])) is None:
+                raise Damaged("a section header is damaged")
+            self._order = order
+        kind, size = struct.unpack_from(self._order + "II", data, at)
+        if size > MAX_BLOCK_BYTES:
+            raise Damaged(f"a block claims {size:,} bytes (the limit is {MAX_BLOCK_BYTES:,})")
+        if size % 4 or size < _SHORTEST.get(kind, _EMPTY_BLOCK_BYTES):
+            raise Damaged(f"a block has the impossible length {size}")
+        if at + size > len(data):
+            return None
+        block = data[at : at + size]
+        if block[4:8] != block[-4:]:
+            raise Damaged("a block's two lengths differ")
+        return Block(kind, block, self._order)
+
+    def _interpret(self, block: Block) -> Iterator[Event]:
+        kind, data, order = block
+        if kind in (PACKET, blocks.OBSOLETE_PACKET):
+            yield OddChunk(self._packet(block), block)
+        elif kind == blocks.SIMPLE_PACKET:
+            interface, wire = self._port(0).interface, integer(data[8:12], order)
+            kept = min(wire, len(data) - 16, interface.snap_length or wire, MAX_FRAME_BYTES)
+            yield OddChunk((NO_TIME, interface, data[12 : 12 + kept], wire, b""), block)
+        elif kind in blocks.NUMBERED:
+            yield OddChunk((NO_TIME, self._no_interface[order], data, len(data), b""), block)
+        else:
+            if kind == blocks.SECTION:
+                if (version := integer(data[12:14], order)) != 1:
+                    raise Damaged(f"pcapng version {version} is unknown")
+                self._interfaces.retire([port.interface for port in self._ports])
+                self._ports = []
+            elif kind == blocks.INTERFACE:
+                self._ports.append(self._describe(data))
+            elif kind == blocks.STATISTICS:
+                yield from self._statistics(data)
+            yield block
+
+    def _port(self, index: int) -> _Port:
+        if index >= len(self._ports):
+            raise Damaged(f"a frame names interface {index}, which is not described")
+        return self._ports[index]
+
+    def _packet(self, block: Block) -> Record:
+        """A packet block in the obsolete form, or one that the quick walk would not take."""
+        kind, data, order = block
+        index, dropped = struct.unpack_from(order + "HH", data, 8)
+        if kind == PACKET:
+            index, dropped = integer(data[8:12], order), 0
+        high, low, kept, wire = struct.unpack_from(order + "4I", data, 12)
+        if kept > MAX_FRAME_BYTES:
+            raise Damaged(f"a frame claims {kept:,} bytes (the limit is {MAX_FRAME_BYTES:,})")
+        if kept > len(data) - _EMPTY_PACKET_BYTES:
+            raise Damaged("a frame is longer than its block")
+        options = data[28 + kept + -kept % 4 : -4]
+        if dropped and dropped not in _UNKNOWN_DROPS:
+            options = struct.pack(order + "HHQ", blocks.EPB_DROPCOUNT, 8, dropped) + options
+        port = self._port(index)
+        return port.time(high, low), port.interface, data[28 : 28 + kept], wire, options
+
+    def _describe(self, data: bytes) -> _Port:
+        order = self._order
+        link_type, snap_length = struct.unpack_from(order + "H2xI", data, 8)
+        options = blocks.little_endian(data[16:-4], order, blocks.INTERFACE_INTEGERS)
+        named = dict(options)
+        name = named.get(blocks.IF_NAME, b"")
+        if not name or name.startswith(b"\\Device\\"):  # Windows keeps the name that people know in the description
+            name = named.get(blocks.IF_DESCRIPTION, name)
+        text = "".join(filter(str.isprintable, name[:256].decode(errors="replace")))
+        kept = [option for option in options[:16] if option[0] not in (blocks.IF_TSRESOL, blocks.IF_TSOFFSET)]
+        interface = Interface(link_type, text, snap_length, any(named.get(blocks.IF_FCSLEN, b"")), order, kept)
+        resolution = (named.get(blocks.IF_TSRESOL) or b"\x06")[0]
+        per_second = (2 if resolution & 0x80 else 10) ** (resolution & 0x7F)
+        common = gcd(SECOND, per_second)
+        offset = integer(named.get(blocks.IF_TSOFFSET, b""), order, signed=True) * SECOND
+        return _Port(self._interfaces.add(interface), SECOND // common, per_second // common, offset)
+
+    def _statistics(self, data: bytes) -> Iterator[Event]:
+        order = self._order
+        index, high, low = struct.unpack_from(order + "III", data, 8)
+        options = dict(parse_options(data[20:-4], order))
+        if note := blocks.parse_note(options.get(blocks.COMMENT, b"")):
+            yield note
+        elif index < len(self._ports):
+            port = self._ports[index]
+            counts = (integer(options.get(code, b""), order) for code in (blocks.ISB_IFDROP, blocks.ISB_OSDROP))
+            dropped = sum(count for count in counts if count != _UNKNOWN_DROPS[1])
+            time = port.time(high, low)
+            if dropped > port.dropped:
+                # What is unknown is left wide: the sorter narrows it to the frames that it has seen.
+                end = time if port.counted_at < time < MAX_TIME else MAX_TIME
+                yield Blackout(port.counted_at, end, dropped - port.dropped)
+            port.dropped, port.counted_at = dropped, time if 0 <= time < MAX_TIME else 0

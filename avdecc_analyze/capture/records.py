@@ -1,0 +1,154 @@
+"""What a container holds, before any frame is looked into."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
+
+from .items import Blackout, CaptureInfo, Tick
+from .limits import MAX_FRAME_BYTES, MAX_INTERFACES, MAX_TIME, MAX_WARNINGS
+from .links import ETHERNET, LINKS, link_name
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+Ints: TypeAlias = "NDArray[np.int64]"
+Option = tuple[int, bytes]  # of a pcapng block
+
+SECOND = 10**9
+NO_TIME = -1
+NOT_A_PACKET = -1  # the link type of blocks that Wireshark numbers though they hold no frame
+
+
+class Damaged(Exception):
+    """Nothing after this point can be read. The text names the cause."""
+
+
+@dataclass(slots=True, eq=False)
+class Interface:
+    link_type: int = ETHERNET
+    name: str = ""
+    snap_length: int = MAX_FRAME_BYTES
+    fcs: bool = False  # declared by the container
+    order: str = "<"  # the byte order of its records' options
+    options: list[Option] = field(default_factory=list)  # little-endian, without those that describe its clock
+    index: int = 0  # Frame.interface
+
+
+# Time, interface, captured bytes, length on the wire, pcapng options. A plain tuple, as there is one for each frame.
+Record = tuple[int, Interface, bytes, int, bytes]
+
+
+class Columns(NamedTuple):
+    """A chunk's records as arrays."""
+
+    data: bytes
+    start: Ints
+    length: Ints
+    time: Ints
+    link_type: Ints
+
+
+class Chunk(Protocol):
+    """Consecutive records, which can be had one by one or all at once."""
+
+    def __len__(self) -> int: ...
+
+    def records(self, rows: Iterable[int] | None = None) -> list[Record]: ...
+
+    def columns(self) -> Columns | None:
+        """None if some record needs attention of its own."""
+
+
+class Block(NamedTuple):
+    """A pcapng block that is no packet, kept so that the file can be written again."""
+
+    kind: int
+    data: bytes
+    order: str
+
+
+Event = Chunk | Block | Blackout | Tick
+
+
+class LooseChunk:
+    """Records that do not come from one stretch of a file."""
+
+    def __init__(self, records: list[Record]) -> None:
+        self._records = records
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def records(self, rows: Iterable[int] | None = None) -> list[Record]:
+        return self._records if rows is None else [self._records[row] for row in rows]
+
+    def columns(self) -> Columns | None:
+        import numpy as np
+
+        times, interfaces, frames, _, options = zip(*self._records, strict=True)
+        if any(options) or min(times) < 0 or max(times) >= MAX_TIME:
+            return None
+        length = np.array(list(map(len, frames)), np.int64)
+        links = np.array([interface.link_type for interface in interfaces], np.int64)
+        return Columns(b"".join(frames), length.cumsum() - length, length, np.array(times, np.int64), links)
+
+
+class Interfaces:
+    """Numbers a capture's interfaces. One that returns in a later section or file keeps its number."""
+
+    def __init__(self, info: CaptureInfo) -> None:
+        self._info = info
+        self._retired: dict[tuple[int, str], list[int]] = {}
+
+    def add(self, interface: Interface) -> Interface:
+        info = self._info
+        if free := self._retired.get((interface.link_type, interface.name)):
+            interface.index = free.pop()
+            return interface
+        if len(info.interfaces) >= MAX_INTERFACES:
+            raise Damaged(f"it has more than {MAX_INTERFACES} interfaces")
+        interface.index = len(info.interfaces)
+        info.interfaces.append(interface.name or f"interface {interface.index}")
+        if (link := link_name(interface.link_type)) not in info.link_types:
+            info.link_types.append(link)
+        return interface
+
+    def retire(self, interfaces: Sequence[Interface]) -> None:
+        for interface in reversed(interfaces):
+            free = self._retired.setdefault((interface.link_type, interface.name), [])
+            if interface.index not in free:
+                free.append(interface.index)
+
+
+def is_readable(info: CaptureInfo) -> bool:
+    """Whether any interface so far has a link layer that we know."""
+    return any(link.name in info.link_types for link in LINKS.values())
+
+
+def warn(info: CaptureInfo, text: str) -> None:
+    if text in info.warnings or len(info.warnings) > MAX_WARNINGS:
+        return
+    info.warnings.append(text if len(info.warnings) < MAX_WARNINGS else "further warnings are left out")
+
+
+def gather(data: bytes, dtype: str, at: Ints) -> Ints:
+    """The integers at these byte offsets, aligned or not. An offset past the end gives an arbitrary value."""
+    import numpy as np
+
+    count = len(data) - np.dtype(dtype).itemsize + 1
+    return np.ndarray((count,), dtype, data, strides=(1,))[np.minimum(at, count - 1)].astype(np.int64)
+
+
+REPEATS_WORTH_A_LOOK = 8
+_REPEATS_AT_ONCE = 1024
+
+
+def repeats(data: bytes, at: int, size: int, header: Iterable[int]) -> int:
+    """How many whole records from `at` on have the same `header` bytes as the first, and so its size."""
+    count = min((len(data) - at) // size, _REPEATS_AT_ONCE)
+    for offset in header:
+        column = data[at + offset : at + count * size : size]
+        if column != column[:1] * count:
+            count -= len(column.lstrip(column[:1]))
+    return count

@@ -1,0 +1,181 @@
+"""Turns records into items: numbers them, takes the link layer off, and sorts control frames from the rest."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterable, Iterator
+from itertools import chain
+from zlib import crc32
+
+from .copies import Copies
+from .items import AVTP, Blackout, CaptureInfo, Frame, Item, Tick
+from .limits import MAX_OPEN_RUNS, MAX_TIME
+from .links import (
+    AVDECC,
+    CRC_RESIDUE,
+    LINKS,
+    MPACKET,
+    OTHER,
+    STREAM,
+    STREAM_HEADER_BYTES,
+    classify,
+    link_name,
+    untag,
+    with_full_preamble,
+)
+from .pcapng import drops_before
+from .records import NOT_A_PACKET, Block, Chunk, Event, Interface, Record, warn
+from .streams import SLOT_NS, Streams
+
+BATCH = 1024  # records that are turned into items at a time
+BULK_AFTER = 2048  # stream frames, which by then show that importing numpy will pay
+_FEWEST_IN_BULK = 64
+_AVDECC_STARTS = frozenset(AVTP.to_bytes(2) + bytes([subtype]) for subtype in (0xFA, 0xFB, 0xFC))
+
+
+class RecordSource(ABC):
+    """A `Source` that can also give its records as they are, for merging and for writing."""
+
+    info: CaptureInfo
+
+    @abstractmethod
+    def events(self) -> Generator[Event, None, None]: ...
+
+    def __iter__(self) -> Iterator[Item]:
+        return chain.from_iterable(_Sorter(self.info).batches(self.events()))
+
+
+class _Sorter:
+    def __init__(self, info: CaptureInfo) -> None:
+        self._info = info
+        self._copies = Copies()
+        self._streams = Streams(info)
+        self._slot = 0  # of the runs that are open
+        self._latest = -1  # of any frame
+        self._ticked = 0
+        self._audio = False  # whether the last chunk was rich in stream frames
+        self._sound_fcs: set[int] = set()  # the interfaces that have shown one
+
+    def batches(self, events: Iterable[Event]) -> Iterator[Iterable[Item]]:
+        for event in events:
+            if isinstance(event, Tick):
+                if event.time // SLOT_NS > self._slot:
+                    yield self._streams.flush()
+                self._ticked = max(self._ticked, event.time)
+                yield [event]
+            elif isinstance(event, Blackout):
+                yield [self._narrowed(event)]
+            elif not isinstance(event, Block):
+                yield from self._chunk(event)
+        yield self._streams.flush()
+        if self._latest >= self._ticked or not self._ticked:
+            yield [Tick(max(self._latest, 0))]
+
+    def _narrowed(self, blackout: Blackout) -> Blackout:
+        self._info.dropped += blackout.dropped
+        end = blackout.end if blackout.end < MAX_TIME else max(self._latest, 0)
+        return Blackout(min(blackout.start or self._info.first_time or end, end), end, blackout.dropped)
+
+    def _chunk(self, chunk: Chunk) -> Iterator[list[Item]]:
+        info, count = self._info, len(chunk)
+        first, streamed = info.frames + 1, info.kinds[STREAM]
+        rows: list[int] | range = range(count)
+        latest = -1
+        if self._audio and count >= _FEWEST_IN_BULK and (columns := chunk.columns()):
+            from .bulk import sum_up
+
+            if (remaining := sum_up(columns, first, self._streams, info)) is not None:
+                rows, latest = remaining, int(columns.time.max())
+        for at in range(0, len(rows), BATCH):
+            some = rows[at : at + BATCH]
+            info.frames = first + some[-1]
+            yield self._sort(zip(map(first.__add__, some), chunk.records(some), strict=True))
+        info.frames = first + count - 1
+        if latest > self._latest:
+            info.last_time = self._latest = latest
+        if count >= _FEWEST_IN_BULK:
+            self._audio = info.kinds[STREAM] >= BULK_AFTER and (info.kinds[STREAM] - streamed) * 8 >= count
+
+    def _sort(self, records: Iterable[tuple[int, Record]]) -> list[Item]:
+        """The loop that every control frame goes through, so it keeps what it can in locals."""
+        info, streams, original = self._info, self._streams, self._copies.original
+        kinds, runs, latest = info.kinds, streams.runs, self._latest
+        items: list[Item] = []
+        current = None
+        avdecc = 0
+        for number, (time, interface, data, wire, options) in records:
+            if interface is not current:
+                current, index, link = interface, interface.index, LINKS.get(interface.link_type)
+                plain = link is not None and link.destination == 0 and not interface.fcs
+            if not 0 <= time < MAX_TIME:
+                if interface.link_type == NOT_A_PACKET:
+                    kinds[OTHER] += 1
+                    continue
+                warn(info, "some frames have no usable timestamp, and are given the latest before them")
+                time = max(latest, 0)
+            if latest < 0:
+                info.first_time = latest = time
+            if options and (dropped := drops_before(options, interface.order)):
+                items.append(self._narrowed(Blackout(min(latest, time), time, dropped)))
+            if time > latest:
+                latest = time
+
+            if plain and data[12:15] in _AVDECC_STARTS and len(data) >= wire and crc32(data) != CRC_RESIDUE:
+                avdecc += 1
+                frame, port = Frame(number, time, data[6:12], data[:6], AVTP, data[14:], 0, None, index), b""
+            else:
+                kind, unwrapped = self._unwrap(number, time, interface, data, wire)
+                kinds[kind] += 1
+                if unwrapped is None or link is None:
+                    continue
+                frame, port = unwrapped, data[link.port]
+                if kind is STREAM:
+                    if piece := streams.piece(frame):
+                        if time // SLOT_NS != self._slot or len(runs) >= MAX_OPEN_RUNS:
+                            items += streams.flush()
+                            self._slot = time // SLOT_NS
+                        streams.add(frame, piece)
+                    continue
+                info.snapped += frame.missing > 0
+            if runs and time // SLOT_NS != self._slot:
+                items += streams.flush()
+            if copy_of := original(frame, port):
+                frame.copy_of = copy_of
+                info.copies += 1
+            items.append(frame)
+        if avdecc:
+            kinds[AVDECC] += avdecc
+        if latest >= 0:
+            info.last_time = self._latest = latest
+        return items
+
+    def _unwrap(self, number: int, time: int, interface: Interface, data: bytes, wire: int) -> tuple[str, Frame | None]:
+        """What protocol a record holds, and its frame if that is a control or a stream frame."""
+        if (link := LINKS.get(interface.link_type)) is None:
+            warn(self._info, f"frames with {link_name(interface.link_type)} cannot be read, and are only counted")
+            return OTHER, None
+        missing = max(wire - len(data), 0)
+        if interface.link_type == MPACKET:
+            data = with_full_preamble(data)
+        if len(data) < link.payload:
+            return OTHER, None
+        ethertype, tci, at = untag(data, link)
+        kind, control = classify(ethertype, data, at)
+        if not control and kind is not STREAM:
+            return kind, None
+        end, start = len(data), link.destination
+        if control and start is not None:
+            declared = link.fcs or interface.fcs
+            if missing:
+                if declared:
+                    end, missing = end - max(4 - missing, 0), max(missing - 4, 0)
+            elif crc32(data[start:]) == CRC_RESIDUE:
+                self._sound_fcs.add(interface.index)
+                end -= 4
+            elif declared:
+                # Some taps write a timestamp over every FCS, so a wrong one counts only where others are right.
+                if interface.index in self._sound_fcs:
+                    return "bad FCS", None
+                end -= 4
+        if end < at + (1 if control else STREAM_HEADER_BYTES):
+            return OTHER, None
+        source, destination = data[link.source : link.source + 6], None if start is None else data[start : start + 6]
+        return kind, Frame(number, time, source, destination, ethertype, data[at:end], missing, tci, interface.index)
