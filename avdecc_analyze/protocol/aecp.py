@@ -91,6 +91,8 @@ class VendorUniquePdu(Aecpdu):
 class AddressAccessTlv(Record):
     """memory_data takes up its `tlv_length` bytes in a READ command too."""
 
+    NOUN = "a TLV"
+
     mode: Annotated[int, enum(4, AddressAccessMode)] = AddressAccessMode.READ
     tlv_length: Annotated[int, Scalar(12)] = AUTO
     address: Hex64 = 0

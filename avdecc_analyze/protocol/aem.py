@@ -372,6 +372,20 @@ class MaxTransitTime(DescriptorRef):
     max_transit_time: Annotated[int, Scalar(64, unit="ns")] = 0
 
 
+class SamplingRateRange(DescriptorRef):
+    FORMS = (Form.IEEE_2021,)
+
+    descriptor_type: TypeCode = DescriptorType.VIDEO_CLUSTER
+    minimum_sampling_rate: Rate = 0
+    maximum_sampling_rate: Rate = 0
+
+
+class PathLatency(DescriptorRef):
+    FORMS = (Form.IEEE_2021,)
+
+    path_latency: Nanoseconds = 0
+
+
 DYNAMIC_INFO_PAYLOADS: dict[int, Shapes] = {
     AemCommand.GET_CONFIGURATION: Shapes(Empty, Configuration),
     AemCommand.GET_STREAM_FORMAT: Shapes(DescriptorRef, StreamFormatPayload),
@@ -394,6 +408,7 @@ class DynamicInfoRecord(Record):
     """One command or response inside GET_DYNAMIC_INFO. `trailing` holds what its payload's layout leaves over."""
 
     FORMS = (Form.IEEE_2021,)
+    NOUN = "a record"
 
     payload_length: U16 = AUTO
     reserved: U16 = 0

@@ -31,7 +31,11 @@ Units = Annotated[int, Scalar(16, Kind.UNITS)]
 ControlTypeId = Annotated[int, Scalar(64, Kind.EUI64, ControlType)]
 
 
-class Limits(Record):
+class Values(Record):
+    NOUN = "value_details"
+
+
+class Limits(Values):
     minimum: Number = 0
     maximum: Number = 0
     step: Number = 0
@@ -44,11 +48,11 @@ class LinearValue(Limits):
     string: StringRef = NO_STRING
 
 
-class LinearValues(Record):
+class LinearValues(Values):
     values: Annotated[tuple[LinearValue, ...], Array("number_of_values")] = ()
 
 
-class SelectorValue(Record):
+class SelectorValue(Values):
     current: Number = 0
     default: Number = 0
     options: Annotated[tuple[Number, ...], Array("number_of_values")] = ()
@@ -61,17 +65,17 @@ class ArrayValues(Limits):
     current_values: Annotated[tuple[Number, ...], Array("number_of_values")] = ()
 
 
-class Utf8Value(Record):
+class Utf8Value(Values):
     text: Annotated[str, Data(text=True)] = ""
 
 
-class BodePoint(Record):
+class BodePoint(Values):
     frequency: Float = 0.0
     magnitude: Float = 0.0
     phase: Float = 0.0
 
 
-class BodePlot(Record):
+class BodePlot(Values):
     frequency_minimum: Float = 0.0
     frequency_maximum: Float = 0.0
     frequency_step: Float = 0.0
@@ -87,7 +91,7 @@ class BodePlot(Record):
     points: Annotated[tuple[BodePoint, ...], Array("number_of_values")] = ()
 
 
-class SmpteTime(Record):
+class SmpteTime(Values):
     hours: U16 = 0
     minutes: U8 = 0
     seconds: U8 = 0
@@ -98,26 +102,29 @@ class SmpteTime(Record):
     pull: U8 = 0
 
 
-class SampleRateValue(Record):
+class SampleRateValue(Values):
+    """One source gives this 4 bytes and another 16, so what follows the rate is kept as bytes."""
+
     sample_rate: Rate = 0
+    data: Annotated[bytes, Data()] = b""
 
 
-class GptpTime(Record):
+class GptpTime(Values):
     gptp_seconds: Annotated[int, Scalar(48)] = 0
     gptp_nanoseconds: U32 = 0
 
 
-class VendorValue(Record):
+class VendorValue(Values):
     vendor_eui64: Eui64 = 0
     blob_size: U32 = AUTO
     binary_blob: Annotated[bytes, Data("blob_size")] = b""
 
 
-class CurrentNumbers(Record):
+class CurrentNumbers(Values):
     current_values: Annotated[tuple[Number, ...], Array()] = ()
 
 
-class CurrentPoints(Record):
+class CurrentPoints(Values):
     points: Annotated[tuple[BodePoint, ...], Array()] = ()
 
 
@@ -160,8 +167,7 @@ def read_values(control_value_type: int, values: bytes) -> Record | None:
     if case is None:
         return None
     record, stop = Reader(values).record(case.record, 0, len(values), case.element)
-    padding = isinstance(record, Utf8Value) and not any(values[stop:])
-    return record if isinstance(record, Record) and (stop == len(values) or padding) else None
+    return record if isinstance(record, Record) and stop == len(values) else None
 
 
 def current_numbers(record: Record | Partial | None) -> tuple[float, ...]:

@@ -71,6 +71,8 @@ _DRAFT_AND_2021 = Only(Form.DRAFT, Form.IEEE_2021)
 class Descriptor(Record):
     """`extension` holds any bytes that the offset fields skip over: fields of an edition not known here."""
 
+    NOUN = "the descriptor"
+
     descriptor_type: TypeCode = AUTO
     descriptor_index: U16 = 0
     extension: bytes = b""

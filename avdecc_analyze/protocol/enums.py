@@ -54,6 +54,8 @@ class AcmpStatus(IntEnum):
     LISTENER_MISBEHAVING = 14
     CONTROLLER_NOT_AUTHORIZED = 16
     INCOMPATIBLE_REQUEST = 17
+    LISTENER_INVALID_CONNECTION = 18
+    LISTENER_CAN_ONLY_LISTEN_ONCE = 19
     NOT_SUPPORTED = 31
 
 
@@ -304,6 +306,15 @@ class ProbingStatus(IntEnum):
     PROBING_PASSIVE = 1
     PROBING_ACTIVE = 2
     PROBING_COMPLETED = 3
+
+
+class FastConnectStatus(IntEnum):
+    """A draft's forerunner of ProbingStatus."""
+
+    DISABLED = 0
+    WAITING = 1
+    QUERYING = 2
+    COMPLETE = 3
 
 
 class MsrpFailureCode(IntEnum):

@@ -112,7 +112,7 @@ class Reader:
         width = item.bits // 8 if item else 1
         until = at + count * width if count is not None else end - (end - at) % width
         if isinstance(spec, Data) and spec.text and (zero := self.data.find(0, at, end)) >= 0:
-            until = zero + 1
+            until = zero + 1 if any(self.data[zero:end]) else end
         if until > end:
             self._short(type(record), until - start, end - start, part.name)
         if isinstance(spec, Payload):
@@ -199,7 +199,7 @@ class Reader:
         return result
 
     def _short(self, cls: type[Record], needed: int, room: int, what: str = "") -> None:
-        text = f"{cls.__name__} needs {needed} bytes{f' with its {what}' if what else ''}, but has {room}"
+        text = f"{cls.NOUN} needs {needed} bytes{f' with its {what}' if what else ''}, but has {room}"
         self.problems.append(Problem(ProblemKind.SHORT, text, needed, room))
 
     def _misplaced(self, part: Part, offset: int, fixed: int, room: int) -> None:

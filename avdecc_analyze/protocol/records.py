@@ -39,6 +39,7 @@ class Record(Struct, gc=False):
     """Fields in wire order. Never change one: the decoder hands the same payload to every PDU that repeats it."""
 
     FORMS: ClassVar[tuple[Form, ...]] = (Form.IEEE_2013,)
+    NOUN: ClassVar[str] = "the payload"  # What a problem's text calls it.
 
 
 class Empty(Record):
@@ -68,6 +69,8 @@ class ControlPdu(Record):
 
     `trailing` holds the bytes inside control_data_length that the layout does not explain.
     """
+
+    NOUN = "the PDU"
 
     problems: tuple[Problem, ...] = ()
     trailing: bytes = b""

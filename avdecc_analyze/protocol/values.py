@@ -68,4 +68,6 @@ def string_reference(value: int) -> tuple[int, int] | None:
 
 def quoted(text: str) -> str:
     """Text from the wire in quotes, with whatever a terminal would act on spelt out."""
-    return '"' + "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text) + '"'
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return f'"{text}"'

@@ -85,7 +85,7 @@ class Array(Struct, frozen=True):
 
 
 class Data(Struct, frozen=True):
-    """Bytes, or with `text` a string that ends after its zero byte. `count` and `offset` are as in `Array`."""
+    """Bytes, or with `text` a string and the zero bytes after it. `count` and `offset` are as in `Array`."""
 
     count: str | int | None = None
     offset: str | None = None
@@ -141,6 +141,8 @@ U16 = Annotated[int, Scalar(16)]
 U32 = Annotated[int, Scalar(32)]
 U64 = Annotated[int, Scalar(64)]
 I8 = Annotated[int, Scalar(8, Kind.INT)]
+I16 = Annotated[int, Scalar(16, Kind.INT)]
+I32 = Annotated[int, Scalar(32, Kind.INT)]
 I64 = Annotated[int, Scalar(64, Kind.INT)]
 Float = Annotated[float, Scalar(32, Kind.FLOAT)]
 Hex8 = Annotated[int, Scalar(8, Kind.HEX)]
