@@ -1,10 +1,8 @@
 """Writes a capture again, with comments on its frames."""
 
 import os
-import shutil
 import struct
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -91,6 +89,9 @@ def annotate(inputs: Input | Sequence[Input], output: BinaryIO, comments: Commen
 @contextmanager
 def spooled(capture: Input) -> Iterator[Path]:
     """A path at which the capture can be read twice: its own, or that of a temporary copy of a pipe or file object."""
+    import shutil
+    import tempfile
+
     with ExitStack() as stack:
         if capture == "-":
             capture = sys.stdin.buffer

@@ -19,7 +19,8 @@ _EVERY_SEQUENCE_NUM = np.arange(256, dtype=np.uint8)
 
 
 def _mac(data: bytes, at: Ints) -> Ints:
-    return gather(data, ">i8", at) >> 16 & 2**48 - 1
+    first: Ints = gather(data, ">i8", at)[0]
+    return first >> 16 & 2**48 - 1
 
 
 class _Headers:
@@ -35,28 +36,28 @@ class _Headers:
             place = (-1 if link.destination is None else link.destination, link.source, link.ethertype, link.payload)
             places[:, slice(None) if len(kinds) == 1 else link_type == kind] = np.array(place)[:, None]
         destination_at, source_at, ethertype_at, payload_at = places
-        ethertype, at, tci = gather(data, ">u2", start + ethertype_at), start + payload_at, np.full(len(start), -1)
+        ethertype, at, tci = gather(data, ">u2", start + ethertype_at)[0], start + payload_at, np.full(len(start), -1)
         for _ in range(MAX_TAGS):
             if not (tagged := np.logical_or.reduce([ethertype == tag for tag in VLAN_TAGS])).any():
                 break
-            tag = gather(data, ">u4", at)
+            (tag,) = gather(data, ">u4", at)
             ethertype, tci = np.where(tagged, tag & 0xFFFF, ethertype), np.where(tagged, tag >> 16, tci)
             at = at + tagged * 4
-        head, room = gather(data, ">u4", at), start + length - at
+        (head, id_high, id_low, self.mark), room = gather(data, ">u4", at, 4), start + length - at
         subtype = head >> 24
         self.rows = np.flatnonzero(
             (ethertype == AVTP) & (subtype < FIRST_CONTROL_SUBTYPE) & (room >= STREAM_HEADER_BYTES)
         )
-        self.source, self.stream_id = _mac(data, start + source_at), gather(data, ">i8", at + 4)
-        self.time, self.mark = time, gather(data, ">u4", at + 12)
+        self.source, self.stream_id = _mac(data, start + source_at), id_high << 32 | id_low
+        self.time = time
         self.sequence_num, self.media_reset = (head >> 8).astype(np.uint8), head >> 16 & MEDIA_RESET
         self.uncertain = head >> (24 - 8 * _TU_BYTE)[subtype] & 1
         offset, slot = _OFFSET[subtype], time // SLOT_NS
         self.signature = (
             np.cumsum(slot != np.roll(slot, 1)),
-            _mac(data, start + destination_at) * (destination_at >= 0),
+            np.where(destination_at < 0, -1, _mac(data, start + destination_at)),
             tci << 32 | head & _HEAD_MASK[subtype],
-            (gather(data, ">i8", at + offset) & _MASK[subtype]) * (room >= offset + 8),
+            (gather(data, ">i8", at + offset)[0] & _MASK[subtype]) * (room >= offset + 8),
         )
 
     def by_stream(self) -> list[Ints]:
@@ -113,7 +114,10 @@ def _pieces(stream: Stream, headers: _Headers, rows: Ints, first_number: int) ->
 def sum_up(columns: Columns, first_number: int, streams: Streams, info: CaptureInfo) -> list[int] | None:
     """Leave pieces in `streams`. Returns the rows that are still to be read: each piece's first, and all others."""
     mpackets = columns.start[columns.link_type == MPACKET]
-    if len(columns.data) < 8 or (gather(columns.data, ">i8", mpackets) != int.from_bytes(PREAMBLE)).any():
+    if (
+        len(columns.data) < STREAM_HEADER_BYTES
+        or (gather(columns.data, ">i8", mpackets) != int.from_bytes(PREAMBLE)).any()
+    ):
         return None
     headers = _Headers(columns)
     left = np.ones(len(columns.start), bool)

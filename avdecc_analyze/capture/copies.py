@@ -1,7 +1,7 @@
 """Tells a frame that the capture recorded again from one that was sent again."""
 
 from itertools import islice
-from typing import Any
+from typing import TypeVar
 
 from .items import Frame
 from .limits import MAX_RECENT_FRAMES
@@ -12,12 +12,15 @@ OTHER_PLACE_NS = 20_000_000  # two taps' clocks differ; the most eager retry tak
 _LONGEST_PAYLOAD = 2048
 _LOOK_BACK = 64
 
+K = TypeVar("K")
+V = TypeVar("V")
 
-def _trim(table: dict[Any, Any]) -> None:
-    """Forget the older half of a table that is full."""
-    if len(table) >= MAX_RECENT_FRAMES:
-        for key in list(islice(table, MAX_RECENT_FRAMES // 2)):
-            del table[key]
+
+def _trimmed(table: dict[K, V]) -> dict[K, V]:
+    """A table that is full keeps its newest quarter."""
+    if len(table) < MAX_RECENT_FRAMES:
+        return table
+    return dict(islice(table.items(), MAX_RECENT_FRAMES * 3 // 4, None))
 
 
 class Copies:
@@ -38,7 +41,7 @@ class Copies:
                 return earlier.number
             del recent[key]
         elif len(recent) >= MAX_RECENT_FRAMES:
-            _trim(recent)
+            recent = self._recent = _trimmed(recent)
         recent[key] = frame, port
         return 0
 
@@ -60,8 +63,7 @@ class Copies:
         if copy:
             self._made[earlier.number] = made + 1
             self._usual[frame.source] = max(usual, made + 1)
-            _trim(self._made)
-            _trim(self._usual)
+            self._made, self._usual = _trimmed(self._made), _trimmed(self._usual)
         return copy
 
     def _is_senders_latest(self, earlier: Frame) -> bool:

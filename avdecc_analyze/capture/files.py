@@ -20,7 +20,8 @@ from .sorter import RecordSource
 Input = str | os.PathLike[str] | BinaryIO
 
 FIRST_READ_BYTES = 32 << 10
-READ_BYTES = 2 << 20
+READ_BYTES = 4 << 20
+_SEAM_BYTES = 1600
 _MAGIC_BYTES = 4
 _LOOKALIKES = {
     b"PK\x03\x04": "a zip archive: unpack it first",
@@ -133,8 +134,14 @@ class FileSource(RecordSource):
         info.container = f"{reader.name}, {compression.name}" if compression else reader.name
         rest = b""
         for piece in pieces:
-            data = rest + piece
-            rest = data[(yield from reader.read(data)) :]
+            at = 0
+            if rest:
+                # Finish the record that straddles two pieces, if that can be done without copying the whole piece.
+                seam = rest + piece[:_SEAM_BYTES]
+                at = (yield from reader.read(seam, 0)) - len(rest)
+                if at < 0:
+                    piece, at = rest[at:] + piece, 0
+            rest = piece[(yield from reader.read(piece, at)) :]
         if rest:
             raise Damaged("the file is cut short")
 

@@ -32,7 +32,7 @@ class _Input:
         self.time = _first_time(source)  # of its next record
         self.events = source.events()
         self.records: list[Record] = []  # what is left of the chunk, the next one last
-        self.counted_bytes = 0
+        self._counted = 0
         self._numbered = numbered
         self._adopted: dict[int, Interface] = {}  # by its own index
 
@@ -42,10 +42,18 @@ class _Input:
             return interface
         adopted = self._adopted.get(interface.index)
         if adopted is None:
-            adopted = self._adopted[interface.index] = self._numbered.add(replace(interface))
+            try:
+                adopted = self._adopted[interface.index] = self._numbered.add(replace(interface))
+            except Damaged as damage:
+                raise CaptureError(f"the merged capture cannot be read: {damage}") from None
         elif (adopted.order, adopted.fcs) != (interface.order, interface.fcs):
             adopted = self._adopted[interface.index] = replace(interface, index=adopted.index)
         return adopted
+
+    def progress(self) -> int:
+        """The bytes read since the last call."""
+        before, self._counted = self._counted, self.info.bytes_read
+        return self._counted - before
 
     def finish(self) -> None:
         self._numbered.retire(list(self._adopted.values()))
@@ -98,8 +106,6 @@ class MergedSource(RecordSource):
                     yield from self._advance(each, limit)
                 if each.records:
                     heapq.heappush(heap, (each.records[-1][0], rank))
-        except Damaged as damage:
-            raise CaptureError(f"the merged capture cannot be read: {damage}") from None
         finally:
             for each in inputs:
                 each.events.close()
@@ -109,18 +115,18 @@ class MergedSource(RecordSource):
     def _advance(self, each: _Input, limit: int | None) -> Iterator[Event]:
         """Pass on an input's whole chunks, until one holds a record later than `limit`."""
         for event in each.events:
-            self.info.bytes_read += each.info.bytes_read - each.counted_bytes
-            each.counted_bytes = each.info.bytes_read
+            self.info.bytes_read += each.progress()
             if isinstance(event, Tick):
                 self._end = max(self._end, event.time)  # the other inputs have not come so far
             elif isinstance(event, Block | Blackout):
                 yield event
             elif limit is None or _ends_by(event, limit):
-                each.adopt(event.records([0])[0][1])
+                each.adopt(event.records([0])[0][1])  # so that interfaces are numbered in order of first use
                 yield _Adopted(event, each)
             else:
                 each.records = event.records()[::-1]
                 return
+        self.info.bytes_read += each.progress()
         each.finish()
         for warning in each.info.warnings:
             warn(self.info, f"{each.info.name}: {warning}")

@@ -57,7 +57,7 @@ class _Chunk:
 
         order, tick, header = self._dialect
         starts = np.fromiter(self._starts, np.int64, len(self))
-        seconds, ticks, kept = (gather(self._data, order + "u4", starts + offset) for offset in (0, 4, 8))
+        seconds, ticks, kept = gather(self._data, order + "u4", starts, 3)
         time = seconds * SECOND + ticks * tick
         if time.max() >= MAX_TIME:
             return None
@@ -72,10 +72,9 @@ class PcapReader:
         self._interfaces = interfaces
         self._interface: Interface | None = None
 
-    def read(self, data: bytes) -> Generator[Event, None, int]:
-        """Yields what is whole in `data`, and returns how many bytes that was."""
+    def read(self, data: bytes, at: int) -> Generator[Event, None, int]:
+        """Yields what is whole in `data` from `at` on, and returns where that ended."""
         order, _, header = self._dialect
-        at = 0
         if self._interface is None:
             if len(data) < _FILE_HEADER_BYTES:
                 return 0
@@ -100,7 +99,7 @@ class PcapReader:
                 starts.append(at)
                 at += size
             else:
-                alike, stop = 0, at + size * repeats(data, at, size, range(8, 12))
+                alike, stop = 0, at + size * repeats(data, at, size, (8,))
                 starts += range(at, stop, size)
                 at = stop
         if starts:

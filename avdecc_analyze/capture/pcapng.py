@@ -89,19 +89,20 @@ class PacketChunk:
         import numpy as np
 
         starts = np.fromiter(self._starts, np.int64, len(self))
-        size, index, high, low, kept = (gather(self._data, self.order + "u4", starts + at) for at in range(4, 24, 4))
+        size, index, high, low, kept = gather(self._data, self.order + "u4", starts + 4, 5)
         if self._counts_drops(starts + 28 + (kept + 3 & ~3), starts + size - 4):
             return None
         ticks = (high << 32 | low).view(np.uint64)
         time, link_type = np.empty_like(starts), np.empty_like(starts)
-        for used in np.flatnonzero(np.bincount(index)):
-            port, rows = self._ports[used], index == used
+        used = np.flatnonzero(np.bincount(index))
+        for each in used:
+            port, rows = self._ports[each], index == each if len(used) > 1 else slice(None)
             own = ticks[rows]
             first, last = port.time(0, int(own.min())), port.time(0, int(own.max()))
             if first < 0 or max(last, abs(port.offset), port.multiplier * port.divisor) >= MAX_TIME:
                 return None
             if port.divisor == 1:
-                own *= port.multiplier
+                own = own * port.multiplier
             else:
                 own = own // port.divisor * port.multiplier + own % port.divisor * port.multiplier // port.divisor
             time[rows], link_type[rows] = own.view(np.int64) + port.offset, port.interface.link_type
@@ -114,8 +115,8 @@ class PacketChunk:
             if not more.any():
                 return False
             at, end = at[more], end[more]
-            code, length = (gather(self._data, self.order + "u2", at + offset) for offset in (0, 2))
-            if gather(self._data, "i8", at + 4)[code == blocks.EPB_DROPCOUNT].any():
+            code, length = gather(self._data, self.order + "u2", at, 2)
+            if gather(self._data, "i8", at + 4)[0, code == blocks.EPB_DROPCOUNT].any():
                 break
             at = at + 4 + (length + 3 & ~3)
         return True
@@ -144,9 +145,8 @@ class PcapngReader:
         self._ports: list[_Port] = []
         self._no_interface = {order: Interface(NOT_A_PACKET, order=order) for order in "<>"}
 
-    def read(self, data: bytes) -> Generator[Event, None, int]:
-        """Yields what is whole in `data`, and returns how many bytes that was."""
-        at = 0
+    def read(self, data: bytes, at: int) -> Generator[Event, None, int]:
+        """Yields what is whole in `data` from `at` on, and returns where that ended."""
         while True:
             starts, at = self._packets(data, at)
             if starts:
@@ -165,17 +165,19 @@ class PcapngReader:
         last = end - _EMPTY_PACKET_BYTES
         while at <= last:
             kind, size, index, kept = unpack(data, at)
-            if kind != PACKET or index >= ports or size & 3 or at + size > end:
+            if kind != PACKET or index >= ports or size - kept < _EMPTY_PACKET_BYTES or at + size > end:
                 break
-            if size - kept < _EMPTY_PACKET_BYTES or size > MAX_FRAME_BYTES:
+            if size == previous:
+                alike += 1
+            elif size & 3 or size > MAX_FRAME_BYTES:
                 break
-            alike = alike + 1 if size == previous else 0
-            previous = size
+            else:
+                previous, alike = size, 0
             if alike < REPEATS_WORTH_A_LOOK:
                 starts.append(at)
                 at += size
             else:
-                alike, stop = 0, at + size * repeats(data, at, size, (*range(12), *range(20, 24)))
+                alike, stop = 0, at + size * repeats(data, at, size, (0, 4, 8, 20))
                 starts += range(at, stop, size)
                 at = stop
         return starts, at

@@ -132,23 +132,26 @@ def warn(info: CaptureInfo, text: str) -> None:
     info.warnings.append(text if len(info.warnings) < MAX_WARNINGS else "further warnings are left out")
 
 
-def gather(data: bytes, dtype: str, at: Ints) -> Ints:
-    """The integers at these byte offsets, aligned or not. An offset past the end gives an arbitrary value."""
+def gather(data: bytes, dtype: str, at: Ints, count: int = 1) -> Ints:
+    """The `count` integers from each of these byte offsets, as `count` rows. Past the end they are arbitrary."""
     import numpy as np
 
-    count = len(data) - np.dtype(dtype).itemsize + 1
-    return np.ndarray((count,), dtype, data, strides=(1,))[np.minimum(at, count - 1)].astype(np.int64)
+    width = np.dtype(dtype).itemsize * count
+    starts = len(data) - width + 1
+    rows = np.ndarray((starts,), f"V{width}", data, strides=(1,))[np.minimum(at, starts - 1)]
+    return rows.view(dtype).reshape(-1, count).T.astype(np.int64, order="C")
 
 
 REPEATS_WORTH_A_LOOK = 8
 _REPEATS_AT_ONCE = 1024
 
 
-def repeats(data: bytes, at: int, size: int, header: Iterable[int]) -> int:
-    """How many whole records from `at` on have the same `header` bytes as the first, and so its size."""
+def repeats(data: bytes, at: int, size: int, words: Iterable[int]) -> int:
+    """How many whole records from `at` on agree with the first in the 32-bit words at these offsets, its size's too."""
     count = min((len(data) - at) // size, _REPEATS_AT_ONCE)
-    for offset in header:
-        column = data[at + offset : at + count * size : size]
-        if column != column[:1] * count:
-            count -= len(column.lstrip(column[:1]))
+    for word in words:
+        for start in range(at + word, at + word + 4):
+            column = data[start : at + count * size : size]
+            if column != column[:1] * count:
+                count -= len(column.lstrip(column[:1]))
     return count

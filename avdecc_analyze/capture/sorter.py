@@ -25,7 +25,7 @@ from .pcapng import drops_before
 from .records import NOT_A_PACKET, Block, Chunk, Event, Interface, Record, warn
 from .streams import SLOT_NS, Streams
 
-BATCH = 1024  # records that are turned into items at a time
+BATCH = 256  # records turned into items at a time: too few to wake the garbage collector
 BULK_AFTER = 2048  # stream frames, which by then show that importing numpy will pay
 _FEWEST_IN_BULK = 64
 _AVDECC_STARTS = frozenset(AVTP.to_bytes(2) + bytes([subtype]) for subtype in (0xFA, 0xFB, 0xFC))
