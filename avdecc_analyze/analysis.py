@@ -1,0 +1,118 @@
+"""The pipeline: a source's frames go through the machines and the rules in one pass."""
+
+import fnmatch
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+from avdecc_analyze.capture.items import Source
+from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.network import Network
+from avdecc_analyze.protocol.codec import Decoder
+from avdecc_analyze.rules import catalogue
+from avdecc_analyze.rules.coverage import Coverage, assess
+from avdecc_analyze.rules.finding import Case
+from avdecc_analyze.rules.judge import Judge
+from avdecc_analyze.rules.ledger import Ledger
+from avdecc_analyze.rules.rule import INFO, Rule
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    """What to check."""
+
+    select: Sequence[str] = ()  # rule names or patterns such as "adp-*"; none means all
+    ignore: Sequence[str] = ()
+    entities: Sequence[str] = ()  # entity IDs, MAC addresses or names; none means all
+    profiles: Mapping[int | None, int] = field(default_factory=dict)  # editions by entity ID; None: every device
+    descriptor_codes: Mapping[str, int] = field(default_factory=dict)
+
+    def rules(self) -> list[Rule]:
+        """The rules to run. Raises ValueError for a name that matches none."""
+        chosen = _matching(self.select) if self.select else set(catalogue())
+        chosen -= _matching(self.ignore)
+        return [rule for name, rule in catalogue().items() if name in chosen]
+
+    def wants(self, entity: Entity) -> bool:
+        return not self.entities or any(is_called(entity, text) for text in self.entities)
+
+
+def is_called(entity: Entity, text: str) -> bool:
+    """Whether text is the entity's name, or its ID or a MAC address in any usual spelling."""
+    digits = text.lower().removeprefix("0x").translate(str.maketrans("", "", ":-. "))
+    return (
+        (entity.name is not None and entity.name.casefold() == text.casefold())
+        or (entity.entity_id is not None and digits.lstrip("0") == f"{entity.entity_id:x}")
+        or any(digits == mac.hex() for mac in entity.macs)
+    )
+
+
+def _matching(patterns: Sequence[str]) -> set[str]:
+    names: set[str] = set()
+    for pattern in patterns:
+        found = fnmatch.filter(catalogue(), pattern) or fnmatch.filter(catalogue(), f"{pattern}-*")
+        if not found:
+            close = get_close_matches(pattern, catalogue(), 1)
+            raise ValueError(f"no rule is named {pattern}" + (f"; did you mean {close[0]}?" if close else ""))
+        names.update(found)
+    return names
+
+
+class Analysis:
+    """One source, analysed. Call `run`, or give each item to `network.take`; the results may be read at any time.
+
+    `on_case` hears each finding as soon as it stands. Later frames can still soften or withdraw it, or raise its
+    count: `cases` has the last word.
+    """
+
+    def __init__(
+        self, source: Source, options: Options | None = None, on_case: Callable[[Case], None] | None = None
+    ) -> None:
+        self.source = source
+        self.info = source.info
+        self.options = options = options or Options()
+        self.network = Network(options.profiles, Decoder(options.descriptor_codes))
+        self._ledger = Ledger(self.network, self.info)
+        self._judge = Judge(self.network, options.rules(), self._ledger)
+        if on_case:
+            self._ledger.on_case = lambda case: on_case(case) if options.wants(case.entity) else None
+
+    def run(self) -> "Analysis":
+        take = self.network.take
+        for item in self.source:
+            take(item)
+        return self
+
+    def entities(self) -> list[Entity]:
+        """The entities that sent something and that the options ask for, in order of appearance."""
+        directory = self.network.directory
+        return [each for each in directory if directory.resolve(each) is each and self.options.wants(each)]
+
+    def cases(self) -> list[Case]:
+        """The findings with their evidence, in frame order. Each call weighs them anew."""
+        return [case for case in self._ledger.cases() if self.options.wants(case.entity)]
+
+    def coverage(self, cases: Sequence[Case], entities: Sequence[Entity] | None = None) -> dict[Entity, Coverage]:
+        """Which rules each entity failed, passed and never exercised."""
+        failed: defaultdict[Entity, set[str]] = defaultdict(set)
+        for case in cases:
+            if case.finding.severity is not INFO:
+                failed[case.entity].add(case.finding.rule)
+        shown = {mac for path in self.network.visibility.paths for mac in path}
+        return {
+            each: assess(each, self._judge.rules, failed[each], self._judge.passed(each), bool(shown & {*each.macs}))
+            for each in (self.entities() if entities is None else entities)
+        }
+
+    def warnings(self) -> list[str]:
+        """What kept the analysis from being whole, a line each."""
+        return [
+            *self.info.warnings,
+            *(f"{what}: {count:,} more were not followed" for what, count in self.network.bus.cut_off.items()),
+            *(
+                f"rule {crash.rule.name} failed at frame {crash.frame} and was not run again ({crash.error}); "
+                "this is a fault in avdecc-analyze, not in a device"
+                for crash in self._judge.crashes
+            ),
+        ]

@@ -1,0 +1,173 @@
+"""AECP: who sent each message, which command each response answers, and what it says."""
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.machines.bus import Bus, Event, Needs
+from avdecc_analyze.machines.directory import NO_ID, Directory
+from avdecc_analyze.machines.entity import Entity, Presence
+from avdecc_analyze.machines.exchanges import Command, Exchange, Exchanges, Response, Statistics, Unanswered, Unasked
+from avdecc_analyze.machines.units import MILLISECOND, SECOND
+from avdecc_analyze.machines.visibility import Visibility
+from avdecc_analyze.machines.wire import Sent, Stray
+from avdecc_analyze.protocol.aecp import Aecpdu, AemPdu, MvuPdu
+from avdecc_analyze.protocol.aem import DynamicInfo
+from avdecc_analyze.protocol.enums import AemCommand, AemStatus
+from avdecc_analyze.protocol.records import Opaque, Partial, Record, field_of
+
+TIMEOUT = 250 * MILLISECOND
+_TYPED = AemPdu, MvuPdu  # the kinds of AECP that have a command_type
+_UNSHOWN_KEPT = 16
+_IN_PROGRESS, _CONTROLLER_AVAILABLE = int(AemStatus.IN_PROGRESS), int(AemCommand.CONTROLLER_AVAILABLE)
+
+
+class AecpCommand(Command):
+    """The topic is the AEM command_type; None for the other kinds of AECP."""
+
+    pdu: Aecpdu
+
+
+class AecpResponse(Response):
+    """A response that was asked for. What it says follows as a Report."""
+
+    pdu: Aecpdu
+
+
+class Notification(Sent):
+    """An unsolicited response. The topic is the AEM command_type; None for MVU. What it says follows as a Report."""
+
+    needs = Needs.REGISTRATION
+
+    pdu: AemPdu | MvuPdu
+
+
+class Statement(Event):
+    """What an entity says in a final response or a notification. The topic is the command_type."""
+
+    needs = Needs.ENUMERATION
+
+    pdu: AemPdu | MvuPdu
+    status: int
+    payload: Record | Partial  # use isinstance: it is the command's after NOT_IMPLEMENTED, and Partial when cut
+    asked: Record | Partial | None  # the command's payload, where the capture has it
+    exchange: Exchange | None
+    asked_at: int  # when the command was first sent; without one, now
+
+    @property
+    def evidence(self) -> list[Frame]:
+        """The frames of the command."""
+        return self.exchange.attempts[:] if self.exchange else []
+
+
+class Report(Statement):
+    """An AEM statement. Each record inside GET_DYNAMIC_INFO is one too, after that of the whole."""
+
+    @property
+    def inner(self) -> bool:
+        return self.topic != self.pdu.command_type
+
+    @property
+    def repeats(self) -> bool:
+        return self.topic == AemCommand.READ_DESCRIPTOR
+
+
+class MvuReport(Statement):
+    """An MVU statement."""
+
+
+class Aecp:
+    """Follows AECP transactions."""
+
+    def __init__(
+        self, bus: Bus, directory: Directory, visibility: Visibility, statistics: dict[Entity, Statistics]
+    ) -> None:
+        self._bus = bus
+        self._directory = directory
+        self._visibility = visibility
+        self._exchanges = Exchanges(bus, statistics, self._timed_out, self._unasked)
+        self._unshown = bus.per_entity(list[Exchange])  # unanswered, before anything showed that an answer would show
+
+    def take(self, frame: Frame, pdu: Aecpdu) -> Entity:
+        """Take in an AECPDU and return its sender."""
+        key = pdu.target_entity_id, pdu.controller_entity_id, pdu.sequence_id, pdu.message_type | 1
+        if pdu.message_type & 1:
+            return self._response(frame, pdu, key)
+        topic = pdu.command_type if isinstance(pdu, AemPdu) else None
+        sender = self._directory.sender(pdu.controller_entity_id, frame, vouched=True)
+        if topic != _CONTROLLER_AVAILABLE:
+            sender.is_controller = True
+        target = self._directory.named(pdu.target_entity_id)
+        exchange = self._exchanges.command(key, sender, target, frame, pdu, TIMEOUT)
+        self._bus.emit(AecpCommand(sender, frame, topic, pdu, exchange))
+        return sender
+
+    def _response(self, frame: Frame, pdu: Aecpdu, key: tuple[int, ...]) -> Entity:
+        bus, asked = self._bus, self._exchanges.get(key)
+        addressed = asked is not None and asked.attempts[0].destination == frame.source
+        sender = self._directory.sender(pdu.target_entity_id, frame, vouched=addressed)
+        if sender.entity_id != pdu.target_entity_id:
+            if pdu.target_entity_id not in NO_ID:
+                named = self._directory.named(pdu.target_entity_id)
+                bus.emit(Stray(sender, frame, None, pdu, named, asked.attempts[0] if asked else None))
+            elif asked:
+                asked.reported = True
+            return sender
+        # A responder that mirrors a command's u bit is not notifying.
+        if isinstance(pdu, _TYPED) and pdu.u and not (asked and field_of(asked.pdu, "u")):
+            bus.emit(Notification(sender, frame, pdu.command_type if isinstance(pdu, AemPdu) else None, pdu))
+            self._report(sender, frame, pdu, None)
+            return sender
+        final = pdu.status != _IN_PROGRESS or not isinstance(pdu, AemPdu)
+        exchange, waited = self._exchanges.response(key, sender, frame, pdu, final=final)
+        if exchange:
+            self._saw(exchange, frame)
+        bus.emit(AecpResponse(sender, frame, None, pdu, exchange, waited))
+        if final and isinstance(pdu, _TYPED):
+            self._report(sender, frame, pdu, exchange)
+        return sender
+
+    def _report(self, entity: Entity, frame: Frame, pdu: AemPdu | MvuPdu, exchange: Exchange | None) -> None:
+        bus, payload = self._bus, pdu.payload
+        command = exchange.pdu if exchange else None
+        if isinstance(command, _TYPED) and command.command_type == pdu.command_type:
+            asked: Record | Partial | None = command.payload
+        else:
+            asked = exchange = None
+        asked_at = exchange.sent_at if exchange else bus.now
+        kind = Report if isinstance(pdu, AemPdu) else MvuReport
+        bus.emit(kind(entity, frame, pdu.command_type, pdu, pdu.status, payload, asked, exchange, asked_at))
+        if isinstance(payload, DynamicInfo) and not pdu.status and not pdu.problems:
+            questions = asked.records if isinstance(asked, DynamicInfo) else ()
+            # Records that do not fit are left out, so the two lists line up only when they are equally long.
+            paired = len(questions) == len(payload.records)
+            for position, record in enumerate(payload.records):
+                question = questions[position] if paired else None
+                inner = question.payload if question and question.command_type == record.command_type else None
+                if record.command_type != pdu.command_type and not isinstance(record.payload, Opaque):
+                    topic, status = record.command_type, record.status
+                    bus.emit(Report(entity, frame, topic, pdu, status, record.payload, inner, exchange, asked_at))
+
+    def _saw(self, exchange: Exchange, response: Frame) -> None:
+        path = exchange.attempts[0].source, response.source
+        if path not in self._visibility.paths:
+            self._visibility.saw_exchange(*path)
+            for earlier in self._unshown.pop(exchange.commander, ()):
+                self._timed_out(earlier)
+
+    def _timed_out(self, exchange: Exchange) -> None:
+        target, command = exchange.responder, exchange.attempts[0]
+        if not target.first_frame or target.presence in (Presence.EXPIRED, Presence.DEPARTED):
+            return
+        if command.destination is not None and command.destination not in target.macs:
+            return  # it went somewhere else
+        # A bridge floods a frame to an address that it has not learnt, so a lone command does not show its path.
+        shown = any(self._visibility.shows(command.source, mac) for mac in target.macs)
+        if shown or (target.presence is Presence.ALIVE and command.source in self._visibility.commanders):
+            self._bus.emit(Unanswered(target, command, None, exchange))
+        elif len(self._unshown[exchange.commander]) < _UNSHOWN_KEPT:
+            self._unshown[exchange.commander].append(exchange)
+
+    def _unasked(self, event: Unasked) -> None:
+        frame, visibility = event.frame, self._visibility
+        asked_before_the_start = self._bus.now - visibility.start < SECOND
+        if frame.destination and visibility.shows(frame.destination, frame.source) and not asked_before_the_start:
+            visibility.saw_loss()
+            self._bus.emit(event)

@@ -1,0 +1,278 @@
+"""Discovery, per entity and interface: who is alive, who restarted, and what prompted each advert."""
+
+from bisect import bisect_right
+from enum import StrEnum
+from operator import attrgetter
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.machines.bus import Bus, Event, Needs
+from avdecc_analyze.machines.directory import MAX_MACS, NO_ID, Directory
+from avdecc_analyze.machines.entity import Entity, Presence
+from avdecc_analyze.machines.fact import Fact
+from avdecc_analyze.machines.table import Table
+from avdecc_analyze.machines.units import MILLISECOND, SECOND, SLACK
+from avdecc_analyze.machines.visibility import Visibility
+from avdecc_analyze.machines.wire import Sent
+from avdecc_analyze.protocol.adp import Adpdu
+from avdecc_analyze.protocol.enums import AdpMessage
+from avdecc_analyze.protocol.flags import EntityCapabilities
+
+
+class Sign(StrEnum):
+    AVAILABLE = "ENTITY_AVAILABLE"
+    DEPARTING = "ENTITY_DEPARTING"
+    TIMEOUT = "valid_time passes"
+
+
+PRESENCE = Table(
+    "Discovery of an entity's interface",
+    "IEEE 1722.1-2013 6.2.6",
+    (tuple(Presence), Sign.AVAILABLE, Presence.ALIVE, ""),
+    ((Presence.UNKNOWN, Presence.ALIVE, Presence.EXPIRED), Sign.DEPARTING, Presence.DEPARTED, ""),
+    (Presence.ALIVE, Sign.TIMEOUT, Presence.EXPIRED, ""),
+)
+
+_LONGEST_VALID = 62 * SECOND
+_FOREVER = 2**80
+_GAPS_KEPT = 8
+_MAX_ABSENCES = 64
+_DISCOVERS_KEPT = 2000
+_GRANDMASTERS_KEPT = 256
+_CROSSING = 10 * MILLISECOND  # a discover and an advert this close may have passed each other on the wire
+_time = attrgetter("time")
+
+
+def valid_for(advert: Adpdu) -> int:
+    """How long an advert holds. An illegal valid_time of 0 is taken as the longest."""
+    return advert.valid_time * 2 * SECOND or _LONGEST_VALID
+
+
+class Interface:
+    """One port of an entity, which advertises on its own."""
+
+    __slots__ = ("advert", "discover", "gaps", "grandmaster_changes", "presence", "stuck")
+
+    def __init__(self) -> None:
+        self.presence = Presence.UNKNOWN
+        self.advert: Fact[Adpdu] | None = None
+        self.discover: Fact[None] | None = None  # the first for this entity alone since that advert
+        self.gaps: list[int] = []  # between the latest consecutive adverts that nothing prompted
+        self.grandmaster_changes: list[Fact[int]] = []  # the latest
+        self.stuck = False  # the latest advert repeated its index
+
+
+class Discover(Sent):
+    """ENTITY_DISCOVER."""
+
+    pdu: Adpdu
+
+    @property
+    def repeats(self) -> bool:
+        return True
+
+
+class Departing(Sent):
+    """ENTITY_DEPARTING."""
+
+    pdu: Adpdu
+
+
+class Advert(Sent):
+    """ENTITY_AVAILABLE."""
+
+    pdu: Adpdu
+    interface: Interface
+    previous: Fact[Adpdu] | None  # on the same interface, since the last restart
+    discover: Fact[None] | None  # the first that it surely had to answer since then
+    prompted: bool  # a discover or a new grandmaster may have brought it forward
+
+    @property
+    def repeats(self) -> bool:
+        return True
+
+    @property
+    def consecutive(self) -> bool:
+        """Whether no advert lies between this and the previous one."""
+        return self.previous is not None and self.pdu.available_index == self.previous.value.available_index + 1
+
+
+class Restarted(Event):
+    """An advert shows that the entity started again. All that a power cycle clears is gone."""
+
+    needs = Needs.ADVERTS
+
+    pdu: Adpdu
+    before: Fact[Adpdu]
+
+
+class Expired(Event):
+    """An advert ran out with no other after it. The frame is that advert."""
+
+    needs = Needs.ADVERTS
+
+    advert: Fact[Adpdu]
+
+
+class Discovery:
+    """Follows ADP."""
+
+    def __init__(self, bus: Bus, directory: Directory, visibility: Visibility) -> None:
+        self._bus = bus
+        self._directory = directory
+        self._visibility = visibility
+        self.interfaces = bus.per_entity(dict[tuple[bytes, int], Interface])  # by MAC address and interface_index
+        self._discovers: list[Fact[None]] = []  # those for all entities
+        self._loyal: dict[int, tuple[int, Interface]] = {}  # who has kept each grandmaster, and since when
+
+    def take(self, frame: Frame, pdu: Adpdu) -> Entity:
+        """Take in an ADPDU and return its sender."""
+        if pdu.message_type not in (AdpMessage.ENTITY_AVAILABLE, AdpMessage.ENTITY_DEPARTING):
+            entity = self._directory.host(frame)
+            if pdu.message_type == AdpMessage.ENTITY_DISCOVER:
+                self._discover(entity, frame, pdu)
+            return entity
+        known = pdu.entity_id not in NO_ID
+        entity = self._directory.advertiser(pdu.entity_id, frame) if known else self._directory.host(frame)
+        if pdu.message_type == AdpMessage.ENTITY_AVAILABLE:
+            self._available(entity, frame, pdu)
+        else:
+            self._departing(entity, frame, pdu)
+        return entity
+
+    def advert_at(self, entity: Entity, mac: bytes) -> Fact[Adpdu] | None:
+        """The latest advert of an entity from one of its addresses."""
+        interfaces = self.interfaces.get(entity, {})
+        return next((each.advert for (source, _), each in interfaces.items() if source == mac and each.advert), None)
+
+    def steady_neighbour(self, grandmasters: set[int], since: int) -> Fact[Adpdu] | None:
+        """A later advert of an interface that has kept one of these grandmasters from before that time."""
+        for grandmaster in sorted(grandmasters):
+            kept_since, interface = self._loyal.get(grandmaster, (since, None))
+            if kept_since < since and interface and interface.advert and interface.advert.time > since:
+                return interface.advert
+        return None
+
+    def _follow_grandmaster(self, interface: Interface, previous: Fact[Adpdu] | None, advert: Fact[Adpdu]) -> None:
+        grandmaster, loyal = advert.value.gptp_grandmaster_id, self._loyal
+        if previous and (before := previous.value.gptp_grandmaster_id) != grandmaster:
+            change = Fact(grandmaster, advert.frame, advert.time)
+            interface.grandmaster_changes = [*interface.grandmaster_changes[1 - _GAPS_KEPT :], change]
+            if before in loyal and loyal[before][1] is interface:
+                del loyal[before]
+        if grandmaster and (grandmaster not in loyal or loyal[grandmaster][1].presence is not Presence.ALIVE):
+            if len(loyal) >= _GRANDMASTERS_KEPT:
+                del loyal[next(iter(loyal))]
+            loyal[grandmaster] = advert.time, interface
+
+    def _discover(self, sender: Entity, frame: Frame, pdu: Adpdu) -> None:
+        seen = Fact(None, frame, self._bus.now)
+        if not pdu.entity_id:
+            self._discovers.append(seen)
+            if len(self._discovers) > 2 * _DISCOVERS_KEPT:
+                del self._discovers[:_DISCOVERS_KEPT]
+        elif (entity := self._directory.get(pdu.entity_id)) and entity is not sender:
+            for interface in self.interfaces[entity].values():
+                interface.discover = interface.discover or seen
+        self._bus.emit(Discover(sender, frame, None, pdu))
+
+    def _available(self, entity: Entity, frame: Frame, pdu: Adpdu) -> None:
+        now, interfaces = self._bus.now, self.interfaces[entity]
+        indexed = pdu.entity_capabilities & EntityCapabilities.AEM_INTERFACE_INDEX_VALID
+        key = frame.source, pdu.interface_index if indexed else 0
+        interface = interfaces.get(key)
+        if interface is None:
+            if not self._bus.has_room(interfaces, MAX_MACS, "interfaces of one entity"):
+                return
+            interface = interfaces[key] = Interface()
+        previous = interface.advert
+        if previous and self._restarted(interface, previous.value, pdu):
+            self._restart(entity, frame, pdu, previous)
+            previous = None
+        elif previous:
+            interface.stuck = pdu.available_index == previous.value.available_index
+            # Some stacks skip indices, so only a skip across a long gap is a sign of loss.
+            skipped = pdu.available_index > previous.value.available_index + 1
+            if skipped and now - previous.time > valid_for(previous.value) * 0.45:
+                self._visibility.saw_loss()
+        discover, prompted = self._prompt(interface, previous, frame, pdu) if previous else (None, True)
+        advert = Advert(entity, frame, None, pdu, interface, previous, discover, prompted)
+        if previous and advert.consecutive and not prompted:
+            interface.gaps = [*interface.gaps[1 - _GAPS_KEPT :], now - previous.time]
+        self._follow_grandmaster(interface, previous, Fact(pdu, frame, now))
+        self._bus.emit(advert)
+        entity.advert, interface.advert = pdu, Fact(pdu, frame, now)
+        if interface.discover and interface.discover.time < now - SLACK:
+            interface.discover = None
+        self._step(entity, interface, Sign.AVAILABLE)
+        self._bus.at(now + valid_for(pdu) + SLACK, self._expire, entity, interface, interface.advert)
+
+    @staticmethod
+    def _restarted(interface: Interface, before: Adpdu, pdu: Adpdu) -> bool:
+        if interface.presence is Presence.DEPARTED:
+            return True
+        if pdu.available_index == before.available_index == 0:  # once is a quick restart; again is a stuck index
+            was_stuck, interface.stuck = interface.stuck, True
+            return not was_stuck
+        wrapped = before.available_index - pdu.available_index > 2**32 - 16
+        return pdu.available_index < before.available_index and not wrapped
+
+    def _restart(self, entity: Entity, frame: Frame, pdu: Adpdu, before: Fact[Adpdu]) -> None:
+        self._back(entity)
+        self._away(entity, before.time, self._bus.now)
+        entity.restarts += 1
+        for interface in self.interfaces[entity].values():  # the other ports would each show the same restart
+            interface.advert, interface.gaps = None, []
+        self._bus.emit(Restarted(entity, frame, None, pdu, before))
+
+    def _prompt(
+        self, interface: Interface, previous: Fact[Adpdu], frame: Frame, pdu: Adpdu
+    ) -> tuple[Fact[None] | None, bool]:
+        """The first discover that this advert answers, and whether anything may have hastened it."""
+        first = bisect_right(self._discovers, previous.time + _CROSSING, key=_time)
+        due = [
+            each
+            for each in (*self._discovers[first : first + 1], interface.discover)
+            if each and each.time > previous.time + _CROSSING and each.frame.interface == frame.interface
+        ]
+        prompted = (
+            interface.discover is not None
+            or (bool(self._discovers) and self._discovers[-1].time > previous.time - SLACK)
+            or pdu.gptp_grandmaster_id != previous.value.gptp_grandmaster_id
+        )
+        return min(due, key=_time, default=None), prompted
+
+    def _departing(self, entity: Entity, frame: Frame, pdu: Adpdu) -> None:
+        self._bus.emit(Departing(entity, frame, None, pdu))
+        entity.presence = Presence.DEPARTED
+        for (source, _), interface in self.interfaces[entity].items():
+            if source == frame.source:
+                self._step(entity, interface, Sign.DEPARTING)
+        if entity.presence is Presence.DEPARTED:
+            self._away(entity, self._bus.now - SLACK, _FOREVER)
+
+    def _expire(self, entity: Entity, interface: Interface, advert: Fact[Adpdu]) -> None:
+        if interface.advert is advert and interface.presence is Presence.ALIVE:
+            self._step(entity, interface, Sign.TIMEOUT)
+            if entity.presence is not Presence.ALIVE and entity.last_heard < self._bus.now - 2 * SECOND:
+                self._away(entity, entity.last_heard + 1, _FOREVER)
+            self._bus.emit(Expired(entity, advert.frame, None, advert))
+
+    def _step(self, entity: Entity, interface: Interface, sign: Sign) -> None:
+        interface.presence = PRESENCE.step(interface.presence, sign)
+        alive = sign is Sign.AVAILABLE or any(
+            each.presence is Presence.ALIVE and each.advert for each in self.interfaces[entity].values()
+        )
+        entity.presence = Presence.ALIVE if alive else interface.presence
+        if alive:
+            self._back(entity)
+
+    @staticmethod
+    def _away(entity: Entity, left: int, back: int) -> None:
+        absences = entity.absences
+        absences.append((left, back))
+        if len(absences) > _MAX_ABSENCES:  # merging widens, which errs towards acquittal
+            absences[:2] = [(min(absences[0][0], absences[1][0]), max(absences[0][1], absences[1][1]))]
+
+    def _back(self, entity: Entity) -> None:
+        if entity.absences and entity.absences[-1][1] == _FOREVER:
+            entity.absences = [(left, min(back, self._bus.now)) for left, back in entity.absences]

@@ -1,0 +1,206 @@
+"""Commands paired with their responses: retries, IN_PROGRESS and timeouts, for AECP and ACMP alike."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from enum import StrEnum
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.machines.bus import Bus, Event
+from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.table import Table
+from avdecc_analyze.machines.units import MILLISECOND, SECOND, SLACK
+from avdecc_analyze.machines.wire import Sent
+from avdecc_analyze.protocol.acmp import Acmpdu
+from avdecc_analyze.protocol.aecp import Aecpdu
+
+MAX_PENDING = 100_000
+_MAX_ATTEMPTS = 8
+_LINGER = 10 * SECOND  # how long an unanswered command waits for a retry or a very late response
+_SKEW = 20 * MILLISECOND  # merged taps may show a response this much before its command
+
+
+class Stage(StrEnum):
+    WAITING = "waiting"
+    ANSWERED = "answered"
+    TIMED_OUT = "timed out"
+
+
+class Step(StrEnum):
+    RETRY = "the same command again"
+    IN_PROGRESS = "IN_PROGRESS"
+    RESPONSE = "a final response"
+    TIMEOUT = "the timeout passes"
+
+
+EXCHANGE = Table(
+    "A command and its response",
+    "IEEE 1722.1-2013 8.2.2, 9.2.1.2.5, 9.2.2.3.2",
+    ((Stage.WAITING, Stage.TIMED_OUT), Step.RETRY, Stage.WAITING, ""),
+    ((Stage.WAITING, Stage.TIMED_OUT), Step.IN_PROGRESS, Stage.WAITING, ""),
+    ((Stage.WAITING, Stage.TIMED_OUT), Step.RESPONSE, Stage.ANSWERED, ""),
+    (Stage.WAITING, Step.TIMEOUT, Stage.TIMED_OUT, ""),
+)
+
+
+@dataclass(slots=True, eq=False)
+class Exchange:
+    """One command, its retries and its responses."""
+
+    commander: Entity
+    responder: Entity
+    pdu: Aecpdu | Acmpdu
+    attempts: list[Frame]
+    timeout: int
+    sent_at: int
+    last_sent_at: int
+    waiting_since: int  # the command, or the latest IN_PROGRESS
+    stage: Stage = Stage.WAITING
+    response: Frame | None = None  # the first final one
+    answered_at: int = 0
+    responses: int = 0
+    progressed: bool = False
+    reported: bool = False  # as unanswered
+    ambiguous: bool = False  # its sequence ID was already in use, so a response may be to either command
+
+
+@dataclass(slots=True)
+class Statistics:
+    """How an entity answers."""
+
+    commands: int = 0
+    retries: int = 0
+    timeouts: int = 0
+    responses: int = 0
+    unexpected_responses: int = 0
+    total_response_time: int = 0
+    longest_response_time: int = 0
+
+
+class Command(Sent):
+    """A command, first attempt or retry."""
+
+    exchange: Exchange
+
+
+class Response(Sent):
+    """A response to a command, IN_PROGRESS included. The command is None where the capture lacks it."""
+
+    exchange: Exchange | None
+    waited: int  # since the command, or since the IN_PROGRESS before
+
+
+class Repeated(Event):
+    """A command reuses the sequence ID of a recent one: a retry if it is the same."""
+
+    earlier: Exchange
+    same: bool
+
+
+class Unanswered(Event):
+    """A command's time ran out, on a path that the capture shows. The entity is the one that owed the response."""
+
+    exchange: Exchange
+
+
+class Unasked(Event):
+    """A response whose command is not in the capture."""
+
+    pdu: Aecpdu | Acmpdu
+
+
+class Exchanges:
+    """The open commands of one protocol."""
+
+    def __init__(
+        self,
+        bus: Bus,
+        statistics: dict[Entity, Statistics],
+        timed_out: Callable[[Exchange], None],
+        unasked: Callable[[Unasked], None],
+    ) -> None:
+        self._bus = bus
+        self._statistics = statistics
+        self._timed_out = timed_out
+        self._unasked = unasked
+        self._open: dict[Hashable, Exchange] = {}
+        self._early: dict[Hashable, Frame] = {}
+
+    def get(self, key: Hashable) -> Exchange | None:
+        return self._open.get(key)
+
+    def command(
+        self, key: Hashable, commander: Entity, responder: Entity, frame: Frame, pdu: Aecpdu | Acmpdu, timeout: int
+    ) -> Exchange:
+        """Take in a command or a retry."""
+        bus, earlier = self._bus, self._open.get(key)
+        now = bus.now
+        if earlier is not None:
+            same = earlier.pdu == pdu
+            bus.emit(Repeated(commander, frame, None, earlier, same))
+            if same and earlier.stage is not Stage.ANSWERED and len(earlier.attempts) < _MAX_ATTEMPTS:
+                earlier.attempts.append(frame)
+                earlier.last_sent_at, earlier.stage = now, EXCHANGE.step(earlier.stage, Step.RETRY)
+                self._statistics[responder].retries += 1
+                return earlier
+        exchange = Exchange(commander, responder, pdu, [frame], timeout, now, now, now)
+        self._statistics[responder].commands += 1
+        if earlier is not None:
+            exchange.ambiguous = earlier.stage is Stage.WAITING and earlier.pdu != pdu
+        if self._early and (early := self._early.pop(key, None)):
+            self._answer(exchange, early)
+        if bus.has_room(self._open, MAX_PENDING, "open commands"):
+            self._open[key] = exchange
+            bus.at(now + timeout + SLACK, self._review, key, exchange)
+        return exchange
+
+    def response(
+        self, key: Hashable, responder: Entity, frame: Frame, pdu: Aecpdu | Acmpdu, *, final: bool = True
+    ) -> tuple[Exchange | None, int]:
+        """Take in a response. Return its exchange and how long it took."""
+        now, exchange = self._bus.now, self._open.get(key)
+        if exchange is None:
+            if final and self._bus.has_room(self._early, MAX_PENDING, "responses without a command"):
+                self._early[key] = frame
+                self._bus.at(now + _SKEW, self._orphan, key, Unasked(responder, frame, None, pdu))
+            return None, 0
+        waited = now - exchange.waiting_since
+        if not final:
+            exchange.waiting_since, exchange.progressed = now, True
+            exchange.stage = EXCHANGE.step(exchange.stage, Step.IN_PROGRESS)
+        elif exchange.response is None:
+            self._answer(exchange, frame)
+        else:
+            exchange.responses += 1
+        return None if exchange.ambiguous else exchange, waited
+
+    def _answer(self, exchange: Exchange, frame: Frame) -> None:
+        exchange.stage = EXCHANGE.step(exchange.stage, Step.RESPONSE)
+        exchange.response, exchange.answered_at, exchange.responses = frame, self._bus.now, 1
+        statistics, took = self._statistics[exchange.responder], exchange.answered_at - exchange.sent_at
+        statistics.responses += 1
+        statistics.total_response_time += took
+        if took > statistics.longest_response_time:
+            statistics.longest_response_time = took
+
+    def _orphan(self, key: Hashable, event: Unasked) -> None:
+        if self._early.pop(key, None):
+            self._statistics[event.entity].unexpected_responses += 1
+            self._unasked(event)
+
+    def _review(self, key: Hashable, exchange: Exchange) -> None:
+        if self._open.get(key) is not exchange:
+            return
+        bus = self._bus
+        due = max(exchange.last_sent_at, exchange.waiting_since) + exchange.timeout + SLACK
+        if exchange.stage is Stage.WAITING and due <= bus.now:
+            exchange.stage = EXCHANGE.step(exchange.stage, Step.TIMEOUT)
+            if not exchange.reported:
+                exchange.reported = True
+                self._statistics[exchange.responder].timeouts += 1
+                self._timed_out(exchange)
+        if exchange.stage is Stage.TIMED_OUT:
+            due += _LINGER
+        if due > bus.now:
+            bus.at(due, self._review, key, exchange)
+        else:
+            del self._open[key]

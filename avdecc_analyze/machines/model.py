@@ -1,0 +1,242 @@
+"""Each entity's model and settings, rebuilt from descriptors, responses and notifications."""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import NamedTuple, TypeVar
+
+from avdecc_analyze.machines.aecp import AecpCommand, Report, Statement
+from avdecc_analyze.machines.bus import Bus, Event, Needs
+from avdecc_analyze.machines.discovery import Restarted
+from avdecc_analyze.machines.fact import Fact
+from avdecc_analyze.protocol import aem, descriptors
+from avdecc_analyze.protocol.aecp import AemPdu
+from avdecc_analyze.protocol.descriptors import Descriptor, EntityDescriptor
+from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
+from avdecc_analyze.protocol.flags import StreamInfoFlags
+from avdecc_analyze.protocol.records import Record
+
+MAX_DESCRIPTORS = 65_536  # of one entity; it also bounds its settings and states
+D = TypeVar("D", bound=Descriptor)
+R = TypeVar("R", bound=Record)
+Value = int | str | bytes
+
+
+class Setting(StrEnum):
+    """What a controller can set, and several messages report."""
+
+    CONFIGURATION = "current configuration"
+    NAME = "name"
+    GROUP_NAME = "group name"
+    STREAM_FORMAT = "stream format"
+    PRESENTATION_TIME = "presentation time offset"
+    SAMPLING_RATE = "sampling rate"
+    CLOCK_SOURCE = "clock source"
+    CONTROL = "value"
+    ASSOCIATION_ID = "association ID"
+
+
+class Place(NamedTuple):
+    """A descriptor of the current configuration."""
+
+    descriptor_type: int
+    descriptor_index: int
+
+
+ENTITY = Place(DescriptorType.ENTITY, 0)
+_OUTSIDE_CONFIGURATIONS = (DescriptorType.ENTITY, DescriptorType.CONFIGURATION)
+
+_PAYLOAD_SETTINGS: dict[type[object], tuple[Setting, str]] = {
+    aem.Configuration: (Setting.CONFIGURATION, "configuration_index"),
+    aem.AssociationId: (Setting.ASSOCIATION_ID, "association_id"),
+    aem.StreamFormatPayload: (Setting.STREAM_FORMAT, "stream_format"),
+    aem.SamplingRate: (Setting.SAMPLING_RATE, "sampling_rate"),
+    aem.ClockSource: (Setting.CLOCK_SOURCE, "clock_source_index"),
+    aem.ControlValues: (Setting.CONTROL, "values"),
+    aem.MaxTransitTime: (Setting.PRESENTATION_TIME, "max_transit_time"),
+}
+_DESCRIPTOR_SETTINGS: dict[type[object], tuple[tuple[Setting, str], ...]] = {
+    EntityDescriptor: (
+        (Setting.CONFIGURATION, "current_configuration"),
+        (Setting.NAME, "entity_name"),
+        (Setting.GROUP_NAME, "group_name"),
+    ),
+    descriptors.StreamDescriptor: ((Setting.STREAM_FORMAT, "current_format"),),
+    descriptors.AudioUnitDescriptor: ((Setting.SAMPLING_RATE, "current_sampling_rate"),),
+    descriptors.ClockDomainDescriptor: ((Setting.CLOCK_SOURCE, "clock_source_index"),),
+}
+_STATES = (aem.StreamInfo, aem.Counters, aem.AvbInfo, aem.AsPath)
+SETS = [command for command in AemCommand if command.name.startswith(("SET_", "INCREMENT_", "DECREMENT_"))]
+
+
+class DescriptorRead(Event):
+    """A whole descriptor. The topic is its type. The model does not hold it yet."""
+
+    needs = Needs.ENUMERATION
+
+    descriptor: Descriptor
+    configuration_index: int
+
+    @property
+    def repeats(self) -> bool:
+        return True
+
+
+class Changed(Event):
+    """A statement gives a setting another value than the last did. The topic is the Setting."""
+
+    needs = Needs.CHANGES
+
+    report: Statement
+    place: Place
+    before: Fact[Value]
+    value: Value
+    explained: bool  # a command to set it has been seen since
+
+
+class StateChanged(Event):
+    """A StreamInfo, Counters, AvbInfo or AsPath differs from the last. The topic is its command."""
+
+    needs = Needs.CHANGES
+
+    report: Report
+    place: Place
+    before: Fact[Record]
+
+
+class MappingsChanged(Event):
+    """A command surely added or removed a mapping of a stream port."""
+
+    needs = Needs.CHANGES
+
+    place: Place
+    since: int  # the command
+    cause: int  # its controller
+
+
+class EntityModel:
+    """What is known of one entity since it last started."""
+
+    __slots__ = ("configuration", "descriptors", "settings", "states", "unsettled")
+
+    def __init__(self) -> None:
+        self.configuration: int | None = None  # the current one
+        self.descriptors: dict[tuple[int, int, int], Fact[Descriptor]] = {}  # by configuration, type and index
+        self.settings: dict[tuple[Setting, int, int], Fact[Value]] = {}
+        self.unsettled: set[tuple[Setting, int, int]] = set()  # a command to set these has not been answered
+        self.states: dict[tuple[type[object], int, int], Fact[Record]] = {}
+
+    def descriptor(self, kind: type[D], type_: int, index: int, configuration: int | None = None) -> Fact[D] | None:
+        """A descriptor of a configuration; by default of the current one, if that is known."""
+        if type_ in _OUTSIDE_CONFIGURATIONS:
+            configuration = 0
+        elif configuration is None:
+            configuration = self.configuration
+        fact = None if configuration is None else self.descriptors.get((configuration, type_, index))
+        return fact if fact and isinstance(fact.value, kind) else None  # type: ignore[return-value]
+
+    def setting(self, setting: Setting, type_: int, index: int) -> Fact[Value] | None:
+        """A setting's last known value, unless a command may have changed it."""
+        key = setting, type_, index
+        return None if key in self.unsettled else self.settings.get(key)
+
+    def state(self, kind: type[R], type_: int, index: int) -> Fact[R] | None:
+        """The latest StreamInfo (of GET_STREAM_INFO), Counters, AvbInfo or AsPath."""
+        return self.states.get((kind, type_, index))  # type: ignore[return-value]
+
+
+def settings_in(payload: object, configuration: int | None) -> Iterator[tuple[Setting, int, int, Value]]:
+    """The settings of the current configuration that a payload gives, each with its descriptor's type and index."""
+    if known := _PAYLOAD_SETTINGS.get(type(payload)):
+        place = (
+            (payload.descriptor_type, payload.descriptor_index) if isinstance(payload, aem.DescriptorRef) else ENTITY
+        )
+        yield known[0], place[0], place[1], getattr(payload, known[1])
+    elif isinstance(payload, aem.Name):
+        current = payload.descriptor_type in _OUTSIDE_CONFIGURATIONS or payload.configuration_index == configuration
+        if current and payload.name_index < 2:
+            setting = Setting.GROUP_NAME if payload.name_index else Setting.NAME
+            yield setting, payload.descriptor_type, payload.descriptor_index, payload.name
+    elif isinstance(payload, aem.StreamInfo):
+        if payload.flags & StreamInfoFlags.STREAM_FORMAT_VALID:
+            yield Setting.STREAM_FORMAT, payload.descriptor_type, payload.descriptor_index, payload.stream_format
+        if (
+            payload.flags & StreamInfoFlags.MSRP_ACC_LAT_VALID
+            and payload.descriptor_type == DescriptorType.STREAM_OUTPUT
+        ):
+            latency = payload.msrp_accumulated_latency
+            yield Setting.PRESENTATION_TIME, payload.descriptor_type, payload.descriptor_index, latency
+
+
+class Models:
+    """The models of all entities."""
+
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
+        self.of = bus.per_entity(EntityModel)
+        bus.on(Report, self._reported)
+        bus.on(AecpCommand, self._asked, SETS)
+        bus.on(Restarted, self._restarted)
+
+    def _asked(self, event: AecpCommand) -> None:
+        if isinstance(event.pdu, AemPdu):
+            model = self.of[event.exchange.responder]
+            for setting, type_, index, _ in settings_in(event.pdu.payload, model.configuration):
+                if self._bus.has_room(model.unsettled, MAX_DESCRIPTORS, "settings of one entity"):
+                    model.unsettled.add((setting, type_, index))
+
+    def _reported(self, event: Report) -> None:
+        payload, model = event.payload, self.of[event.entity]
+        if event.status or (isinstance(event.pdu, AemPdu) and event.pdu.cr):
+            return
+        if isinstance(payload, aem.ReadDescriptorResponse):
+            if isinstance(payload.descriptor, Descriptor):
+                self._read(event, model, payload.configuration_index, payload.descriptor)
+            return
+        # Padding that the sender counted as payload would pass for a control's value.
+        if not (isinstance(payload, aem.ControlValues) and event.pdu.problems):
+            for setting, type_, index, value in settings_in(payload, model.configuration):
+                self._set(event, model, (setting, type_, index), value)
+        if isinstance(payload, _STATES) and event.topic != AemCommand.SET_STREAM_INFO:
+            type_ = getattr(payload, "descriptor_type", DescriptorType.AVB_INTERFACE)
+            key = type(payload), type_, payload.descriptor_index
+            before = model.states.get(key)
+            if before and before.value != payload:
+                self._bus.emit(StateChanged(event.entity, event.frame, event.topic, event, Place(*key[1:]), before))
+            if before or self._bus.has_room(model.states, MAX_DESCRIPTORS, "states of one entity"):
+                model.states[key] = Fact(payload, event.frame, self._bus.now)
+
+    def _read(self, event: Report, model: EntityModel, configuration: int, descriptor: Descriptor) -> None:
+        type_, index = descriptor.descriptor_type, descriptor.descriptor_index
+        outside = type_ in _OUTSIDE_CONFIGURATIONS
+        configuration = 0 if outside else configuration
+        self._bus.emit(DescriptorRead(event.entity, event.frame, type_, descriptor, configuration))
+        if not self._bus.has_room(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
+            return
+        model.descriptors[configuration, type_, index] = Fact(descriptor, event.frame, self._bus.now)
+        if outside or configuration == model.configuration:
+            for setting, name in _DESCRIPTOR_SETTINGS.get(type(descriptor), ()):
+                self._set(event, model, (setting, type_, index), getattr(descriptor, name))
+            if isinstance(descriptor, descriptors.NamedDescriptor):
+                self._set(event, model, (Setting.NAME, type_, index), descriptor.object_name)
+
+    def _set(self, event: Report, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
+        before, setting = model.settings.get(key), key[0]
+        if before is None and not self._bus.has_room(model.settings, MAX_DESCRIPTORS, "settings of one entity"):
+            return
+        if before is not None and before.value != value:
+            place, explained = Place(*key[1:]), key in model.unsettled
+            self._bus.emit(Changed(event.entity, event.frame, setting, event, place, before, value, explained))
+        if setting is Setting.CONFIGURATION and isinstance(value, int):
+            if model.configuration not in (None, value):  # the indices now mean other things
+                model.settings = {
+                    key: fact for key, fact in model.settings.items() if key[1] in _OUTSIDE_CONFIGURATIONS
+                }
+                model.states.clear()
+            model.configuration = value
+        elif setting is Setting.NAME and key[1] == DescriptorType.ENTITY and isinstance(value, str):
+            event.entity.name = value or None
+        model.settings[key] = Fact(value, event.frame, self._bus.now)
+        model.unsettled.discard(key)
+
+    def _restarted(self, event: Restarted) -> None:
+        self.of.pop(event.entity, None)

@@ -1,0 +1,114 @@
+"""All machines, wired together, and the clock that drives them."""
+
+from collections.abc import Mapping
+
+from avdecc_analyze.capture.items import AVTP, Blackout, Frame, Item, StreamRun
+from avdecc_analyze.machines.acmp import Acmp
+from avdecc_analyze.machines.aecp import Aecp
+from avdecc_analyze.machines.bus import Bus
+from avdecc_analyze.machines.directory import Directory, DirectoryFullError
+from avdecc_analyze.machines.discovery import Discovery
+from avdecc_analyze.machines.editions import Editions
+from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.exchanges import Statistics
+from avdecc_analyze.machines.ieee_acmp import IeeeAcmp
+from avdecc_analyze.machines.model import Models
+from avdecc_analyze.machines.notices import Notices
+from avdecc_analyze.machines.ownership import Ownership
+from avdecc_analyze.machines.registrations import Registrations
+from avdecc_analyze.machines.sink_reports import SinkReports
+from avdecc_analyze.machines.sinks import Sinks
+from avdecc_analyze.machines.units import SECOND
+from avdecc_analyze.machines.visibility import Visibility
+from avdecc_analyze.machines.wire import Malformed
+from avdecc_analyze.protocol.acmp import Acmpdu
+from avdecc_analyze.protocol.adp import Adpdu
+from avdecc_analyze.protocol.aecp import Aecpdu
+from avdecc_analyze.protocol.codec import Decoder, Pdu
+from avdecc_analyze.protocol.enums import AdpMessage, AemCommand, Subtype
+from avdecc_analyze.protocol.records import Partial, field_of
+
+_AVDECC = range(Subtype.ADP, Subtype.ACMP + 1)
+
+
+class Network:
+    """What is known of the network that a capture shows. Rules read it; only machines change it."""
+
+    def __init__(self, profiles: Mapping[int | None, int] | None = None, decoder: Decoder | None = None) -> None:
+        self.bus = bus = Bus()
+        self.decode = (decoder or Decoder()).decode
+        self.directory = Directory(bus)
+        self.visibility = Visibility(bus)
+        self.statistics = bus.per_entity(Statistics)
+        self.discovery = Discovery(bus, self.directory, self.visibility)
+        self._aecp = Aecp(bus, self.directory, self.visibility, self.statistics)
+        self._acmp = Acmp(bus, self.directory, self.visibility, self.statistics)
+        Editions(bus, profiles or {})
+        self.models = Models(bus)
+        self.ownership = Ownership(bus)
+        self.registrations = Registrations(bus, self.visibility)
+        self.sinks = Sinks(bus, self.directory)
+        SinkReports(bus, self.sinks)
+        self.ieee = IeeeAcmp(bus, self.directory)
+        Notices(bus, self.registrations)
+        self._started = False
+        self._offset = 0  # from the capture's clock to ours, which never steps back
+
+    @property
+    def now(self) -> int:
+        return self.bus.now
+
+    def take(self, item: Item) -> Pdu | None:
+        """Take in the next item of a source. Return its PDU, if it is AVDECC and not a copy."""
+        try:
+            if type(item) is Frame:
+                if item.copy_of:
+                    return None
+                self._advance(item.time)
+                if item.ethertype == AVTP and item.payload and item.payload[0] in _AVDECC:
+                    return self._avdecc(item)
+            elif isinstance(item, Blackout):
+                self.visibility.saw_blackout(item.start + self._offset, item.end + self._offset)
+            elif isinstance(item, StreamRun):
+                self._advance(item.first.time)
+            else:
+                self._advance(item.time)
+        except DirectoryFullError:
+            self.visibility.saw_blackout(self.now, self.now + SECOND)
+        return None
+
+    def _advance(self, time: int) -> None:
+        bus, time = self.bus, time + self._offset
+        if not self._started:
+            self._started, self.visibility.start, bus.now = True, time, time
+        elif time < bus.now - SECOND:
+            # The clock was set back, or files were joined out of order: how much time passed is not known.
+            self._offset += bus.now - time
+            self.visibility.saw_blackout(bus.now, bus.now + SECOND)
+        else:
+            bus.advance(time)
+
+    def _avdecc(self, frame: Frame) -> Pdu:
+        pdu = self.decode(frame.payload, frame.missing)
+        if isinstance(pdu, Aecpdu):
+            sender = self._aecp.take(frame, pdu)
+        elif isinstance(pdu, Adpdu):
+            sender = self.discovery.take(frame, pdu)
+        elif isinstance(pdu, Acmpdu):
+            sender = self._acmp.take(frame, pdu)
+        else:
+            sender = self._cut(frame, pdu)
+        if pdu.problems:
+            periodic = frame.payload[0] == Subtype.ADP or field_of(pdu, "command_type") == AemCommand.READ_DESCRIPTOR
+            for problem in pdu.problems:
+                self.bus.emit(Malformed(sender, frame, problem.kind, pdu, problem, periodic))
+        return pdu
+
+    def _cut(self, frame: Frame, pdu: Partial) -> Entity:
+        """Find the sender of a PDU that lacks part of its header, which the machines cannot take in."""
+        if pdu.layout is Adpdu and pdu.fields.get("message_type") != AdpMessage.ENTITY_DISCOVER:
+            if entity_id := pdu.fields.get("entity_id"):
+                return self.directory.advertiser(entity_id, frame)
+        elif pdu.layout is not Adpdu:
+            self.visibility.saw_blackout(self.now, self.now)  # it may have been any command or response
+        return self.directory.host(frame)

@@ -1,0 +1,163 @@
+"""Acquire and lock: who holds an entity, and until when."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.machines.aecp import AecpCommand, Report
+from avdecc_analyze.machines.bus import Bus, Event, Needs
+from avdecc_analyze.machines.discovery import Restarted
+from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.fact import Fact
+from avdecc_analyze.machines.table import Table
+from avdecc_analyze.machines.units import SECOND
+from avdecc_analyze.protocol.aem import AcquireEntity, LockEntity
+from avdecc_analyze.protocol.enums import AemCommand, AemStatus, DescriptorType
+from avdecc_analyze.protocol.flags import AcquireFlags, LockFlags
+
+LOCK_LIFE = 60 * SECOND
+LOCK_SLACK = 2 * SECOND  # a minute is often counted in whole seconds
+
+
+class Hold(StrEnum):
+    UNKNOWN = "unknown"
+    FREE = "free"
+    HELD = "held"
+    LAPSING = "lapsing"
+
+
+class Move(StrEnum):
+    GRANTED = "granted"
+    RELEASED = "released"
+    ASKED = "the holder asks again"
+    OTHERS = "refused: another holds it"
+    CHECKED = "the entity checks on its owner"
+    NEARLY_OVER = "58 s into a lock"
+    OVER = "62 s into a lock"
+    RESTART = "restart"
+
+
+OWNERSHIP = Table(
+    "Acquire and lock",
+    "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 6.4.1",
+    (tuple(Hold), Move.GRANTED, Hold.HELD, ""),
+    ((Hold.UNKNOWN, Hold.HELD, Hold.LAPSING), Move.RELEASED, Hold.FREE, ""),
+    ((Hold.HELD, Hold.LAPSING), Move.ASKED, Hold.UNKNOWN, ""),
+    (Hold.FREE, Move.OTHERS, Hold.UNKNOWN, ""),
+    (Hold.HELD, Move.CHECKED, Hold.UNKNOWN, ""),
+    (Hold.HELD, Move.NEARLY_OVER, Hold.LAPSING, ""),
+    (Hold.LAPSING, Move.OVER, Hold.FREE, ""),
+    ((Hold.HELD, Hold.LAPSING), Move.RESTART, Hold.FREE, ""),
+)
+
+
+@dataclass(slots=True)
+class Claim:
+    """An entity's lock, or its acquisition."""
+
+    state: Hold = Hold.UNKNOWN
+    holder: Fact[int] | None = None  # the last controller to get it, by the response that granted it
+    first_hand: bool = False  # that was the response to the holder, so its further commands would show too
+    lapsed: bool = False  # it is free because its minute passed
+
+    def move(self, move: Move) -> None:
+        self.state = OWNERSHIP.step(self.state, move)
+        self.lapsed = move is Move.OVER
+
+    def against(self, controller_entity_id: int, asked_at: int) -> Fact[int] | None:
+        """The holder, if another than this controller surely held it when its command was sent."""
+        holder = self.holder
+        if self.state is Hold.HELD and holder and holder.value != controller_entity_id and holder.time < asked_at:
+            return holder
+        return None
+
+
+class LockChanged(Event):
+    """An entity was locked or unlocked, or its lock ran out."""
+
+    needs = Needs.CHANGES
+
+    since: int
+    cause: int | None  # the controller that did it
+
+
+class Ownership:
+    """Follows locks and acquisitions of whole entities."""
+
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
+        self.locks = bus.per_entity(Claim)
+        self.acquisitions = bus.per_entity(Claim)
+        commands = [AemCommand.ACQUIRE_ENTITY, AemCommand.LOCK_ENTITY]
+        bus.on(AecpCommand, self._asked, commands)
+        bus.on(AecpCommand, self._checked, [AemCommand.CONTROLLER_AVAILABLE])
+        bus.on(Report, self._reported, commands)
+        bus.on(Restarted, self._restarted)
+
+    def _claim(self, entity: Entity, command: object) -> Claim:
+        return (self.locks if command == AemCommand.LOCK_ENTITY else self.acquisitions)[entity]
+
+    def _asked(self, event: AecpCommand) -> None:
+        claim = self._claim(event.exchange.responder, event.topic)
+        claim.lapsed = False
+        if claim.holder and claim.holder.value == event.pdu.controller_entity_id:
+            claim.move(Move.ASKED)
+
+    def _checked(self, event: AecpCommand) -> None:
+        self.acquisitions[event.entity].move(Move.CHECKED)
+
+    def _reported(self, event: Report) -> None:
+        payload, claim = event.payload, self._claim(event.entity, event.topic)
+        if not isinstance(payload, LockEntity | AcquireEntity) or payload.descriptor_type != DescriptorType.ENTITY:
+            return
+        if event.status in (AemStatus.ENTITY_LOCKED, AemStatus.ENTITY_ACQUIRED):
+            claim.move(Move.OTHERS)
+        if event.status:
+            return
+        asker, named = event.pdu.controller_entity_id, holder_in(payload)
+        holder = named if event.pdu.u else asker
+        # A release by another changes nothing, and some devices grant in form while naming the true owner.
+        if not event.pdu.u and named not in (0, asker):
+            if not (claim.holder and claim.holder.value == named):
+                claim.state = Hold.UNKNOWN
+        elif releases(payload) or not holder:
+            if claim.state is not Hold.FREE and claim.holder and claim.holder.value == asker and not event.pdu.u:
+                self._announce(event, event.frame, event.asked_at, asker)
+            claim.move(Move.RELEASED)
+            claim.holder = None
+        elif not (event.pdu.u and claim.state is Hold.HELD and claim.holder and claim.holder.value == holder):
+            if claim.state is Hold.FREE and not event.pdu.u:
+                self._announce(event, event.frame, event.asked_at, asker)
+            claim.move(Move.GRANTED)
+            claim.holder, claim.first_hand = Fact(holder, event.frame, self._bus.now), not event.pdu.u
+            if isinstance(payload, LockEntity):
+                self._bus.at(self._bus.now + LOCK_LIFE - LOCK_SLACK, self._age, event, claim.holder, Move.NEARLY_OVER)
+                self._bus.at(self._bus.now + LOCK_LIFE + LOCK_SLACK, self._age, event, claim.holder, Move.OVER)
+
+    def _age(self, grant: Report, holder: Fact[int], move: Move) -> None:
+        claim = self.locks[grant.entity]
+        if claim.holder is not holder or claim.state not in (Hold.HELD, Hold.LAPSING):
+            return
+        if move is Move.OVER and not claim.first_hand:
+            claim.state = Hold.UNKNOWN  # the holder may have renewed it out of sight
+            return
+        claim.move(move)
+        if move is Move.OVER:
+            self._announce(grant, holder.frame, holder.time + LOCK_LIFE - LOCK_SLACK, None)
+
+    def _announce(self, event: Report, frame: Frame, since: int, cause: int | None) -> None:
+        if event.topic == AemCommand.LOCK_ENTITY:
+            self._bus.emit(LockChanged(event.entity, frame, None, since, cause))
+
+    def _restarted(self, event: Restarted) -> None:
+        self.locks[event.entity].move(Move.RESTART)
+        self.locks[event.entity].holder = None
+        self.acquisitions.pop(event.entity, None)  # a persistent one outlasts it
+
+
+def holder_in(payload: LockEntity | AcquireEntity) -> int:
+    return payload.locked_id if isinstance(payload, LockEntity) else payload.owner_id
+
+
+def releases(payload: LockEntity | AcquireEntity) -> bool:
+    return bool(payload.flags & (LockFlags.UNLOCK if isinstance(payload, LockEntity) else AcquireFlags.RELEASE))

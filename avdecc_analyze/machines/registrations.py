@@ -1,0 +1,281 @@
+"""Registered controllers: the sequence of their notifications, and the entity's monitoring of them."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.machines.aecp import TIMEOUT, AecpCommand, Notification, Report
+from avdecc_analyze.machines.bus import Bus, Event, Needs
+from avdecc_analyze.machines.discovery import Restarted
+from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.exchanges import Exchange
+from avdecc_analyze.machines.fact import Fact
+from avdecc_analyze.machines.table import Table
+from avdecc_analyze.machines.units import SECOND
+from avdecc_analyze.machines.visibility import Visibility
+from avdecc_analyze.protocol.aecp import AemPdu, MvuPdu
+from avdecc_analyze.protocol.enums import AemCommand
+from avdecc_analyze.protocol.records import field_of
+
+MAX_REGISTRATIONS = 256  # with one entity
+MAX_TOPICS = 4096  # of the notifications to one controller
+MONITOR = 30 * SECOND, 60 * SECOND
+MONITOR_SLACK = 2 * SECOND
+_WHAT = "controllers registered with one entity"
+_TIME_LIMIT = 300 * SECOND
+_REGISTER = AemCommand.REGISTER_UNSOLICITED_NOTIFICATION
+_DEREGISTER = AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION
+
+Subject = tuple[int, int | None, int | None]  # a notification's command_type, descriptor_type and descriptor_index
+
+
+class Standing(StrEnum):
+    UNKNOWN = "unknown"
+    REGISTERED = "registered"
+    CHECKED = "being checked"
+    DROPPED = "dropped"
+    DEREGISTERED = "deregistered"
+
+
+class Move(StrEnum):
+    REGISTER = "REGISTER succeeds"
+    NOTIFIED = "a notification"
+    DEREGISTER = "DEREGISTER succeeds"
+    DOUBT = "DEREGISTER is asked, or a time limit ends"
+    CHECK = "CONTROLLER_AVAILABLE"
+    ALIVE = "the controller answers"
+    DROP = "unsolicited DEREGISTER"
+
+
+_LIVE = Standing.REGISTERED, Standing.CHECKED
+REGISTRATION = Table(
+    "A controller's registration",
+    "Milan 2019 6.4.2, 7.5.3",
+    (tuple(Standing), Move.REGISTER, Standing.REGISTERED, "7.3.21"),
+    ((Standing.UNKNOWN, Standing.DROPPED, Standing.DEREGISTERED), Move.NOTIFIED, Standing.REGISTERED, "7.5.1"),
+    ((Standing.UNKNOWN, *_LIVE), Move.DEREGISTER, Standing.DEREGISTERED, "7.3.22"),
+    (_LIVE, Move.DOUBT, Standing.UNKNOWN, ""),
+    (Standing.REGISTERED, Move.CHECK, Standing.CHECKED, "7.5.3"),
+    (Standing.CHECKED, Move.ALIVE, Standing.REGISTERED, "7.5.3"),
+    ((Standing.UNKNOWN, *_LIVE), Move.DROP, Standing.DROPPED, "7.5.3"),
+)
+
+
+@dataclass(slots=True, eq=False)
+class Registration:
+    """One entry in an entity's list of registered controllers."""
+
+    controller_entity_id: int
+    mac: bytes | None  # the controller's; a cooked capture does not show it
+    port: bytes  # the entity's
+    since: Fact[None]  # when it got its standing
+    active: Fact[None]  # the latest that surely restarted the monitor timer
+    standing: Standing = Standing.UNKNOWN
+    sequences: dict[type[object], Fact[int]] = field(default_factory=dict)  # AEM and MVU count apart
+    renewed: bool = False  # it has registered again since then, so the count may start again
+    notified: dict[Subject, Fact[int]] = field(default_factory=dict)  # the latest of each, with its sequence_id
+    check: Exchange | None = None  # the latest CONTROLLER_AVAILABLE
+    early_checks: int = 0  # in a row
+    watched: bool = False  # a timer is running for it
+    registered_at: int = 0
+
+
+class Notified(Event):
+    """A notification to a controller. The topic is the AEM command_type, or None; the entry is as it was before."""
+
+    needs = Needs.REGISTRATION
+
+    pdu: AemPdu | MvuPdu
+    registration: Registration
+    subject: Subject
+
+
+class Checked(Event):
+    """An entity asks a registered controller whether it is still there."""
+
+    needs = Needs.REGISTRATION
+
+    registration: Registration
+
+
+class Unchecked(Event):
+    """A registered controller has been silent for longer than the monitor timer runs."""
+
+    needs = Needs.REGISTRATION
+
+    registration: Registration
+
+
+class CheckFailed(Event):
+    """A controller did not answer its check, and the time for dropping it has passed."""
+
+    needs = Needs.REGISTRATION
+
+    registration: Registration
+    check: Exchange
+
+
+class Unaware(Event):
+    """A controller that was dropped goes on with its commands, and does not register again. It is the entity."""
+
+    needs = Needs.REGISTRATION
+
+    device: Entity
+    dropped: Fact[None]
+    again: bool
+
+
+def subject_of(pdu: AemPdu | MvuPdu) -> Subject:
+    command = pdu.command_type if isinstance(pdu, AemPdu) else -1 - pdu.command_type
+    return command, field_of(pdu.payload, "descriptor_type"), field_of(pdu.payload, "descriptor_index")
+
+
+class Registrations:
+    """All entities' lists of registered controllers."""
+
+    def __init__(self, bus: Bus, visibility: Visibility) -> None:
+        self._bus = bus
+        self._visibility = visibility
+        self.of = bus.per_entity(dict[int, list[Registration]])  # by controller
+        self.crowded = bus.per_entity(int)  # when a REGISTER or ACQUIRE last gave it cause to check early
+        bus.on(AecpCommand, self._commanded)
+        bus.on(AecpCommand, self._checked, [AemCommand.CONTROLLER_AVAILABLE])
+        bus.on(AecpCommand, self._crowded, [_REGISTER, AemCommand.ACQUIRE_ENTITY])
+        bus.on(Report, self._registered, [_REGISTER, _DEREGISTER])
+        bus.on(Notification, self._notified)
+        bus.on(Restarted, self._restarted)
+
+    def listening(self, entity: Entity, since: int) -> list[Registration]:
+        """The entries that have surely stood since that time."""
+        entries = (entry for entries in self.of.get(entity, {}).values() for entry in entries)
+        return [entry for entry in entries if entry.standing is Standing.REGISTERED and entry.since.time < since]
+
+    def _find(self, entity: Entity, controller: int, mac: bytes | None, port: bytes | None) -> Registration | None:
+        for entry in self.of[entity].get(controller, ()):
+            if (mac is None or entry.mac in (mac, None)) and port in (entry.port, None):
+                return entry
+        return None
+
+    def _entry(self, event: Report | Notification) -> Registration:
+        frame, controller, entries = event.frame, event.pdu.controller_entity_id, self.of[event.entity]
+        entry = self._find(event.entity, controller, frame.destination, frame.source)
+        if entry is None:
+            seen = Fact(None, frame, self._bus.now)
+            entry = Registration(controller, frame.destination, frame.source, seen, seen)
+            room = self._bus.has_room
+            if room(entries, MAX_REGISTRATIONS, _WHAT) and room(entries.get(controller, ()), MAX_REGISTRATIONS, _WHAT):
+                entries.setdefault(controller, []).append(entry)
+        return entry
+
+    def _move(self, entry: Registration, move: Move, frame: Frame) -> None:
+        standing = REGISTRATION.step(entry.standing, move)
+        if standing is not entry.standing and not (standing in _LIVE and entry.standing in _LIVE):
+            entry.since = entry.active = Fact(None, frame, self._bus.now)
+        entry.standing = standing
+
+    def _commanded(self, event: AecpCommand) -> None:
+        device, frame = event.exchange.responder, event.frame
+        entry = self._find(device, event.pdu.controller_entity_id, frame.source, frame.destination)
+        if entry is None:
+            return
+        entry.active = Fact(None, frame, self._bus.now)
+        if event.topic == _DEREGISTER:
+            self._move(entry, Move.DOUBT, frame)
+        elif event.topic == _REGISTER:
+            entry.renewed = True
+            if entry.standing not in _LIVE:
+                entry.standing = Standing.UNKNOWN
+        elif entry.standing is Standing.DROPPED and entry.check:
+            entry.check = None  # say it once
+            self._bus.at(self._bus.now + 5 * SECOND, self._aware, event, entry, entry.since)
+        if not entry.watched:
+            self._watch(device, entry)
+
+    def _aware(self, command: AecpCommand, entry: Registration, dropped: Fact[None]) -> None:
+        again = entry.standing is not Standing.DROPPED
+        self._bus.emit(Unaware(command.entity, command.frame, None, command.exchange.responder, dropped, again))
+
+    def _crowded(self, event: AecpCommand) -> None:
+        self.crowded[event.exchange.responder] = self._bus.now
+
+    def _registered(self, event: Report) -> None:
+        if event.status or event.pdu.u:
+            return
+        entry, now = self._entry(event), self._bus.now
+        self._move(entry, Move.REGISTER if event.topic == _REGISTER else Move.DEREGISTER, event.frame)
+        entry.renewed, entry.registered_at, entry.active = True, now, Fact(None, event.frame, now)
+        if event.topic == _REGISTER and (
+            field_of(event.payload, "flags") or (event.asked and field_of(event.asked, "flags"))
+        ):
+            self._bus.at(now + _TIME_LIMIT - MONITOR_SLACK, self._lapse, entry, now, event.frame)
+        self._watch(event.entity, entry)
+
+    def _lapse(self, entry: Registration, registered_at: int, frame: Frame) -> None:
+        if entry.registered_at == registered_at:
+            self._move(entry, Move.DOUBT, frame)
+            entry.check = None
+
+    def _notified(self, event: Notification) -> None:
+        if event.topic == AemCommand.IDENTIFY_NOTIFICATION:
+            return
+        pdu, frame, entry, now = event.pdu, event.frame, self._entry(event), self._bus.now
+        subject = subject_of(pdu)
+        self._bus.emit(Notified(event.entity, frame, event.topic, pdu, entry, subject))
+        last, counted = entry.sequences.get(type(pdu)), Fact(pdu.sequence_id, frame, now)
+        if last and not entry.renewed and 1 < (pdu.sequence_id - last.value) % 2**16 < 2**15:
+            self._visibility.saw_loss()
+        if entry.renewed:
+            entry.sequences.clear()
+        entry.sequences[type(pdu)], entry.renewed = counted, False
+        if subject in entry.notified or self._bus.has_room(entry.notified, MAX_TOPICS, "kinds of notification"):
+            entry.notified[subject] = counted
+        if event.topic == _DEREGISTER:
+            self._move(entry, Move.DROP, frame)
+        elif entry.standing not in _LIVE and (entry.since.frame is frame or now - entry.since.time > SECOND):
+            self._move(entry, Move.NOTIFIED, frame)  # one that was on its way when the entry went does not count
+            self._watch(event.entity, entry)
+
+    def _checked(self, event: AecpCommand) -> None:
+        entry = self._find(event.entity, event.pdu.target_entity_id, event.frame.destination, event.frame.source)
+        if entry is None or entry.check is event.exchange:
+            return
+        if entry.standing is Standing.REGISTERED:
+            early = self._bus.now - entry.active.time < MONITOR[0] - MONITOR_SLACK
+            excused = self._bus.now - self.crowded[event.entity] < SECOND or entry.active is entry.since
+            entry.early_checks = entry.early_checks + 1 if early and not excused else 0
+            self._bus.emit(Checked(event.entity, event.frame, None, entry))
+        entry.check = event.exchange
+        self._move(entry, Move.CHECK, event.frame)
+        self._bus.at(self._bus.now + 2 * TIMEOUT + SECOND, self._check_over, event.entity, entry, event.exchange)
+
+    def _check_over(self, entity: Entity, entry: Registration, check: Exchange) -> None:
+        if entry.standing is not Standing.CHECKED or entry.check is not check:
+            return
+        if check.response:
+            self._move(entry, Move.ALIVE, check.response)
+            if entry.active.time < check.answered_at:
+                entry.active = Fact(None, check.response, check.answered_at)
+            self._watch(entity, entry)
+            return
+        if entry.active.time < check.sent_at:
+            self._bus.emit(CheckFailed(entity, check.attempts[0], None, entry, check))
+        self._move(entry, Move.DOUBT, check.attempts[0])
+
+    def _watch(self, entity: Entity, entry: Registration) -> None:
+        if entry.standing is Standing.REGISTERED and not entry.watched:
+            entry.watched = True
+            self._bus.at(entry.active.time + MONITOR[1] + MONITOR_SLACK, self._monitor, entity, entry)
+
+    def _monitor(self, entity: Entity, entry: Registration) -> None:
+        entry.watched = False
+        if entry.standing is not Standing.REGISTERED:
+            return
+        if self._bus.now < entry.active.time + MONITOR[1] + MONITOR_SLACK:
+            self._watch(entity, entry)
+        elif entry.mac is None or self._visibility.shows(entry.mac, entry.port) or len(entry.notified) > 1:
+            self._bus.emit(Unchecked(entity, entry.active.frame, None, entry))
+
+    def _restarted(self, event: Restarted) -> None:
+        for entries in self.of.pop(event.entity, {}).values():
+            for entry in entries:
+                entry.standing = Standing.UNKNOWN  # its timers find it so

@@ -1,0 +1,338 @@
+"""Replays Milan's sink machine for every listener. What it finds counts only once the listener claims Milan."""
+
+from collections.abc import Collection
+from enum import StrEnum
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.machines.acmp import AcmpCommand, AcmpResponse
+from avdecc_analyze.machines.bus import Bus, Event, Forgotten, Needs
+from avdecc_analyze.machines.directory import Directory
+from avdecc_analyze.machines.discovery import Advert, Departing, Expired, Restarted, valid_for
+from avdecc_analyze.machines.entity import Entity, Presence
+from avdecc_analyze.machines.exchanges import Exchange
+from avdecc_analyze.machines.fact import Fact
+from avdecc_analyze.machines.profile import MILAN, MILAN_1_0, MILAN_1_3, MILAN_FROM_1_2
+from avdecc_analyze.machines.sink import Sink, Source, parameters_of, source_of
+from avdecc_analyze.machines.sink_table import (
+    ALL,
+    AWAITING_RESPONSE,
+    BOUND,
+    SETTLED,
+    SINK,
+    TALKER_DISCOVERY,
+    TIMERS,
+    Input,
+    Sighting,
+    State,
+    Talker,
+)
+from avdecc_analyze.machines.units import SECOND, SLACK
+from avdecc_analyze.protocol.acmp import Acmpdu
+from avdecc_analyze.protocol.adp import Adpdu
+from avdecc_analyze.protocol.enums import AcmpMessage
+from avdecc_analyze.protocol.flags import AcmpFlags
+
+MAX_SINKS = 4096  # of one entity
+_COMMAND_LIFE = 5 * SECOND  # after this, an unanswered bind or unbind has had whatever effect it will have
+
+
+class Bound(Event):
+    """A sink was bound to a source, or unbound (None). The sink is still as it was before."""
+
+    needs = Needs.CONNECTION
+
+    sink: Sink
+    source: Source | None
+    was_bound: bool | None
+    asked_at: int
+
+
+class Probed(Event):
+    """A listener probes. The sink is still as it was before."""
+
+    needs = Needs.CONNECTION
+
+    sink: Sink
+    pdu: Acmpdu
+    repeat: bool  # the same as the probe just before
+    allowed: bool  # some state that the sink may be in sends a probe now
+
+
+class ProbeOverdue(Event):
+    """A timer should have made the sink probe. The frame is the last that moved it."""
+
+    needs = Needs.CONNECTION
+
+    sink: Sink
+
+
+class Cause(StrEnum):
+    RETRY = "asks again"
+    TIMEOUT = "reports LISTENER_TALKER_TIMEOUT"
+
+
+class AnswerIgnored(Event):
+    """A listener acts as if its talker had not answered. The topic is the editions whose machine says so."""
+
+    needs = Needs.CONNECTION
+
+    index: int
+    answer: Fact[Acmpdu]
+    cause: Cause
+
+
+class Sinks:
+    """All sinks, and the ACMP and ADP that move them. What they say of themselves is in `sink_reports`."""
+
+    def __init__(self, bus: Bus, directory: Directory) -> None:
+        self._bus = bus
+        self._directory = directory
+        self._followers: dict[int, dict[Sink, None]] = {}  # by talker; a dict keeps the order
+        bus.on(Forgotten, self._forget)
+        self.of = bus.per_entity(dict[int, Sink])
+        bus.on(AcmpCommand, self._asked, [AcmpMessage.CONNECT_RX_COMMAND, AcmpMessage.DISCONNECT_RX_COMMAND])
+        bus.on(AcmpResponse, self._answered, [AcmpMessage.CONNECT_RX_RESPONSE, AcmpMessage.DISCONNECT_RX_RESPONSE])
+        bus.on(AcmpCommand, self._probed, [AcmpMessage.CONNECT_TX_COMMAND])
+        bus.on(AcmpResponse, self._probe_answered, [AcmpMessage.CONNECT_TX_RESPONSE])
+        bus.on(Advert, self._talker_advertised)
+        bus.on(Departing, self._talker_left)
+        bus.on(Expired, self._talker_left)
+        bus.on(Restarted, self._restarted)
+
+    def get(self, entity: Entity, index: int) -> Sink:
+        """A sink as it is now."""
+        sinks, now = self.of[entity], self._bus.now
+        sink = sinks.get(index)
+        if sink is None:
+            sink = Sink(entity, index, now)
+            if self._bus.has_room(sinks, MAX_SINKS, "sinks of one entity"):
+                sinks[index] = sink
+            return sink
+        if sink.commands and now - sink.commands[-1].last_sent_at > _COMMAND_LIFE:
+            self.lose_track(sink)
+        if State.UNBOUND not in sink.states or len(sink.states) > 1:
+            sink.elapse(now)
+        return sink
+
+    def bound(self, entity: Entity, index: int) -> Fact[bool] | None:
+        """Whether a sink is bound, if that is known, by the latest frame that showed it."""
+        sink = self.get(entity, index)
+        known = sink.confirmed is not None and sink.confirmed.value is sink.bound and not sink.restarted
+        return sink.confirmed if known else None
+
+    def registering(self, entity: Entity, stream_id: int) -> None:
+        """Take MSRP's word that a listener has registered a stream's talker attribute."""
+        for index, sink in self.of.get(entity, {}).items():
+            if sink.parameters and sink.parameters.value.stream_id == stream_id:
+                self.get(entity, index).must(Input.TK_REGISTERED, self._bus.now)
+
+    def lose_track(self, sink: Sink, states: Collection[State] = ALL) -> None:
+        """Know nothing more of a sink than that it is in one of these states."""
+        sink.assume(states, self._bus.now)
+        sink.parameters = sink.probe = sink.odd_report = sink.answer = None
+        sink.talker, sink.talker_valid_until, sink.commands = Talker.UNKNOWN, 0, []
+        if State.UNBOUND in states:
+            self.follow(sink, None)
+            sink.controller_entity_id = sink.streaming_wait = sink.restarted = None
+
+    def follow(self, sink: Sink, source: Source | None) -> None:
+        """Set what a sink is bound to."""
+        if sink.source:
+            followers = self._followers[sink.source.talker_entity_id]
+            del followers[sink]
+            if not followers:
+                del self._followers[sink.source.talker_entity_id]
+        sink.source = source
+        if source:
+            self._followers.setdefault(source.talker_entity_id, {})[sink] = None
+
+    def watch(self, sink: Sink) -> None:
+        """Come back when the sink must have probed."""
+        sink.deadline = sink.leave_by
+        if sink.deadline is not None:
+            self._bus.at(sink.deadline, self._due, sink, sink.deadline)
+
+    def expect(self, sink: Sink, exchange: Exchange) -> None:
+        """Note a bind or unbind command."""
+        sink.commands = [*(each for each in sink.commands[-3:] if each is not exchange), exchange]
+
+    def resolve(
+        self, sink: Sink, frame: Frame, exchange: Exchange | None, accepted: bool, source: Source | None, waits: bool
+    ) -> None:
+        """Take the response to a bind, or to an unbind (no source)."""
+        now = self._bus.now
+        asked_at = exchange.sent_at if exchange else now
+        probed = sink.probe is not None and sink.probe.time >= asked_at and source_of(sink.probe.value) == source
+        if sink.commands:
+            others = [each for each in sink.commands if each is not exchange and each.sent_at >= asked_at]
+            if not accepted and len(others) < len(sink.commands) - (exchange in sink.commands):
+                self.lose_track(sink)  # an earlier command went unanswered
+            sink.commands = others
+        if not accepted:
+            return
+        self._bus.emit(Bound(sink.entity, frame, None, sink, source, sink.bound, asked_at))
+        sink.restarted = sink.odd_report = None
+        sink.confirmed = Fact(source is not None, frame, now)
+        if source is None:
+            pending = sink.commands
+            self.lose_track(sink, [State.UNBOUND])
+            sink.commands, sink.changed_at, sink.trail = pending, now, []
+            sink.note("unbound", frame, now)
+            return
+        if not probed:
+            self._bind(sink, source)
+        self.follow(sink, source)
+        sink.streaming_wait = Fact(waits, frame, now)
+        sink.note("bound", frame, now)
+        self.watch(sink)
+
+    def _bind(self, sink: Sink, source: Source) -> None:
+        now, possible = self._bus.now, sink.entity.profile.possible
+        # From Milan 1.2 a bind to the same source leaves the sink as it is.
+        may_stay = possible & MILAN_FROM_1_2 and sink.source in (source, None) and sink.narrow(BOUND)
+        stays = dict(sink.states) if may_stay else {}
+        if not stays or sink.source != source or possible & (MILAN_1_0 | MILAN_1_3):
+            sink.enter([State.PRB_W_DELAY], now)  # the probe that takes it on is due at once
+            sink.states = {**stays, **sink.states}
+        talker = self._directory.get(source.talker_entity_id)
+        gone = talker is not None and talker.presence in (Presence.DEPARTED, Presence.EXPIRED)
+        sink.talker = Talker.NOT_DISCOVERED if gone else Talker.UNKNOWN
+        sink.controller_entity_id = None
+        if not stays:
+            sink.parameters = sink.probe = sink.talker_valid_until = sink.answer = None
+            sink.trail = []
+
+    def _asked(self, event: AcmpCommand) -> None:
+        self.expect(self.get(event.exchange.responder, event.pdu.listener_unique_id), event.exchange)
+
+    def _answered(self, event: AcmpResponse) -> None:
+        pdu = event.command or event.pdu  # a response that garbles its fields is a fault of its own
+        sink, binds = self.get(event.entity, pdu.listener_unique_id), event.topic == AcmpMessage.CONNECT_RX_RESPONSE
+        waits, accepted = bool(pdu.flags & AcmpFlags.STREAMING_WAIT), not event.pdu.status
+        if event.exchange and event.exchange.responses > 1:  # the answer to a retry, which may have been carried out
+            self.lose_track(sink)
+            return
+        self.resolve(sink, event.frame, event.exchange, accepted, source_of(pdu) if binds else None, waits)
+        if binds and accepted and sink.probe is None:
+            sink.controller_entity_id = pdu.controller_entity_id
+
+    def _probed(self, event: AcmpCommand) -> None:
+        pdu, now = event.pdu, self._bus.now
+        if event.entity.entity_id != pdu.listener_entity_id:
+            return
+        sink = self.get(event.entity, pdu.listener_unique_id)
+        least, greatest = TIMERS[State.PRB_W_RESP]
+        age = now - sink.probe.time if sink.probe else SECOND
+        repeat = sink.probe is not None and sink.probe.value == pdu and age < greatest + 3 * SLACK
+        first = State.PRB_W_DELAY in sink.states
+        second = State.PRB_W_RESP in sink.states and age > least - SLACK / 2
+        answer = sink.answer
+        if repeat and answer and not sink.commands and age > least - SLACK / 2:  # it may have missed the response
+            second = True
+            if now - answer.time > SLACK:
+                self._bus.emit(AnswerIgnored(sink.entity, event.frame, MILAN, sink.index, answer, Cause.RETRY))
+        if not sink.commands:
+            self._bus.emit(Probed(sink.entity, event.frame, None, sink, pdu, repeat, first or second))
+        states = [SINK.step(State.PRB_W_DELAY, Input.TMR_DELAY)] * (first and not (repeat and second))
+        states += [SINK.step(State.PRB_W_RESP, Input.TMR_NO_RESP)] * second
+        if not states or sink.source != source_of(pdu):  # resynchronise
+            states = list(AWAITING_RESPONSE) if not first or sink.bound is None else states
+            sink.talker, sink.talker_valid_until = Talker.UNKNOWN, 0
+            self.follow(sink, source_of(pdu))
+        sink.enter(states, now)
+        sink.probe, sink.controller_entity_id = Fact(pdu, event.frame, now), pdu.controller_entity_id
+        sink.parameters = sink.answer = sink.odd_report = sink.restarted = None
+        sink.confirmed = Fact(True, event.frame, now)
+        sink.note("repeated its probe" if repeat else "probed", event.frame, now)
+        self.watch(sink)
+
+    def _probe_answered(self, event: AcmpResponse) -> None:
+        pdu, now = event.pdu, self._bus.now
+        listener = self._directory.get(pdu.listener_entity_id)
+        if listener is None:
+            return
+        sink, outcome = self.get(listener, pdu.listener_unique_id), Input.REFUSED if pdu.status else Input.ACCEPTED
+        if sink.probe is None or _identity(sink.probe.value) != _identity(pdu):
+            if sink.bound:  # the answer to a probe that the capture lacks, or to none
+                self.lose_track(sink, BOUND)
+            return
+        if sink.states.keys().isdisjoint(AWAITING_RESPONSE):
+            return
+        sink.must(outcome, now)
+        sink.answer = Fact(pdu, event.frame, now)
+        sink.parameters = None if pdu.status else Fact(parameters_of(pdu), event.frame, now)
+        sink.note("its probe was refused" if pdu.status else "its probe was accepted", event.frame, now)
+        self.watch(sink)
+
+    def _talker_advertised(self, event: Advert) -> None:
+        pdu, now = event.pdu, self._bus.now
+        for sink in self._following(event.entity):
+            own = sink.entity.advert
+            # An advert that crossed the bind, or that a redundant talker sent on its other network, may be missed.
+            heard = now - sink.changed_at > SLACK or sink.talker is Talker.DISCOVERED
+            same = own is not None and _clock(own) == _clock(pdu) and not _redundant(event.entity, sink.entity)
+            if event.previous is None or pdu.available_index <= event.previous.value.available_index:
+                sink.may(Input.TK_DEPARTED, now)
+            sighting = Sighting.SAME_GRANDMASTER if same and heard else Sighting.OTHER_GRANDMASTER
+            sink.talker = TALKER_DISCOVERY.step(sink.talker, sighting)
+            if sink.talker is Talker.DISCOVERED:
+                if State.PRB_W_AVAIL in sink.states:
+                    sink.note("its talker advertised", event.frame, now)
+                sink.must(Input.TK_DISCOVERED, now)
+            else:
+                sink.may(Input.TK_DISCOVERED, now)
+            sink.talker_valid_until = now + valid_for(pdu) - SECOND if same else now
+            self.watch(sink)
+
+    def _talker_left(self, event: Departing | Expired) -> None:
+        sighting = Sighting.DEPARTING if isinstance(event, Departing) else Sighting.TMR_NO_ADP
+        for sink in self._following(event.entity):
+            sink.may(Input.TK_DEPARTED, self._bus.now)
+            alone = not _redundant(event.entity)
+            sink.talker = TALKER_DISCOVERY.step(sink.talker, sighting) if alone else Talker.UNKNOWN
+            self.watch(sink)
+
+    def _following(self, talker: Entity) -> list[Sink]:
+        followers = self._followers.get(talker.entity_id or 0, ())
+        return [sink for each in list(followers) if (sink := self.get(each.entity, each.index)).source]
+
+    def _restarted(self, event: Restarted) -> None:
+        for index in self.of[event.entity]:
+            sink = self.get(event.entity, index)
+            if sink.bound:  # a binding outlasts a power cycle
+                self.lose_track(sink, BOUND)
+                sink.restarted = event.frame
+            else:
+                self.lose_track(sink)
+
+    def _due(self, sink: Sink, deadline: int) -> None:
+        if sink.deadline != deadline or self.of.get(sink.entity, {}).get(sink.index) is not sink:
+            return
+        leave_by = self.get(sink.entity, sink.index).leave_by
+        if leave_by is None or sink.commands:
+            return
+        if leave_by > self._bus.now:
+            self.watch(sink)
+            return
+        self._bus.emit(ProbeOverdue(sink.entity, sink.trail[-1].frame, None, sink))
+        # Ask for no further probe until the sink has sent one: one fault, one finding.
+        parameters = sink.parameters if sink.odd_report else None
+        self.lose_track(sink, SETTLED if parameters else BOUND)
+        sink.parameters = parameters
+
+    def _forget(self, event: Forgotten) -> None:
+        for sink in self.of.get(event.entity, {}).values():
+            self.follow(sink, None)
+
+
+def _identity(probe: Acmpdu) -> tuple[int, ...]:
+    """What a listener compares to know the response to its probe."""
+    return probe.controller_entity_id, probe.talker_entity_id, probe.talker_unique_id, probe.sequence_id
+
+
+def _clock(advert: Adpdu) -> tuple[int, int]:
+    return advert.gptp_grandmaster_id, advert.gptp_domain_number
+
+
+def _redundant(*entities: Entity) -> bool:
+    return any(entity.may_be_redundant for entity in entities)

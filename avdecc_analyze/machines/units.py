@@ -1,0 +1,14 @@
+"""Durations. Machines count nanoseconds, as captures do."""
+
+MILLISECOND = 1_000_000
+SECOND = 1000 * MILLISECOND
+
+# What a device's timer and the way to the capture point may add to, or take from, a nominal time.
+SLACK = 100 * MILLISECOND
+
+
+def duration(nanoseconds: int) -> str:
+    """Write a duration for a message."""
+    if nanoseconds >= SECOND:
+        return f"{round(nanoseconds / SECOND, 2):g} s"
+    return f"{round(nanoseconds / MILLISECOND, 1):g} ms"

@@ -1,0 +1,47 @@
+"""A finding, as the user gets it."""
+
+from datetime import UTC, datetime, timedelta
+
+from msgspec import Struct
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.units import SECOND
+from avdecc_analyze.rules.rule import Severity
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Finding(Struct, gc=False):
+    """Which entity broke which clause at which frame. The fields are the JSON's keys and the CSV's columns."""
+
+    capture: str
+    frame: int
+    time: str
+    seconds: float
+    severity: Severity
+    rule: str
+    entity_id: str | None
+    entity_name: str | None
+    mac: str | None
+    message: str
+    expected: str
+    observed: str
+    reference: str
+    related_frames: tuple[int, ...]
+    count: int
+
+
+class Case(Struct, gc=False):
+    """A finding with what a report needs to show its evidence."""
+
+    finding: Finding
+    entity: Entity
+    frame: Frame
+    related: tuple[Frame, ...]
+
+
+def iso_time(nanoseconds: int) -> str:
+    """Write a time as ISO 8601 in UTC, to the nanosecond."""
+    seconds, fraction = divmod(nanoseconds, SECOND)
+    return f"{(_EPOCH + timedelta(seconds=seconds)).isoformat()[:19]}.{fraction:09d}Z"

@@ -1,0 +1,118 @@
+"""What a rule is. One decorated function holds its check, message, severity, clause and explanation."""
+
+import inspect
+from collections.abc import Callable, Collection, Hashable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Final, Literal, TypeVar, get_args
+
+from msgspec import Struct
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.machines.bus import Event, Needs
+from avdecc_analyze.machines.network import Network
+from avdecc_analyze.machines.profile import ANY
+
+
+class Severity(StrEnum):
+    """How sure, and how bad, a finding is."""
+
+    ERROR = "error"  # frames that are present prove a "shall" broken
+    WARNING = "warning"  # missing or late, a "should", or known only from one second-hand source
+    INFO = "info"  # legal, but worth knowing
+
+    @property
+    def rank(self) -> int:
+        """0 for the worst."""
+        return _RANKS[self]
+
+
+ERROR, WARNING, INFO = Severity.ERROR, Severity.WARNING, Severity.INFO
+_RANKS = {ERROR: 0, WARNING: 1, INFO: 2}
+
+
+class Fault(Struct, gc=False):
+    """What a rule found. The first three fields are text for the user; the rest say how far it can be trusted."""
+
+    message: str  # one sentence: what happened and what was due, with the values
+    expected: str = ""
+    observed: str = ""
+    related: Sequence[Frame] = ()  # the other frames of the evidence
+    # The time from which the fault relies on remembered state or on something not being seen. If the entity was away
+    # since then, the fault is dropped; if frames were lost, an error becomes a warning; in a blackout, all is info.
+    since: int | None = None
+    severity: Severity | None = None  # where this case is milder than the rule's
+    reference: str | None = None  # where this case has a clause of its own
+    profiles: int = ANY  # where this case is a fault in fewer editions than the rule's
+    unless: Callable[[], bool] | None = None  # true once later frames have cleared the entity
+
+
+PASS: Final = True
+Verdict = Fault | Literal[True] | None  # None: the rule does not apply here, which is not a pass
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Rule:
+    """One requirement, and the check for it."""
+
+    name: str
+    severity: Severity  # the worst that it gives
+    reference: str
+    profiles: int  # the editions in which the requirement holds
+    events: tuple[type[Event], ...]
+    topics: Collection[Hashable]
+    passes_on: tuple[type[Event], ...]
+    needs: Needs
+    check: Callable[[Any, Network], Verdict]
+
+    @property
+    def group(self) -> str:
+        """The title of the rule's module."""
+        return (inspect.getdoc(inspect.getmodule(self.check)) or "").partition(":")[0]
+
+    @property
+    def summary(self) -> str:
+        """The requirement in a line."""
+        return self._paragraphs[0]
+
+    @property
+    def explanation(self) -> str:
+        """Why it matters and how to mend it, in paragraphs."""
+        return "\n\n".join(self._paragraphs[1:])
+
+    @property
+    def _paragraphs(self) -> list[str]:
+        return [" ".join(text.split()) for text in (self.check.__doc__ or "").split("\n\n")]
+
+
+REGISTRY: dict[str, Rule] = {}
+_E = TypeVar("_E", bound=Event)
+
+
+def rule(
+    severity: Severity,
+    reference: str,
+    profiles: int = ANY,
+    *,
+    topics: Collection[Hashable] = (),
+    passes_on: tuple[type[Event], ...] = (),
+    needs: Needs | None = None,
+) -> Callable[[Callable[[_E, Network], Verdict]], Rule]:
+    """Make a function a rule.
+
+    The function's name is the rule's. The annotation of its first parameter says which events it checks, and `topics`
+    narrows that. Its docstring is the rule's page: the requirement in a line, why it matters, then "Fix:" and how.
+    Where the event occurs only when something is wrong, `passes_on` names the events that exercise the rule.
+    """
+
+    def register(check: Callable[[_E, Network], Verdict]) -> Rule:
+        annotation = next(iter(check.__annotations__.values()))
+        events = get_args(annotation) or (annotation,)
+        name = check.__name__.replace("_", "-")
+        if name in REGISTRY:
+            raise ValueError(f"two rules are named {name}")
+        what = needs or (passes_on or events)[0].needs
+        REGISTRY[name] = Rule(name, severity, reference, profiles, events, frozenset(topics), passes_on, what, check)
+        return REGISTRY[name]
+
+    return register

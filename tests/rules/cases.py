@@ -1,0 +1,38 @@
+"""A rule's test: one scenario, played once with the fault and once as its near miss."""
+
+import pytest
+
+from avdecc_analyze.rules import catalogue
+from tests.scenario import Net
+
+TESTED = set()
+
+
+def case(name, severity=None):
+    """Make `scenario(net, fault)` a test of a rule.
+
+    With the fault the rule must fire, at `severity` (by default its own) and against the node that the scenario
+    returns, if it returns one. Without it the rule must be silent, and must have passed rather than not applied.
+    """
+    rule = catalogue()[name]
+    TESTED.add(name)
+
+    def make(scenario):
+        @pytest.mark.parametrize("fault", [True, False], ids=["trips", "near-miss"])
+        def test(fault):
+            net = Net()
+            culprit = scenario(net, fault)
+            analysis = net.analyse()
+            cases = analysis.cases()
+            found = [each.finding for each in cases if each.finding.rule == name]
+            if fault:
+                assert {each.severity for each in found} == {severity or rule.severity}, [c.finding for c in cases]
+                assert not hasattr(culprit, "mac") or {each.mac for each in found} == {culprit.mac.hex(":")}
+            else:
+                assert not found
+                passed = any(rule in coverage.passed for coverage in analysis.coverage(cases).values())
+                assert passed or rule.severity == "info", "the near miss does not exercise the rule"
+
+        return test
+
+    return make

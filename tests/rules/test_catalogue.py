@@ -1,0 +1,24 @@
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+from avdecc_analyze.rules import catalogue
+from tests.rules.cases import TESTED
+
+
+def test_every_rule_has_a_case_and_a_near_miss():
+    for path in Path(__file__).parent.glob("test_*.py"):
+        if path != Path(__file__):
+            importlib.import_module(f"tests.rules.{path.stem}")
+    assert sorted(set(catalogue()) - TESTED) == []
+
+
+@pytest.mark.parametrize("rule", catalogue().values(), ids=catalogue())
+def test_a_rule_is_named_and_explained(rule):
+    assert re.fullmatch(r"[a-z]+(-[a-z]+)+", rule.name), "kebab-case, with no clause number"
+    assert not {"error", "warning"} & set(rule.name.split("-")), "a severity may change; a name may not"
+    why, fix = rule.explanation.split("\n\nFix: ")
+    assert rule.group and rule.summary.endswith(".") and why and fix
+    assert re.search(r"IEEE|Milan|clarifications", rule.reference)
