@@ -25,7 +25,7 @@ MAX_OPTION_BYTES = 0xFFFF
 INTERFACE_INTEGERS = frozenset((IF_SPEED, 10, 16, 17))
 PACKET_INTEGERS = frozenset((EPB_FLAGS, EPB_DROPCOUNT, 5, 6))
 
-_NOTE = re.compile(rb"avdecc-analyze: (?:ended at|(?:link down|(\d{1,19}) dropped) from (\d{1,19}) to) (\d{1,19}) ns")
+_NOTE = re.compile(rb"avdecc-analyze: (?:clock at|(?:interrupted|(\d{1,19}) dropped) from (\d{1,19}) to) (\d{1,19}) ns")
 
 
 def parse_options(data: bytes, order: str) -> Iterator[Option]:
@@ -60,8 +60,8 @@ def pack_block(kind: int, body: bytes, options: Iterable[Option] = (), order: st
 def format_note(event: Blackout | Tick) -> bytes:
     """pcapng has no field for an outage, so it is a comment on a statistics block, which takes no frame number."""
     if isinstance(event, Tick):
-        return b"avdecc-analyze: ended at %d ns" % event.time
-    what = b"%d dropped" % event.dropped if event.dropped else b"link down"
+        return b"avdecc-analyze: clock at %d ns" % event.time
+    what = b"%d dropped" % event.dropped if event.dropped else b"interrupted"
     return b"avdecc-analyze: %s from %d to %d ns" % (what, event.start, event.end)
 
 

@@ -14,7 +14,8 @@ from .compression import compression_of, unpack
 from .items import Blackout, CaptureError, CaptureInfo, Tick
 from .pcap import DIALECTS, PcapReader
 from .pcapng import PcapngReader
-from .records import Block, Damaged, Event, Interfaces, is_readable, warn
+from .pipes import PipeClock, pump
+from .records import Block, Damaged, Event, Interfaces, is_readable, time_of_day, warn
 from .sorter import RecordSource
 
 Input = str | os.PathLike[str] | BinaryIO
@@ -43,11 +44,27 @@ def _peek(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     return head[:_MAGIC_BYTES], chain([head], pieces)
 
 
+def _is_pipe(file: BinaryIO) -> bool:
+    try:
+        mode = os.fstat(file.fileno()).st_mode
+    except (OSError, AttributeError):
+        return False
+    return stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
+
+
+def _plain(file: BinaryIO) -> Iterator[bytes]:
+    read, size = getattr(file, "read1", file.read), FIRST_READ_BYTES
+    while piece := read(size):
+        yield piece
+        size = min(size * 4, READ_BYTES)
+
+
 class FileSource(RecordSource):
     """A regular file is held open only while it is read, and can be read again; anything else is read once."""
 
     def __init__(self, capture: Input, name: str | None = None) -> None:
         self._input = sys.stdin.buffer if capture == "-" else capture
+        self._unread = isinstance(capture, str | os.PathLike)  # so nothing waits in a file object's own buffer
         if isinstance(capture, str | os.PathLike):
             self.info = CaptureInfo(name or os.fspath(capture))
         else:
@@ -92,25 +109,29 @@ class FileSource(RecordSource):
             raise Damaged(error.strerror or str(error)) from None
 
     def _read(self, file: BinaryIO, info: CaptureInfo) -> Iterator[bytes]:
-        read, size = getattr(file, "read1", file.read), FIRST_READ_BYTES
         if hasattr(file, "encoding"):
             raise self._refusal("the file must be opened in binary mode")
         if hasattr(file, "isatty") and file.isatty():
             raise self._refusal("this is a terminal: pipe a capture in, or name a file")
-        while piece := read(size):
+        for piece in pump(file.fileno()) if self._unread and _is_pipe(file) else _plain(file):
             info.bytes_read += len(piece)
-            size = min(size * 4, READ_BYTES)
             yield piece
 
     def _events(self, info: CaptureInfo) -> Generator[Event, None, None]:
-        frames = 0
+        frames, clock = 0, PipeClock()
         try:
             with closing(self._pieces(info)) as pieces:
                 for event in self._parse(pieces, info):
-                    if not isinstance(event, Block | Blackout | Tick):
+                    if event is None:
+                        yield from clock.paused()
+                        continue
+                    if isinstance(event, Blackout) and not event.dropped:
+                        warn(info, f"the capture was interrupted at {time_of_day(event.start)}")
+                    elif not isinstance(event, Block | Blackout | Tick):
                         if not (frames or self.rereadable or is_readable(info) or not info.link_types):
                             break  # a pipe may never end
                         frames += len(event)
+                        yield from clock.arrived(event)
                     yield event
         except Damaged as damage:
             if not info.link_types and not frames:
@@ -119,7 +140,8 @@ class FileSource(RecordSource):
         if info.link_types and not is_readable(info):
             raise self._refusal(f"{info.link_types[0]} is not supported: capture on an Ethernet interface")
 
-    def _parse(self, pieces: Iterator[bytes], info: CaptureInfo) -> Iterator[Event]:
+    def _parse(self, pieces: Iterator[bytes], info: CaptureInfo) -> Iterator[Event | None]:
+        """None marks a pause between records. A pause inside one shows that the writer is holding more back."""
         magic, pieces = _peek(pieces)
         if compression := compression_of(magic):
             magic, pieces = _peek(unpack(pieces, compression))
@@ -135,7 +157,9 @@ class FileSource(RecordSource):
         rest = b""
         for piece in pieces:
             at = 0
-            if rest:
+            if not piece and not rest:
+                yield None
+            elif rest:
                 # Finish the record that straddles two pieces, if that can be done without copying the whole piece.
                 seam = rest + piece[:_SEAM_BYTES]
                 at = (yield from reader.read(seam, 0)) - len(rest)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from time import gmtime, strftime
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 from .items import Blackout, CaptureInfo, Tick
@@ -130,6 +131,10 @@ def warn(info: CaptureInfo, text: str) -> None:
     if text in info.warnings or len(info.warnings) > MAX_WARNINGS:
         return
     info.warnings.append(text if len(info.warnings) < MAX_WARNINGS else "further warnings are left out")
+
+
+def time_of_day(time: int) -> str:
+    return strftime("%H:%M:%S UTC", gmtime(time // SECOND))
 
 
 def gather(data: bytes, dtype: str, at: Ints, count: int = 1) -> Ints:

@@ -55,7 +55,8 @@ class _Sorter:
         self._sound_fcs: set[int] = set()  # the interfaces that have shown one
 
     def batches(self, events: Iterable[Event]) -> Iterator[Iterable[Item]]:
-        for event in events:
+        event = None
+        for event in (event for event in events if not isinstance(event, Block)):
             if isinstance(event, Tick):
                 if event.time // SLOT_NS > self._slot:
                     yield self._streams.flush()
@@ -63,11 +64,10 @@ class _Sorter:
                 yield [event]
             elif isinstance(event, Blackout):
                 yield [self._narrowed(event)]
-            elif not isinstance(event, Block):
+            else:
                 yield from self._chunk(event)
-        yield self._streams.flush()
-        if self._latest >= self._ticked or not self._ticked:
-            yield [Tick(max(self._latest, 0))]
+        if self._streams.runs or not isinstance(event, Tick) or event.time < self._latest:
+            yield [*self._streams.flush(), Tick(max(self._latest, self._ticked))]
 
     def _narrowed(self, blackout: Blackout) -> Blackout:
         self._info.dropped += blackout.dropped

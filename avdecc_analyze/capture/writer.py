@@ -53,7 +53,7 @@ class PcapngWriter:
         self._file.write(pack_block(blocks.PACKET, header + data, options))
 
     def note(self, event: Blackout | Tick) -> None:
-        """Record an outage, or when the capture ended, so that reading the file gives it back."""
+        """Record an outage, or how far the clock has run, so that reading the file gives it back."""
         if not self._ids:
             self.describe(Interface(index=-1))
         options = []
