@@ -36,8 +36,8 @@ class Part(Struct, frozen=True):
 class Shape(Struct, frozen=True, eq=False):
     """One form of a record: a fixed part of `size` bytes, then `parts`.
 
-    `guards` are offset fields. The form is ruled out if one of them points into its fixed part; an offset of 0
-    (an unused array) rules out only a draft.
+    `guards` are offset fields. The form is ruled out if one of them points into its fixed part or beyond the
+    record; an offset of 0 (an unused array) rules out only a draft.
     """
 
     record: type[Record]

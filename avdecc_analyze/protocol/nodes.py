@@ -92,7 +92,8 @@ class Walker:
         element = controls.CURRENT_VALUES[value_type].element
         if element is None:
             children = tuple(self.fields(record))
-            meaning = ", ".join(child.brief for child in children if child.brief)
+            shown = [child for child in children if child.brief]
+            meaning = ", ".join(f"{child.label} " * (len(shown) > 1) + child.brief for child in shown)
             return Node("current", meaning=meaning, children=children, kind="record")
         units = controls.units_of(field_of(descriptor, "value_details")) or (0,)
         children = tuple(

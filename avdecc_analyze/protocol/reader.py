@@ -80,7 +80,8 @@ class Reader:
         for shape in layout.shapes[:0:-1]:
             if start + shape.size <= end:
                 offsets = (int.from_bytes(self.data[start + g.bit // 8 : start + g.end]) for g in shape.guards)
-                if all(offset >= shape.size or (offset == 0 and shape.form is not Form.DRAFT) for offset in offsets):
+                unused = None if shape.form is Form.DRAFT else 0
+                if all(shape.size <= offset <= end - start or offset == unused for offset in offsets):
                     return shape
         return layout.shapes[0]
 
