@@ -55,7 +55,6 @@ from avdecc_analyze.protocol.wire import (
     Nanoseconds,
     Only,
     Rate,
-    Scalar,
     StringRef,
     Text,
     TypeCode,
@@ -333,7 +332,7 @@ class BlockDescriptor(NamedDescriptor):
     """What controls and the blocks of a signal chain start with."""
 
     block_latency: Nanoseconds = 0
-    control_latency: Annotated[int, Scalar(32, unit="us")] = 0
+    control_latency: U32 = 0
     control_domain: U16 = 0
 
 
