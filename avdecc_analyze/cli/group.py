@@ -1,0 +1,96 @@
+"""The top-level command: it loads one subcommand, and turns what can go wrong into a line and an exit status."""
+
+import errno
+import importlib
+import io
+import os
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from avdecc_analyze import __version__
+
+PROGRAM = "avdecc-analyze"
+FAIL_ON_MET, CANNOT_RUN, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+
+_HELP = """Say which AVB or Milan device broke which AVDECC (IEEE 1722.1) clause at which frame.
+
+\b
+  avdecc-analyze capture.pcapng              check a capture
+  avdecc-analyze capture.pcapng --csv out.csv
+  avdecc-analyze check --help                the options of a check
+"""
+
+
+class Refusal(click.ClickException):
+    """The command cannot do what was asked. The text is one line that names the cause."""
+
+    exit_code = CANNOT_RUN
+
+    def show(self, file: Any = None) -> None:
+        complain(self.message)
+
+
+def complain(text: str) -> None:
+    """Put one line on standard error."""
+    from avdecc_analyze.report.text import printable
+
+    click.echo(f"{PROGRAM}: {printable(text)}", err=True)
+
+
+class Commands(click.Group):
+    """Subcommands that are imported on use. Arguments that name none are those of `check`."""
+
+    def __init__(self, places: Mapping[str, str]) -> None:
+        super().__init__(
+            PROGRAM,
+            help=_HELP,
+            subcommand_metavar="CAPTURE... | COMMAND [ARGS]...",
+            context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+        )
+        click.version_option(__version__, prog_name=PROGRAM, message="%(prog)s %(version)s")(self)
+        self._places = places
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self._places)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self._places:
+            return None
+        module, function = self._places[cmd_name].split(":")
+        command: click.Command = getattr(importlib.import_module(f"{__package__}.{module}"), function)
+        return command
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0] not in (*self._places, *ctx.help_option_names, "--version"):
+            args = ["check", *args]
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in sys.stdout, sys.stderr:
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                if sys.stdout:
+                    sys.stdout.flush()
+        except KeyboardInterrupt:
+            complain("interrupted")
+            ctx.exit(INTERRUPTED)
+        except OSError as error:
+            _abandon_stdout()
+            if error.errno == errno.EPIPE:
+                ctx.exit(PIPE_CLOSED)
+            raise Refusal(f"{error.filename or 'cannot write'}: {error.strerror or error}") from None
+
+
+def _abandon_stdout() -> None:
+    """Python flushes standard output again as it exits, and would report the same failure with a traceback."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,151 @@
+"""The options that several commands share."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from avdecc_analyze.analysis import Options
+from avdecc_analyze.cli.group import FAIL_ON_MET, Refusal
+from avdecc_analyze.cli.outputs import FORMATS
+from avdecc_analyze.machines.profile import PROFILES
+from avdecc_analyze.protocol.codec import Decoder
+from avdecc_analyze.report.result import Result, reaches
+from avdecc_analyze.rules.rule import Severity
+
+Command = Callable[..., None]
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """What `check_options` were given."""
+
+    options: Options
+    outputs: dict[str, str]  # paths by option, such as {"--csv": "out.csv"}
+    fail_on: Severity | None
+    verbose: bool
+
+    def status(self, results: Sequence[Result]) -> int:
+        """The exit status that the findings call for."""
+        return FAIL_ON_MET if self.fail_on and reaches(results, self.fail_on) else 0
+
+
+def split(_context: click.Context, _option: click.Parameter, values: Sequence[str]) -> tuple[str, ...]:
+    """The values of an option that may be repeated and may hold commas."""
+    return tuple(name for value in values for part in value.split(",") if (name := part.strip()))
+
+
+def _profiles(_context: click.Context, _option: click.Parameter, values: Sequence[str]) -> dict[int | None, int]:
+    profiles: dict[int | None, int] = {}
+    for value in values:
+        entity, _, name = value.rpartition("=")
+        if name.lower() not in PROFILES:
+            raise Refusal(f"--profile: {name} is not one of {', '.join(PROFILES)}")
+        try:
+            profiles[int(entity.replace(":", "").replace("-", ""), 16) if entity else None] = PROFILES[name.lower()]
+        except ValueError:
+            raise Refusal(f"--profile: {entity} is not an entity ID such as 0x020000fffe000a01") from None
+    return profiles
+
+
+def _descriptor_codes(_context: click.Context, _option: click.Parameter, values: Sequence[str]) -> dict[str, int]:
+    codes = {}
+    for value in values:
+        name, _, code = value.partition("=")
+        try:
+            codes[name.upper()] = int(code, 0)
+        except ValueError:
+            raise Refusal(f"--descriptor-type: {value} is not NAME=CODE, such as GPTP_DOMAIN=0x29") from None
+    try:
+        Decoder(codes)
+    except ValueError as error:
+        raise Refusal(f"--descriptor-type: {error}") from None
+    return codes
+
+
+_ENTITY_OPTIONS = (
+    click.option(
+        "--entity",
+        "entities",
+        multiple=True,
+        metavar="ENTITY",
+        help="Only this entity, by name, entity ID or MAC address. Repeatable.",
+    ),
+    click.option(
+        "--profile",
+        "profiles",
+        multiple=True,
+        metavar="[ENTITY_ID=]NAME",
+        callback=_profiles,
+        help=f"The standard that every device, or one entity, follows: {', '.join(PROFILES)}. Repeatable.",
+    ),
+    click.option(
+        "--descriptor-type",
+        "descriptor_codes",
+        multiple=True,
+        metavar="NAME=CODE",
+        callback=_descriptor_codes,
+        help="The type code of a draft descriptor (GPTP_DOMAIN or VENDOR). Repeatable.",
+    ),
+)
+_CHECK_OPTIONS = (
+    click.option(
+        "--select",
+        multiple=True,
+        metavar="RULES",
+        callback=split,
+        help="Run only these rules: names, prefixes or patterns, with commas between. Repeatable.",
+    ),
+    click.option("--ignore", multiple=True, metavar="RULES", callback=split, help="Do not run these rules."),
+    click.option(
+        "--fail-on",
+        type=click.Choice(["error", "warning"]),
+        help="Exit with status 1 if a finding is at least this bad.",
+    ),
+    *(
+        click.option(flag, metavar="FILE", help=f"{each.help} '-' is standard output.")
+        for flag, each in FORMATS.items()
+    ),
+    click.option("-v", "--verbose", is_flag=True, help="Show every entity and finding, with its evidence."),
+)
+
+
+def _decorated(command: Command, options: Sequence[Callable[[Command], Command]]) -> Command:
+    return functools.reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+def entity_options(command: Command) -> Command:
+    """Add --entity, --profile and --descriptor-type. The command gets them as `options: Options`."""
+
+    @functools.wraps(command)
+    def gather(
+        entities: Sequence[str], profiles: dict[int | None, int], descriptor_codes: dict[str, int], **others: Any
+    ) -> None:
+        command(options=Options(entities=entities, profiles=profiles, descriptor_codes=descriptor_codes), **others)
+
+    return _decorated(gather, _ENTITY_OPTIONS)
+
+
+def check_options(command: Command) -> Command:
+    """Add all the options that check and live share. The command gets them as `settings: Settings`."""
+
+    @functools.wraps(command)
+    def gather(
+        options: Options,
+        select: Sequence[str],
+        ignore: Sequence[str],
+        fail_on: str | None,
+        verbose: bool,
+        **others: Any,
+    ) -> None:
+        options = Options(select, ignore, options.entities, options.profiles, options.descriptor_codes)
+        try:
+            options.rules()
+        except ValueError as error:
+            raise Refusal(str(error)) from None
+        outputs = {flag: path for flag in FORMATS if (path := others.pop(flag.lstrip("-"))) is not None}
+        command(settings=Settings(options, outputs, Severity(fail_on) if fail_on else None, verbose), **others)
+
+    return entity_options(_decorated(gather, _CHECK_OPTIONS))

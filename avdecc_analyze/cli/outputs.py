@@ -1,0 +1,137 @@
+"""The files that a command writes: refused before the work starts, and either whole or absent after it."""
+
+import errno
+import importlib
+import os
+import stat
+import sys
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from avdecc_analyze.cli.group import Refusal
+from avdecc_analyze.report.result import Result
+
+STANDARD = "-"
+
+
+class Format(NamedTuple):
+    module: str  # in avdecc_analyze.report; it has `write(results: Sequence[Result], output: BinaryIO)`
+    help: str
+    needs_analysis: bool = False  # it reads Result.analysis
+
+
+# A line here gives check and live the option.
+FORMATS = {
+    "--csv": Format("csv_report", "Write the findings as CSV."),
+    "--json": Format("json_report", "Write captures, entities and findings as JSON."),
+}
+
+
+class Outputs:
+    """Paths by option, such as {"--csv": "out.csv"}. Raises Refusal for one that must not or cannot be written."""
+
+    def __init__(self, paths: Mapping[str, str], inputs: Iterable[str] = ()) -> None:
+        self._paths = dict(paths)
+        self._begun: set[str] = set()
+        taken = {_identity(path, 0): f"the input {path}" for path in inputs}
+        for flag, path in paths.items():
+            if not path:
+                raise Refusal(f"{flag} needs the name of a file")
+            identity = _identity(path, 1)
+            if identity is not None and identity in taken:
+                raise Refusal(f"{flag} {path} would overwrite {taken[identity]}")
+            taken[identity] = f"the output of {flag}"
+            if path != STANDARD:
+                with self._naming(flag):
+                    _probe(Path(path))
+        self.takes_stdout = _identity(STANDARD, 1) in {_identity(path, 1) or path for path in paths.values()}
+
+    def __contains__(self, flag: str) -> bool:
+        return flag in self._paths
+
+    @property
+    def need_analysis(self) -> bool:
+        return any(FORMATS[flag].needs_analysis for flag in self._paths if flag in FORMATS)
+
+    def write(self, results: Sequence[Result]) -> None:
+        """Write each format that was asked for. A file that was `growing` is replaced by the last word."""
+        for flag, path in self._paths.items():
+            if flag in FORMATS and not (flag in self._begun and _is_stream(path)):
+                with self.whole(flag) as output:
+                    importlib.import_module(f"avdecc_analyze.report.{FORMATS[flag].module}").write(results, output)
+
+    @contextmanager
+    def whole(self, flag: str) -> Iterator[BinaryIO]:
+        """Open an output that appears under its name only once all of it is written."""
+        if _is_stream(self._paths[flag]):
+            with self.growing(flag) as output:
+                yield output
+            return
+        path = Path(self._paths[flag]).resolve()
+        draft = _draft(path)
+        try:
+            with self._naming(flag):
+                with draft.open("xb") as output:
+                    yield output
+                with suppress(OSError):  # it may not exist yet, or be on a file system without modes
+                    draft.chmod(stat.S_IMODE(path.stat().st_mode))
+                draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    @contextmanager
+    def growing(self, flag: str) -> Iterator[BinaryIO]:
+        """Open an output in place, so that what has been flushed outlasts a kill."""
+        self._begun.add(flag)
+        if self._paths[flag] == STANDARD:
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        else:
+            with self._naming(flag), Path(self._paths[flag]).open("wb") as output:
+                yield output
+
+    @contextmanager
+    def _naming(self, flag: str) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise Refusal(f"{flag} {self._paths[flag]}: {error.strerror or error}") from None
+
+
+def _identity(path: str, standard_descriptor: int) -> Hashable:
+    """What two names of one file have in common; None for the null device, which anything may share."""
+    try:
+        status = os.fstat(standard_descriptor) if path == STANDARD else Path(path).stat()
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+    if path != STANDARD and os.path.samestat(status, Path(os.devnull).stat()):
+        return None
+    if path == STANDARD and not standard_descriptor and not stat.S_ISREG(status.st_mode):
+        return None  # a terminal or socket is both standard input and standard output
+    return status.st_dev, status.st_ino
+
+
+def _is_stream(path: str) -> bool:
+    """Whether the path is a pipe, a device or standard output, which cannot be replaced."""
+    return _identity(path, 1) == _identity(STANDARD, 1) or (Path(path).exists() and not Path(path).is_file())
+
+
+def _draft(path: Path) -> Path:
+    return path.with_name(f".{path.name[:40]}.{os.urandom(4).hex()}.part")
+
+
+def _probe(path: Path) -> None:
+    """Raise now what writing would raise later."""
+    with suppress(FileNotFoundError):
+        if stat.S_ISDIR(path.stat().st_mode):
+            raise OSError(errno.EISDIR, "this is a directory")
+        if not os.access(path, os.W_OK):
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+    if not _is_stream(str(path)):
+        draft = _draft(path.resolve())
+        draft.touch(exist_ok=False)
+        draft.unlink()
