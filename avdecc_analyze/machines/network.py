@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from avdecc_analyze.capture.items import AVTP, Blackout, Frame, Item, StreamRun
 from avdecc_analyze.machines.acmp import Acmp
+from avdecc_analyze.machines.activity import Activity
 from avdecc_analyze.machines.aecp import Aecp
 from avdecc_analyze.machines.bus import Bus
 from avdecc_analyze.machines.directory import Directory, DirectoryFullError
@@ -50,6 +51,7 @@ class Network:
         self.sinks = Sinks(bus, self.directory)
         SinkReports(bus, self.sinks)
         self.ieee = IeeeAcmp(bus, self.directory)
+        self.activity = Activity(bus, self.sinks, self.ieee, self.registrations)
         Notices(bus, self.registrations)
         self._started = False
         self._offset = 0  # from the capture's clock to ours, which never steps back

@@ -1,0 +1,177 @@
+"""Whether each stream is running: a Milan input bound, an IEEE stream connected, an output streaming."""
+
+from dataclasses import dataclass
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.machines.acmp import AcmpCommand, AcmpResponse
+from avdecc_analyze.machines.aecp import Report
+from avdecc_analyze.machines.bus import Bus
+from avdecc_analyze.machines.discovery import Restarted
+from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.fact import Fact
+from avdecc_analyze.machines.ieee_acmp import Count, IeeeAcmp, Link
+from avdecc_analyze.machines.model import Changed, Place, Setting
+from avdecc_analyze.machines.profile import MILAN_TO_1_2, NOT_MILAN
+from avdecc_analyze.machines.registrations import Registrations
+from avdecc_analyze.machines.sink_reports import SinkReported
+from avdecc_analyze.machines.sinks import MAX_SINKS, Bound, Probed, Sinks
+from avdecc_analyze.machines.units import SECOND
+from avdecc_analyze.protocol.aem import Counters, StreamInfo
+from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand, DescriptorType
+from avdecc_analyze.protocol.flags import MilanFeatures, StreamInfoFlags, StreamInfoFlagsEx
+
+INPUT, OUTPUT = int(DescriptorType.STREAM_INPUT), int(DescriptorType.STREAM_OUTPUT)
+_FRESH = 5 * SECOND  # how long a state that can change out of sight is believed, unless a change would be notified
+_FAILED = StreamInfoFlags.TALKER_FAILED | StreamInfoFlags.MSRP_FAILURE_VALID
+_REGISTERING = int(StreamInfoFlagsEx.REGISTERING)
+
+
+@dataclass(slots=True)
+class Sequel:
+    """What the next evidence on a stream says of the present."""
+
+    contradicts: bool = False
+
+
+class Running(Fact[bool], frozen=True, gc=False):
+    """Whether a stream is running. A fault that relies on it passes `refuted` as its `unless`."""
+
+    firm: bool  # it changes only by ACMP, which every capture shows; otherwise it supports a warning at most
+    sequel: Sequel
+
+    def refuted(self) -> bool:
+        """Whether the next evidence showed the opposite, with no frame to say when it changed."""
+        return self.sequel.contradicts
+
+
+def streaming_by(payload: object) -> bool | None:
+    """What a STREAM_OUTPUT's Milan stream info (7.3.10.2) or counters (6.7.7) say of its streaming."""
+    if isinstance(payload, StreamInfo):
+        if payload.descriptor_type == OUTPUT and payload.flags_ex is not None:
+            return bool(payload.flags_ex & _REGISTERING) and not payload.flags & _FAILED
+    elif isinstance(payload, Counters) and payload.descriptor_type == OUTPUT and payload.counters_valid & 3 == 3:
+        lead = (payload.counters_block[0] - payload.counters_block[1]) % 2**32
+        return bool(lead) if lead < 2 else None
+    return None
+
+
+def binds_unseen(entity: Entity) -> bool:
+    """Whether the entity may be bound by MVU, which is unicast."""
+    profile = entity.profile
+    if profile.features is None:
+        return not profile.within(MILAN_TO_1_2 | NOT_MILAN)
+    return entity.has_feature(MilanFeatures.MVU_BINDING)
+
+
+class Activity:
+    """Answers for a time, such as that of a command: None if the state is not known, or was learnt only later."""
+
+    def __init__(self, bus: Bus, sinks: Sinks, ieee: IeeeAcmp, registrations: Registrations) -> None:
+        self._bus = bus
+        self._sinks = sinks
+        self._ieee = ieee
+        self._registrations = registrations
+        self._outputs = bus.per_entity(dict[int, Running])
+        self._sequels = bus.per_entity(dict[int, Sequel])  # of the inputs that a rule has asked about
+        self._stirred = bus.per_entity(dict[int, int])
+        bus.on(Report, self._reported, [AemCommand.GET_STREAM_INFO, AemCommand.GET_COUNTERS])
+        bus.on(Bound, self._bound)
+        bus.on(SinkReported, self._sink_reported)
+        bus.on(Probed, self._probed)
+        bus.on(AcmpCommand, self._bind_seen, [AcmpMessage.CONNECT_RX_COMMAND])
+        bus.on(AcmpResponse, self._bind_seen, [AcmpMessage.CONNECT_RX_RESPONSE])
+        bus.on(Restarted, self._reset)
+        bus.on(Changed, self._reset, [Setting.CONFIGURATION])
+
+    def running(self, entity: Entity, descriptor_type: int, index: int, at: int) -> Running | None:
+        """Milan's sense of running: an input is bound, an output streaming."""
+        if descriptor_type == INPUT:
+            return self.bound(entity, index, at)
+        return self.streaming(entity, index, at) if descriptor_type == OUTPUT else None
+
+    def any_running(self, entity: Entity, at: int) -> tuple[Place, Running] | None:
+        """A stream that is running, a firm one if there is any."""
+        places = [Place(INPUT, index) for index in self._sinks.of.get(entity, ())]
+        places += [Place(OUTPUT, index) for index in self._outputs.get(entity, ())]
+        found = [(place, fact) for place in places if (fact := self.running(entity, *place, at)) and fact.value]
+        return max(found, key=lambda each: each[1].firm, default=None)
+
+    def bound(self, entity: Entity, index: int, at: int) -> Running | None:
+        """Whether a Milan STREAM_INPUT is bound."""
+        known = index in self._sinks.of.get(entity, ()) and not entity.profile.within(NOT_MILAN)
+        fact = self._sinks.bound(entity, index) if known else None
+        if fact is None:
+            return None
+        sequel = self._sequels[entity].setdefault(index, Sequel())
+        return self._at(entity, Running(fact.value, fact.frame, fact.time, not binds_unseen(entity), sequel), at)
+
+    def streaming(self, entity: Entity, index: int, at: int) -> Running | None:
+        """Whether a STREAM_OUTPUT is streaming. It starts and stops on MSRP alone, so this is never firm."""
+        fact = self._outputs.get(entity, {}).get(index)
+        return self._at(entity, fact, at) if fact else None
+
+    def connected(self, entity: Entity, descriptor_type: int, index: int, at: int) -> Fact[bool] | None:
+        """Whether an IEEE sink is connected, or an IEEE source has a listener. Neither says that data flows."""
+        shown, value = None, False
+        if descriptor_type == INPUT and (sink := self._ieee.sinks.get(entity, {}).get(index)):
+            shown, value = None if sink.state is Link.UNKNOWN else sink.shown, sink.state is Link.CONNECTED
+        elif descriptor_type == OUTPUT and index in self._ieee.sources.get(entity, ()):
+            source = self._ieee.source(entity, index)
+            shown = source.shown if source.state is Count.KNOWN else None
+            value = shown is not None and shown.value.connection_count > 0
+        return Fact(value, shown.frame, shown.time) if shown and shown.time <= at else None
+
+    def may_have_bound(self, entity: Entity, index: int, since: int) -> bool:
+        """Whether a STREAM_INPUT may have gone from unbound to bound since that time."""
+        return binds_unseen(entity) or self._stirred.get(entity, {}).get(index, since - 1) >= since
+
+    def saw_streaming(self, entity: Entity, index: int, streaming: bool, frame: Frame) -> None:
+        """Take evidence of whether a STREAM_OUTPUT is streaming now."""
+        outputs = self._outputs[entity]
+        if before := outputs.get(index):
+            before.sequel.contradicts = before.value != streaming
+        if before or self._bus.has_room(outputs, MAX_SINKS, "sources of one entity"):
+            outputs[index] = Running(streaming, frame, self._bus.now, False, Sequel())
+
+    def _at(self, entity: Entity, fact: Running, at: int) -> Running | None:
+        if fact.time > at:
+            return None
+        believed = fact.firm or at - fact.time < _FRESH or self._registrations.listening(entity, fact.time)
+        return fact if believed else None
+
+    def _reported(self, event: Report) -> None:
+        payload = event.payload
+        if not event.status and isinstance(payload, StreamInfo | Counters):
+            streaming = streaming_by(payload)
+            if streaming is not None:
+                self.saw_streaming(event.entity, payload.descriptor_index, streaming, event.frame)
+
+    def _bound(self, event: Bound) -> None:
+        self._follows(event.entity, event.sink.index, False)
+
+    def _sink_reported(self, event: SinkReported) -> None:
+        self._follows(event.entity, event.sink.index, event.sink.bound is (not event.account.bound))
+        if event.account.bound and not event.sink.bound:
+            self._stir(event.entity, event.sink.index)
+
+    def _probed(self, event: Probed) -> None:
+        self._follows(event.entity, event.sink.index, event.sink.bound is False)
+        self._stir(event.entity, event.sink.index)  # it may be the only sign of a bind from a front panel
+
+    def _bind_seen(self, event: AcmpCommand | AcmpResponse) -> None:
+        listener = event.exchange.responder if event.exchange else event.entity
+        self._stir(listener, event.pdu.listener_unique_id)
+
+    def _stir(self, entity: Entity, index: int) -> None:
+        stirred = self._stirred[entity]
+        if index in stirred or self._bus.has_room(stirred, MAX_SINKS, "sinks of one entity"):
+            stirred[index] = self._bus.now
+
+    def _follows(self, entity: Entity, index: int, contradicts: bool) -> None:
+        sequels = self._sequels.get(entity)
+        if sequels and (sequel := sequels.pop(index, None)):
+            sequel.contradicts = contradicts
+
+    def _reset(self, event: Restarted | Changed) -> None:
+        self._outputs.pop(event.entity, None)
+        self._sequels.pop(event.entity, None)
