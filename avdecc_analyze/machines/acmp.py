@@ -141,6 +141,7 @@ class Acmp:
         # Responses are multicast, so they show wherever the entity's other frames do.
         responder = exchange.responder
         if responder.first_frame and responder.presence in (Presence.ALIVE, Presence.UNKNOWN):
+            exchange.shown = True
             self._bus.emit(Unanswered(responder, exchange.attempts[0], None, exchange))
 
     def _unasked(self, event: Unasked) -> None:

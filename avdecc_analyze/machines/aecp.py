@@ -161,6 +161,9 @@ class Aecp:
         # A bridge floods a frame to an address that it has not learnt, so a lone command does not show its path.
         shown = any(self._visibility.shows(command.source, mac) for mac in target.macs)
         if shown or (target.presence is Presence.ALIVE and command.source in self._visibility.commanders):
+            exchange.shown = True
+            if len(exchange.attempts) == 1:  # a controller that does not retry has most likely had its answer
+                self._visibility.saw_loss()
             self._bus.emit(Unanswered(target, command, None, exchange))
         elif len(self._unshown[exchange.commander]) < _UNSHOWN_KEPT:
             self._unshown[exchange.commander].append(exchange)

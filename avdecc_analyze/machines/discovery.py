@@ -50,9 +50,10 @@ def valid_for(advert: Adpdu) -> int:
 class Interface:
     """One port of an entity, which advertises on its own."""
 
-    __slots__ = ("advert", "discover", "gaps", "grandmaster_changes", "presence", "stuck")
+    __slots__ = ("advert", "discover", "first_seen", "gaps", "grandmaster_changes", "presence", "stuck")
 
-    def __init__(self) -> None:
+    def __init__(self, now: int) -> None:
+        self.first_seen = now
         self.presence = Presence.UNKNOWN
         self.advert: Fact[Adpdu] | None = None
         self.discover: Fact[None] | None = None  # the first for this entity alone since that advert
@@ -162,7 +163,8 @@ class Discovery:
         if grandmaster and (grandmaster not in loyal or loyal[grandmaster][1].presence is not Presence.ALIVE):
             if len(loyal) >= _GRANDMASTERS_KEPT:
                 del loyal[next(iter(loyal))]
-            loyal[grandmaster] = advert.time, interface
+            changes = interface.grandmaster_changes
+            loyal[grandmaster] = changes[-1].time if changes else interface.first_seen, interface
 
     def _discover(self, sender: Entity, frame: Frame, pdu: Adpdu) -> None:
         seen = Fact(None, frame, self._bus.now)
@@ -183,7 +185,7 @@ class Discovery:
         if interface is None:
             if not self._bus.has_room(interfaces, MAX_MACS, "interfaces of one entity"):
                 return
-            interface = interfaces[key] = Interface()
+            interface = interfaces[key] = Interface(now)
         previous = interface.advert
         if previous and self._restarted(interface, previous.value, pdu):
             self._restart(entity, frame, pdu, previous)

@@ -58,8 +58,9 @@ class Exchange:
     response: Frame | None = None  # the first final one
     answered_at: int = 0
     responses: int = 0
-    progressed: bool = False
     reported: bool = False  # as unanswered
+    faulty: bool = False  # the response was malformed or a refusal, which some senders try again
+    shown: bool = False  # an Unanswered event has been emitted for it
     ambiguous: bool = False  # its sequence ID was already in use, so a response may be to either command
 
 
@@ -98,6 +99,12 @@ class Repeated(Event):
 
 class Unanswered(Event):
     """A command's time ran out, on a path that the capture shows. The entity is the one that owed the response."""
+
+    exchange: Exchange
+
+
+class Abandoned(Event):
+    """An unanswered command was never retried. The entity is the one that sent it."""
 
     exchange: Exchange
 
@@ -165,10 +172,11 @@ class Exchanges:
             return None, 0
         waited = now - exchange.waiting_since
         if not final:
-            exchange.waiting_since, exchange.progressed = now, True
+            exchange.waiting_since = now
             exchange.stage = EXCHANGE.step(exchange.stage, Step.IN_PROGRESS)
         elif exchange.response is None:
             self._answer(exchange, frame)
+            exchange.faulty = bool(pdu.problems or pdu.status)
         else:
             exchange.responses += 1
         return None if exchange.ambiguous else exchange, waited
@@ -204,3 +212,5 @@ class Exchanges:
             bus.at(due, self._review, key, exchange)
         else:
             del self._open[key]
+            if exchange.shown and not exchange.response and len(exchange.attempts) == 1:
+                bus.emit(Abandoned(exchange.commander, exchange.attempts[0], None, exchange))

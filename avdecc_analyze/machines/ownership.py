@@ -99,7 +99,6 @@ class Ownership:
 
     def _asked(self, event: AecpCommand) -> None:
         claim = self._claim(event.exchange.responder, event.topic)
-        claim.lapsed = False
         if claim.holder and claim.holder.value == event.pdu.controller_entity_id:
             claim.move(Move.ASKED)
 

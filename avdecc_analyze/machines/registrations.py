@@ -79,6 +79,10 @@ class Registration:
     watched: bool = False  # a timer is running for it
     registered_at: int = 0
 
+    def continues(self, sequence_id: int) -> bool:
+        """Whether a number follows the last of either kind: that MVU counts apart is known from one source only."""
+        return any(sequence_id == (last.value + 1) % 2**16 for last in self.sequences.values())
+
 
 class Notified(Event):
     """A notification to a controller. The topic is the AEM command_type, or None; the entry is as it was before."""
@@ -222,7 +226,12 @@ class Registrations:
         subject = subject_of(pdu)
         self._bus.emit(Notified(event.entity, frame, event.topic, pdu, entry, subject))
         last, counted = entry.sequences.get(type(pdu)), Fact(pdu.sequence_id, frame, now)
-        if last and not entry.renewed and 1 < (pdu.sequence_id - last.value) % 2**16 < 2**15:
+        if (
+            last
+            and not entry.renewed
+            and not entry.continues(pdu.sequence_id)
+            and 1 < (pdu.sequence_id - last.value) % 2**16 < 2**15
+        ):
             self._visibility.saw_loss()
         if entry.renewed:
             entry.sequences.clear()

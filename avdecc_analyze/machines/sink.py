@@ -58,6 +58,7 @@ class Sink:
         self.parameters: Fact[StreamParameters] | None = None  # while it is settled
         self.probe: Fact[Acmpdu] | None = None
         self.answer: Fact[Acmpdu] | None = None  # the talker's, to that probe
+        self.refusal = 0  # the status of the latest answer since the bind
         self.talker = Talker.UNKNOWN
         self.talker_valid_until: int | None = _LONG_AGO  # after which it may time out; None: it cannot
         self.commands: list[Exchange] = []  # binds and unbinds whose effect is not known yet

@@ -46,6 +46,7 @@ class SinkReported(Event):
 
     sink: Sink
     account: Account
+    asked: bool  # it is no notification
 
 
 class Started(Event):
@@ -114,7 +115,7 @@ class SinkReports:
         drawn_up = now - SECOND if asked_at is None else asked_at - SLACK / 10
         if sink.commands or max(sink.changed_at, sink.started_at) >= drawn_up:
             return
-        self._bus.emit(SinkReported(event.entity, event.frame, None, sink, account))
+        self._bus.emit(SinkReported(event.entity, event.frame, None, sink, account, asked_at is not None))
         before, moved = set(sink.states), sink.source is not None and account.source not in (None, sink.source)
         if moved or not sink.narrow(account.states):
             self._sinks.lose_track(sink, account.states)

@@ -197,7 +197,7 @@ class Sinks:
         talker = self._directory.get(source.talker_entity_id)
         gone = talker is not None and talker.presence in (Presence.DEPARTED, Presence.EXPIRED)
         sink.talker = Talker.NOT_DISCOVERED if gone else Talker.UNKNOWN
-        sink.controller_entity_id = None
+        sink.controller_entity_id, sink.refusal = None, 0
         if not stays:
             sink.parameters = sink.probe = sink.talker_valid_until = sink.answer = None
             sink.trail = []
@@ -259,7 +259,7 @@ class Sinks:
         if sink.states.keys().isdisjoint(AWAITING_RESPONSE):
             return
         sink.must(outcome, now)
-        sink.answer = Fact(pdu, event.frame, now)
+        sink.answer, sink.refusal = Fact(pdu, event.frame, now), pdu.status
         sink.parameters = None if pdu.status else Fact(parameters_of(pdu), event.frame, now)
         sink.note("its probe was refused" if pdu.status else "its probe was accepted", event.frame, now)
         self.watch(sink)
@@ -314,7 +314,7 @@ class Sinks:
         if leave_by > self._bus.now:
             self.watch(sink)
             return
-        self._bus.emit(ProbeOverdue(sink.entity, sink.trail[-1].frame, None, sink))
+        self._bus.emit(ProbeOverdue(sink.entity, (sink.odd_report or sink.trail[-1]).frame, None, sink))
         # Ask for no further probe until the sink has sent one: one fault, one finding.
         parameters = sink.parameters if sink.odd_report else None
         self.lose_track(sink, SETTLED if parameters else BOUND)

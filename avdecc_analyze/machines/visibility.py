@@ -40,6 +40,7 @@ class Visibility:
         self.start = 0  # the time of the first frame
         self.paths: set[tuple[bytes, bytes]] = set()  # (commander, responder), seen in both directions
         self.commanders: set[bytes] = set()
+        self.responders: set[bytes] = set()
         self.blackouts = Spans()  # the capture says itself that it missed frames
         self.losses = Spans()  # the traffic suggests so
 
@@ -51,6 +52,7 @@ class Visibility:
         if self._bus.has_room(self.paths, MAX_PATHS, "pairs of addresses"):
             self.paths.add((commander, responder))
             self.commanders.add(commander)
+            self.responders.add(responder)
 
     def saw_loss(self) -> None:
         """Note that a frame which must have been sent is not in the capture."""

@@ -1,0 +1,217 @@
+"""Notifications: who is told of what, in which order, and how an entity watches its controllers."""
+
+from avdecc_analyze.machines.aecp import Notification
+from avdecc_analyze.machines.network import Network
+from avdecc_analyze.machines.notices import NoticeDue
+from avdecc_analyze.machines.profile import MILAN
+from avdecc_analyze.machines.registrations import Checked, CheckFailed, Notified, Standing, Unaware, Unchecked
+from avdecc_analyze.machines.units import SECOND, SLACK, duration
+from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
+from avdecc_analyze.protocol.records import field_of
+from avdecc_analyze.protocol.values import eui64, mac, name_of
+from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.wording import differences, listed, message_name, place
+
+IDENTIFY_ADDRESS = bytes.fromhex("91e0f0010001")
+IDENTIFY_CONTROLLER = 0x90E0F0FFFE010001
+_DEREGISTER = AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION
+
+
+@rule(WARNING, "Milan 2019 7.5.1", MILAN)
+def notification_sequence(event: Notified, _: Network) -> Verdict:
+    """Notifications to a controller are numbered one after another.
+
+    A gap means that the controller has missed a change, through an outage or because the entity shares one counter
+    among its controllers. The first number seen, and the first after a new registration, may be any.
+
+    Fix: keep a sequence ID for each registered controller, and add one after each notification to it.
+    """
+    entry, observed = event.registration, event.pdu.sequence_id
+    last = entry.sequences.get(type(event.pdu))
+    if last is None or entry.renewed or entry.standing not in (Standing.REGISTERED, Standing.CHECKED):
+        return None
+    expected = (last.value + 1) % 2**16
+    if entry.continues(observed):
+        return PASS
+    gap = (observed - expected) % 2**16
+    what = f"{gap} are missing" if 1 < gap < 2**15 else "1 is missing" if gap == 1 else "it does not advance"
+    controller = eui64(entry.controller_entity_id)
+    message = f"The sequence_id of notifications to {controller} goes from {last.value} to {observed}: {what}."
+    return Fault(message, str(expected), str(observed), [last.frame], since=last.time)
+
+
+@rule(WARNING, "Milan 2019 7.5.2", MILAN)
+def notification_missing(event: NoticeDue, _: Network) -> Verdict:
+    """Every registered controller is told of a change.
+
+    One that is not goes on showing the old value. The controller that made the change need not be told.
+
+    Fix: send the unsolicited response to each of the others whenever the state changes, by a command or otherwise.
+    """
+    if not event.untold:
+        return PASS
+    controllers = listed(eui64(entry.controller_entity_id) for entry in event.untold)
+    name = name_of(AemCommand, event.command)
+    message = f"No {name} notification tells {controllers}, though registered, of the change to {event.what}."
+    return Fault(message, f"a {name} notification", "none", [entry.since.frame for entry in event.untold], event.since)
+
+
+@rule(ERROR, "Milan 2019 7.5.2", MILAN, topics=[AemCommand.GET_COUNTERS])
+def notification_counter_rate(event: Notified, network: Network) -> Verdict:
+    """A controller gets at most one counter notification a second for each descriptor.
+
+    Counters move just when a network is in trouble, which is the worst time to flood it. A gap of more than half a
+    second, which queues on the way could explain, gives a warning.
+
+    Fix: mark the descriptor as changed, and send from a timer.
+    """
+    last, (_command, type_, index) = event.registration.notified.get(event.subject), event.subject
+    if last is None or type_ is None or index is None or last.value == event.pdu.sequence_id:
+        return None
+    gap = network.now - last.time
+    if gap >= SECOND - SLACK or event.registration.renewed:
+        return PASS
+    message = f"Two GET_COUNTERS notifications for {place(type_, index)} reach one controller {duration(gap)} apart."
+    severity = WARNING if gap > SECOND // 2 or event.frame.destination is None else None
+    return Fault(message, "at least 1 s", duration(gap), [last.frame], last.time, severity)
+
+
+@rule(WARNING, "IEEE 1722.1-2013 7.4.38; Milan 2019 7.3.22")
+def notification_after_deregistration(event: Notified, network: Network) -> Verdict:
+    """A controller that has deregistered, or has been dropped, gets no more notifications.
+
+    Its entry stays in use, and a list with few entries soon has no room for new controllers.
+
+    Fix: remove the entry that matches the controller's ID, address and port.
+    """
+    entry = event.registration
+    if entry.standing not in (Standing.DEREGISTERED, Standing.DROPPED):
+        return PASS if entry.standing is Standing.REGISTERED else None
+    if network.now - entry.since.time <= SECOND:
+        return None
+    name, controller = message_name(event.pdu, event.entity), eui64(entry.controller_entity_id)
+    message = f"A {name} goes to {controller} (state {entry.standing} since frame {entry.since.frame.number})."
+    return Fault(message, "no notification", name, [entry.since.frame], since=entry.since.time)
+
+
+@rule(WARNING, "Milan 2019 7.5.3", MILAN, passes_on=(Checked,))
+def controller_not_monitored(event: Unchecked, _: Network) -> Verdict:
+    """A registered controller that has been silent for 30 to 60 s is sent CONTROLLER_AVAILABLE.
+
+    Controllers that crash otherwise stay registered, until there is no room for new ones.
+
+    Fix: run a timer for each registered controller, and restart it at each of its commands.
+    """
+    entry = event.registration
+    message = (
+        f"No CONTROLLER_AVAILABLE goes to {eui64(entry.controller_entity_id)} (state registered since frame "
+        f"{entry.since.frame.number}) in the 60 s that it is silent after this frame."
+    )
+    return Fault(message, "a check within 60 s", "none", [entry.since.frame], since=entry.active.time)
+
+
+@rule(WARNING, "Milan 2019 7.5.3", MILAN)
+def controller_checked_early(event: Checked, network: Network) -> Verdict:
+    """A registered controller is checked no sooner than 30 s after it was last heard.
+
+    With many devices, faster checks keep a controller busy. A full list of controllers is cause for one early check,
+    so only two in a row count.
+
+    Fix: draw the timer between 30 and 60 s, and restart it at each command and each answer.
+    """
+    entry = event.registration
+    if entry.early_checks < 2:
+        return PASS
+    silent = duration(network.now - entry.active.time)
+    message = f"CONTROLLER_AVAILABLE goes to {eui64(entry.controller_entity_id)} again after only {silent} of silence."
+    return Fault(message, "30 to 60 s", silent, [entry.active.frame], since=entry.active.time)
+
+
+@rule(WARNING, "Milan 2019 7.5.3", MILAN, passes_on=(Checked,))
+def controller_not_dropped(event: CheckFailed, _: Network) -> Verdict:
+    """A controller that answers neither CONTROLLER_AVAILABLE nor its retry is deregistered, and told so.
+
+    If it was only cut off for a moment, that notification is its one hint to register again.
+
+    Fix: after the retry's timeout, remove the entry and send an unsolicited DEREGISTER_UNSOLICITED_NOTIFICATION.
+    """
+    controller, check = eui64(event.registration.controller_entity_id), event.check
+    message = (
+        f"{controller} does not answer CONTROLLER_AVAILABLE (state being checked), but is not told that it is dropped."
+    )
+    return Fault(message, "an unsolicited deregistration", "none", check.attempts, since=check.sent_at)
+
+
+@rule(WARNING, "Milan 2019 7.3.21, 7.5.3", MILAN, topics=[_DEREGISTER])
+def controller_dropped_wrongly(event: Notified, _: Network) -> Verdict:
+    """A controller is dropped only after it has failed to answer CONTROLLER_AVAILABLE and a retry.
+
+    It stops getting updates, and shows stale state. Its answer may have been lost after the capture point.
+
+    Fix: take any answer, whatever its status, as a sign of life.
+    """
+    entry = event.registration
+    check = entry.check if entry.standing is Standing.CHECKED else None
+    if entry.standing not in (Standing.REGISTERED, Standing.CHECKED) or not entry.registered_at:
+        return None
+    if check and not check.response and len(check.attempts) > 1:
+        return PASS
+    why = "without a check" if not check else "though it answered its check" if check.response else "without a retry"
+    related = [entry.since.frame, *(check.attempts if check else ())]
+    message = f"{eui64(entry.controller_entity_id)} (state {entry.standing}) is deregistered {why}."
+    return Fault(message, "two unanswered checks first", why, related, since=entry.active.time)
+
+
+@rule(INFO, "Milan 2019 7.5.3", topics=[_DEREGISTER])
+def controller_dropped(event: Notified, _: Network) -> Verdict:
+    """An entity dropped a registered controller.
+
+    The controller crashed, or was out of reach, and gets no updates from now on.
+
+    Fix: none, if the controller was shut down.
+    """
+    return Fault(f"The entity deregisters the controller {eui64(event.registration.controller_entity_id)}.")
+
+
+@rule(WARNING, "Milan 2019 7.5.3")
+def controller_unaware(event: Unaware, _: Network) -> Verdict:
+    """A controller that an entity has dropped registers again before it goes on.
+
+    It was out of reach when it was checked, missed the notice too, and now shows state that is no longer updated.
+
+    Fix: register again after a link outage, or from time to time.
+    """
+    if event.again:
+        return PASS
+    message = (
+        f"The controller goes on with {event.device.address} without registering again (state dropped since frame "
+        f"{event.dropped.frame.number}, after an unanswered CONTROLLER_AVAILABLE)."
+    )
+    return Fault(
+        message, "REGISTER_UNSOLICITED_NOTIFICATION", "other commands", [event.dropped.frame], event.dropped.time
+    )
+
+
+@rule(WARNING, "IEEE 1722.1-2013 7.5.1; Milan 2019 7.5.4", topics=[AemCommand.IDENTIFY_NOTIFICATION])
+def identify_notification_fields(event: Notification, _: Network) -> Verdict:
+    """An identify notification names a CONTROL, and goes to the address and controller ID that are set aside for it.
+
+    Controllers listen there for a device whose button is pressed, whether or not they have registered with it.
+
+    Fix: send it to 91:e0:f0:01:00:01, with the controller ID 0x90e0f0fffe010001.
+    """
+    type_ = field_of(event.pdu.payload, "descriptor_type")
+    expected = {
+        "destination": mac(IDENTIFY_ADDRESS),
+        "controller_entity_id": IDENTIFY_CONTROLLER,
+        "descriptor_type": "CONTROL",
+    }
+    observed = {
+        "destination": mac(event.frame.destination or IDENTIFY_ADDRESS),
+        "controller_entity_id": event.pdu.controller_entity_id,
+        "descriptor_type": "CONTROL" if type_ is None else name_of(DescriptorType, type_),
+    }
+    wrong = differences(observed, expected)
+    if wrong is None:
+        return PASS
+    return Fault(f"The IDENTIFY_NOTIFICATION has {wrong[0]}, where {wrong[1]} is due.", wrong[1], wrong[0])
