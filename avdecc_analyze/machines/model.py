@@ -77,6 +77,27 @@ class DescriptorRead(Event):
     configuration_index: int
 
     @property
+    def key(self) -> tuple[int, int, int]:
+        """Where `EntityModel.descriptors` keeps it."""
+        return self.configuration_index, self.descriptor.descriptor_type, self.descriptor.descriptor_index
+
+    @property
+    def repeats(self) -> bool:
+        return True
+
+
+class InForce(Event):
+    """A setting has a value that is new to the model, and its descriptor is known. The topic is the Setting.
+
+    A value that a response to a command to set it gave is not announced: the question there is whether to accept it.
+    """
+
+    needs = Needs.ENUMERATION
+
+    descriptor: Fact[Descriptor]  # the event's own frame, if the descriptor gave the value
+    value: Value
+
+    @property
     def repeats(self) -> bool:
         return True
 
@@ -116,14 +137,21 @@ class MappingsChanged(Event):
 class EntityModel:
     """What is known of one entity since it last started."""
 
-    __slots__ = ("configuration", "descriptors", "settings", "states", "unsettled")
+    __slots__ = ("configuration", "descriptors", "settings", "states", "surprises", "unsettled")
 
     def __init__(self) -> None:
         self.configuration: int | None = None  # the current one
+        self.surprises = 0  # changes of configuration that were noticed only after the fact
         self.descriptors: dict[tuple[int, int, int], Fact[Descriptor]] = {}  # by configuration, type and index
         self.settings: dict[tuple[Setting, int, int], Fact[Value]] = {}
         self.unsettled: set[tuple[Setting, int, int]] = set()  # a command to set these has not been answered
         self.states: dict[tuple[type[object], int, int], Fact[Record]] = {}
+
+    @property
+    def configurations(self) -> int:
+        """The ENTITY descriptor's configurations_count; 0 until that is read."""
+        entity = self.descriptor(EntityDescriptor, *ENTITY)
+        return entity.value.configurations_count if entity else 0
 
     def descriptor(self, kind: type[D], type_: int, index: int, configuration: int | None = None) -> Fact[D] | None:
         """A descriptor of a configuration; by default of the current one, if that is known."""
@@ -142,6 +170,21 @@ class EntityModel:
     def state(self, kind: type[R], type_: int, index: int) -> Fact[R] | None:
         """The latest StreamInfo (of GET_STREAM_INFO), Counters, AvbInfo or AsPath."""
         return self.states.get((kind, type_, index))  # type: ignore[return-value]
+
+
+def misread(asked: object, answer: aem.ReadDescriptorResponse) -> bool:
+    """Whether a response holds another descriptor than its command asked for."""
+    got = answer.descriptor
+    if not isinstance(asked, aem.ReadDescriptorCommand) or not isinstance(got, Descriptor):
+        return False
+    return (
+        asked.descriptor_type != got.descriptor_type
+        or asked.descriptor_index != got.descriptor_index
+        or (
+            asked.configuration_index != answer.configuration_index
+            and got.descriptor_type not in _OUTSIDE_CONFIGURATIONS
+        )
+    )
 
 
 def settings_in(payload: object, configuration: int | None) -> Iterator[tuple[Setting, int, int, Value]]:
@@ -189,12 +232,15 @@ class Models:
         if event.status or (isinstance(event.pdu, AemPdu) and event.pdu.cr):
             return
         if isinstance(payload, aem.ReadDescriptorResponse):
-            if isinstance(payload.descriptor, Descriptor):
+            if isinstance(payload.descriptor, Descriptor) and not misread(event.asked, payload):
                 self._read(event, model, payload.configuration_index, payload.descriptor)
             return
         # Padding that the sender counted as payload would pass for a control's value.
         if not (isinstance(payload, aem.ControlValues) and event.pdu.problems):
             for setting, type_, index, value in settings_in(payload, model.configuration):
+                known = model.settings.get((setting, type_, index))
+                if known is None or known.value != value:
+                    self._announce(event, model, (setting, type_, index), value)
                 self._set(event, model, (setting, type_, index), value)
         if isinstance(payload, _STATES) and event.topic != AemCommand.SET_STREAM_INFO:
             type_ = getattr(payload, "descriptor_type", DescriptorType.AVB_INTERFACE)
@@ -205,6 +251,12 @@ class Models:
             if before or self._bus.has_room(model.states, MAX_DESCRIPTORS, "states of one entity"):
                 model.states[key] = Fact(payload, event.frame, self._bus.now)
 
+    def _announce(self, event: Report, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
+        descriptor = model.descriptor(Descriptor, key[1], key[2])
+        switching = (Setting.CONFIGURATION, *ENTITY) in model.unsettled
+        if descriptor and not switching and (event.pdu.u or event.topic not in SETS):
+            self._bus.emit(InForce(event.entity, event.frame, key[0], descriptor, value))
+
     def _read(self, event: Report, model: EntityModel, configuration: int, descriptor: Descriptor) -> None:
         type_, index = descriptor.descriptor_type, descriptor.descriptor_index
         outside = type_ in _OUTSIDE_CONFIGURATIONS
@@ -212,12 +264,18 @@ class Models:
         self._bus.emit(DescriptorRead(event.entity, event.frame, type_, descriptor, configuration))
         if not self._bus.has_room(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
             return
-        model.descriptors[configuration, type_, index] = Fact(descriptor, event.frame, self._bus.now)
-        if outside or configuration == model.configuration:
-            for setting, name in _DESCRIPTOR_SETTINGS.get(type(descriptor), ()):
-                self._set(event, model, (setting, type_, index), getattr(descriptor, name))
-            if isinstance(descriptor, descriptors.NamedDescriptor):
-                self._set(event, model, (Setting.NAME, type_, index), descriptor.object_name)
+        before = model.descriptors.get((configuration, type_, index))
+        fact = model.descriptors[configuration, type_, index] = Fact(descriptor, event.frame, self._bus.now)
+        current = outside or configuration == model.configuration
+        for setting, name in _DESCRIPTOR_SETTINGS.get(type(descriptor), ()):
+            value = getattr(descriptor, name)
+            known = model.settings.get((setting, type_, index)) if current else None
+            if before is None or value != (known.value if known else getattr(before.value, name)):
+                self._bus.emit(InForce(event.entity, event.frame, setting, fact, value))
+            if current:
+                self._set(event, model, (setting, type_, index), value)
+        if current and isinstance(descriptor, descriptors.NamedDescriptor):
+            self._set(event, model, (Setting.NAME, type_, index), descriptor.object_name)
 
     def _set(self, event: Report, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
         before, setting = model.settings.get(key), key[0]
@@ -232,6 +290,7 @@ class Models:
                     key: fact for key, fact in model.settings.items() if key[1] in _OUTSIDE_CONFIGURATIONS
                 }
                 model.states.clear()
+                model.surprises += event.topic != AemCommand.SET_CONFIGURATION
             model.configuration = value
         elif setting is Setting.NAME and key[1] == DescriptorType.ENTITY and isinstance(value, str):
             event.entity.name = value or None

@@ -6,6 +6,7 @@ from avdecc_analyze.capture.items import AVTP, Blackout, Frame, Item, StreamRun
 from avdecc_analyze.machines.acmp import Acmp
 from avdecc_analyze.machines.activity import Activity
 from avdecc_analyze.machines.aecp import Aecp
+from avdecc_analyze.machines.blueprints import Blueprints
 from avdecc_analyze.machines.bus import Bus
 from avdecc_analyze.machines.directory import Directory, DirectoryFullError
 from avdecc_analyze.machines.discovery import Discovery
@@ -13,12 +14,14 @@ from avdecc_analyze.machines.editions import Editions
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.exchanges import Statistics
 from avdecc_analyze.machines.ieee_acmp import IeeeAcmp
+from avdecc_analyze.machines.mappings import Mappings
 from avdecc_analyze.machines.model import Models
 from avdecc_analyze.machines.notices import Notices
 from avdecc_analyze.machines.ownership import Ownership
 from avdecc_analyze.machines.registrations import Registrations
 from avdecc_analyze.machines.sink_reports import SinkReports
 from avdecc_analyze.machines.sinks import Sinks
+from avdecc_analyze.machines.tree import Trees
 from avdecc_analyze.machines.units import SECOND
 from avdecc_analyze.machines.visibility import Visibility
 from avdecc_analyze.machines.wire import Malformed
@@ -46,6 +49,9 @@ class Network:
         self._acmp = Acmp(bus, self.directory, self.visibility, self.statistics)
         Editions(bus, profiles or {})
         self.models = Models(bus)
+        self.trees = Trees(bus, self.models)
+        self.blueprints = Blueprints(bus, self.models)
+        self.mappings = Mappings(bus, self.trees)
         self.ownership = Ownership(bus)
         self.registrations = Registrations(bus, self.visibility)
         self.sinks = Sinks(bus, self.directory)

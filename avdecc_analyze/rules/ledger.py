@@ -58,7 +58,7 @@ class Ledger:
         if fold and (entry := self._folds.get(fold)) and entry.profile is entity.profile:
             entry.count += 1
             if len(entry.repeats) < _REPEATS_LISTED:
-                entry.repeats += (event.frame,)
+                entry.repeats += (fault.at or event.frame,)
             return
         key = rule, entity, fault.profiles
         kept = self._kept.get(key, 0)
@@ -66,7 +66,7 @@ class Ledger:
             if kept:
                 self._latest[key].count += 1
             return
-        entry = self._latest[key] = Entry(rule, entity, entity.profile, event.frame, fault, bus.now)
+        entry = self._latest[key] = Entry(rule, entity, entity.profile, fault.at or event.frame, fault, bus.now)
         self._kept[key] = kept + 1
         self._entries.append(entry)
         if fold:

@@ -45,6 +45,7 @@ class Fault(Struct, gc=False):
     reference: str | None = None  # where this case has a clause of its own
     profiles: int = ANY  # where this case is a fault in fewer editions than the rule's
     unless: Callable[[], bool] | None = None  # true once later frames have cleared the entity
+    at: Frame | None = None  # the frame at fault, where it is an earlier one than the event's
 
 
 PASS: Final = True
