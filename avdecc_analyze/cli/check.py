@@ -1,30 +1,70 @@
 """The check of captures, which is what runs when no command is named."""
 
+import os
+import stat
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
 
 import click
 
-from avdecc_analyze.analysis import Analysis
-from avdecc_analyze.capture import CaptureError, open_capture
-from avdecc_analyze.cli.group import CANNOT_RUN, complain
-from avdecc_analyze.cli.options import Settings, check_options
-from avdecc_analyze.cli.outputs import Outputs
-from avdecc_analyze.report.result import summarise, unreadable
+from avdecc_analyze.capture import CaptureError, annotate, merge, open_capture, spooled
+from avdecc_analyze.cli import console
+from avdecc_analyze.cli.batch import analyse_all
+from avdecc_analyze.cli.group import CANNOT_RUN, Refusal, complain
+from avdecc_analyze.cli.options import Settings, check_options, note_unknown_entities
+from avdecc_analyze.cli.outputs import STANDARD, Outputs
+from avdecc_analyze.report.comments import comments
+from avdecc_analyze.report.result import unreadable
 
 
-@click.command()
+@click.command(short_help="Check captures against the standards (the default command).")
 @click.argument("captures", metavar="CAPTURE...", nargs=-1, required=True)
 @check_options
-def check(captures: Sequence[str], settings: Settings) -> None:
-    """Check captures against the standards (the default command)."""
-    outputs = Outputs(settings.outputs, captures)
-    results = []
-    for path in captures:
-        try:
-            results.append(summarise(Analysis(open_capture(path), settings.options).run()))
-        except CaptureError as error:
-            complain(str(error))
-            results.append(unreadable(path, str(error)))
-    outputs.write(results)
-    sys.exit(CANNOT_RUN if any(result.capture.error for result in results) else settings.status(results))
+@click.option("--annotate", "annotated", metavar="OUT.pcapng", help="Write the capture with findings as comments.")
+@click.option("--merge", "merged", is_flag=True, help="Read the captures as one: a ring buffer's files, or two taps.")
+def check(captures: Sequence[str], settings: Settings, annotated: str | None, merged: bool) -> None:
+    """Check captures against IEEE 1722.1 and Milan. A CAPTURE is a pcap or pcapng file, or '-' for standard input.
+
+    The exit status is 0 if the analysis ran, 1 if --fail-on was met, and 2 for bad usage or unreadable input.
+    """
+    captures = list(dict.fromkeys(captures))
+    if annotated is not None and len(captures) > 1 and not merged:
+        raise Refusal("--annotate writes one file: name one capture, or add --merge")
+    if annotated == STANDARD and sys.stdout.isatty():
+        raise Refusal("--annotate - would write pcapng to the terminal: name a file, or add a pipe")
+    outputs = Outputs(settings.outputs | ({} if annotated is None else {"--annotate": annotated}), captures)
+    with ExitStack() as stack:
+        inputs, sources, refused = [], [], []
+        for name in captures:
+            path = name if annotated is None else stack.enter_context(spooled(name))  # it is read twice
+            try:
+                sources.append(open_capture(path, name))
+                inputs.append(path)
+            except CaptureError as error:
+                refused.append(unreadable(name, error))
+        on_case = console.announcer() if any(map(_is_pipe, inputs)) and not outputs.takes_stdout else None
+        wholes = [merge(sources)] if merged and sources else sources
+        read = analyse_all(wholes, settings.options, outputs.need_analysis, on_case) if sources else []
+        place = {name: number for number, name in enumerate(captures)}
+        results = sorted(read + refused, key=lambda result: place.get(result.capture.capture, -1))
+        errors = [result.capture for result in results if result.capture.error]
+        for capture in errors:
+            complain(f"{capture.capture}: {capture.error}")
+        if len(errors) < len(results):
+            note_unknown_entities(settings.options, (each for result in results for each in result.entities))
+            if on_case and any(result.findings for result in results):
+                console.show([""])
+            if annotated is not None:
+                with outputs.whole("--annotate") as output:
+                    annotate(inputs, output, comments(read[0].findings))
+            console.report(results, outputs, settings.verbose)
+    sys.exit(CANNOT_RUN if errors else settings.status(results))
+
+
+def _is_pipe(path: str | Path) -> bool:
+    try:
+        return not stat.S_ISREG((os.fstat(0) if path == STANDARD else Path(path).stat()).st_mode)
+    except OSError:
+        return False

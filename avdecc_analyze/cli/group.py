@@ -1,19 +1,26 @@
 """The top-level command: it loads one subcommand, and turns what can go wrong into a line and an exit status."""
 
 import errno
+import gc
 import importlib
 import io
 import os
+import signal
 import sys
 from collections.abc import Mapping
+from threading import current_thread, main_thread
 from typing import Any
 
 import click
 
 from avdecc_analyze import __version__
+from avdecc_analyze.capture.items import CaptureError
+from avdecc_analyze.report.text import printable
 
 PROGRAM = "avdecc-analyze"
 FAIL_ON_MET, CANNOT_RUN, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+# New objects between garbage collections. An analysis makes few cycles, and looking for them is all cost.
+_COLLECT_EVERY = 500_000
 
 _HELP = """Say which AVB or Milan device broke which AVDECC (IEEE 1722.1) clause at which frame.
 
@@ -35,8 +42,6 @@ class Refusal(click.ClickException):
 
 def complain(text: str) -> None:
     """Put one line on standard error."""
-    from avdecc_analyze.report.text import printable
-
     click.echo(f"{PROGRAM}: {printable(text)}", err=True)
 
 
@@ -65,10 +70,21 @@ class Commands(click.Group):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if args and args[0] not in (*self._places, *ctx.help_option_names, "--version"):
+            self._refuse_misspelling(args[0])
             args = ["check", *args]
         return super().parse_args(ctx, args)
 
+    def _refuse_misspelling(self, word: str) -> None:
+        if word.isalpha() and not os.path.lexists(word):
+            from difflib import get_close_matches
+
+            for close in get_close_matches(word, self._places, 1):
+                raise Refusal(f"{word} is neither a file nor a command; did you mean {close}?")
+
     def invoke(self, ctx: click.Context) -> Any:
+        gc.set_threshold(_COLLECT_EVERY)
+        if current_thread() is main_thread():
+            signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts and copies are removed
         for stream in sys.stdout, sys.stderr:
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
@@ -78,6 +94,8 @@ class Commands(click.Group):
             finally:
                 if sys.stdout:
                     sys.stdout.flush()
+        except CaptureError as error:
+            raise Refusal(str(error)) from None
         except KeyboardInterrupt:
             complain("interrupted")
             ctx.exit(INTERRUPTED)

@@ -1,18 +1,18 @@
 """The options that several commands share."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import click
 
 from avdecc_analyze.analysis import Options
-from avdecc_analyze.cli.group import FAIL_ON_MET, Refusal
+from avdecc_analyze.cli.group import FAIL_ON_MET, Refusal, complain
 from avdecc_analyze.cli.outputs import FORMATS
 from avdecc_analyze.machines.profile import PROFILES
 from avdecc_analyze.protocol.codec import Decoder
-from avdecc_analyze.report.result import Result, reaches
+from avdecc_analyze.report.result import Identity, Result, reaches
 from avdecc_analyze.rules.rule import Severity
 
 Command = Callable[..., None]
@@ -30,6 +30,12 @@ class Settings:
     def status(self, results: Sequence[Result]) -> int:
         """The exit status that the findings call for."""
         return FAIL_ON_MET if self.fail_on and reaches(results, self.fail_on) else 0
+
+
+def note_unknown_entities(options: Options, entities: Iterable[Identity]) -> None:
+    """Say so if --entity matched nothing, lest a typing error pass for a clean result."""
+    if options.entities and next(iter(entities), None) is None:
+        complain(f"--entity: no entity is called {' or '.join(options.entities)}")
 
 
 def split(_context: click.Context, _option: click.Parameter, values: Sequence[str]) -> tuple[str, ...]:

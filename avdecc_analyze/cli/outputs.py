@@ -22,10 +22,11 @@ class Format(NamedTuple):
     needs_analysis: bool = False  # it reads Result.analysis
 
 
-# A line here gives check and live the option.
+# A line here gives check and live the option. `needs_analysis` is for a format that shows frames, as HTML does.
 FORMATS = {
     "--csv": Format("csv_report", "Write the findings as CSV."),
     "--json": Format("json_report", "Write captures, entities and findings as JSON."),
+    "--junit": Format("junit_report", "Write each entity's rules as JUnit XML."),
 }
 
 

@@ -1,7 +1,9 @@
 """Findings as CSV that a spreadsheet opens rightly."""
 
+import codecs
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from typing import BinaryIO
 
@@ -11,6 +13,8 @@ from avdecc_analyze.rules.finding import Finding
 
 COLUMNS = Finding.__struct_fields__
 _BATCH = 1000
+# In many locales a spreadsheet starts a new cell at a semicolon.
+_FORMULA = re.compile(r'(^|;)(?=[ "]*[-+=@])')
 
 
 class FindingRows:
@@ -18,7 +22,8 @@ class FindingRows:
 
     def __init__(self, output: BinaryIO) -> None:
         self._output = output
-        output.write("\ufeff".encode())  # without it, Excel reads UTF-8 as the local code page
+        if output.seekable():  # without the mark, Excel misreads a file in UTF-8; a program on a pipe trips over it
+            output.write(codecs.BOM_UTF8)
         self._write([COLUMNS])
 
     def add(self, *findings: Finding) -> None:
@@ -61,5 +66,4 @@ def _row(finding: Finding) -> Sequence[object]:
 
 def _cell(text: str) -> str:
     """An apostrophe in front keeps a spreadsheet from running the text as a formula."""
-    text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return _FORMULA.sub(r"\1'", printable(text))

@@ -1,11 +1,11 @@
 """The report as one JSON object."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import BinaryIO
 
 import msgspec
 
-from avdecc_analyze import __version__
 from avdecc_analyze.report.result import Result
 
 FORMAT_VERSION = 1
@@ -24,7 +24,7 @@ def write(results: Sequence[Result], output: BinaryIO) -> None:
 
 def write_lists(lists: Mapping[str, Iterable[object]], output: BinaryIO) -> None:
     """Write an object of lists with an item on each line, so that grep and diff work on it too."""
-    output.write(f'{{\n"format_version": {FORMAT_VERSION},\n"version": "{__version__}"'.encode())
+    output.write(f'{{\n"format_version": {FORMAT_VERSION}'.encode())
     for key, items in lists.items():
         output.write(f',\n"{key}": ['.encode())
         for index, item in enumerate(items):
@@ -34,5 +34,11 @@ def write_lists(lists: Mapping[str, Iterable[object]], output: BinaryIO) -> None
 
 
 def encode(item: object) -> bytes:
-    """One line of JSON."""
-    return msgspec.json.encode(item)
+    """One line of JSON in UTF-8, with escapes for whatever a terminal would act on."""
+    with suppress(UnicodeEncodeError):  # a file's name need not be valid Unicode
+        line = msgspec.json.encode(item)
+        if (line.isascii() and b"\x7f" not in line) or line.decode().isprintable():
+            return line
+    import json
+
+    return json.dumps(msgspec.to_builtins(item), separators=(",", ":")).encode()

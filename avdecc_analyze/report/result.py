@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from avdecc_analyze.analysis import Analysis
+from avdecc_analyze.capture import CaptureError
 from avdecc_analyze.machines import profile
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.exchanges import Statistics
@@ -22,7 +24,7 @@ class CaptureSummary(Struct, gc=False):
     error: str | None = None  # why it could not be read at all
     format: str | None = None
     frames: int = 0
-    protocols: dict[str, int] = {}  # noqa: RUF012 (msgspec copies an empty default)
+    protocols: dict[str, int] = {}
     copies: int = 0
     snapped: int = 0
     dropped: int = 0
@@ -38,6 +40,7 @@ class RuleOutcomes(Struct, gc=False):
     failed: list[str]
     passed: list[str]
     not_exercised: dict[str, str]  # with what would exercise each
+    unlocks: dict[str, int]  # how many rules each of those would exercise, most first
 
 
 class Responses(Struct, gc=False):
@@ -82,8 +85,8 @@ class Result(Struct):
     """One capture's part of a report."""
 
     capture: CaptureSummary
-    entities: list[EntitySummary] = []  # noqa: RUF012
-    findings: list[Finding] = []  # noqa: RUF012
+    entities: list[EntitySummary] = []
+    findings: list[Finding] = []
     # For an output that shows frames and models as well. It is let go where no such output is asked for.
     analysis: Analysis | None = None
 
@@ -95,14 +98,18 @@ def summarise(analysis: Analysis) -> Result:
     entities = list(dict.fromkeys([*analysis.entities(), *(case.entity for case in cases)]))
     statistics = analysis.network.statistics
     summaries = [
-        EntitySummary(*identify(entity, name), _outcomes(coverage), _responses(statistics.get(entity) or Statistics()))
+        EntitySummary(
+            **asdict(identify(entity, name)),
+            coverage=_outcomes(coverage),
+            responses=_responses(statistics.get(entity) or Statistics()),
+        )
         for entity, coverage in analysis.coverage(cases, entities).items()
     ]
     return Result(describe(analysis), summaries, [case.finding for case in cases], analysis)
 
 
-def unreadable(name: str, cause: str) -> Result:
-    return Result(CaptureSummary(name, cause))
+def unreadable(name: str, error: CaptureError) -> Result:
+    return Result(CaptureSummary(name, str(error).removeprefix(f"{name}: ")))
 
 
 def reaches(results: Iterable[Result], severity: Severity) -> bool:
@@ -127,22 +134,19 @@ def describe(analysis: Analysis) -> CaptureSummary:
     )
 
 
-def identify(
-    entity: Entity, capture: str
-) -> tuple[str, str | None, str | None, str | None, list[str], list[str], str, list[str], str, int]:
-    """The fields of an Identity."""
+def identify(entity: Entity, capture: str) -> Identity:
     macs = [mac.hex(":") for mac in entity.macs]
-    return (
-        capture,
-        None if entity.entity_id is None else eui64(entity.entity_id),
-        entity.name,
-        macs[0] if macs else None,
-        macs,
-        [role for role, has in (("device", entity.is_device), ("controller", entity.is_controller)) if has],
-        profile.label(entity.profile.possible),
-        profile.names(entity.profile.possible),
-        entity.presence.value,
-        entity.restarts,
+    return Identity(
+        capture=capture,
+        entity_id=None if entity.entity_id is None else eui64(entity.entity_id),
+        entity_name=entity.name,
+        mac=macs[0] if macs else None,
+        macs=macs,
+        roles=[role for role, has in (("device", entity.is_device), ("controller", entity.is_controller)) if has],
+        profile=profile.label(entity.profile.possible),
+        editions=profile.names(entity.profile.possible),
+        presence=entity.presence.value,
+        restarts=entity.restarts,
     )
 
 
@@ -151,6 +155,7 @@ def _outcomes(coverage: Coverage) -> RuleOutcomes:
         [rule.name for rule in coverage.failed],
         [rule.name for rule in coverage.passed],
         {rule.name: advice for rule, advice in coverage.not_exercised.items()},
+        dict(coverage.unlocks),
     )
 
 
