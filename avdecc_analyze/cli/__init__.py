@@ -6,5 +6,7 @@ from avdecc_analyze.cli.group import Commands
 main = Commands(
     {
         "check": "check:check",
+        "decode": "decode:decode",
+        "rules": "rules:rules",
     }
 )

@@ -3,19 +3,20 @@
 import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
 from avdecc_analyze.analysis import Options
 from avdecc_analyze.cli.group import FAIL_ON_MET, Refusal, complain
 from avdecc_analyze.cli.outputs import FORMATS
-from avdecc_analyze.machines.profile import PROFILES
+from avdecc_analyze.machines.profile import PROFILES, editions_by_entity
 from avdecc_analyze.protocol.codec import Decoder
 from avdecc_analyze.report.result import Identity, Result, reaches
 from avdecc_analyze.rules.rule import Severity
 
 Command = Callable[..., None]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,36 +39,36 @@ def note_unknown_entities(options: Options, entities: Iterable[Identity]) -> Non
         complain(f"--entity: no entity is called {' or '.join(options.entities)}")
 
 
-def split(_context: click.Context, _option: click.Parameter, values: Sequence[str]) -> tuple[str, ...]:
-    """The values of an option that may be repeated and may hold commas."""
-    return tuple(name for value in values for part in value.split(",") if (name := part.strip()))
+def parsed(parse: Callable[[Sequence[str]], T]) -> Callable[[click.Context, click.Parameter, Sequence[str]], T]:
+    """The callback of an option that may be repeated and may hold commas. `parse` raises ValueError to refuse."""
 
-
-def _profiles(_context: click.Context, _option: click.Parameter, values: Sequence[str]) -> dict[int | None, int]:
-    profiles: dict[int | None, int] = {}
-    for value in values:
-        entity, _, name = value.rpartition("=")
-        if name.lower() not in PROFILES:
-            raise Refusal(f"--profile: {name} is not one of {', '.join(PROFILES)}")
+    def callback(_context: click.Context, option: click.Parameter, values: Sequence[str]) -> T:
         try:
-            profiles[int(entity.replace(":", "").replace("-", ""), 16) if entity else None] = PROFILES[name.lower()]
-        except ValueError:
-            raise Refusal(f"--profile: {entity} is not an entity ID such as 0x020000fffe000a01") from None
-    return profiles
+            return parse([text for value in values for part in value.split(",") if (text := part.strip())])
+        except ValueError as error:
+            raise Refusal(f"{option.opts[0]}: {error}") from None
+
+    return callback
 
 
-def _descriptor_codes(_context: click.Context, _option: click.Parameter, values: Sequence[str]) -> dict[str, int]:
+def _rules(patterns: Sequence[str]) -> Sequence[str]:
+    Options(select=patterns).rules()
+    return patterns
+
+
+def _profiles(values: Sequence[str]) -> dict[int | None, int]:
+    return editions_by_entity((entity or None, name) for entity, _, name in (each.rpartition("=") for each in values))
+
+
+def _descriptor_codes(values: Sequence[str]) -> dict[str, int]:
     codes = {}
     for value in values:
         name, _, code = value.partition("=")
         try:
             codes[name.upper()] = int(code, 0)
         except ValueError:
-            raise Refusal(f"--descriptor-type: {value} is not NAME=CODE, such as GPTP_DOMAIN=0x29") from None
-    try:
-        Decoder(codes)
-    except ValueError as error:
-        raise Refusal(f"--descriptor-type: {error}") from None
+            raise ValueError(f"{value} is not NAME=CODE, such as GPTP_DOMAIN=0x29") from None
+    Decoder(codes)
     return codes
 
 
@@ -84,7 +85,7 @@ _ENTITY_OPTIONS = (
         "profiles",
         multiple=True,
         metavar="[ENTITY_ID=]NAME",
-        callback=_profiles,
+        callback=parsed(_profiles),
         help=f"The standard that every device, or one entity, follows: {', '.join(PROFILES)}. Repeatable.",
     ),
     click.option(
@@ -92,7 +93,7 @@ _ENTITY_OPTIONS = (
         "descriptor_codes",
         multiple=True,
         metavar="NAME=CODE",
-        callback=_descriptor_codes,
+        callback=parsed(_descriptor_codes),
         help="The type code of a draft descriptor (GPTP_DOMAIN or VENDOR). Repeatable.",
     ),
 )
@@ -101,10 +102,10 @@ _CHECK_OPTIONS = (
         "--select",
         multiple=True,
         metavar="RULES",
-        callback=split,
+        callback=parsed(_rules),
         help="Run only these rules: names, prefixes or patterns, with commas between. Repeatable.",
     ),
-    click.option("--ignore", multiple=True, metavar="RULES", callback=split, help="Do not run these rules."),
+    click.option("--ignore", multiple=True, metavar="RULES", callback=parsed(_rules), help="Do not run these rules."),
     click.option(
         "--fail-on",
         type=click.Choice(["error", "warning"]),
@@ -147,10 +148,6 @@ def check_options(command: Command) -> Command:
         **others: Any,
     ) -> None:
         options = Options(select, ignore, options.entities, options.profiles, options.descriptor_codes)
-        try:
-            options.rules()
-        except ValueError as error:
-            raise Refusal(str(error)) from None
         outputs = {flag: path for flag in FORMATS if (path := others.pop(flag.lstrip("-"))) is not None}
         command(settings=Settings(options, outputs, Severity(fail_on) if fail_on else None, verbose), **others)
 

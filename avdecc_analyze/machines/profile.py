@@ -1,5 +1,7 @@
 """Which editions of which standard an entity may be following. A set of editions is a bit mask."""
 
+from collections.abc import Iterable
+
 IEEE_2013, IEEE_2021, MILAN_1_0, MILAN_1_2, MILAN_1_3 = 1, 2, 4, 8, 16
 
 NOT_MILAN = IEEE_2013 | IEEE_2021
@@ -41,6 +43,20 @@ def label(editions: int) -> str:
 def names(editions: int) -> list[str]:
     """List a set of editions as --profile spells them."""
     return [name for name, mask in PROFILES.items() if mask.bit_count() == 1 and mask & editions]
+
+
+def editions_by_entity(choices: Iterable[tuple[int | str | None, str]]) -> dict[int | None, int]:
+    """Read the user's (entity ID, profile name) pairs. Raises ValueError, with a message for the user."""
+    editions: dict[int | None, int] = {}
+    for entity, name in choices:
+        if name.lower() not in PROFILES:
+            raise ValueError(f"{name} is not one of {', '.join(PROFILES)}")
+        try:
+            entity_id = int(entity.replace(":", "").replace("-", ""), 16) if isinstance(entity, str) else entity
+        except ValueError:
+            raise ValueError(f"{entity} is not an entity ID such as 0x020000fffe000a01") from None
+        editions[entity_id] = PROFILES[name.lower()]
+    return editions
 
 
 class Profile:

@@ -1,0 +1,27 @@
+"""The rules command."""
+
+import sys
+
+import click
+
+from avdecc_analyze.analysis import Options
+from avdecc_analyze.cli import console
+from avdecc_analyze.cli.group import Refusal
+from avdecc_analyze.report import json_report, rule_pages
+from avdecc_analyze.report.text import Page
+
+
+@click.command(short_help="List the rules, or explain one.")
+@click.argument("rule", required=False)
+@click.option("--json", "in_json", is_flag=True, help="Write JSON.")
+def rules(rule: str | None, in_json: bool) -> None:
+    """List the rules, or explain one. RULE may also be a prefix or a pattern, such as adp or '*timeout*'."""
+    try:
+        chosen = Options(select=[rule] if rule else []).rules()
+    except ValueError as error:
+        raise Refusal(str(error)) from None
+    page = Page.of(sys.stdout)
+    if in_json:
+        json_report.write_lists({"rules": map(rule_pages.as_json, chosen)}, sys.stdout.buffer)
+    else:
+        console.show(rule_pages.explanation(chosen[0], page) if len(chosen) == 1 else rule_pages.listing(chosen, page))

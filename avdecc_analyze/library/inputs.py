@@ -1,0 +1,34 @@
+"""What the library takes for a capture and for options."""
+
+import io
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, BinaryIO, TypeAlias, cast
+
+from avdecc_analyze.capture import Source, from_pairs, from_pyshark, open_capture
+from avdecc_analyze.machines.profile import editions_by_entity
+
+# A path, a file's content, a binary file, (time, Ethernet frame) pairs, or a pyshark capture.
+Capture: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO | Iterable[Any]
+# A name for every device, or names by entity ID.
+Profiles: TypeAlias = str | Mapping[int, str] | Mapping[str, str] | None
+
+
+def source_of(capture: Capture) -> Source:
+    if isinstance(capture, bytes | bytearray | memoryview):
+        return open_capture(io.BytesIO(capture))
+    if isinstance(capture, str | os.PathLike):
+        return open_capture(capture)
+    if hasattr(capture, "read"):
+        return open_capture(cast(BinaryIO, capture))
+    if any(cls.__module__.startswith("pyshark.") for cls in type(capture).__mro__):
+        return from_pyshark(capture)
+    if not isinstance(capture, Iterable):
+        raise TypeError(f"a capture is a path, a binary file, (time, bytes) pairs or from pyshark, not {capture!r}")
+    if isinstance(capture, list) and capture and hasattr(capture[0], "sniff_timestamp"):
+        return from_pyshark(capture)
+    return from_pairs(cast(Iterable[Any], capture))
+
+
+def profiles_of(profile: Profiles) -> dict[int | None, int]:
+    return editions_by_entity([(None, profile)] if isinstance(profile, str) else (profile or {}).items())

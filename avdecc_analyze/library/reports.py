@@ -1,0 +1,66 @@
+"""The check, as a function."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from avdecc_analyze.analysis import Analysis, Options
+from avdecc_analyze.library.inputs import Capture, Profiles, profiles_of, source_of
+from avdecc_analyze.library.tables import TIME, to_dataframe
+from avdecc_analyze.report import terminal
+from avdecc_analyze.report.result import CaptureSummary, EntitySummary, Result, summarise
+from avdecc_analyze.report.text import Page
+from avdecc_analyze.rules.finding import Finding
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_DTYPES = dict.fromkeys(Finding.__struct_fields__, "string") | {
+    "frame": "int64",
+    "time": TIME,
+    "seconds": "float64",
+    "related_frames": "object",
+    "count": "int64",
+}
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Report:
+    """What `analyze` found. Attributes have the names of the JSON report's keys; `str` gives the terminal's report."""
+
+    capture: CaptureSummary
+    entities: list[EntitySummary]
+    findings: list[Finding]
+
+    def to_dataframe(self) -> "DataFrame":
+        """A row for each finding, with the CSV's columns."""
+        return to_dataframe(self.findings, _DTYPES)
+
+    def __str__(self) -> str:
+        return "\n".join(terminal.render([Result(self.capture, self.entities, self.findings)], Page()))
+
+    def __repr__(self) -> str:
+        return f"<Report of {self.capture.capture!r}: {len(self.entities)} entities, {len(self.findings)} findings>"
+
+
+def analyze(
+    capture: Capture,
+    *,
+    select: str | Iterable[str] = (),
+    ignore: str | Iterable[str] = (),
+    entity: str | Iterable[str] = (),
+    profile: Profiles = None,
+    descriptor_types: Mapping[str, int] | None = None,
+) -> Report:
+    """Check a capture: a path, a binary file, (time, Ethernet frame) pairs or a pyshark capture.
+
+    The options are those of the command line. Raises CaptureError for an input that cannot be read at all, and
+    ValueError for a bad option.
+    """
+    options = Options(_listed(select), _listed(ignore), _listed(entity), profiles_of(profile), descriptor_types or {})
+    result = summarise(Analysis(source_of(capture), options).run())
+    return Report(result.capture, result.entities, result.findings)
+
+
+def _listed(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
