@@ -33,6 +33,7 @@ PRESENCE = Table(
 )
 
 _LONGEST_VALID = 62 * SECOND
+_ADP_LENGTH = 56
 _FOREVER = 2**80
 _GAPS_KEPT = 8
 _MAX_ABSENCES = 64
@@ -127,6 +128,8 @@ class Discovery:
 
     def take(self, frame: Frame, pdu: Adpdu) -> Entity:
         """Take in an ADPDU and return its sender."""
+        if pdu.control_data_length < _ADP_LENGTH:  # by its own word, the bytes that were read are not its fields
+            return self._directory.host(frame)
         if pdu.message_type not in (AdpMessage.ENTITY_AVAILABLE, AdpMessage.ENTITY_DEPARTING):
             entity = self._directory.host(frame)
             if pdu.message_type == AdpMessage.ENTITY_DISCOVER:
@@ -203,6 +206,7 @@ class Discovery:
         self._follow_grandmaster(interface, previous, Fact(pdu, frame, now))
         self._bus.emit(advert)
         entity.advert, interface.advert = pdu, Fact(pdu, frame, now)
+        entity.valid_until = now + valid_for(pdu)
         if interface.discover and interface.discover.time < now - SLACK:
             interface.discover = None
         self._step(entity, interface, Sign.AVAILABLE)

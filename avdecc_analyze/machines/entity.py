@@ -36,6 +36,7 @@ class Entity:
         "presence",
         "profile",
         "restarts",
+        "valid_until",
     )
 
     def __init__(self, entity_id: int | None) -> None:
@@ -47,6 +48,7 @@ class Entity:
         self.profile = Profile()
         self.presence = Presence.UNKNOWN
         self.advert: Adpdu | None = None  # the latest ENTITY_AVAILABLE
+        self.valid_until = 0  # when that runs out
         self.first_frame: Frame | None = None  # the first that it sent
         self.last_heard = 0
         self.is_device = False  # it has streams, or answers as an entity with a model does

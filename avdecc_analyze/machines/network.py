@@ -71,6 +71,7 @@ class Network:
         try:
             if type(item) is Frame:
                 if item.copy_of:
+                    self.visibility.saw_copy(item.source)
                     return None
                 self._advance(item.time)
                 if item.ethertype == AVTP and item.payload and item.payload[0] in _AVDECC:

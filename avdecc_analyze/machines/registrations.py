@@ -207,7 +207,9 @@ class Registrations:
             return
         entry, now = self._entry(event), self._bus.now
         self._move(entry, Move.REGISTER if event.topic == _REGISTER else Move.DEREGISTER, event.frame)
-        entry.renewed, entry.registered_at, entry.active = True, now, Fact(None, event.frame, now)
+        entry.registered_at, entry.active = now, Fact(None, event.frame, now)
+        for each in self.of[event.entity].get(entry.controller_entity_id, ()):  # it may notify at another address
+            each.renewed = True
         if event.topic == _REGISTER and (
             field_of(event.payload, "flags") or (event.asked and field_of(event.asked, "flags"))
         ):

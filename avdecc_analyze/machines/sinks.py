@@ -239,6 +239,9 @@ class Sinks:
             states = list(AWAITING_RESPONSE) if not first or sink.bound is None else states
             sink.talker, sink.talker_valid_until = Talker.UNKNOWN, 0
             self.follow(sink, source_of(pdu))
+        talker = event.exchange.responder
+        if sink.talker_valid_until is not None and not _redundant(talker, sink.entity):
+            sink.talker_valid_until = talker.valid_until - SECOND
         sink.enter(states, now)
         sink.probe, sink.controller_entity_id = Fact(pdu, event.frame, now), pdu.controller_entity_id
         sink.parameters = sink.answer = sink.odd_report = sink.restarted = None

@@ -41,6 +41,7 @@ class Visibility:
         self.paths: set[tuple[bytes, bytes]] = set()  # (commander, responder), seen in both directions
         self.commanders: set[bytes] = set()
         self.responders: set[bytes] = set()
+        self.doubled: set[bytes] = set()  # senders of frames that came twice, which receivers may have had twice too
         self.blackouts = Spans()  # the capture says itself that it missed frames
         self.losses = Spans()  # the traffic suggests so
 
@@ -53,6 +54,10 @@ class Visibility:
             self.paths.add((commander, responder))
             self.commanders.add(commander)
             self.responders.add(responder)
+
+    def saw_copy(self, source: bytes) -> None:
+        if len(self.doubled) < MAX_PATHS:
+            self.doubled.add(source)
 
     def saw_loss(self) -> None:
         """Note that a frame which must have been sent is not in the capture."""

@@ -1,8 +1,5 @@
 """The Milan sink machine: when a listener probes, and whether it reports the state that it is in."""
 
-from collections.abc import Callable
-
-from avdecc_analyze.machines.bus import Event
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import MILAN
 from avdecc_analyze.machines.sink import Sink, Source, source_of
@@ -29,20 +26,28 @@ _OVERDUE = {
 }
 
 
-def _fault(sink: Sink, says: str, expected: str, observed: str, event: Event | None = None) -> Fault:
+def _fault(sink: Sink, says: str, expected: str, observed: str, network: Network) -> Fault:
     """A fault that names the sink's state and the frames that put it there."""
     story = ", ".join(f"{step.value} in frame {step.frame.number}" for step in sink.trail)
     message = f"Sink {sink.index} {says} (state {sink.describe()}: {story or 'inferred'})."
     since = sink.confirmed.time if sink.confirmed else sink.trail[-1].time if sink.trail else None
-    fault = Fault(message, expected, observed, [step.frame for step in sink.trail], since)
-    if event:
-        fault.unless = _bound_out_of_sight(event)
+    return _unless_hidden(Fault(message, expected, observed, [step.frame for step in sink.trail], since), sink, network)
+
+
+def _unless_hidden(fault: Fault, sink: Sink, network: Network) -> Fault:
+    """With MVU_BINDING a sink is bound by unicast, so its state is known only if every controller is in sight."""
+    entity, known = sink.entity, sink.entity.has_feature(MilanFeatures.MVU_BINDING)
+    if known:
+        fault.severity = WARNING
+
+    def hidden() -> bool:
+        if not entity.has_feature(MilanFeatures.MVU_BINDING):
+            return False
+        controllers = (each for each in network.directory if each.is_controller and not each.is_device)
+        return not known or any(network.visibility.commanders.isdisjoint(each.macs) for each in controllers)
+
+    fault.unless = hidden
     return fault
-
-
-def _bound_out_of_sight(event: Event) -> Callable[[], bool]:
-    """With MVU_BINDING, a controller whose unicast the capture lacks can bind and unbind."""
-    return lambda: event.entity.has_feature(MilanFeatures.MVU_BINDING)
 
 
 def _source(source: Source) -> str:
@@ -50,7 +55,7 @@ def _source(source: Source) -> str:
 
 
 @rule(ERROR, "Milan 2019 8.3.5.4, 8.3.5.7, 7.3.10.1", MILAN)
-def sink_binding_reported(event: SinkReported, _: Network) -> Verdict:
+def sink_binding_reported(event: SinkReported, network: Network) -> Verdict:
     """A sink reports the binding that it has acknowledged, until it is bound anew or unbound.
 
     Controllers show a connection that is not there, or miss one that is.
@@ -67,12 +72,12 @@ def sink_binding_reported(event: SinkReported, _: Network) -> Verdict:
     else:
         return PASS
     return _fault(
-        sink, f"says in {account.message} that it is {observed}, but it is {expected}", expected, observed, event
+        sink, f"says in {account.message} that it is {observed}, but it is {expected}", expected, observed, network
     )
 
 
 @rule(WARNING, "Milan 2019 6.8.2, 8.3.5.2", MILAN)
-def sink_binding_lost(event: SinkReported, _: Network) -> Verdict:
+def sink_binding_lost(event: SinkReported, network: Network) -> Verdict:
     """A binding outlasts a power cycle.
 
     Without it the audio does not come back by itself. A reset to factory settings or new firmware may clear it.
@@ -85,14 +90,14 @@ def sink_binding_lost(event: SinkReported, _: Network) -> Verdict:
     if account.bound and (sink.source is None or account.source in (None, sink.source)):
         return PASS
     fault = _fault(
-        sink, f"has lost its binding in the restart of frame {sink.restarted.number}", "bound", "lost", event
+        sink, f"has lost its binding in the restart of frame {sink.restarted.number}", "bound", "lost", network
     )
     fault.related, fault.since = [*fault.related, sink.restarted], None
     return fault
 
 
 @rule(WARNING, "Milan 2019 6.8.6, 8.3.5", MILAN)
-def sink_probing_status(event: SinkReported, _: Network) -> Verdict:
+def sink_probing_status(event: SinkReported, network: Network) -> Verdict:
     """A bound sink's probing status and ACMP status are those of the state that its traffic puts it in.
 
     They are all that a controller has for telling the user why no audio comes.
@@ -104,12 +109,14 @@ def sink_probing_status(event: SinkReported, _: Network) -> Verdict:
         return None
     if sink.states.keys().isdisjoint(account.states):
         observed = " or ".join(account.states)
-        return _fault(sink, f"reports in {account.message} the status of {observed}", sink.describe(), observed, event)
+        return _fault(
+            sink, f"reports in {account.message} the status of {observed}", sink.describe(), observed, network
+        )
     due = sink.answer.value.status if sink.answer else AcmpStatus.LISTENER_TALKER_TIMEOUT
     if sink.states.keys() != {State.PRB_W_RETRY} or account.acmp_status == due:
         return PASS
     expected, observed = name_of(AcmpStatus, due), name_of(AcmpStatus, account.acmp_status)
-    return _fault(sink, f"reports the ACMP status {observed}, not {expected}", expected, observed, event)
+    return _fault(sink, f"reports the ACMP status {observed}, not {expected}", expected, observed, network)
 
 
 @rule(WARNING, "Milan 2019 6.8.7, 7.3.19, 7.3.20, 8.3.5.7", MILAN)
@@ -131,13 +138,13 @@ def sink_streaming_wait(event: SinkReported, network: Network) -> Verdict:
         return None
     expected, observed = ("stopped", "started") if known.value else ("started", "stopped")
     says = f"says in {event.account.message} that it is {observed}, but frame {known.frame.number} left it {expected}"
-    fault = _fault(sink, says, expected, observed, event)
+    fault = _fault(sink, says, expected, observed, network)
     fault.related, fault.since = [*fault.related, known.frame], known.time
     return fault
 
 
 @rule(ERROR, "Milan 2019 6.8.9, 7.3.10.1, 8.3.5.38", MILAN)
-def sink_stream_parameters(event: SinkReported | ProbeOverdue, _: Network) -> Verdict:
+def sink_stream_parameters(event: SinkReported | ProbeOverdue, network: Network) -> Verdict:
     """A settled sink reports the stream ID, address and VLAN of the last PROBE_TX_RESPONSE.
 
     Controllers compare them with the talker's to tell whether the connection is right. GET_RX_STATE does not say
@@ -159,11 +166,11 @@ def sink_stream_parameters(event: SinkReported | ProbeOverdue, _: Network) -> Ve
         return None  # it may be probing again, and then these fields are undefined
     message = f"Sink {sink.index} is settled, by frame {known.frame.number}, on {wrong[1]}, but reports {wrong[0]}."
     severity = WARNING if isinstance(event, ProbeOverdue) else None
-    return Fault(message, wrong[1], wrong[0], [known.frame], known.time, severity, unless=_bound_out_of_sight(event))
+    return _unless_hidden(Fault(message, wrong[1], wrong[0], [known.frame], known.time, severity), sink, network)
 
 
 @rule(WARNING, "Milan 2019 8.3.5.3, 8.3.5.16, 8.3.5.30", MILAN, passes_on=(Probed,))
-def probe_overdue(event: ProbeOverdue, _: Network) -> Verdict:
+def probe_overdue(event: ProbeOverdue, network: Network) -> Verdict:
     """A bound sink keeps probing a talker that it has discovered, until it has settled.
 
     It probes at once after a bind, once more after 200 ms of silence, and again 4 to 5 s after each failure. A sink
@@ -176,7 +183,7 @@ def probe_overdue(event: ProbeOverdue, _: Network) -> Verdict:
         return None
     due, clause = _OVERDUE.get(sink.trail[-1].value, ("a probe is due within 1 s", "8.3.5.10"))
     fault = _fault(
-        sink, f"does not probe again: {due}" if sink.probe else f"sends no probe: {due}", "a probe", "none", event
+        sink, f"does not probe again: {due}" if sink.probe else f"sends no probe: {due}", "a probe", "none", network
     )
     fault.reference = f"Milan 2019 {clause}"
     return fault
@@ -195,11 +202,11 @@ def probe_unexpected(event: Probed, network: Network) -> Verdict:
     if event.allowed:
         return PASS if sink.bound else None
     after = f" {duration(network.now - sink.probe.time)} after its last probe" if sink.probe else ""
-    return _fault(sink, f"probes{after}, when none is due", "no probe", "a probe", event)
+    return _fault(sink, f"probes{after}, when none is due", "no probe", "a probe", network)
 
 
 @rule(ERROR, "Milan 2019 8.3.5.3, 8.3.5.10, 8.3.5.16", MILAN)
-def probe_binding(event: Probed, _: Network) -> Verdict:
+def probe_binding(event: Probed, network: Network) -> Verdict:
     """A probe names the source and the controller of the binding, and its repeat is an exact copy.
 
     The sink otherwise settles on another stream than the user chose, or does not recognise a late answer to its

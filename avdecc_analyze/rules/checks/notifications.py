@@ -40,6 +40,29 @@ def notification_sequence(event: Notified, _: Network) -> Verdict:
     return Fault(message, str(expected), str(observed), [last.frame], since=last.time)
 
 
+@rule(WARNING, "Milan 2019 6.4.2, 7.5.1", MILAN)
+def notification_destination(event: Notified, network: Network) -> Verdict:
+    """Notifications go to the MAC address from which their controller registered.
+
+    Sent anywhere else they reach the controller only by flooding, and only if it listens to everything.
+
+    Fix: store the source address of the REGISTER command. A controller's ID need not contain its address.
+    """
+    entry, destination = event.registration, event.frame.destination
+    if destination is None or (entry.notified and not entry.renewed):  # once for each registration
+        return None
+    if entry.registered_at:
+        return PASS
+    entries = network.registrations.of[event.entity].get(entry.controller_entity_id, ())
+    proper = next((each for each in entries if each.registered_at and each.standing is Standing.REGISTERED), None)
+    controller = network.directory.get(entry.controller_entity_id)
+    if proper is None or proper.mac is None or controller is None or destination in controller.macs:
+        return None
+    expected, observed = mac(proper.mac), mac(destination)
+    message = f"Notifications for {controller.address} go to {observed}, but it registered from {expected}."
+    return Fault(message, expected, observed, [proper.since.frame], unless=lambda: bool(proper.notified))
+
+
 @rule(WARNING, "Milan 2019 7.5.2", MILAN)
 def notification_missing(event: NoticeDue, _: Network) -> Verdict:
     """Every registered controller is told of a change.

@@ -119,7 +119,7 @@ def aecp_failure_length(event: AecpResponse, _: Network) -> Verdict:
     if not pdu.status or not isinstance(pdu, AemPdu | MvuPdu) or pdu.status == _IN_PROGRESS:
         return None
     kinds = {problem.kind: problem for problem in pdu.problems}
-    if not kinds.keys().isdisjoint(_LENGTH_IN_DOUBT):
+    if not kinds.keys().isdisjoint(_LENGTH_IN_DOUBT) or (event.exchange and event.exchange.pdu.problems):
         return None
     name, length = message_name(pdu, event.entity), pdu.control_data_length
     if pdu.status != _NOT_IMPLEMENTED:
@@ -131,7 +131,7 @@ def aecp_failure_length(event: AecpResponse, _: Network) -> Verdict:
     if event.exchange is None:
         return None
     command = event.exchange.pdu
-    if length == command.control_data_length or command.problems:
+    if length == command.control_data_length:
         return PASS
     message = f"The NOT_IMPLEMENTED {name} has a length of {length}, not its command's {command.control_data_length}."
     return Fault(message, str(command.control_data_length), str(length), event.exchange.attempts[:1])

@@ -142,7 +142,7 @@ def in_progress_interval(event: AecpResponse, network: Network) -> Verdict:
 
 
 @rule(WARNING, _RETRIES)
-def response_repeated(event: AecpResponse | AcmpResponse, _: Network) -> Verdict:
+def response_repeated(event: AecpResponse | AcmpResponse, network: Network) -> Verdict:
     """A command gets one final response.
 
     The controller takes the first. If they differ, it may hold the wrong one.
@@ -154,6 +154,8 @@ def response_repeated(event: AecpResponse | AcmpResponse, _: Network) -> Verdict
         return None
     if exchange.responses <= len(exchange.attempts) or event.frame.source != exchange.response.source:
         return PASS
+    if exchange.attempts[0].source in network.visibility.doubled:
+        return None
     message = f"The {_name(exchange)} is answered {exchange.responses} times."
     related = [*exchange.attempts, exchange.response]
     return Fault(message, "one response", str(exchange.responses), related, since=exchange.sent_at)
