@@ -7,6 +7,7 @@ main = Commands(
     {
         "check": "check:check",
         "decode": "decode:decode",
+        "entities": "entities:entities",
         "rules": "rules:rules",
     }
 )

@@ -27,7 +27,7 @@ def analyse_all(
     if processes > 1 and not keep_analysis and sum(sizes) - max(sizes) >= PARALLEL_FROM:
         with suppress(NotImplementedError, OSError):  # where processes cannot be had, one does the work
             return _side_by_side([source.info.name for source in sources], sizes, options, processes)
-    with progress(lambda: sum(source.info.bytes_read for source in sources) / sum(sizes)):
+    with progress(lambda: sum(source.info.bytes_read for source in sources), sum(sizes)):
         return [_analyse(source, options, keep_analysis) for source in sources]
 
 
@@ -69,7 +69,7 @@ def _side_by_side(paths: Sequence[str], sizes: Sequence[int], options: Options, 
     with ProcessPoolExecutor(processes, initializer=_die_quietly) as pool:
         try:
             jobs = [pool.submit(_analyse_file, path, options) for path in paths]
-            with progress(lambda: sum(size for size, job in zip(sizes, jobs, strict=True) if job.done()) / sum(sizes)):
+            with progress(lambda: sum(size for size, job in zip(sizes, jobs, strict=True) if job.done()), sum(sizes)):
                 return [job.result() for job in jobs]
         except BrokenExecutor:
             raise Refusal("an analysis was killed, perhaps for want of memory: try one capture at a time") from None

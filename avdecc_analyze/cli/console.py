@@ -51,9 +51,9 @@ def warn(capture: str, warnings: Iterable[str]) -> None:
 
 
 @contextmanager
-def progress(fraction: Callable[[], float]) -> Iterator[None]:
+def progress(amount: Callable[[], int], total: int | None) -> Iterator[None]:
     """While work that turns out long goes on, show on a terminal how much is done. The work itself pays nothing."""
-    if not sys.stderr.isatty():
+    if not total or not sys.stderr.isatty():
         yield
         return
     done = Event()
@@ -61,7 +61,7 @@ def progress(fraction: Callable[[], float]) -> Iterator[None]:
     def draw() -> None:
         line = ""
         while not done.wait(_PROGRESS_EVERY if line else PROGRESS_AFTER):
-            part = min(fraction(), 1.0)
+            part = min(amount() / total, 1.0)
             line = f"[{'#' * int(part * _BAR):-<{_BAR}}] {part:4.0%}"
             click.echo(f"\r{line}", nl=False, err=True)
         if line:

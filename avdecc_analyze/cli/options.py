@@ -12,7 +12,7 @@ from avdecc_analyze.cli.group import FAIL_ON_MET, Refusal, complain
 from avdecc_analyze.cli.outputs import FORMATS
 from avdecc_analyze.machines.profile import PROFILES, editions_by_entity
 from avdecc_analyze.protocol.codec import Decoder
-from avdecc_analyze.report.result import Identity, Result, reaches
+from avdecc_analyze.report.result import Result, reaches
 from avdecc_analyze.rules.rule import Severity
 
 Command = Callable[..., None]
@@ -33,7 +33,7 @@ class Settings:
         return FAIL_ON_MET if self.fail_on and reaches(results, self.fail_on) else 0
 
 
-def note_unknown_entities(options: Options, entities: Iterable[Identity]) -> None:
+def note_unknown_entities(options: Options, entities: Iterable[object]) -> None:
     """Say so if --entity matched nothing, lest a typing error pass for a clean result."""
     if options.entities and next(iter(entities), None) is None:
         complain(f"--entity: no entity is called {' or '.join(options.entities)}")

@@ -37,6 +37,14 @@ class Survey:
             network.take(item)
         self.entities |= {entity.entity_id: entity for entity in network.directory if entity.entity_id is not None}
 
+    def everyone(self) -> list[Entity]:
+        """The entities that sent something, in order of appearance."""
+        directory = self.network.directory
+        bare = [each for each in directory if each.entity_id is None and directory.resolve(each) is each]
+        return sorted(
+            [*self.entities.values(), *bare], key=lambda each: each.first_frame.number if each.first_frame else 0
+        )
+
     def _named(self, event: Report) -> None:
         entity = event.entity
         if entity.name and entity.entity_id is not None and len(self.first_names) < MAX_ENTITIES:

@@ -1,0 +1,39 @@
+"""The entities command."""
+
+import sys
+
+import click
+
+from avdecc_analyze.analysis import Options
+from avdecc_analyze.capture import open_capture
+from avdecc_analyze.cli import console
+from avdecc_analyze.cli.options import entity_options, note_unknown_entities
+from avdecc_analyze.report import json_report
+from avdecc_analyze.report.context import Survey
+from avdecc_analyze.report.entity_state import describe_entity
+from avdecc_analyze.report.entity_tree import tree
+from avdecc_analyze.report.text import Page
+
+
+@click.command(short_help="Show each entity's model and last known state.")
+@click.argument("capture")
+@entity_options
+@click.option("--json", "in_json", is_flag=True, help="Write JSON.")
+@click.option("-v", "--verbose", is_flag=True, help="Show every descriptor, with all its fields.")
+def entities(capture: str, options: Options, in_json: bool, verbose: bool) -> None:
+    """Show each entity's model and state at the end of a capture. '-' is standard input."""
+    source = open_capture(capture)
+    with console.progress(lambda: source.info.bytes_read, source.info.bytes_total):
+        survey = Survey(source, options)
+    chosen = [entity for entity in survey.everyone() if options.wants(entity)]
+    states = (describe_entity(entity, survey, capture) for entity in chosen)
+    if in_json:
+        json_report.write_lists({"entities": states}, sys.stdout.buffer)
+    else:
+        page = Page.of(sys.stdout)
+        for number, state in enumerate(states):
+            console.show([*[""] * bool(number), *page.tree(tree(state, verbose))])
+    console.warn(capture, source.info.warnings)
+    note_unknown_entities(options, chosen)
+    if not chosen and not options.entities:
+        console.warn(capture, ["it holds no AVDECC entity"])
