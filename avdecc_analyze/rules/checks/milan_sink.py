@@ -225,4 +225,4 @@ def probe_binding(event: Probed, network: Network) -> Verdict:
     wrong = differences({name: getattr(pdu, name) for name in expected}, expected)
     if wrong is None:
         return PASS
-    return _fault(sink, f"probes with {wrong[0]}, where {wrong[1]} is due", wrong[1], wrong[0], event)
+    return _fault(sink, f"probes with {wrong[0]}, where {wrong[1]} is due", wrong[1], wrong[0], network)
