@@ -8,6 +8,8 @@ main = Commands(
         "check": "check:check",
         "decode": "decode:decode",
         "entities": "entities:entities",
+        "live": "live:live",
+        "interfaces": "live:interfaces",
         "rules": "rules:rules",
     }
 )

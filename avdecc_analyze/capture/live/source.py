@@ -75,6 +75,7 @@ class LiveSource(RecordSource):
         except CaptureError:
             self.close()
             raise
+        self.counts_drops = self.backend != "dumpcap"  # as they happen
         self.started = self._polled = self._ticked = time.time_ns()
         self._steady = time.monotonic_ns()
         self._stop_at = None if duration is None else self._steady + round(duration * SECOND)  # by the steady clock
@@ -117,9 +118,10 @@ class LiveSource(RecordSource):
                 writer.write(tick)
                 file.flush()
         except OSError as error:
-            self._fail(f"cannot write {getattr(file, 'name', 'the capture')}: {error.strerror}")
+            self.fail(f"cannot write {getattr(file, 'name', 'the capture')}: {error.strerror}")
 
-    def _fail(self, cause: str) -> None:
+    def fail(self, cause: str) -> None:
+        """End the capture for a reason that the report must state."""
         self.failure = self.failure or cause
         warn(self.info, f"the capture ended early: {cause}")
         self.stop()
@@ -194,7 +196,7 @@ class LiveSource(RecordSource):
         down = any(tap.trouble for tap in self._taps.values())
         for name, state in states:
             if state == GONE:
-                self._fail(f"the interface {name} has gone")
+                self.fail(f"the interface {name} has gone")
             elif (state == UP) != (self.links[name] == UP):
                 warn(self.info, f"{name}: the link {'came up' if state == UP else 'was down'} at {time_of_day(now)}")
             down |= state != UP

@@ -1,0 +1,204 @@
+"""What the live screen shows: the state of the capture and of the network, fitted to a number of lines."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from avdecc_analyze.analysis import Analysis
+from avdecc_analyze.capture.live import LiveSource
+from avdecc_analyze.capture.live.nics import UP
+from avdecc_analyze.machines.connection import Connection, Status
+from avdecc_analyze.machines.entity import Entity, Presence
+from avdecc_analyze.machines.model import Setting
+from avdecc_analyze.machines.network import Network
+from avdecc_analyze.machines.ownership import Hold
+from avdecc_analyze.machines.profile import label
+from avdecc_analyze.machines.units import SECOND
+from avdecc_analyze.protocol import formats
+from avdecc_analyze.protocol.aem import Counters
+from avdecc_analyze.protocol.counters import signal_presence
+from avdecc_analyze.protocol.enums import DescriptorType
+from avdecc_analyze.protocol.values import eui64
+from avdecc_analyze.report.grouping import address
+from avdecc_analyze.report.terminal import SEVERITY_STYLES
+from avdecc_analyze.report.text import BOLD, DIM, GREEN, PLAIN, RED, YELLOW, Page, Piece, Span, counted
+from avdecc_analyze.rules.finding import Finding
+from avdecc_analyze.rules.rule import ERROR, INFO, WARNING
+
+_ROOM_FOR_IDS = 110  # columns
+_MAX_CHANNELS = 64  # that the counters can tell of
+_GONE = (Presence.EXPIRED, Presence.DEPARTED)
+_STATUS_STYLES = {
+    **dict.fromkeys((Status.CONNECTED, Status.RESERVED, Status.STREAMING), GREEN),
+    **dict.fromkeys((Status.REFUSED, Status.FAILED, Status.INTERRUPTED), RED),
+    **dict.fromkeys((Status.OFFLINE, Status.UNBOUND), DIM),
+}
+
+
+class _Section(NamedTuple):
+    heading: Sequence[str]
+    align: str  # as Page.table takes it
+    subjects: Sequence[Any]  # the most important first
+    row: Callable[[Any], Sequence[Span]]  # called only for those that fit
+
+
+class _Signal(NamedTuple):
+    entity: Entity
+    index: int
+    channels: int
+    present: tuple[int, ...]
+
+
+def render(analysis: Analysis, source: LiveSource, findings: Sequence[Finding], page: Page, height: int) -> list[str]:
+    """At most `height` lines. They may be wider than the page."""
+    network, entities = analysis.network, analysis.entities()
+    candidates = (
+        _entities(network, entities, page.width >= _ROOM_FOR_IDS),
+        _connections(analysis),
+        _signals(network, entities, page),
+        _findings(findings),
+    )
+    sections = [section for section in candidates if section.subjects]
+    lines = list(_status(source, findings, page))
+    if not entities:
+        lines += ["", *page.wrap("Waiting for AVDECC. A device advertises every few seconds, at most a minute apart.")]
+    rooms = _share(height - len(lines) - 2 * len(sections), [len(section.subjects) for section in sections])
+    for section, room in zip(sections, rooms, strict=True):
+        title, *others = section.heading
+        if room < len(section.subjects):
+            title += f" ({room} of {len(section.subjects):,})"
+        heading = [Span(text, DIM) for text in (title, *others)]
+        lines += ["", *page.table([heading, *map(section.row, section.subjects[:room])], section.align, indent="")]
+    return lines[:height]
+
+
+def _share(room: int, wanted: Sequence[int]) -> list[int]:
+    """Equal shares, with what a short section leaves going to the longer ones."""
+    given = [0] * len(wanted)
+    for done, index in enumerate(sorted(range(len(wanted)), key=wanted.__getitem__)):
+        given[index] = max(min(wanted[index], room // (len(wanted) - done)), 0)
+        room -= given[index]
+    return given
+
+
+def _status(source: LiveSource, findings: Iterable[Finding], page: Page) -> Iterator[str]:
+    info = source.info
+    links: list[Piece] = []
+    for name, state in source.links.items():
+        links += [Span(name, BOLD), Span(f" {state}  ", GREEN if state == UP else RED)]
+    minutes, seconds = divmod(max(time.time_ns() - source.started, 0) // SECOND, 60)
+    yield page.line(
+        *links,
+        f"{minutes // 60}:{minutes % 60:02}:{seconds:02}  {counted(info.frames, 'frame')}  ",
+        f"{info.kinds['AVDECC']:,} AVDECC  ",
+        Span(f"{info.dropped:,} dropped", RED if info.dropped else PLAIN)
+        if source.counts_drops
+        else Span("drops told at the end", DIM),
+    )
+    totals = Counter(finding.severity for finding in findings)
+    yield page.line(
+        Span(counted(totals[ERROR], "error"), RED if totals[ERROR] else GREEN),
+        ", ",
+        Span(counted(totals[WARNING], "warning"), YELLOW if totals[WARNING] else GREEN),
+        f", {totals[INFO]:,} info  ",
+        Span("Ctrl-C stops and prints the report", DIM),
+    )
+    if info.warnings:
+        yield page.line(Span(info.warnings[-1], YELLOW))
+
+
+def _name(entity: Entity) -> str:
+    return entity.name or entity.address
+
+
+def _entities(network: Network, entities: Iterable[Entity], with_ids: bool) -> _Section:
+    def row(entity: Entity) -> list[Span]:
+        gone, advert = entity.presence in _GONE, entity.advert
+        grandmaster = eui64(advert.gptp_grandmaster_id) if advert and advert.gptp_grandmaster_id else ""
+        return [
+            Span(_name(entity), DIM if gone else BOLD),
+            *[Span(entity.address)] * with_ids,
+            Span(label(entity.profile.possible)),
+            Span(entity.presence, YELLOW) if gone else Span(_ago(network.now - entity.last_heard)),
+            Span(grandmaster),
+            _lock(network, entity, with_ids),
+        ]
+
+    heading = ["Entities", *["ID"] * with_ids, "Profile", "Seen", "Grandmaster", "Lock"]
+    ranked = sorted(entities, key=lambda entity: (entity.presence in _GONE, not entity.is_device))
+    return _Section(heading, "s" + "l" * (len(heading) - 1), ranked, row)
+
+
+def _ago(nanoseconds: int) -> str:
+    seconds = nanoseconds // SECOND
+    return f"{seconds} s ago" if seconds < 120 else f"{seconds // 60} min ago"
+
+
+def _lock(network: Network, entity: Entity, with_holder: bool) -> Span:
+    """Nothing while it is not known."""
+    text = ""
+    for word, claims in (("locked", network.ownership.locks), ("acquired", network.ownership.acquisitions)):
+        if claim := claims.get(entity):
+            if claim.state in (Hold.HELD, Hold.LAPSING):
+                holder = claim.holder and with_holder and network.directory.get(claim.holder.value)
+                return Span(f"{word} by {_name(holder)}" if holder else word, YELLOW)
+            text = "free" if claim.state is Hold.FREE else text
+    return Span(text)
+
+
+def _connections(analysis: Analysis) -> _Section:
+    def row(connection: Connection) -> list[Span]:
+        talker, status = connection.talker, connection.status
+        return [
+            Span(f"{_name(connection.listener)} in {connection.listener_unique_id}"),
+            Span(f"{_name(talker)} out {connection.talker_unique_id}" if talker else "not known"),
+            Span(status, _STATUS_STYLES.get(status, YELLOW)),
+            Span("" if status is Status.UNBOUND else connection.cause or ""),
+        ]
+
+    wants = analysis.options.wants
+    latest = {
+        (each.listener, each.listener_unique_id): each
+        for each in sorted(analysis.network.connections.all(), key=lambda each: not each.ended)
+        if wants(each.listener) or (each.talker and wants(each.talker))
+    }
+    ranked = sorted(latest.values(), key=lambda each: (each.status is Status.UNBOUND, not each.causes))
+    return _Section(["Connections", "From", "State", ""], "llls", ranked, row)
+
+
+def _signals(network: Network, entities: Iterable[Entity], page: Page) -> _Section:
+    on, off = "●·" if page.safe("●·") == "●·" else "#."
+
+    def row(signal: _Signal) -> list[Span]:
+        marks = "".join(on if channel in signal.present else off for channel in range(signal.channels))
+        return [
+            Span(f"{_name(signal.entity)} out {signal.index}"),
+            Span(" ".join(marks[at : at + 8] for at in range(0, len(marks), 8)), GREEN if signal.present else DIM),
+        ]
+
+    signals = [signal for entity in entities if entity.presence not in _GONE for signal in _outputs(network, entity)]
+    return _Section(["Signal presence", "Channels"], "sl", signals, row)
+
+
+def _outputs(network: Network, entity: Entity) -> Iterator[_Signal]:
+    """The outputs whose counters say which channels carry a signal."""
+    if (model := network.models.of.get(entity)) is None:
+        return
+    for (_, _, index), fact in model.states.items():
+        if isinstance(fact.value, Counters) and (present := signal_presence(fact.value)) is not None:
+            current = model.setting(Setting.STREAM_FORMAT, DescriptorType.STREAM_OUTPUT, index)
+            known = formats.parse(current.value).channels if current and isinstance(current.value, int) else None
+            channels = max(known or 8, max(present, default=0) + 1)
+            yield _Signal(entity, index, min(channels, _MAX_CHANNELS), present)
+
+
+def _findings(findings: Sequence[Finding]) -> _Section:
+    def row(finding: Finding) -> list[Span]:
+        return [
+            Span(f"{finding.severity:7} {finding.rule}", SEVERITY_STYLES[finding.severity]),
+            Span(str(finding.frame)),
+            Span(f"{finding.entity_name or address(finding)}: {finding.message}"),
+        ]
+
+    return _Section(["Latest findings", "Frame", ""], "lrs", findings[::-1], row)
