@@ -18,6 +18,7 @@ from avdecc_analyze.machines.mappings import Mappings
 from avdecc_analyze.machines.model import Models
 from avdecc_analyze.machines.notices import Notices
 from avdecc_analyze.machines.ownership import Ownership
+from avdecc_analyze.machines.readings import Logbook
 from avdecc_analyze.machines.registrations import Registrations
 from avdecc_analyze.machines.sink_reports import SinkReports
 from avdecc_analyze.machines.sinks import Sinks
@@ -58,6 +59,7 @@ class Network:
         SinkReports(bus, self.sinks)
         self.ieee = IeeeAcmp(bus, self.directory)
         self.activity = Activity(bus, self.sinks, self.ieee, self.registrations)
+        self.readings = Logbook(bus, self.models)
         Notices(bus, self.registrations)
         self._started = False
         self._offset = 0  # from the capture's clock to ours, which never steps back

@@ -1,0 +1,87 @@
+"""What later responses are held against: counters, Milan information, and when settings were last set."""
+
+from dataclasses import dataclass, field
+
+from avdecc_analyze.machines.activity import INPUT, OUTPUT
+from avdecc_analyze.machines.aecp import AecpCommand, MvuReport, Report
+from avdecc_analyze.machines.bus import Bus
+from avdecc_analyze.machines.discovery import Restarted
+from avdecc_analyze.machines.fact import Fact
+from avdecc_analyze.machines.model import SETS, Changed, Models, Setting
+from avdecc_analyze.machines.sinks import MAX_SINKS, Bound
+from avdecc_analyze.machines.units import SLACK
+from avdecc_analyze.protocol.aem import Counters
+from avdecc_analyze.protocol.enums import AemCommand
+from avdecc_analyze.protocol.mvu import MediaClockReferenceInfo, MilanInfo
+
+
+@dataclass(slots=True)
+class Readings:
+    """Of one entity, since it last started."""
+
+    milan_info: Fact[MilanInfo] | None = None
+    last_set: int | None = None  # the latest command to set anything, which may change other settings too
+    default_priorities: dict[int, Fact[int]] = field(default_factory=dict)  # by clock domain
+    starts: dict[int, Fact[tuple[int, ...]]] = field(default_factory=dict)  # an output's pair, since it last moved
+    # An input's counters from before a bind, with the bind's frame and time, until they have been read again.
+    to_reset: dict[int, Fact[Fact[Counters]]] = field(default_factory=dict)
+
+
+def drawn_up(event: Report) -> int:
+    """The earliest time of which a report may speak: a notification can wait in a queue."""
+    return event.asked_at if event.exchange else event.asked_at - SLACK
+
+
+class Logbook:
+    """The readings of all entities."""
+
+    def __init__(self, bus: Bus, models: Models) -> None:
+        self._bus = bus
+        self._models = models
+        self.of = bus.per_entity(Readings)
+        bus.on(Report, self._counted, [AemCommand.GET_COUNTERS])
+        bus.on(MvuReport, self._mvu)
+        bus.on(AecpCommand, self._set, SETS)
+        bus.on(Bound, self._bound)
+        bus.on(Restarted, self._reset)
+        bus.on(Changed, self._reset, [Setting.CONFIGURATION])
+
+    def _counted(self, event: Report) -> None:
+        counters = event.payload
+        if event.status or not isinstance(counters, Counters):
+            return
+        readings, index = self.of[event.entity], counters.descriptor_index
+        if counters.descriptor_type == OUTPUT:
+            pair, before = counters.counters_block[:2], readings.starts.get(index)
+            if before.value != pair if before else self._bus.has_room(readings.starts, MAX_SINKS, "counted outputs"):
+                readings.starts[index] = Fact(pair, event.frame, self._bus.now)
+        elif counters.descriptor_type == INPUT:
+            bind = readings.to_reset.get(index)
+            if bind and bind.time <= drawn_up(event):
+                del readings.to_reset[index]
+
+    def _mvu(self, event: MvuReport) -> None:
+        info, now = event.payload, self._bus.now
+        if event.status:
+            return
+        if isinstance(info, MilanInfo):
+            self.of[event.entity].milan_info = Fact(info, event.frame, now)
+        elif isinstance(info, MediaClockReferenceInfo):
+            priorities, index = self.of[event.entity].default_priorities, info.clock_domain_index
+            if index in priorities or self._bus.has_room(priorities, MAX_SINKS, "clock domains of one entity"):
+                priorities[index] = Fact(info.default_mcr_prio, event.frame, now)
+
+    def _set(self, event: AecpCommand) -> None:
+        self.of[event.exchange.responder].last_set = self._bus.now
+
+    def _bound(self, event: Bound) -> None:
+        if event.source and event.was_bound is False:
+            index, to_reset = event.sink.index, self.of[event.entity].to_reset
+            before = self._models.of[event.entity].state(Counters, INPUT, index)
+            if before and before.time < event.asked_at:
+                to_reset[index] = Fact(before, event.frame, self._bus.now)
+            else:
+                to_reset.pop(index, None)
+
+    def _reset(self, event: Restarted | Changed) -> None:
+        self.of.pop(event.entity, None)
