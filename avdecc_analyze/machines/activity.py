@@ -16,9 +16,9 @@ from avdecc_analyze.machines.registrations import Registrations
 from avdecc_analyze.machines.sink_reports import SinkReported
 from avdecc_analyze.machines.sinks import MAX_SINKS, Bound, Probed, Sinks
 from avdecc_analyze.machines.units import SECOND
-from avdecc_analyze.protocol.aem import Counters, StreamInfo
+from avdecc_analyze.protocol.aem import Counters, DescriptorRef, StreamInfo
 from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand, DescriptorType
-from avdecc_analyze.protocol.flags import MilanFeatures, StreamInfoFlags, StreamInfoFlagsEx
+from avdecc_analyze.protocol.flags import AcmpFlags, MilanFeatures, StreamInfoFlags, StreamInfoFlagsEx
 
 INPUT, OUTPUT = int(DescriptorType.STREAM_INPUT), int(DescriptorType.STREAM_OUTPUT)
 _FRESH = 5 * SECOND  # how long a state that can change out of sight is believed, unless a change would be notified
@@ -73,8 +73,10 @@ class Activity:
         self._registrations = registrations
         self._outputs = bus.per_entity(dict[int, Running])
         self._sequels = bus.per_entity(dict[int, Sequel])  # of the inputs that a rule has asked about
+        self._starts = bus.per_entity(dict[Place, Fact[bool]])
         self._stirred = bus.per_entity(dict[int, int])
         bus.on(Report, self._reported, [AemCommand.GET_STREAM_INFO, AemCommand.GET_COUNTERS])
+        bus.on(Report, self._started, [AemCommand.START_STREAMING, AemCommand.STOP_STREAMING])
         bus.on(Bound, self._bound)
         bus.on(SinkReported, self._sink_reported)
         bus.on(Probed, self._probed)
@@ -121,6 +123,19 @@ class Activity:
             value = shown is not None and shown.value.connection_count > 0
         return Fact(value, shown.frame, shown.time) if shown and shown.time <= at else None
 
+    def active(self, entity: Entity, descriptor_type: int, index: int, at: int) -> Fact[bool] | None:
+        """Whether an IEEE stream is connected and not told to wait, as far as START and STOP_STREAMING are in sight."""
+        connected = self.connected(entity, descriptor_type, index, at)
+        if not connected or not connected.value:
+            return connected
+        command = self._starts.get(entity, {}).get(Place(descriptor_type, index))
+        if command and command.time > connected.time:
+            return command
+        ends = self._ieee.sinks if descriptor_type == INPUT else self._ieee.sources
+        shown = ends[entity][index].shown
+        waits = command or (shown and shown.value.flags & AcmpFlags.STREAMING_WAIT)
+        return None if waits else connected
+
     def may_have_bound(self, entity: Entity, index: int, since: int) -> bool:
         """Whether a STREAM_INPUT may have gone from unbound to bound since that time."""
         return binds_unseen(entity) or self._stirred.get(entity, {}).get(index, since - 1) >= since
@@ -145,6 +160,13 @@ class Activity:
             streaming = streaming_by(payload)
             if streaming is not None:
                 self.saw_streaming(event.entity, payload.descriptor_index, streaming, event.frame)
+
+    def _started(self, event: Report) -> None:
+        target, starts = event.payload, self._starts[event.entity]
+        if not event.status and isinstance(target, DescriptorRef):
+            place = Place(target.descriptor_type, target.descriptor_index)
+            if place in starts or self._bus.has_room(starts, MAX_SINKS, "started streams of one entity"):
+                starts[place] = Fact(event.topic == AemCommand.START_STREAMING, event.frame, self._bus.now)
 
     def _bound(self, event: Bound) -> None:
         self._follows(event.entity, event.sink.index, False)
@@ -174,4 +196,5 @@ class Activity:
 
     def _reset(self, event: Restarted | Changed) -> None:
         self._outputs.pop(event.entity, None)
+        self._starts.pop(event.entity, None)
         self._sequels.pop(event.entity, None)

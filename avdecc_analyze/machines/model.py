@@ -114,6 +114,17 @@ class Changed(Event):
     explained: bool  # a command to set it has been seen since
 
 
+class Recalled(Event):
+    """The first statement of a setting since a restart, where it was known before. The topic is the Setting."""
+
+    needs = Needs.CHANGES
+
+    place: Place
+    before: Fact[Value]
+    value: Value
+    restart: Fact[None]
+
+
 class StateChanged(Event):
     """A StreamInfo, Counters, AvbInfo or AsPath differs from the last. The topic is its command."""
 
@@ -137,7 +148,17 @@ class MappingsChanged(Event):
 class EntityModel:
     """What is known of one entity since it last started."""
 
-    __slots__ = ("configuration", "descriptors", "settings", "states", "surprises", "unsettled")
+    __slots__ = (
+        "announced",
+        "configuration",
+        "descriptors",
+        "restart",
+        "saved",
+        "settings",
+        "states",
+        "surprises",
+        "unsettled",
+    )
 
     def __init__(self) -> None:
         self.configuration: int | None = None  # the current one
@@ -145,6 +166,9 @@ class EntityModel:
         self.descriptors: dict[tuple[int, int, int], Fact[Descriptor]] = {}  # by configuration, type and index
         self.settings: dict[tuple[Setting, int, int], Fact[Value]] = {}
         self.unsettled: set[tuple[Setting, int, int]] = set()  # a command to set these has not been answered
+        self.announced: dict[tuple[object, int, int], int] = {}  # when a notification last gave each setting
+        self.saved: dict[tuple[Setting, int, int], Fact[Value]] = {}  # from before the restart, and not stated since
+        self.restart: Fact[None] | None = None
         self.states: dict[tuple[type[object], int, int], Fact[Record]] = {}
 
     @property
@@ -284,6 +308,10 @@ class Models:
         if before is not None and before.value != value:
             place, explained = Place(*key[1:]), key in model.unsettled
             self._bus.emit(Changed(event.entity, event.frame, setting, event, place, before, value, explained))
+        if model.saved:
+            self._recall(event, model, key, value)
+        if event.pdu.u:
+            model.announced[key] = self._bus.now
         if setting is Setting.CONFIGURATION and isinstance(value, int):
             if model.configuration not in (None, value):  # the indices now mean other things
                 model.settings = {
@@ -297,5 +325,16 @@ class Models:
         model.settings[key] = Fact(value, event.frame, self._bus.now)
         model.unsettled.discard(key)
 
+    def _recall(self, event: Report, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
+        saved = model.saved.pop(key, None)
+        if saved and key[0] is Setting.CONFIGURATION and saved.value != value:
+            model.saved.clear()  # the indices now mean other things
+        elif saved and model.restart and key not in model.unsettled and event.topic not in SETS:
+            self._bus.emit(Recalled(event.entity, event.frame, key[0], Place(*key[1:]), saved, value, model.restart))
+
     def _restarted(self, event: Restarted) -> None:
-        self.of.pop(event.entity, None)
+        old = self.of.pop(event.entity, None)
+        if old and event.before.value.entity_model_id == event.pdu.entity_model_id:
+            model = self.of[event.entity]
+            model.saved = {key: fact for key, fact in old.settings.items() if key not in old.unsettled}
+            model.restart = Fact(None, event.frame, self._bus.now)
