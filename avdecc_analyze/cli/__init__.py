@@ -11,5 +11,6 @@ main = Commands(
         "live": "live:live",
         "interfaces": "live:interfaces",
         "rules": "rules:rules",
+        "lua": "lua:lua",
     }
 )
