@@ -112,6 +112,10 @@ class Tree:
         """How many descriptors of a type are announced; None until all that could announce one have been read."""
         return self.extent.get(type_, 0) if type_ in _PARENTS and _PARENTS[type_] <= self.complete else None
 
+    def settled_by(self, type_: int) -> list[int]:
+        """The types whose count became known when this one, the latest, was complete."""
+        return [child for child in _OFFSPRING[type_] if _PARENTS[child] <= self.complete]
+
     def parent(self, type_: int, index: int) -> Fact[Descriptor] | None:
         """The descriptor that announces this one."""
         claims = self.claims.get(type_, [])
@@ -186,6 +190,7 @@ class TypeRead(Event):
 
     needs = Needs.ENUMERATION
 
+    topic: int
     tree: Tree
     since: int  # when the first descriptor of the entity was read
 
