@@ -8,6 +8,7 @@ main = Commands(
         "check": "check:check",
         "decode": "decode:decode",
         "entities": "entities:entities",
+        "connections": "connections:connections",
         "live": "live:live",
         "interfaces": "live:interfaces",
         "rules": "rules:rules",

@@ -25,7 +25,7 @@ class Format(NamedTuple):
 # A line here gives check and live the option. `needs_analysis` is for a format that shows frames, as HTML does.
 FORMATS = {
     "--csv": Format("csv_report", "Write the findings as CSV."),
-    "--json": Format("json_report", "Write captures, entities and findings as JSON."),
+    "--json": Format("json_report", "Write the whole report as JSON."),
     "--junit": Format("junit_report", "Write each entity's rules as JUnit XML."),
 }
 

@@ -43,6 +43,7 @@ class StepKind(StrEnum):
     BOUND = "bound"
     FOUND = "found"  # the bind itself is not in the capture
     REFUSED = "refused"  # by the listener
+    UNANSWERED = "unanswered"  # by the listener
     PROBE = "probe"
     PROBE_ACCEPTED = "probe-accepted"
     PROBE_REFUSED = "probe-refused"
@@ -87,6 +88,7 @@ class Reason(StrEnum):
     NO_MAPPING = "no-mapping"
     NO_SIGNAL = "no-signal"
     LATENCY = "latency"
+    NOT_LOCKED = "not-locked"
     COUNTERS_RISING = "counters-rising"
     STREAM_DAMAGED = "stream-damaged"
 

@@ -2,18 +2,23 @@
 
 from collections.abc import Mapping
 
-from avdecc_analyze.capture.items import AVTP, Blackout, Frame, Item, StreamRun
+from avdecc_analyze.capture.items import AVTP, GPTP, MSRP, MVRP, Blackout, Frame, Item, StreamRun
 from avdecc_analyze.machines.acmp import Acmp
 from avdecc_analyze.machines.activity import Activity
 from avdecc_analyze.machines.aecp import Aecp
 from avdecc_analyze.machines.blueprints import Blueprints
 from avdecc_analyze.machines.bus import Bus
+from avdecc_analyze.machines.connection_news import ConnectionNews
+from avdecc_analyze.machines.connections import Connections
+from avdecc_analyze.machines.crosschecks import Crosschecks
 from avdecc_analyze.machines.directory import Directory, DirectoryFullError
 from avdecc_analyze.machines.discovery import Discovery
 from avdecc_analyze.machines.editions import Editions
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.exchanges import Statistics
+from avdecc_analyze.machines.gptp import Gptp
 from avdecc_analyze.machines.ieee_acmp import IeeeAcmp
+from avdecc_analyze.machines.maap import Maap
 from avdecc_analyze.machines.mappings import Mappings
 from avdecc_analyze.machines.model import Models
 from avdecc_analyze.machines.notices import Notices
@@ -22,6 +27,8 @@ from avdecc_analyze.machines.readings import Logbook
 from avdecc_analyze.machines.registrations import Registrations
 from avdecc_analyze.machines.sink_reports import SinkReports
 from avdecc_analyze.machines.sinks import Sinks
+from avdecc_analyze.machines.srp import Srp
+from avdecc_analyze.machines.streams import Streams
 from avdecc_analyze.machines.tree import Trees
 from avdecc_analyze.machines.units import SECOND
 from avdecc_analyze.machines.visibility import Visibility
@@ -61,6 +68,11 @@ class Network:
         self.activity = Activity(bus, self.sinks, self.ieee, self.registrations)
         self.readings = Logbook(bus, self.models)
         Notices(bus, self.registrations)
+        self.srp, self.streams, self.gptp, self.maap = Srp(bus), Streams(bus), Gptp(bus), Maap(bus)
+        self.connections = Connections(self)
+        ConnectionNews(self, self.connections)
+        self.crosschecks = Crosschecks(self)
+        self._others = {MSRP: self.srp.take_msrp, MVRP: self.srp.take_mvrp, GPTP: self.gptp.take, AVTP: self.maap.take}
         self._started = False
         self._offset = 0  # from the capture's clock to ours, which never steps back
 
@@ -78,10 +90,13 @@ class Network:
                 self._advance(item.time)
                 if item.ethertype == AVTP and item.payload and item.payload[0] in _AVDECC:
                     return self._avdecc(item)
+                if other := self._others.get(item.ethertype):
+                    other(item)
             elif isinstance(item, Blackout):
                 self.visibility.saw_blackout(item.start + self._offset, item.end + self._offset)
             elif isinstance(item, StreamRun):
                 self._advance(item.first.time)
+                self.streams.take(item, self._offset)
             else:
                 self._advance(item.time)
         except DirectoryFullError:

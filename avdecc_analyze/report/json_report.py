@@ -17,6 +17,8 @@ def write(results: Sequence[Result], output: BinaryIO) -> None:
             "captures": (result.capture for result in results),
             "entities": (entity for result in results for entity in result.entities),
             "findings": (finding for result in results for finding in result.findings),
+            "connections": (connection for result in results for connection in result.connections),
+            "streams": (stream for result in results for stream in result.streams),
         },
         output,
     )

@@ -12,6 +12,7 @@ from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.exchanges import Statistics
 from avdecc_analyze.machines.units import SECOND
 from avdecc_analyze.protocol.values import eui64
+from avdecc_analyze.report.connections import ConnectionSummary, StreamSummary, connections, streams
 from avdecc_analyze.rules.coverage import Coverage
 from avdecc_analyze.rules.finding import Finding, iso_time
 from avdecc_analyze.rules.rule import Severity
@@ -89,6 +90,8 @@ class Result(Struct):
     findings: list[Finding] = []
     # For an output that shows frames and models as well. It is let go where no such output is asked for.
     analysis: Analysis | None = None
+    connections: list[ConnectionSummary] = []
+    streams: list[StreamSummary] = []
 
 
 def summarise(analysis: Analysis) -> Result:
@@ -105,7 +108,8 @@ def summarise(analysis: Analysis) -> Result:
         )
         for entity, coverage in analysis.coverage(cases, entities).items()
     ]
-    return Result(describe(analysis), summaries, [case.finding for case in cases], analysis)
+    findings, told = [case.finding for case in cases], connections(analysis)
+    return Result(describe(analysis), summaries, findings, analysis, told, streams(analysis, told))
 
 
 def unreadable(name: str, error: CaptureError) -> Result:

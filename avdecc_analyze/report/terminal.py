@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from avdecc_analyze.report import connections_text
 from avdecc_analyze.report.grouping import Row, address, blocks
 from avdecc_analyze.report.result import CaptureSummary, EntitySummary, Result
 from avdecc_analyze.report.text import BOLD, CYAN, DIM, GREEN, PLAIN, RED, YELLOW, Page, Piece, Span, counted
@@ -21,7 +22,7 @@ def render(results: Sequence[Result], page: Page, verbose: bool = False) -> Iter
         if result.capture.error is None:
             yield from capture_lines(result.capture, page)
             # Each section is a function of (result, page, verbose), and is left out if it has no lines.
-            for section in (_entities, _findings):
+            for section in (_entities, _findings, connections_text.section):
                 for number, line in enumerate(section(result, page, verbose)):
                     yield line if number else f"\n{line}"
             yield ""

@@ -1,0 +1,41 @@
+"""The connections command."""
+
+import sys
+from dataclasses import replace
+
+import click
+
+from avdecc_analyze.analysis import Analysis, Options
+from avdecc_analyze.capture import open_capture
+from avdecc_analyze.cli import console
+from avdecc_analyze.cli.options import entity_options, note_unknown_entities
+from avdecc_analyze.report import connections as summaries
+from avdecc_analyze.report import json_report
+from avdecc_analyze.report.connections_text import stories
+from avdecc_analyze.report.text import Page
+
+
+@click.command(short_help="Tell each sink's story, and why it has no audio.")
+@click.argument("capture")
+@entity_options
+@click.option("--json", "in_json", is_flag=True, help="Write JSON.")
+def connections(capture: str, options: Options, in_json: bool) -> None:
+    """Tell each connection step by step, with the step at which it stopped and the likely cause.
+
+    '-' is standard input. --entity matches a connection's listener or its talker.
+    """
+    source = open_capture(capture)
+    with console.progress(lambda: source.info.bytes_read, source.info.bytes_total):
+        analysis = Analysis(source, replace(options, ignore=["*"])).run()
+    told = summaries.connections(analysis)
+    streams = summaries.streams(analysis, told)
+    if in_json:
+        json_report.write_lists({"connections": told, "streams": streams}, sys.stdout.buffer)
+    else:
+        console.show(stories(told, streams, Page.of(sys.stdout)))
+    console.warn(capture, analysis.warnings())
+    known = [*told, *analysis.entities()]
+    note_unknown_entities(options, known)
+    if not told and (known or not options.entities):
+        advice = "start a controller, or connect a stream, during the capture"
+        console.warn(capture, [f"it shows no connection; {advice}"])

@@ -1,0 +1,79 @@
+"""One connection while it is followed: its steps so far, and what is known of it."""
+
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.machines.connection import Connection, Phase, Status, Step, StepKind
+from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.exchanges import Exchange
+from avdecc_analyze.machines.fact import Fact
+from avdecc_analyze.machines.sink import Source, StreamParameters
+from avdecc_analyze.protocol.aem import StreamInfo
+
+MAX_STEPS = 48
+MAX_PHASES = 64
+_FIRST_KEPT = 16  # of either; the rest are the latest
+_LOOP = 8  # the most steps in a loop that is folded
+# What a controller does starts a new chapter: nothing after it folds into a step before it.
+_CHAPTERS = frozenset((StepKind.BIND, StepKind.STOPPED, StepKind.STARTED, StepKind.RESTARTED))
+
+
+@dataclass(slots=True, eq=False)
+class Story:
+    listener: Entity
+    index: int
+    source: Source | None
+    opened: int
+    steps: list[Step] = field(default_factory=list)
+    omitted: int = 0
+    foldable: int = 0  # how many of the latest steps
+    phases: list[Phase] = field(default_factory=list)
+    told: Connection | None = None  # once it has ended
+
+    command: Exchange | None = None  # the bind, until it is answered
+    unanswered: Frame | None = None  # a bind whose time ran out
+    bound: bool = False
+    refusal: Fact[str] | None = None  # the listener's status
+    probe: Exchange | None = None  # the latest
+    answer: Fact[int] | None = None  # the talker's status, or the listener's word for it
+    silence: Frame | None = None  # a probe that went unanswered, since the last answer
+    settled: Fact[StreamParameters] | None = None
+    stream_id: int | None = None  # kept while it probes again
+    stopped: Frame | None = None
+    commanded: int | None = None  # when it was last told to bind, start or stop
+    offline: Frame | None = None
+    info: Fact[StreamInfo] | None = None  # its latest, since it settled
+    failed: Frame | None = None  # its word in ACMP that the reservation failed
+    flowed: bool = False  # frames were seen, or the listener reported a lock
+    locked: Fact[bool] | None = None
+    counters: dict[str, int] = field(default_factory=dict)
+    rises: dict[str, Fact[int]] = field(default_factory=dict)  # error counters, and by how much in all
+    latency: tuple[int, int] | None = None  # with the presentation time offset, as last compared
+
+    def note(self, kind: StepKind, frame: int, time: int, text: str) -> None:
+        steps = self.steps
+        if kind in _CHAPTERS:
+            self.foldable = 0
+        for step in steps[len(steps) - self.foldable :]:
+            if step.kind is kind and step.text == text:
+                if frame not in (step.frame, step.last_frame):
+                    step.count, step.last_frame = step.count + 1, frame
+                return
+        steps.append(Step(kind, frame, time, text))
+        self.foldable = min(self.foldable + 1, _LOOP)
+        if len(steps) > MAX_STEPS:
+            del steps[_FIRST_KEPT]
+            self.omitted += 1
+
+    def enter(self, status: Status, frame: int, time: int) -> None:
+        phases = self.phases
+        if not phases or phases[-1].status is not status:
+            phases.append(Phase(status, frame, max(time, phases[-1].time) if phases else time))
+            if len(phases) > MAX_PHASES:
+                del phases[_FIRST_KEPT]
+
+    def ordered_steps(self) -> tuple[Step, ...]:
+        """Copies, in frame order: stream frames are summed up, and so heard of late."""
+        return tuple(replace(step) for step in sorted(self.steps, key=lambda step: step.frame))
