@@ -51,10 +51,10 @@ def valid_for(advert: Adpdu) -> int:
 class Interface:
     """One port of an entity, which advertises on its own."""
 
-    __slots__ = ("advert", "discover", "first_seen", "gaps", "grandmaster_changes", "presence", "stuck")
+    __slots__ = ("advert", "discover", "first_seen", "gaps", "grandmaster_changes", "presence", "restarted_at", "stuck")
 
     def __init__(self, now: int) -> None:
-        self.first_seen = now
+        self.first_seen = self.restarted_at = now
         self.presence = Presence.UNKNOWN
         self.advert: Fact[Adpdu] | None = None
         self.discover: Fact[None] | None = None  # the first for this entity alone since that advert
@@ -193,7 +193,11 @@ class Discovery:
         if previous and self._restarted(interface, previous.value, pdu):
             self._restart(entity, frame, pdu, previous)
             previous = None
+        elif entity.advert is None and pdu.available_index == 0:  # it has only just started
+            self._away(entity, 0, now)
         elif previous:
+            if interface.stuck and (previous.value.available_index, pdu.available_index) == (0, 1):
+                self._away(entity, interface.restarted_at, previous.time)  # not stuck after all: it kept restarting
             interface.stuck = pdu.available_index == previous.value.available_index
             # Some stacks skip indices, so only a skip across a long gap is a sign of loss.
             skipped = pdu.available_index > previous.value.available_index + 1
@@ -215,6 +219,7 @@ class Discovery:
     @staticmethod
     def _restarted(interface: Interface, before: Adpdu, pdu: Adpdu) -> bool:
         if interface.presence is Presence.DEPARTED:
+            interface.stuck = False
             return True
         if pdu.available_index == before.available_index == 0:  # once is a quick restart; again is a stuck index
             was_stuck, interface.stuck = interface.stuck, True
@@ -227,7 +232,8 @@ class Discovery:
         self._away(entity, before.time, self._bus.now)
         entity.restarts += 1
         for interface in self.interfaces[entity].values():  # the other ports would each show the same restart
-            interface.advert, interface.gaps = None, []
+            interface.advert, interface.gaps, interface.grandmaster_changes = None, [], []
+            interface.restarted_at = self._bus.now
         self._bus.emit(Restarted(entity, frame, None, pdu, before))
 
     def _prompt(

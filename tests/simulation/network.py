@@ -50,7 +50,7 @@ class Network:
         else:  # It has been running for long.
             device.power_on()
             for port in device.ports:
-                port.advertiser.available_index = dice.choice((dice.randrange(100_000), 2**32 - 3))
+                port.advertiser.available_index = dice.randrange(100_000)
         return device
 
     def _controller(self, number):

@@ -39,6 +39,7 @@ class Port:
         self.grandmaster = segment.grandmaster
         self.srp = Declarations(self)
         self.stack_delay = node.dice.choice((0.0001, 0.0005, 0.002))
+        self.hop = segment.hop()
         self.last_out = self.last_in = 0.0
         node.ports.append(self)
         segment.ports.append(self)
@@ -63,7 +64,7 @@ class Port:
         if self.up:
             world = self.world
             self.last_out = max(self.last_out + 1e-5, world.now + world.dice.uniform(2e-5, self.stack_delay))
-            world.at(self.last_out + self.segment.hop(), self.segment.forward, self, self.last_out, data, pdu, audience)
+            world.at(self.last_out + self.hop, self.segment.forward, self, self.last_out, data, pdu, audience)
 
 
 class Segment:

@@ -145,7 +145,7 @@ def adp_available_index(event: Advert, _: Network) -> Verdict:
     if index != event.previous.value.available_index:
         return PASS
     message = f"The available_index stays at {index} from one advert to the next, which looks like a restart."
-    return Fault(message, str(index + 1), str(index), [event.previous.frame])
+    return Fault(message, str(index + 1), str(index), [event.previous.frame], None if index else event.previous.time)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 6.1")
@@ -329,7 +329,8 @@ def grandmaster_flapping(event: Advert, network: Network) -> Verdict:
     """An entity's grandmaster does not keep changing while its neighbours' stays.
 
     The entity keeps losing gPTP and taking over itself. Each change disturbs its streams, and Milan listeners do not
-    probe a talker whose grandmaster is not theirs.
+    probe a talker whose grandmaster is not theirs. If its own clock is not among them, the neighbour may only have
+    missed brief changes of the whole network, which gives an info.
 
     Fix: look at its Announce timeout, its peer delay and its cable.
     """
@@ -344,4 +345,8 @@ def grandmaster_flapping(event: Advert, network: Network) -> Verdict:
         return None
     message = f"Its grandmaster keeps changing, while a neighbour stays with {eui64(steady.value.gptp_grandmaster_id)}."
     observed = ", ".join(eui64(change.value) for change in changes)
-    return Fault(message, "a steady grandmaster", observed, [steady.frame, *(change.frame for change in changes)])
+    mac = event.frame.source
+    own = {event.pdu.entity_id, int.from_bytes(mac[:3] + b"\xff\xfe" + mac[3:])}
+    itself = any(each in own or each >> 16 == int.from_bytes(mac) for each in grandmasters)
+    related = [steady.frame, *(change.frame for change in changes)]
+    return Fault(message, "a steady grandmaster", observed, related, severity=None if itself else INFO)

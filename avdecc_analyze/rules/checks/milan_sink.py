@@ -35,12 +35,15 @@ def _fault(sink: Sink, says: str, expected: str, observed: str, network: Network
 
 
 def _unless_hidden(fault: Fault, sink: Sink, network: Network) -> Fault:
-    """With MVU_BINDING a sink is bound by unicast, so its state is known only if every controller is in sight."""
+    """A sink may be bound out of sight: by unicast with MVU_BINDING, or through the other port of a redundant pair."""
     entity, known = sink.entity, sink.entity.has_feature(MilanFeatures.MVU_BINDING)
-    if known:
+    one_port = len(entity.macs) < 2
+    if known or (one_port and entity.may_be_redundant):
         fault.severity = WARNING
 
     def hidden() -> bool:
+        if one_port and entity.may_be_redundant and fault.severity is None:  # learnt too late to soften it
+            return True
         if not entity.has_feature(MilanFeatures.MVU_BINDING):
             return False
         controllers = (each for each in network.directory if each.is_controller and not each.is_device)

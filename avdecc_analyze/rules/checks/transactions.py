@@ -54,8 +54,9 @@ def _from_listener(exchange: Exchange) -> bool:
 
 def _silence_is_legal(exchange: Exchange) -> bool:
     pdu, entity = exchange.pdu, exchange.responder
-    if isinstance(pdu, Acmpdu):  # a talker may ignore a probe that reaches its other port
-        return pdu.message_type == AcmpMessage.CONNECT_TX_COMMAND and entity.may_be_redundant
+    if isinstance(pdu, Acmpdu):  # a talker may ignore a probe at its other port, or not be on the prober's network
+        redundant = entity.may_be_redundant or exchange.commander.may_be_redundant
+        return pdu.message_type == AcmpMessage.CONNECT_TX_COMMAND and redundant
     if isinstance(pdu, AemPdu) and pdu.command_type == AemCommand.CONTROLLER_AVAILABLE:
         return entity.last_heard < exchange.sent_at  # finding a controller gone is what it is for
     return entity.advert is not None and not entity.advert.entity_capabilities & _PROMISED_BY[type(pdu)]
