@@ -146,7 +146,8 @@ class Mappings:
         place = Place(field_of(payload, "descriptor_type"), field_of(payload, "descriptor_index"))
         ports = self.ports[entity]
         if place not in ports:
-            if place[0] not in STREAM_OF_PORT or not self._bus.has_room(ports, MAX_PORTS, "stream ports of one entity"):
+            named = place.descriptor_type in STREAM_OF_PORT and None not in place  # a cut payload may lack the index
+            if not named or not self._bus.has_room(ports, MAX_PORTS, "stream ports of one entity"):
                 return None
             ports[place] = Port()
         return place, ports[place]

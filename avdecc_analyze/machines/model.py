@@ -89,13 +89,14 @@ class DescriptorRead(Event):
 class InForce(Event):
     """A setting has a value that is new to the model, and its descriptor is known. The topic is the Setting.
 
-    A value that a response to a command to set it gave is not announced: the question there is whether to accept it.
+    Of values that a command set, only a control's is announced: for the others the question is whether to accept it.
     """
 
     needs = Needs.ENUMERATION
 
     descriptor: Fact[Descriptor]  # the event's own frame, if the descriptor gave the value
     value: Value
+    commanded: bool = False
 
     @property
     def repeats(self) -> bool:
@@ -278,8 +279,9 @@ class Models:
     def _announce(self, event: Report, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
         descriptor = model.descriptor(Descriptor, key[1], key[2])
         switching = (Setting.CONFIGURATION, *ENTITY) in model.unsettled
-        if descriptor and not switching and (event.pdu.u or event.topic not in SETS):
-            self._bus.emit(InForce(event.entity, event.frame, key[0], descriptor, value))
+        commanded = key in model.unsettled or (event.topic in SETS and not event.pdu.u)
+        if descriptor and not switching and (not commanded or key[0] is Setting.CONTROL):
+            self._bus.emit(InForce(event.entity, event.frame, key[0], descriptor, value, commanded))
 
     def _read(self, event: Report, model: EntityModel, configuration: int, descriptor: Descriptor) -> None:
         type_, index = descriptor.descriptor_type, descriptor.descriptor_index

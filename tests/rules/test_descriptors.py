@@ -212,6 +212,22 @@ def get_control(device, values):
     return device
 
 
+@case("control-value-range")
+def test_a_value_out_of_range_is_accepted(net, fault):
+    device = net.ieee()
+    read_model(device, changed(milan_model(device), T.CONTROL, **gain(current=10)))
+    net.controller.ask(device, AemCommand.SET_CONTROL, aem.ControlValues(values=bytes([22 if fault else 20])))
+    return device
+
+
+def test_a_misplaced_array_is_not_taken_for_an_empty_one():
+    net = Net()
+    device = net.milan()
+    model = changed(milan_model(device), T.CLOCK_DOMAIN, clock_sources_offset=2)
+    read_model(device, changed(model, T.STREAM_INPUT, formats_offset=2))
+    assert {name for name, _ in net.faults()} == {"descriptor-offset"}
+
+
 @case("control-value-count")
 def test_control_value_count(net, fault):
     return get_control(read_model(net.milan()), bytes(1 + fault))

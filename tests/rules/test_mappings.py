@@ -7,6 +7,7 @@ from avdecc_analyze.protocol.descriptors import AudioMapping as M
 from avdecc_analyze.protocol.enums import AemCommand, AemStatus
 from avdecc_analyze.protocol.enums import DescriptorType as T
 from avdecc_analyze.protocol.flags import MilanFeatures
+from avdecc_analyze.protocol.records import Opaque
 from tests.models import REDUNDANT, aaf, changed, mappings, milan_model, read_model
 from tests.rules.cases import case
 from tests.scenario import SILENCE, Net
@@ -77,6 +78,12 @@ def test_a_change_to_a_redundant_stream_reaches_its_partner():
     assert get(device, SECOND, M(2, 1, 1, 0)).net.faults() == []
 
 
+def test_a_command_cut_before_its_index_names_no_port():
+    device = get(read_model(Net().milan()), FIRST)
+    device.net.controller.command(device, ADD, Opaque(IN.to_bytes(2)))
+    assert known(device) == ([0], True)
+
+
 def test_only_a_sure_change_is_owed_a_notification():
     for before, owed in ((), True), ((FIRST,), False):
         net = Net()
@@ -145,6 +152,12 @@ def test_an_empty_port_has_a_page(net, fault):
 @case("audio-map-pages")
 def test_pages_are_disjoint(net, fault):
     return get(get(read_model(net.milan()), FIRST, pages=2), FIRST if fault else SECOND, page=1, pages=2)
+
+
+@case("audio-map-pages")
+def test_redundant_outputs_share_a_page(net, fault):
+    device = get(redundant(net), FIRST, port=OUT, pages=2)
+    return get(device, M(2, 1 - fault, 0, 0), port=OUT, page=1, pages=2)
 
 
 @case("audio-map-pages")

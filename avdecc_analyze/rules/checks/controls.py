@@ -71,7 +71,7 @@ def control_value_count(event: InForce, network: Network) -> Verdict:
     Fix: send only the current values, each as wide as control_value_type says.
     """
     given = _given(event)
-    if given is None or not isinstance(event.value, bytes):
+    if given is None or event.commanded or not isinstance(event.value, bytes):
         return None
     control, numbers = given
     due = len(current_numbers(control.value_details))
@@ -131,6 +131,8 @@ def identify_control_value(event: DescriptorRead | InForce, network: Network) ->
     given = _given(event)
     if given is None or given[0].control_type != _IDENTIFY or len(given[1]) != 1:
         return None
+    if isinstance(event, InForce) and event.commanded:
+        return None  # accepting it is the fault
     control, (value,) = given
     if value in (0, 255):
         return PASS

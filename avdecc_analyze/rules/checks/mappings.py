@@ -196,10 +196,13 @@ def audio_map_pages(event: Report, network: Network) -> Verdict:
         if fact.value not in (None, page.map_index)
     }
     for mapping in mappings:
-        if other := elsewhere.get(mapping.destination(port_type)):
-            channel = f"cluster {mapping.cluster_offset}" if port.is_input else port.channel(mapping)
-            message = f"{start} has {channel} on page {page.map_index}, after having it on page {other.value}."
-            return in_current(Fault(message, f"page {other.value}", f"page {page.map_index}"), event, network, other)
+        for twin in (mapping, *partners(port.tree, port_type, mapping)) if elsewhere else ():
+            if other := elsewhere.get(twin.destination(port_type)):
+                channel = f"cluster {mapping.cluster_offset}" if port.is_input else port.channel(mapping)
+                which = "it" if twin is mapping else "its redundant partner"
+                message = f"{start} has {channel} on page {page.map_index}, after having {which} on page {other.value}."
+                fault = Fault(message, f"page {other.value}", f"page {page.map_index}")
+                return in_current(fault, event, network, other)
     return PASS
 
 
