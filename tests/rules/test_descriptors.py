@@ -146,10 +146,10 @@ def test_a_fault_in_every_cluster_and_every_reading_is_one_finding():
     assert [(each.rule, each.count) for each in net.findings()] == [("cluster-channel-count", 8)]
 
 
-def test_an_empty_model_id_in_both_places_is_reported_on_the_advert_alone():
+def test_an_empty_model_id_in_both_places_is_a_fault_of_each_whichever_is_seen():
     net = Net()
     read_model(net.milan(entity_model_id=0))
-    assert net.faults() == [("adp-entity-model-id", "error")]
+    assert net.faults() == [("adp-entity-model-id", "error"), ("entity-descriptor-model-id", "error")]
 
 
 @case("stream-audio-and-clock", "warning")

@@ -30,15 +30,13 @@ _MILAN_FORMATS_OFFSET = 136
 def entity_descriptor_model_id(event: DescriptorRead, _: Network) -> Verdict:
     """The ENTITY descriptor's entity_model_id is neither all zeros nor all ones.
 
-    Controllers cache the model under this ID. Where the advert has the same empty ID, the finding is made there.
+    Controllers cache the model under this ID.
 
     Fix: report the same valid EUI-64 here as in ADP.
     """
-    entity, advert = event.descriptor, event.entity.advert
+    entity = event.descriptor
     if not isinstance(entity, d.EntityDescriptor) or entity.entity_model_id not in NO_ID:
         return PASS
-    if advert and advert.entity_model_id in NO_ID:
-        return None
     observed = eui64(entity.entity_model_id)
     message = f"The ENTITY descriptor's entity_model_id is {observed}, not a valid EUI-64."
     return Fault(message, "neither all zeros nor all ones", observed)
@@ -48,20 +46,17 @@ def entity_descriptor_model_id(event: DescriptorRead, _: Network) -> Verdict:
 def entity_descriptor_capabilities(event: DescriptorRead, _: Network) -> Verdict:
     """The ENTITY descriptor sets the four entity_capabilities that Milan requires, and none of the three it forbids.
 
-    A controller may go by the descriptor rather than the advert. A bit that is wrong in both is reported on the advert.
+    A controller may go by the descriptor rather than the advert.
 
     Fix: fill the field from the same source as ADP's.
     """
-    entity, advert = event.descriptor, event.entity.advert
+    entity = event.descriptor
     if not isinstance(entity, d.EntityDescriptor):
         return None
     has = entity.entity_capabilities
     wrong = (has ^ _REQUIRED) & (_REQUIRED | _FORBIDDEN)
     if not wrong:
         return PASS
-    wrong &= has ^ advert.entity_capabilities if advert else wrong
-    if not wrong:
-        return None
     parts = [f"{verb} {flags(Can, bits)}" for verb, bits in (("lacks", wrong & ~has), ("sets", wrong & has)) if bits]
     message = f"The ENTITY descriptor's entity_capabilities {listed(parts)}."
     return Fault(message, f"0x{has ^ wrong:08x}", f"0x{has:08x}")

@@ -268,5 +268,5 @@ def format_drops_mapped_channel(event: Report, network: Network) -> Verdict:
         return None
     why = f"for {describe(asked.stream_format)}, which lacks the mapped channel {max(dropped).stream_channel}"
     fault = _not_refused(event, place(*stream), why)
-    fault.severity = None if mapped.static else WARNING
+    fault.severity = None if mapped.static and had is not None else WARNING
     return in_current(fault, event, network, mapped.mappings[max(dropped)])
