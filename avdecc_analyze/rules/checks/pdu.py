@@ -48,7 +48,7 @@ def _malformed(event: Malformed, clauses: tuple[str, str, str] | None = None) ->
 def _failed(event: Malformed) -> bool:
     """Whether the PDU is an AECP response with a status other than SUCCESS."""
     aecp = issubclass(layout_class(event.pdu), Aecpdu)
-    return bool(aecp and field_of(event.pdu, "message_type") & 1 and field_of(event.pdu, "status"))
+    return bool(aecp and (field_of(event.pdu, "message_type") or 0) & 1 and field_of(event.pdu, "status"))
 
 
 @rule(ERROR, _CLAUSES, topics=[ProblemKind.OVERRUN], passes_on=(Sent,))
