@@ -56,10 +56,12 @@ def check(captures: Sequence[str], settings: Settings, annotated: str | None, me
             note_unknown_entities(settings.options, (each for result in results for each in result.entities))
             if on_case and any(result.findings for result in results):
                 console.show([""])
-            if annotated is not None:
-                with outputs.whole("--annotate") as output:
-                    annotate(inputs, output, comments(read[0].findings))
-            console.report(results, outputs, settings.verbose)
+            try:
+                if annotated is not None:
+                    with outputs.whole("--annotate") as output:
+                        annotate(inputs, output, comments(read[0].findings))
+            finally:
+                console.report(results, outputs, settings.verbose)
     sys.exit(CANNOT_RUN if errors else settings.status(results))
 
 

@@ -1,5 +1,6 @@
 """The top-level command: it loads one subcommand, and turns what can go wrong into a line and an exit status."""
 
+import atexit
 import errno
 import gc
 import importlib
@@ -8,6 +9,7 @@ import os
 import signal
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from threading import current_thread, main_thread
 from typing import Any
 
@@ -83,8 +85,12 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         gc.set_threshold(_COLLECT_EVERY)
+        atexit.register(gc.freeze)  # spares the collections of a process that is ending anyway
         if current_thread() is main_thread():
             signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts and copies are removed
+        for name, mode in ("stdin", "r"), ("stdout", "w"), ("stderr", "w"):
+            if getattr(sys, name) is None:  # the caller closed it
+                setattr(sys, name, Path(os.devnull).open(mode))  # noqa: SIM115 (for the life of the process)
         for stream in sys.stdout, sys.stderr:
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
@@ -92,8 +98,7 @@ class Commands(click.Group):
             try:
                 return super().invoke(ctx)
             finally:
-                if sys.stdout:
-                    sys.stdout.flush()
+                sys.stdout.flush()
         except CaptureError as error:
             raise Refusal(str(error)) from None
         except KeyboardInterrupt:

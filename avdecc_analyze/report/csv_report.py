@@ -66,4 +66,6 @@ def _row(finding: Finding) -> Sequence[object]:
 
 def _cell(text: str) -> str:
     """An apostrophe in front keeps a spreadsheet from running the text as a formula."""
-    return _FORMULA.sub(r"\1'", printable(text))
+    text = printable(text)
+    harmless = ";" not in text and (not text or text[0].isalnum())  # nearly all, and the pattern is slow
+    return text if harmless else _FORMULA.sub(r"\1'", text)

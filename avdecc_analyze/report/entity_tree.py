@@ -1,5 +1,6 @@
 """An entity's model and state as a tree for the terminal, drawn from the data of `entity_state`."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 
@@ -74,12 +75,8 @@ def _configuration(configuration: Json, entity: Json, verbose: bool) -> Branch:
     if number == entity["current_configuration"]:
         label.append(Span(" (current)", DIM))
     parts = {(part["descriptor_type"], part["descriptor_index"]): part for part in configuration["descriptors"]}
-    contents: dict[tuple[str, int], list[tuple[str, int]]] = {}
-    free = dict.fromkeys(parts)
-    for key, part in parts.items():  # each goes under the first that claims it
-        contents[key] = [inner for inner in _contents(part) if inner in free]
-        for inner in contents[key]:
-            del free[inner]
+    free = {kind: [index for _, index in keys] for kind, keys in groupby(parts, key=lambda key: key[0])}
+    contents = {key: list(_claim(part, free)) for key, part in parts.items()}
 
     def branches(keys: Iterable[tuple[str, int]]) -> Iterator[Branch]:
         for kind, run in groupby(keys, key=lambda key: key[0]):
@@ -89,14 +86,18 @@ def _configuration(configuration: Json, entity: Json, verbose: bool) -> Branch:
                 for key in run:
                     yield _branch(parts[key], parts, verbose)._replace(children=list(branches(contents[key])))
 
-    return Branch(label, children=list(branches(free)))
+    return Branch(label, children=list(branches((kind, index) for kind in free for index in free[kind])))
 
 
-def _contents(part: Json) -> Iterator[tuple[str, int]]:
+def _claim(part: Json, free: dict[str, list[int]]) -> Iterator[tuple[str, int]]:
+    """Take what a descriptor contains out of the sorted indices that no other has claimed."""
     descriptor = part["descriptor"] or {}
     for kind, field in _CONTAINS.get(part["descriptor_type"], ()):
         base, number = descriptor.get(f"base_{field}", 0), descriptor.get(f"number_of_{field.removesuffix('s')}s", 0)
-        yield from ((kind, index) for index in range(base, base + number))
+        indices = free.get(kind, [])
+        claimed = slice(bisect_left(indices, base), bisect_left(indices, base + number))
+        yield from ((kind, index) for index in indices[claimed])
+        del indices[claimed]
 
 
 def _folded(run: Sequence[Json]) -> Branch:
@@ -224,7 +225,10 @@ def _clock_domain(descriptor: Json, state: Json, parts: Parts) -> Iterator[Note]
 def _control(descriptor: Json, state: Json, _parts: Parts) -> Iterator[Note]:
     yield "type", _text(descriptor, "control_type")
     latest = _text(state, "current_values") or _text(state, "current") or state.get("values")
-    yield ("value", latest) if latest else ("as described", _text(descriptor, "value_details"))
+    details = descriptor.get("value_details")
+    details = details if isinstance(details, dict) else {}
+    described = [each for each in [details, *details.get("values", ())] if isinstance(each, dict) and "current" in each]
+    yield "value", latest or ", ".join(str(_text(each, "current")) for each in described)
 
 
 def _locale(descriptor: Json, _state: Json, _parts: Parts) -> Iterator[Note]:

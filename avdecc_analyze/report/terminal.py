@@ -88,8 +88,11 @@ def _entities(result: Result, page: Page, verbose: bool) -> Iterator[str]:
         for advice, count in entity.coverage.unlocks.items():
             unlocks[advice] = max(unlocks[advice], count)
     best = unlocks.most_common(None if verbose else _UNLOCKS)
-    if needs := "; ".join(f"{advice} ({counted(count, 'rule')})" for advice, count in best):
-        yield from page.wrap(Span("To test more:", DIM), f" {needs}", first="  ", rest="    ")
+    needs: list[Piece] = []
+    for number, (advice, count) in enumerate(best, 1):
+        needs += f" {advice}", Span(f" ({counted(count, 'rule')}){';' * (number < len(best))}")
+    if needs:
+        yield from page.wrap(Span("To test more:", DIM), *needs, first="  ", rest="    ")
 
 
 def _entity_row(entity: EntitySummary) -> list[Span]:
