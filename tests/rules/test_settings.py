@@ -101,6 +101,15 @@ def test_a_format_outlasts_a_restart(net, fault):
     return get_format(device, aaf(8 if fault else 2))
 
 
+@case("setting-not-restored", "info")
+def test_another_controller_may_have_changed_it(net, fault):
+    net.add_controller().advertise()
+    device = set_format(net.milan(), aaf(2))
+    net.wait(7, device)
+    device.restart()
+    return get_format(device, aaf(8 if fault else 2))
+
+
 @case("setting-not-restored")
 def test_identify_does_not(net, fault):
     device = identify(net.milan(), 255)

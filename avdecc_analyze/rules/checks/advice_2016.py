@@ -121,7 +121,11 @@ def advice_set_stream_info(event: AecpCommand, _: Network) -> Verdict:
     info = getattr(event.pdu, "payload", None)
     if not isinstance(info, StreamInfo) or not event.exchange.responder.profile.within(NOT_MILAN):
         return None
-    barred = _NEVER_SENT | (_OF_A_CONNECTION if info.descriptor_type == INPUT else 0)
+    barred = _NEVER_SENT
+    if info.descriptor_type == INPUT:
+        if filled(info) & (LATENCY | FAILURE):
+            return None  # IEEE 1722.1 itself speaks of these
+        barred |= _OF_A_CONNECTION
     wrong = [f"sets {flag_list(info.flags & barred)}"] if info.flags & barred else []
     if stale := filled(info) & ~info.flags & ~barred:
         wrong.append(f"has {not_zero(info, stale)} not marked valid")

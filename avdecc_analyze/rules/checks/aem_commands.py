@@ -91,8 +91,8 @@ def _subject(event: Statement, target: Place | None) -> str:
 def _applies(event: Report, network: Network, duty: _Duty, target: Place | None) -> bool | None:
     """Whether a duty covers this very command; None if the capture does not say."""
     asked = event.asked or event.payload
-    if duty.editions == NOT_MILAN:  # IEEE 1722.1 binds only a device that says that it has a model
-        advert = event.entity.advert
+    if duty.editions == NOT_MILAN:  # IEEE 1722.1 asks only that a device with a model knows the command
+        advert = event.entity.advert if event.status == S.NOT_IMPLEMENTED else None
         if not (event.entity.is_device and advert and advert.entity_capabilities & EntityCapabilities.AEM_SUPPORTED):
             return False
     if not duty.types:

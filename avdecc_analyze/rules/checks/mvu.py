@@ -11,7 +11,7 @@ from avdecc_analyze.protocol.flags import MilanFeatures
 from avdecc_analyze.protocol.mvu import MediaClockReferenceInfo, MilanInfo, MvuQuery, SystemUniqueId
 from avdecc_analyze.protocol.records import Record, field_of
 from avdecc_analyze.protocol.values import name_of, names_by_value, version
-from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.statements import command_name, first_answer
 from avdecc_analyze.rules.wording import differences, flags, listed
 
@@ -227,7 +227,7 @@ def _barred(questions: DynamicInfo) -> str:
     return listed(name_of(AemCommand, each) for each in types) if types else ""
 
 
-@rule(WARNING, "IEEE 1722.1-2021 7.4.76", topics=_DYNAMIC)
+@rule(INFO, "IEEE 1722.1-2021 7.4.76", topics=_DYNAMIC)
 def dynamic_info_command(event: AecpCommand, _: Network) -> Verdict:
     """A GET_DYNAMIC_INFO command holds only the GET commands whose responses have a fixed size.
 

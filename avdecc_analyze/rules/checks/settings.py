@@ -272,7 +272,8 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
     """A restart keeps formats, rates, clock sources, presentation times and names, and turns identify off.
 
     A system must come back from a power cut with no controller present. A factory reset, a change made out of sight,
-    or a power cut just after a change looks the same on the wire.
+    or a power cut just after a change looks the same on the wire. It is only a note where the capture shows a
+    controller but none of its commands to this entity.
 
     Fix: save each setting when it changes, and restore it before advertising.
     """
@@ -293,7 +294,14 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
         return PASS
     old, new = _show(event.topic, before.value), _show(event.topic, event.value)
     message = f"After a restart {_of(event.topic, where)} is {new}; it was {old}, which must be restored."
-    return Fault(message, old, new, related, reference=f"Milan 2019 {_SAVED[event.topic]}")
+    severity = INFO if _controller_out_of_sight(event, network) else WARNING
+    return Fault(message, old, new, related, severity=severity, reference=f"Milan 2019 {_SAVED[event.topic]}")
+
+
+def _controller_out_of_sight(event: Recalled, network: Network) -> bool:
+    shows, own = network.visibility.shows, event.entity
+    others = (each for each in network.directory if each.is_controller and each is not own)
+    return any(not any(shows(theirs, ours) for theirs in each.macs for ours in own.macs) for each in others)
 
 
 @rule(ERROR, "Milan 2019 6.12", MILAN, topics=[C.SET_CONTROL], needs=Needs.CHANGES)

@@ -10,7 +10,7 @@ from avdecc_analyze.protocol.enums import AcmpStatus, AemCommand, AemStatus, Mvu
 from avdecc_analyze.protocol.flags import StreamInfoFlags as F
 from avdecc_analyze.protocol.mvu import StreamInputInfoEx
 from avdecc_analyze.protocol.values import eui64, name_of
-from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Severity, Verdict, rule
+from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Severity, Verdict, rule
 from avdecc_analyze.rules.statements import command_name, first_answer
 from avdecc_analyze.rules.stream_fields import (
     FAILURE,
@@ -329,8 +329,8 @@ def stream_info_valid_flags(event: Report, _: Network) -> Verdict:
 def stream_info_command_fields(event: AecpCommand, _: Network) -> Verdict:
     """A SET_STREAM_INFO command leaves out what only a response may carry.
 
-    That is the CONNECTED flag, a format that is not marked valid, and for an input the MSRP latency and failure. An
-    entity may refuse the whole command for them.
+    That is the CONNECTED flag and a format that is not marked valid, for which an entity may refuse the whole command.
+    An MSRP latency or failure sent to an input is ignored, and gives a note.
 
     Fix: build the command from zeros, and not from a copy of the GET_STREAM_INFO response.
     """
@@ -340,11 +340,11 @@ def stream_info_command_fields(event: AecpCommand, _: Network) -> Verdict:
     surplus = ["the CONNECTED flag"] if info.flags & _BOUND else []
     if info.stream_format and not info.flags & _FORMAT:
         surplus.append("a stream_format without STREAM_FORMAT_VALID")
+    severity = WARNING if surplus else INFO
     if info.descriptor_type == INPUT and filled(info) & (LATENCY | FAILURE):
         surplus.append(not_zero(info, LATENCY | FAILURE))
     if not surplus:
         return PASS
     observed = "; ".join(surplus)
-    return Fault(
-        f"The SET_STREAM_INFO command for {stream_name(info)} has {observed}; zeros are due.", "zeros", observed
-    )
+    message = f"The SET_STREAM_INFO command for {stream_name(info)} has {observed}; zeros are due."
+    return Fault(message, "zeros", observed, severity=severity)
