@@ -132,7 +132,7 @@ class Connection(Struct, gc=False, frozen=True):
     status: Status  # now
     reached: Status  # the same; for a connection that has ended, what it was just before
     ended: bool
-    steps: tuple[Step, ...]  # in frame order
+    steps: tuple[Step, ...]  # in order; a timeout has its own time, and the frame that began the wait
     omitted: int  # steps left out of the middle of a long story
     phases: tuple[Phase, ...]  # in order; of a sink that flaps, the first and the latest
     causes: tuple[Cause, ...]  # the earliest milestone first; for a connection that has ended, as they were then

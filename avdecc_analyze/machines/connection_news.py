@@ -243,7 +243,8 @@ class ConnectionNews:
             evidence = Evidence(self._network, story)
             if isinstance(value, TalkerAttribute) or evidence.speaks_for_it(declaration):
                 kind, text = _declaration_step(evidence, declaration)
-                self._connections.note(story, kind, frame, text)
+                lapsed = declaration.ended and not declaration.ended.value
+                (self._connections.note_timeout if lapsed else self._connections.note)(story, kind, frame, text)
                 self._compare_latency(evidence, frame)
 
     def _streamed(self, stream: Stream) -> None:
@@ -267,13 +268,15 @@ class ConnectionNews:
         entity, frame = event.entity, event.frame
         if entity.may_be_redundant and entity.presence is Presence.ALIVE:
             return
-        what = "departs" if isinstance(event, Departing) else "sends its last advert, which then runs out"
+        note, what = self._connections.note, " departs"
+        if isinstance(event, Expired):
+            note, what = self._connections.note_timeout, "'s last advert runs out"
         for story in self._connections.of_talker(entity):
-            self._connections.note(story, StepKind.LEFT, frame, f"The talker {what}")
+            note(story, StepKind.LEFT, frame, f"The talker{what}")
         self._away[entity] = stories = list(self._connections.of_listener(entity))
         for story in stories:
             story.offline = frame
-            self._connections.note(story, StepKind.LEFT, frame, f"The listener {what}")
+            note(story, StepKind.LEFT, frame, f"The listener{what}")
 
     def _advertised(self, event: Advert) -> None:
         for story in self._away.pop(event.entity, ()):

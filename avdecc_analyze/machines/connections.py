@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.acmp import AcmpCommand, AcmpResponse
 from avdecc_analyze.machines.aecp import AecpCommand, MvuReport
@@ -122,6 +124,12 @@ class Connections:
         story.note(kind, frame.number, frame.time, text)
         self.review(story, frame)
 
+    def note_timeout(self, story: Story, kind: StepKind, frame: Frame, text: str) -> None:
+        """Add a step that no frame marks: the wait that this frame began is over now."""
+        time = self._network.capture_time
+        story.note(kind, frame.number, time, text)
+        story.enter(Evidence(self._network, story).status, frame.number, time)
+
     def review(self, story: Story, frame: Frame) -> None:
         story.enter(Evidence(self._network, story).status, frame.number, frame.time)
 
@@ -184,7 +192,7 @@ class Connections:
             status=ending or reached,
             reached=reached,
             ended=ending is not None,
-            steps=story.ordered_steps(),
+            steps=tuple(replace(step) for step in story.steps),
             omitted=story.omitted,
             phases=tuple(story.phases),
             causes=diagnose(evidence),
@@ -240,7 +248,7 @@ class Connections:
     def _bind_due(self, story: Story, command: Exchange, frame: Frame) -> None:
         if story.command and not story.told and not command.response:
             story.unanswered = frame
-            self.note(story, StepKind.UNANSWERED, frame, "The listener does not answer")
+            self.note_timeout(story, StepKind.UNANSWERED, frame, "The listener does not answer")
 
     def _answered(self, event: Event, index: int, source: Source, refusal: str | None, waits: bool) -> Story | None:
         listener, frame = event.entity, event.frame
@@ -316,7 +324,7 @@ class Connections:
         answered = probe.response or (story.answer and story.answer.frame.number > frame.number)
         if not story.told and not story.settled and not answered:
             story.silence = frame
-            self.note(story, StepKind.PROBE_UNANSWERED, frame, "The talker does not answer")
+            self.note_timeout(story, StepKind.PROBE_UNANSWERED, frame, "The talker does not answer")
 
     def _probe_answered(self, event: AcmpResponse) -> None:
         pdu, frame, asked = event.pdu, event.frame, event.command or event.pdu

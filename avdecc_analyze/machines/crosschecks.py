@@ -103,6 +103,7 @@ class Sending(_Check):
     stream: Stream
     wanted: bool
     withdrawal: Frame | None
+    since: int
 
 
 class Reserved(_Check):
@@ -297,7 +298,7 @@ class Crosschecks:
             if own and talker and ready:
                 since = max(advertise.since, ready.since)
                 if now - since < PATIENCE:
-                    self._later(self._reservation_stood, stream_id)
+                    self._later(self._reservation_stood, stream_id, since + PATIENCE - now)
                 else:
                     self._bus.emit(Reserved(talker, ready.frame, None, advertise, ready, since))
 
@@ -313,7 +314,7 @@ class Crosschecks:
         if attribute and not evidence.failed and matches(attribute.value, story.settled.value):
             since = max(attribute.since, story.settled.time)
             if self._bus.now - since < PATIENCE:
-                self._later(self._sink_stood, story)
+                self._later(self._sink_stood, story, since + PATIENCE - self._bus.now)
             else:
                 frame = max(attribute.frame, story.settled.frame, key=lambda each: each.number)
                 self._bus.emit(Advertised(story.listener, frame, None, evidence, since))
@@ -327,7 +328,7 @@ class Crosschecks:
 
     def _ending(self, event: Ending) -> None:
         story, now = event.story, self._bus.now
-        if story.stream_id and story.bound and self._network.srp.port_of(story.listener):
+        if story.stream_id and story.bound and self._network.srp.port_of(story.listener, story.probed):
             released = Released(story.listener, event.frame, None, story, story.stream_id, now)
             for delay in (PATIENCE, PATIENCE + _LEAVE_ALL_PERIOD):
                 self._bus.at(now + delay, self._bus.emit, released)
@@ -351,7 +352,9 @@ class Crosschecks:
             self._followed.add(stream)
             early = talker is not None and self._starts_unasked(stream)
             if talker and early:
-                self._bus.emit(Sending(talker, stream.resumed, None, stream, False, None))
+                self._bus.emit(
+                    Sending(talker, stream.resumed, None, stream, False, None, stream.flowing_since - SECOND)
+                )
             self._look(stream, None, None, False if early else None)
 
     def _starts_unasked(self, stream: Stream) -> bool:
@@ -390,7 +393,7 @@ class Crosschecks:
                 self._bus.emit(Flowed(talker, stream.shape, None, stream, declaration, offer, stated))
             if (demand := self._demand(stream)) and demand[0] != wanted:
                 wanted = demand[0]
-                self._bus.emit(Sending(talker, stream.recent, None, stream, *demand))
+                self._bus.emit(Sending(talker, stream.recent, None, stream, *demand, self._bus.now - LEAVE_TIME))
         self._bus.at(self._bus.now + _LOOK, self._look, stream, found, judged, wanted)
 
     def _demand(self, stream: Stream) -> tuple[bool, Frame | None] | None:

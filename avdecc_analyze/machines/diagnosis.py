@@ -62,13 +62,12 @@ def diagnose(evidence: Evidence) -> tuple[Cause, ...]:
 
 
 def not_visible(evidence: Evidence) -> tuple[Milestone, ...]:
-    story, network = evidence.story, evidence.network
+    story = evidence.story
     if not story.settled or story.refusal or (story.answer and story.answer.value):
         return ()
-    talker_port = evidence.talker and network.srp.port_of(evidence.talker)
     told = story.info is not None and (registers(story.info.value) is not None or evidence.failed)
     shown = {
-        Milestone.DECLARATION: evidence.reservation.talkers or talker_port or told,
+        Milestone.DECLARATION: evidence.reservation.talkers or evidence.talker_port or told,
         Milestone.READY: evidence.ready or evidence.port,
         Milestone.AUDIO: evidence.stream or story.locked,
     }
@@ -139,7 +138,7 @@ def _not_probing(evidence: Evidence) -> Causes:
         return
     if not talker or not talker.first_frame:
         yield _cause(Reason.TALKER_SILENT, Milestone.PROBE, f"The listener waits for its talker.{_absence(talker)}")
-    elif talker.presence is Presence.ALIVE and story.listener.profile.milan:
+    elif talker.presence is Presence.ALIVE and story.listener.profile.milan and not story.listener.may_be_redundant:
         text = "The talker advertises, but the listener does not probe it."
         yield _cause(Reason.LISTENER_NOT_PROBING, Milestone.PROBE, text)
 
@@ -204,7 +203,7 @@ def _declaration(evidence: Evidence) -> Causes:
     if evidence.flowing or not _waited(evidence):
         return
     ended = [each.ended for each in evidence.reservation.talkers.values() if each.ended]
-    port = evidence.network.srp.port_of(talker) if talker else None
+    port = evidence.talker_port
     peer = evidence.port and evidence.network.srp.peer_of(evidence.port)
     if not attribute and ended:
         text = "The talker's MSRP declaration has been withdrawn."
@@ -264,7 +263,7 @@ def _frames(evidence: Evidence) -> Causes:
         text = f"The stream's frames stop at frame {stream.last_number}."
         yield Cause(Reason.NO_FRAMES, Milestone.AUDIO, text, (stream.last_number,))
     elif not evidence.flowing and ready and ready.value.ready and evidence.talker and _waited(evidence, ready.since):
-        port = evidence.network.srp.port_of(evidence.talker)
+        port = evidence.talker_port
         if port and evidence.network.streams.sends(port.mac):
             text = "The talker does not send this stream, though the capture shows its others."
             yield _cause(Reason.NO_FRAMES, Milestone.AUDIO, text, ready.frame)
@@ -289,16 +288,25 @@ def _sink_format(evidence: Evidence) -> tuple[int, Frame] | None:
 
 
 def _formats(evidence: Evidence) -> Causes:
+    if cause := _stated_formats(evidence):
+        yield cause
+    elif rise := evidence.story.rises.get("UNSUPPORTED_FORMAT"):
+        text = "The listener's counters say that the stream arrives in another format than the sink is set to."
+        yield _cause(Reason.FORMATS_DIFFER, Milestone.PLAYBACK, text, rise.frame)
+
+
+def _stated_formats(evidence: Evidence) -> Cause | None:
     stream, stated = evidence.stream, evidence.talker_setting(Setting.STREAM_FORMAT)
     if stream and stream.flowing and stream.encoding:
         sent, frame, verb = stream.encoding, stream.shape, "sends"
     elif stated and stated.value:
         sent, frame, verb = encoding_of(stated.value), stated.frame, "is set to"
     else:
-        return
+        return None
     if (sink := _sink_format(evidence)) and sent.conflicts(wanted := encoding_of(sink[0])):
         text = f"The formats differ: the talker {verb} {sent.text}; the sink is set to {wanted.text}."
-        yield _cause(Reason.FORMATS_DIFFER, Milestone.PLAYBACK, text, frame, sink[1])
+        return _cause(Reason.FORMATS_DIFFER, Milestone.PLAYBACK, text, frame, sink[1])
+    return None
 
 
 def _stopped(evidence: Evidence) -> Causes:

@@ -9,7 +9,7 @@ from avdecc_analyze.machines.connection import Status
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.model import Setting
 from avdecc_analyze.machines.sink import StreamParameters
-from avdecc_analyze.machines.srp import Declaration, Reservation, standing
+from avdecc_analyze.machines.srp import Declaration, Port, Reservation, standing
 from avdecc_analyze.machines.story import Story
 from avdecc_analyze.protocol.aem import StreamInfo
 from avdecc_analyze.protocol.avb.mrp import ListenerAttribute, TalkerAttribute
@@ -51,7 +51,7 @@ class Evidence:
     def __init__(self, network: Network, story: Story) -> None:
         self.network, self.story = network, story
         self.talker = network.directory.get(story.source.talker_entity_id) if story.source else None
-        self.port = network.srp.port_of(story.listener)
+        self.port = network.srp.port_of(story.listener, story.probed)
         self.reservation = network.srp.reservation(story.stream_id) if story.stream_id else _NOTHING
         self.ready: Declaration[ListenerAttribute] | None = None
         self.attribute: Declaration[TalkerAttribute] | None = None
@@ -89,9 +89,20 @@ class Evidence:
     def failed(self) -> bool:
         story = self.story
         reported = story.failed or (story.info and reports_failure(story.info.value) and story.info.frame)
-        if self.attribute and not (reported and reported.number > self.attribute.last_frame.number):
+        if self.attribute and (not reported or self.attribute.value.failed):
             return self.attribute.value.failed
-        return bool(reported)
+        # An Advertise may be on another link than the listener's, so only a new one outweighs its report.
+        recovery = (
+            self.attribute.frame if self.attribute else None,
+            self.ready.last_frame if self.ready and self.owns_ready else None,
+            story.locked.frame if story.locked and story.locked.value else None,
+        )
+        return bool(reported and not any(frame and frame.number > reported.number for frame in recovery))
+
+    @property
+    def talker_port(self) -> Port | None:
+        answer = self.story.answer
+        return self.network.srp.port_of(self.talker, answer.frame if answer else None) if self.talker else None
 
     @property
     def registered(self) -> bool:

@@ -80,6 +80,11 @@ class Network:
     def now(self) -> int:
         return self.bus.now
 
+    @property
+    def capture_time(self) -> int:
+        """The same moment by the capture's own clock."""
+        return self.bus.now - self._offset
+
     def take(self, item: Item) -> Pdu | None:
         """Take in the next item of a source. Return its PDU, if it is AVDECC and not a copy."""
         try:

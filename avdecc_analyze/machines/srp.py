@@ -95,10 +95,11 @@ class Srp:
     def reservation(self, stream_id: int) -> Reservation:
         return self._reservations.get(stream_id) or Reservation()
 
-    def port_of(self, entity: Entity) -> Port | None:
-        """The entity's port, if the capture is on its link, and on only one of its links."""
-        ports = [port for mac in entity.macs if (port := self.ports.get(mac))]
-        return ports[0] if len(ports) == 1 and self._bus.now - ports[0].last < _UNREFRESHED else None
+    def port_of(self, entity: Entity, sent: Frame | None) -> Port | None:
+        """The entity's port, if the capture is on its link. Of two ports it is the one that sent this frame."""
+        mac = entity.mac if not entity.may_be_redundant else sent.source if sent else None
+        port = self.ports.get(mac) if mac else None
+        return port if port and self._bus.now - port.last < _UNREFRESHED else None
 
     def peer_of(self, port: Port) -> Port | None:
         """The other end of a port's link. With a third port in the capture, it is not known which that is."""

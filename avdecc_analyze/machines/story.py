@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from msgspec.structs import replace
-
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.connection import Connection, Phase, Status, Step, StepKind
 from avdecc_analyze.machines.entity import Entity
@@ -16,6 +14,7 @@ MAX_STEPS = 48
 MAX_PHASES = 64
 _FIRST_KEPT = 16  # of either; the rest are the latest
 _LOOP = 8  # the most steps in a loop that is folded
+_LATE = frozenset((StepKind.AUDIO, StepKind.INTERRUPTED))  # stream frames are summed up, and so heard of late
 # What a controller does starts a new chapter: nothing after it folds into a step before it.
 _CHAPTERS = frozenset((StepKind.BIND, StepKind.STOPPED, StepKind.STARTED, StepKind.RESTARTED))
 
@@ -52,6 +51,10 @@ class Story:
     rises: dict[str, Fact[int]] = field(default_factory=dict)  # error counters, and by how much in all
     latency: tuple[int, int] | None = None  # with the presentation time offset, as last compared
 
+    @property
+    def probed(self) -> Frame | None:
+        return self.probe.attempts[-1] if self.probe else None
+
     def note(self, kind: StepKind, frame: int, time: int, text: str) -> None:
         steps = self.steps
         if kind in _CHAPTERS:
@@ -61,7 +64,10 @@ class Story:
                 if frame not in (step.frame, step.last_frame):
                     step.count, step.last_frame = step.count + 1, frame
                 return
-        steps.append(Step(kind, frame, time, text))
+        at = len(steps)
+        while kind in _LATE and at > 1 and steps[at - 1].frame > frame:
+            at -= 1
+        steps.insert(at, Step(kind, frame, time, text))
         self.foldable = min(self.foldable + 1, _LOOP)
         if len(steps) > MAX_STEPS:
             del steps[_FIRST_KEPT]
@@ -73,7 +79,3 @@ class Story:
             phases.append(Phase(status, frame, max(time, phases[-1].time) if phases else time))
             if len(phases) > MAX_PHASES:
                 del phases[_FIRST_KEPT]
-
-    def ordered_steps(self) -> tuple[Step, ...]:
-        """Copies, in frame order: stream frames are summed up, and so heard of late."""
-        return tuple(replace(step) for step in sorted(self.steps, key=lambda step: step.frame))

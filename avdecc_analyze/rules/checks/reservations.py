@@ -39,7 +39,8 @@ def srp_talker_parameters(event: Offered, network: Network) -> Verdict:
 
     Fix: keep one set of parameters for each source, and fill both the responses and the attribute from it.
     """
-    offer, port = event.offer, network.srp.port_of(event.entity)
+    offer = event.offer
+    port = network.srp.port_of(event.entity, offer.frame if offer.accepts else None)
     stated = offer.parameters
     talkers = standing(network.srp.reservation(stated.stream_id).talkers.values())
     declaration = _own_declaration(port, stated) if port else talkers[0] if talkers else None
@@ -67,8 +68,8 @@ def srp_talker_undeclared(event: Offered, network: Network) -> Verdict:
 
     Fix: declare Talker Advertise, or Talker Failed, at the latest when a probe succeeds.
     """
-    offer, port = event.offer, network.srp.port_of(event.entity)
-    if not offer.accepts or not port or offer.frame.source != port.mac:
+    offer, port = event.offer, network.srp.port_of(event.entity, event.frame)
+    if not offer.accepts or not port:
         return None
     earlier = port.declarations.get((True, offer.parameters.stream_id))
     if _own_declaration(port, offer.parameters) or (earlier and not earlier.ended_by(offer.time)):
@@ -117,11 +118,16 @@ def srp_ready_not_withdrawn(event: Released, network: Network) -> Verdict:
 
     Fix: withdraw the listener attribute on an unbind, and on a bind to another source.
     """
-    port = network.srp.port_of(event.entity)
+    srp = network.srp
+    port = srp.port_of(event.entity, event.story.probed)
     # Another sink may want the stream: the listener's own, or one that is out of sight behind it.
-    others = [story.listener for story in network.connections.of_stream(event.stream_id)]
+    others = network.connections.of_stream(event.stream_id)
     unsettled = any(not story.stream_id for story in network.connections.of_listener(event.entity))
-    if not port or unsettled or any(each is event.entity or not network.srp.port_of(each) for each in others):
+    if (
+        not port
+        or unsettled
+        or any(s.listener is event.entity or not srp.port_of(s.listener, s.probed) for s in others)
+    ):
         return None
     ready = port.declarations.get((False, event.stream_id))
     if not ready or not ready.value.ready or ready.last < event.since + SECOND:
@@ -147,7 +153,7 @@ def srp_withdrawal_ignored(event: Unadvertised, network: Network) -> Verdict:
 
     Fix: when the attribute is no longer registered, clear the stream parameters, stop SRP and probe.
     """
-    story, port = event.story, network.srp.port_of(event.entity)
+    story, port = event.story, network.srp.port_of(event.entity, event.story.probed)
     ready = port.declarations.get((False, event.settled.value.stream_id)) if port else None
     if story.settled is not event.settled or not ready or ready.ended or not ready.value.ready:
         return PASS
@@ -177,7 +183,9 @@ def srp_stream_info(event: Report, network: Network) -> Verdict:
     Fix: fill them from the registered and declared attributes. An input's latency is the attribute's plus its own.
     """
     info, srp = event.payload, network.srp
-    if not srp.ports or event.status or not isinstance(info, StreamInfo) or not (port := srp.port_of(event.entity)):
+    if not srp.ports or event.status or not isinstance(info, StreamInfo):
+        return None
+    if not (port := srp.port_of(event.entity, event.frame)):
         return None
     settled_by, peer, is_input = event.asked_at - 2 * SECOND, srp.peer_of(port), info.descriptor_type == INPUT
     declarer = peer if is_input else port

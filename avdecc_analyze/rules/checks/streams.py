@@ -10,7 +10,7 @@ from avdecc_analyze.machines.discovery import Advert
 from avdecc_analyze.machines.gptp import RECEIPT_TIMEOUT, ClockStated
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import MILAN
-from avdecc_analyze.machines.srp import LEAVE_TIME, Declaration
+from avdecc_analyze.machines.srp import Declaration
 from avdecc_analyze.machines.units import SECOND
 from avdecc_analyze.protocol.avb.avtp import encoding_of
 from avdecc_analyze.protocol.flags import EntityCapabilities, MilanFeatures
@@ -23,7 +23,7 @@ _GPTP_SUPPORTED = int(EntityCapabilities.GPTP_SUPPORTED)
 
 
 @rule(WARNING, "Milan 2019 6.7.4, 8.4.1")
-def stream_frames_parameters(event: Flowed, _: Network) -> Verdict:
+def stream_parameters(event: Flowed, _: Network) -> Verdict:
     """A stream's frames have the ID, address, VLAN and priority that its talker declares.
 
     Bridges forward and shape a stream by the parameters of its reservation. Other frames are dropped, or flooded as
@@ -76,7 +76,7 @@ def stream_frames_format(event: Flowed, _: Network) -> Verdict:
 
 
 @rule(WARNING, "Milan 2019 8.2.5, 8.2.7", MILAN)
-def stream_without_listener(event: Sending, network: Network) -> Verdict:
+def stream_without_listener(event: Sending, _: Network) -> Verdict:
     """A talker sends a stream only while a listener is Ready for it.
 
     The first bridge drops the frames, but they use up the link, and the talker's counters claim a stream that nobody
@@ -88,7 +88,7 @@ def stream_without_listener(event: Sending, network: Network) -> Verdict:
         return PASS
     message = f"The talker sends stream {eui64(event.stream.stream_id)} although no listener is Ready for it."
     related = [event.withdrawal] if event.withdrawal else []
-    return Fault(message, "no frames", "frames", related, network.now - LEAVE_TIME - PATIENCE)
+    return Fault(message, "no frames", "frames", related, event.since)
 
 
 @rule(WARNING, "Milan 2019 6.7.3, 8.4.1", MILAN)
