@@ -239,7 +239,10 @@ class ConnectionNews:
 
     def _declared(self, declaration: Declaration[Any]) -> None:
         value, frame = declaration.value, declaration.ended.frame if declaration.ended else declaration.frame
+        station = () if isinstance(value, TalkerAttribute) else self._network.directory.at(declaration.frame.source)
         for story in self._connections.of_stream(value.stream_id):
+            if station and story.listener not in station:
+                continue
             evidence = Evidence(self._network, story)
             if isinstance(value, TalkerAttribute) or evidence.speaks_for_it(declaration):
                 kind, text = _declaration_step(evidence, declaration)

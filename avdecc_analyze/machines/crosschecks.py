@@ -3,21 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.acmp import AcmpResponse
 from avdecc_analyze.machines.activity import OUTPUT
 from avdecc_analyze.machines.aecp import Report
-from avdecc_analyze.machines.bus import Event, Needs
+from avdecc_analyze.machines.bus import Event
+from avdecc_analyze.machines.comparisons import (
+    Advertised,
+    Flowed,
+    Offer,
+    Offered,
+    Released,
+    Reserved,
+    Sending,
+    Unadvertised,
+    Use,
+    Used,
+)
 from avdecc_analyze.machines.connections import Ending, Settled
 from avdecc_analyze.machines.diagnosis import PATIENCE
 from avdecc_analyze.machines.discovery import Restarted
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.evidence import Evidence, matches
 from avdecc_analyze.machines.fact import Fact
-from avdecc_analyze.machines.model import Setting, Value
+from avdecc_analyze.machines.model import Setting
 from avdecc_analyze.machines.sink import StreamParameters, parameters_of
 from avdecc_analyze.machines.sinks import MAX_SINKS
 from avdecc_analyze.machines.srp import LEAVE_TIME, Declaration, standing
@@ -25,7 +36,7 @@ from avdecc_analyze.machines.story import Story
 from avdecc_analyze.machines.streams import Stream
 from avdecc_analyze.machines.units import MILLISECOND, SECOND
 from avdecc_analyze.protocol.aem import StreamInfo
-from avdecc_analyze.protocol.avb.mrp import ListenerAttribute, TalkerAttribute
+from avdecc_analyze.protocol.avb.mrp import TalkerAttribute
 from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand
 
 if TYPE_CHECKING:
@@ -35,106 +46,6 @@ MAX_USES = 100_000
 _LOOK = SECOND  # between looks at a flowing stream
 _SKEW = 20 * MILLISECOND  # between two taps
 _LEAVE_ALL_PERIOD = 15 * SECOND  # at its longest
-
-
-@dataclass(slots=True, eq=False)
-class Offer:
-    """What a talker last said of one source."""
-
-    talker: Entity
-    index: int
-    parameters: StreamParameters
-    message: str
-    accepts: bool  # it answers a probe or a connect; the other messages mean nothing while the source is idle
-    frame: Frame
-    time: int
-    superseded: bool = False  # by a later one, or by a restart
-    watched: bool = False
-
-
-class Use(NamedTuple):
-    """A stream's hold on its ID and address, as one protocol shows it."""
-
-    talker: Entity | None
-    holder: Hashable  # the source; None where the protocol does not tell, as when a bridge declares for a talker
-    stream_id: int
-    address: bytes | None
-    vlan_id: int | None
-    frame: Frame
-    lasts: Callable[[], bool]
-
-
-class _Check(Event):
-    needs = Needs.STREAMS
-
-    @property
-    def repeats(self) -> bool:
-        return True
-
-
-class Offered(_Check):
-    """A talker stated a source's parameters a few seconds ago, and has not stated others since."""
-
-    offer: Offer
-
-
-class Used(_Check):
-    """A stream has held its ID (topic "id") or its address ("address") for a few seconds, perhaps beside another."""
-
-    needs = Needs.CONNECTION
-
-    use: Use
-    rival: Use | None
-    since: int
-
-
-class Flowed(_Check):
-    """A stream, and what is said of it, have stayed the same for a second. Whatever is None is not visible."""
-
-    stream: Stream
-    declaration: Declaration[TalkerAttribute] | None
-    offer: Offer | None
-    stream_format: Fact[Value] | None
-
-
-class Sending(_Check):
-    """A talker whose own MSRP is visible sends a stream, which a listener surely wants or surely does not."""
-
-    stream: Stream
-    wanted: bool
-    withdrawal: Frame | None
-    since: int
-
-
-class Reserved(_Check):
-    """A talker's own Advertise and a Ready from another port have both stood for a few seconds."""
-
-    advertise: Declaration[TalkerAttribute]
-    ready: Declaration[ListenerAttribute]
-    since: int
-
-
-class Advertised(_Check):
-    """A settled sink, and a Talker Advertise that matches it, have both stood for a few seconds."""
-
-    evidence: Evidence
-    since: int
-
-
-class Unadvertised(_Check):
-    """The talker attribute of a sink that had declared Ready was withdrawn, for longer than it can stay registered."""
-
-    story: Story
-    settled: Fact[StreamParameters]
-    since: int
-
-
-class Released(_Check):
-    """A sink was unbound a few seconds ago, and again one LeaveAll period later."""
-
-    story: Story
-    stream_id: int
-    since: int
 
 
 class Crosschecks:
@@ -338,7 +249,7 @@ class Crosschecks:
     def _streamed(self, stream: Stream) -> None:
         talker, offer = self.source_of(stream)
         if not stream.flowing:
-            self._later(self._reservation_stood, stream.stream_id)
+            self._bus.at(stream.heard + PATIENCE, self._reservation_stood, stream.stream_id)
             self._tell_activity(stream, offer)
             return
         shape = stream.shape

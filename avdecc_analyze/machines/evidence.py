@@ -55,7 +55,10 @@ class Evidence:
         self.reservation = network.srp.reservation(story.stream_id) if story.stream_id else _NOTHING
         self.ready: Declaration[ListenerAttribute] | None = None
         self.attribute: Declaration[TalkerAttribute] | None = None
-        if self.reservation.listeners:
+        if self.port:
+            own = self.reservation.listeners.get(self.port.mac)
+            self.ready = own if own and not own.ended else None
+        elif self.reservation.listeners:
             listeners = [each for each in standing(self.reservation.listeners.values()) if self.speaks_for_it(each)]
             self.ready = max(listeners, key=lambda each: each.value.ready, default=None)
         if self.reservation.talkers:

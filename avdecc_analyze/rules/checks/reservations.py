@@ -3,8 +3,8 @@
 from avdecc_analyze.machines.activity import INPUT, OUTPUT
 from avdecc_analyze.machines.aecp import Report
 from avdecc_analyze.machines.bus import Needs
+from avdecc_analyze.machines.comparisons import Advertised, Offered, Released, Unadvertised
 from avdecc_analyze.machines.connection_news import LatencyKnown
-from avdecc_analyze.machines.crosschecks import Advertised, Offered, Released, Unadvertised
 from avdecc_analyze.machines.diagnosis import PATIENCE, precisely
 from avdecc_analyze.machines.evidence import matches, registers
 from avdecc_analyze.machines.network import Network

@@ -4,7 +4,7 @@ from typing import Any
 
 from avdecc_analyze.machines.activity import OUTPUT
 from avdecc_analyze.machines.bus import Needs
-from avdecc_analyze.machines.crosschecks import Flowed, Reserved, Sending, Use, Used
+from avdecc_analyze.machines.comparisons import Flowed, Reserved, Sending, Use, Used
 from avdecc_analyze.machines.diagnosis import PATIENCE
 from avdecc_analyze.machines.discovery import Advert
 from avdecc_analyze.machines.gptp import RECEIPT_TIMEOUT, ClockStated
