@@ -8,6 +8,7 @@ from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.library.inputs import Capture, Profiles, profiles_of, source_of
 from avdecc_analyze.library.tables import TIME, to_dataframe
 from avdecc_analyze.report import terminal
+from avdecc_analyze.report.connections import ConnectionSummary, StreamSummary
 from avdecc_analyze.report.result import CaptureSummary, EntitySummary, Result, summarise
 from avdecc_analyze.report.text import Page
 from avdecc_analyze.rules.finding import Finding
@@ -31,13 +32,16 @@ class Report:
     capture: CaptureSummary
     entities: list[EntitySummary]
     findings: list[Finding]
+    connections: list[ConnectionSummary]
+    streams: list[StreamSummary]
 
     def to_dataframe(self) -> "DataFrame":
         """A row for each finding, with the CSV's columns."""
         return to_dataframe(self.findings, _DTYPES)
 
     def __str__(self) -> str:
-        return "\n".join(terminal.render([Result(self.capture, self.entities, self.findings)], Page()))
+        result = Result(self.capture, self.entities, self.findings, connections=self.connections, streams=self.streams)
+        return "\n".join(terminal.render([result], Page()))
 
     def __repr__(self) -> str:
         return f"<Report of {self.capture.capture!r}: {len(self.entities)} entities, {len(self.findings)} findings>"
@@ -59,7 +63,7 @@ def analyze(
     """
     options = Options(_listed(select), _listed(ignore), _listed(entity), profiles_of(profile), descriptor_types or {})
     result = summarise(Analysis(source_of(capture), options).run())
-    return Report(result.capture, result.entities, result.findings)
+    return Report(result.capture, result.entities, result.findings, result.connections, result.streams)
 
 
 def _listed(names: str | Iterable[str]) -> list[str]:

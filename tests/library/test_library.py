@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import avdecc_analyze
 from avdecc_analyze import CaptureError, analyze, decode_frame, read_messages, read_transactions
 from avdecc_analyze.protocol.enums import AemCommand, AemStatus
-from tests.cli.program import ENUMERATE, RULE, faulty
+from tests.cli.program import BIND, ENUMERATE, RULE, faulty, run
 from tests.scenario import START, Net
 from tests.support import ROOT, require
 
@@ -110,3 +110,9 @@ def test_dataframes_are_exact_and_keep_their_dtypes_when_empty(table):
     assert first["entity_id"] == "0x020000fffe000002"
     assert empty.empty
     assert empty.dtypes.to_dict() == full.dtypes.to_dict()
+
+
+def test_a_report_prints_as_the_command_does():
+    report = analyze(BIND)
+    assert report.connections
+    assert f"{report}\n" == run(BIND).out
