@@ -49,7 +49,8 @@ class AcmpResponse(Response):
 
     @property
     def command(self) -> Acmpdu | None:
-        return self.exchange.pdu if self.exchange and isinstance(self.exchange.pdu, Acmpdu) else None
+        exchange = self.exchange
+        return exchange.pdu if exchange and not exchange.stale and isinstance(exchange.pdu, Acmpdu) else None
 
     @property
     def evidence(self) -> list[Frame]:

@@ -126,7 +126,7 @@ class Aecp:
 
     def _report(self, entity: Entity, frame: Frame, pdu: AemPdu | MvuPdu, exchange: Exchange | None) -> None:
         bus, payload = self._bus, pdu.payload
-        command = exchange.pdu if exchange else None
+        command = exchange.pdu if exchange and not exchange.stale else None
         if isinstance(command, _TYPED) and command.command_type == pdu.command_type:
             asked: Record | Partial | None = command.payload
         else:

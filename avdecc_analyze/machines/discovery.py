@@ -171,6 +171,8 @@ class Discovery:
 
     def _discover(self, sender: Entity, frame: Frame, pdu: Adpdu) -> None:
         seen = Fact(None, frame, self._bus.now)
+        if sender.advert is None and not sender.is_device:  # a controller that never advertises shows no other start
+            self._away(sender, seen.time - SECOND, seen.time)
         if not pdu.entity_id:
             self._discovers.append(seen)
             if len(self._discovers) > 2 * _DISCOVERS_KEPT:

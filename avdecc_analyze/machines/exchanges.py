@@ -62,6 +62,7 @@ class Exchange:
     faulty: bool = False  # the response was malformed or a refusal, which some senders try again
     shown: bool = False  # an Unanswered event has been emitted for it
     ambiguous: bool = False  # its sequence ID was already in use, so a response may be to either command
+    stale: bool = False  # its sender had given it up, so the response may be to a newer command that the capture lacks
 
 
 @dataclass(slots=True)
@@ -171,6 +172,9 @@ class Exchanges:
                 self._bus.at(now + _SKEW, self._orphan, key, Unasked(responder, frame, None, pdu))
             return None, 0
         waited = now - exchange.waiting_since
+        if waited > _SKEW:  # a sender that starts again reuses its sequence IDs
+            given_up = exchange.stage is Stage.TIMED_OUT and len(exchange.attempts) == 1
+            exchange.stale = given_up or exchange.commander.was_away(exchange.sent_at, now)
         if not final:
             exchange.waiting_since = now
             exchange.stage = EXCHANGE.step(exchange.stage, Step.IN_PROGRESS)

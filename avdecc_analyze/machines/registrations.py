@@ -142,6 +142,7 @@ class Registrations:
         self._visibility = visibility
         self.of = bus.per_entity(dict[int, list[Registration]])  # by controller
         self.crowded = bus.per_entity(int)  # when a REGISTER or ACQUIRE last gave it cause to check early
+        self.told_since = bus.per_entity(int)  # from when a controller was registered until its last restart, or 0
         bus.on(AecpCommand, self._commanded)
         bus.on(AecpCommand, self._checked, [AemCommand.CONTROLLER_AVAILABLE])
         bus.on(AecpCommand, self._crowded, [_REGISTER, AemCommand.ACQUIRE_ENTITY])
@@ -287,6 +288,8 @@ class Registrations:
             self._bus.emit(Unchecked(entity, entry.active.frame, None, entry))
 
     def _restarted(self, event: Restarted) -> None:
+        standing = self.listening(event.entity, self._bus.now)
+        self.told_since[event.entity] = min((entry.since.time for entry in standing), default=0)
         for entries in self.of.pop(event.entity, {}).values():
             for entry in entries:
                 entry.standing = Standing.UNKNOWN  # its timers find it so

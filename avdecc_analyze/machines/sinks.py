@@ -181,6 +181,9 @@ class Sinks:
             return
         if not probed:
             self._bind(sink, source)
+        else:  # that probe may have been a timer's, with the bind's own still to come
+            sink.states.setdefault(State.PRB_W_DELAY, (now, now))
+            sink.controller_entity_id = None
         self.follow(sink, source)
         sink.streaming_wait = Fact(waits, frame, now)
         sink.note("bound", frame, now)
@@ -243,7 +246,9 @@ class Sinks:
         if sink.talker_valid_until is not None and not _redundant(talker, sink.entity):
             sink.talker_valid_until = talker.valid_until - SECOND
         sink.enter(states, now)
-        sink.probe, sink.controller_entity_id = Fact(pdu, event.frame, now), pdu.controller_entity_id
+        sink.probe = Fact(pdu, event.frame, now)
+        if not (repeat or sink.commands):  # else it may name the controller of the binding before
+            sink.controller_entity_id = pdu.controller_entity_id
         sink.parameters = sink.answer = sink.odd_report = sink.restarted = None
         sink.confirmed = Fact(True, event.frame, now)
         sink.note("repeated its probe" if repeat else "probed", event.frame, now)

@@ -4,6 +4,7 @@ from avdecc_analyze.machines.aecp import MvuReport, Statement
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.model import ENTITY, Place
 from avdecc_analyze.machines.network import Network
+from avdecc_analyze.machines.units import SECOND
 from avdecc_analyze.protocol.aem import AsPath, AsPathCommand
 from avdecc_analyze.protocol.control_types import ControlType
 from avdecc_analyze.protocol.descriptors import ConfigurationDescriptor, ControlDescriptor, Descriptor
@@ -12,6 +13,7 @@ from avdecc_analyze.protocol.flags import EntityCapabilities
 from avdecc_analyze.protocol.records import field_of
 from avdecc_analyze.protocol.values import name_of
 
+_STARTING = 2 * SECOND
 _ADVERTISED: dict[int, str] = {
     DescriptorType.STREAM_INPUT: "listener_stream_sinks",
     DescriptorType.STREAM_OUTPUT: "talker_stream_sources",
@@ -54,6 +56,16 @@ def exists(entity: Entity, network: Network, target: Place, configuration: int |
     if entity.advert and type_ in _ADVERTISED and index >= getattr(entity.advert, _ADVERTISED[type_]):
         return False
     return None
+
+
+def watched(entity: Entity, network: Network, before: int, restart: int) -> bool:
+    """Whether a change at the front panel would have shown, from that time until the restart and since."""
+    return 0 < network.registrations.told_since[entity] <= before and watched_since(entity, network, restart)
+
+
+def watched_since(entity: Entity, network: Network, restart: int) -> bool:
+    """Whether it has hardly had time to change unnotified since a restart."""
+    return network.now < restart + _STARTING or bool(network.registrations.listening(entity, restart + _STARTING))
 
 
 def is_identify(entity: Entity, network: Network, index: int) -> bool:

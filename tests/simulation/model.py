@@ -35,13 +35,14 @@ class Plan:
     pages: int = 1
 
     @classmethod
-    def draw(cls, dice):
+    def draw(cls, dice, milan):
+        """A Milan talker takes a media clock stream, and a listener with several inputs takes and gives one."""
         inputs, outputs = dice.choice(((1, 1), (1, 1), (2, 1), (1, 2), (1, 0), (0, 1)))
         return cls(
             inputs,
             outputs,
-            clock_input=not inputs or inputs > 1 or dice.chance(0.2),
-            clock_output=dice.chance(0.15),
+            clock_input=(milan and bool(outputs)) or inputs > 1 or dice.chance(0.2),
+            clock_output=(milan and inputs > 1) or dice.chance(0.15),
             channels=dice.choice((1, 2, 2, 4)),
             rates=dice.choice(((48_000,), (48_000, 96_000))),
             static_map=dice.chance(0.3),
@@ -146,7 +147,12 @@ class Configuration:
         )
 
     def _clocks(self):
-        self._add(Type.CLOCK_SOURCE, d.ClockSourceDescriptor, clock_source_location_type=Type.CLOCK_SOURCE)
+        self._add(
+            Type.CLOCK_SOURCE,
+            d.ClockSourceDescriptor,
+            clock_source_identifier=int.from_bytes(self.device.ports[0].mac) << 16,
+            clock_source_location_type=Type.CLOCK_SOURCE,
+        )
         for stream in self.all(Type.STREAM_INPUT):
             if stream.current_format == CRF or not self.plan.clock_input:
                 self._add(

@@ -42,7 +42,7 @@ class Network:
     def _device(self, number):
         dice, edition = self.dice, self.dice.choice(EDITIONS)
         segments = self.segments if edition.milan and dice.chance(0.7) else self.segments[:1]
-        plans = [Plan.draw(dice) for _ in range(1 + dice.chance(0.25))]
+        plans = [Plan.draw(dice, bool(edition.milan)) for _ in range(1 + dice.chance(0.25))]
         device = Device(self.world, f"Device {number + 1}", edition, segments, plans)
         device.mishaps = dice.choice((0, 0.1))
         if dice.chance(0.5):

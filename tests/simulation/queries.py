@@ -135,7 +135,6 @@ def audio_map(device, payload):
 
 
 def dynamic_info(device, payload):
-    require(all(each.command_type in aem.DYNAMIC_INFO_PAYLOADS for each in payload.records), Status.BAD_ARGUMENTS)
     records, room = [], RECORD_ROOM
     for each in payload.records:
         status, answer = query(device, each.command_type, each.payload)

@@ -78,7 +78,7 @@ def setting(dice, device):
     kind, port = dice.choice(STREAMS), dice.choice(list(STREAM_OF))
     stream = kind, _index(dice, device, kind)
     formats = expand(setup.descriptors[stream].formats) if stream in setup.descriptors else []
-    latency = dice.choice((500_000, 1_000_000, 2_000_000, 0x7FFFFFFF, 0x80000000))
+    latency = dice.choice((500_000, 1_000_000, 2_000_000, 0x7FFFFFFF, 0x80000000)) * (kind is Type.STREAM_OUTPUT)
     flags = StreamInfoFlags.MSRP_ACC_LAT_VALID | StreamInfoFlags.STREAM_VLAN_ID_VALID * dice.chance(0.1)
     named = dice.choice([(Type.ENTITY, 0), (Type.ENTITY, 0), (Type.CONFIGURATION, 0), *setup.descriptors])
     within = 0 if named[0] in (Type.ENTITY, Type.CONFIGURATION) else dice.randrange(len(device.configurations))
@@ -121,10 +121,9 @@ class User:
             yield aecp(device, command, payload)
 
     def look_at_once(self, device):
-        asked = questions(device)
-        if self.dice.chance(0.9):
-            asked = [each for each in asked if isinstance(each[0], Command) and each[0] in aem.DYNAMIC_INFO_PAYLOADS]
-        picked = [each for each in self.dice.choices(asked, k=self.dice.randrange(7)) if isinstance(each[0], Command)]
+        asked = [each for each in questions(device) if isinstance(each[0], Command)]
+        asked = [each for each in asked if each[0] in aem.DYNAMIC_INFO_PAYLOADS]
+        picked = self.dice.choices(asked, k=self.dice.randrange(7))
         records = tuple(aem.DynamicInfoRecord(command_type=command, payload=payload) for command, payload in picked)
         yield aecp(device, Command.GET_DYNAMIC_INFO, aem.DynamicInfo(records))
 

@@ -2,8 +2,9 @@
 
 import pytest
 
-from avdecc_analyze.protocol.enums import AcmpMessage
-from avdecc_analyze.protocol.flags import MilanFeatures
+from avdecc_analyze.protocol import aem
+from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus
+from avdecc_analyze.protocol.flags import AcquireFlags, MilanFeatures
 from tests.scenario import GRANDMASTER, Net
 
 
@@ -66,3 +67,57 @@ def test_a_redundant_listener_is_bound_through_its_other_port(net):
     net.wait(2)
     listener.probe(talker, talker_unique_id=1)
     assert not errors(net)
+
+
+def test_a_restarted_controller_reuses_the_sequence_id_of_a_lost_command(net):
+    listener = net.milan()
+    old = net.controller.acmp(AcmpMessage.GET_RX_STATE_COMMAND, listener)
+    net.wait(3)
+    listener.reply(old, listener_unique_id=1)
+    assert not errors(net)
+
+
+def test_a_persistent_acquire_is_optional(net):
+    acquire = aem.AcquireEntity(AcquireFlags.PERSISTENT)
+    net.controller.ask(net.ieee(), AemCommand.ACQUIRE_ENTITY, acquire, status=AemStatus.NOT_SUPPORTED)
+    assert not net.faults()
+
+
+@pytest.mark.parametrize("registered", [False, True])
+def test_a_name_changes_at_the_front_panel_before_a_restart(net, registered):
+    device = net.milan()
+    if registered:  # then the change would have been notified, so the name is lost
+        net.controller.register(device)
+    net.controller.ask(device, AemCommand.GET_NAME, aem.NameRef(), aem.Name(name="Old"))
+    net.wait(7, device)
+    device.restart()
+    net.controller.ask(device, AemCommand.GET_NAME, aem.NameRef(), aem.Name(name="New"))
+    assert net.faults() == [("setting-not-restored", "warning")] * registered
+
+
+def test_a_controller_that_never_advertises_starts_during_its_check(net):
+    device, controller = net.milan(), net.controller
+    controller.register(device)
+    net.wait(40, device)
+    check = device.command(controller, AemCommand.CONTROLLER_AVAILABLE)
+    net.wait(0.25)
+    device.send(check, controller)
+    net.wait(0.1)
+    controller.discover()
+    net.wait(0.15)
+    device.notify(controller, AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION)
+    net.wait(2)
+    assert not net.faults()
+
+
+def test_a_probe_is_repeated_after_another_controller_binds_again(net):
+    listener, talker, other = net.milan(), net.milan(), net.add_controller()
+    net.controller.bind(listener, talker)
+    probe = listener.probe(talker)
+    other.bind(listener, talker)
+    net.wait(0.2)
+    listener.send(probe)
+    talker.reply(probe, status=AcmpStatus.TALKER_DEST_MAC_FAIL)
+    net.wait(4.5, talker)
+    listener.probe(talker, controller_entity_id=other.id)
+    assert not net.faults()

@@ -15,7 +15,8 @@ from avdecc_analyze.protocol.flags import MilanFeatures
 from avdecc_analyze.protocol.formats import describe, parse
 from avdecc_analyze.rules.mapping_validity import Routing, channels, reported, routing
 from avdecc_analyze.rules.model_faults import in_current, in_tree, named, subject, unless_milan
-from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.statements import watched, watched_since
 from avdecc_analyze.rules.wording import place
 
 _PAGE = 176  # mappings, and so channels; half as many input channels on a redundant device
@@ -218,10 +219,11 @@ def _page_refused(event: Report, network: Network, asked: MapRef) -> Verdict:
 
 
 @rule(WARNING, "Milan 2019 6.9.1, 6.10.1", MILAN)
-def mappings_not_restored(event: MappingsRestored, _: Network) -> Verdict:
+def mappings_not_restored(event: MappingsRestored, network: Network) -> Verdict:
     """Dynamic mappings outlast a power cycle.
 
     A system that loses its routing comes back silent. A factory reset, or a controller out of sight, looks the same.
+    It is a note where some are left and no controller was registered to hear of a change at the front panel.
 
     Fix: save the mappings to non-volatile memory as they change, and restore them before advertising.
     """
@@ -231,4 +233,7 @@ def mappings_not_restored(event: MappingsRestored, _: Network) -> Verdict:
         return PASS
     message = f"After a restart {place(*event.place)} has lost {len(lost)} of its mappings and gained {len(new)}."
     related = [saved.restart.frame, *(saved.known[each].frame for each in sorted(lost)[:1])]
-    return Fault(message, f"the same {len(saved.known)}", str(len(event.mappings)), related, saved.restart.time)
+    read_at, restart = min((each.time for each in saved.known.values()), default=0), saved.restart.time
+    wiped = not event.mappings and watched_since(event.entity, network, restart)
+    severity = None if wiped or watched(event.entity, network, read_at, restart) else INFO
+    return Fault(message, f"the same {len(saved.known)}", str(len(event.mappings)), related, restart, severity)

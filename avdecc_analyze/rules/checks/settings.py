@@ -31,7 +31,7 @@ from avdecc_analyze.protocol.enums import DescriptorType as T
 from avdecc_analyze.protocol.records import field_of
 from avdecc_analyze.protocol.values import eui64, name_of, quoted, sampling_rate
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Severity, Verdict, rule
-from avdecc_analyze.rules.statements import command_name, first_answer, is_identify
+from avdecc_analyze.rules.statements import command_name, first_answer, is_identify, watched, watched_since
 from avdecc_analyze.rules.wording import differences, place
 
 
@@ -273,7 +273,8 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
 
     A system must come back from a power cut with no controller present. A factory reset, a change made out of sight,
     or a power cut just after a change looks the same on the wire. It is only a note where the capture shows a
-    controller but none of its commands to this entity.
+    controller but none of its commands to this entity, or where none was registered to hear of a change at the front
+    panel and the lost value was not set during the capture.
 
     Fix: save each setting when it changes, and restore it before advertising.
     """
@@ -282,19 +283,23 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
         return None
     if where.descriptor_type == T.CONTROL and not is_identify(event.entity, network, where.descriptor_index):
         return None
-    related = [before.frame, event.restart.frame]
+    related, restart = [before.frame, event.restart.frame], event.restart.time
+    if field_of(network.decode(before.frame.payload, before.frame.missing), "command_type") in SETS:
+        sure = watched_since(event.entity, network, restart)
+    else:
+        sure = watched(event.entity, network, before.time, restart)
     if event.topic is Setting.CONTROL:
         if not before.value == event.value == b"\xff":
             return PASS
         message = f"The identify control, {place(*where)}, is still 255 after a restart, which must clear it."
-        return Fault(message, "0", "255", related, reference="Milan 2019 6.12")
+        return Fault(message, "0", "255", related, None, None if sure else INFO, "Milan 2019 6.12")
     if event.topic is Setting.NAME and where.descriptor_type not in _USER_NAMED:
         return None
     if event.value == before.value:
         return PASS
     old, new = _show(event.topic, before.value), _show(event.topic, event.value)
     message = f"After a restart {_of(event.topic, where)} is {new}; it was {old}, which must be restored."
-    severity = INFO if _controller_out_of_sight(event, network) else WARNING
+    severity = INFO if not sure or _controller_out_of_sight(event, network) else WARNING
     return Fault(message, old, new, related, severity=severity, reference=f"Milan 2019 {_SAVED[event.topic]}")
 
 

@@ -172,7 +172,7 @@ def response_command_type(event: AecpResponse, _: Network) -> Verdict:
     Fix: copy command_type from the command, also when refusing it.
     """
     pdu, exchange = event.pdu, event.exchange
-    if exchange is None or exchange.responses > 1:
+    if exchange is None or exchange.responses > 1 or exchange.stale:
         return None
     if getattr(pdu, "command_type", None) == getattr(exchange.pdu, "command_type", None):
         return PASS
