@@ -27,6 +27,7 @@ class Options:
     entities: Sequence[str] = ()  # entity IDs, MAC addresses or names; none means all
     profiles: Mapping[int | None, int] = field(default_factory=dict)  # editions by entity ID; None: every device
     descriptor_codes: Mapping[str, int] = field(default_factory=dict)
+    observers: Sequence[Callable[[Network], object]] = ()  # each is made before the first frame, to listen in
 
     def rules(self) -> list[Rule]:
         """The rules to run. Raises ValueError for a name that matches none."""
@@ -75,6 +76,7 @@ class Analysis:
         self.network = Network(options.profiles, Decoder(options.descriptor_codes))
         self._ledger = Ledger(self.network, self.info)
         self._judge = Judge(self.network, options.rules(), self._ledger)
+        self.observers = [make(self.network) for make in options.observers]
         if on_case:
             self._ledger.on_case = lambda case: on_case(case) if options.wants(case.entity) else None
 

@@ -24,7 +24,7 @@ def entities(capture: str, options: Options, in_json: bool, verbose: bool) -> No
     """Show each entity's model and state at the end of a capture. '-' is standard input."""
     source = open_capture(capture)
     with console.progress(lambda: source.info.bytes_read, source.info.bytes_total):
-        survey = Survey(source, options)
+        survey = Survey.of(source, options)
     chosen = [entity for entity in survey.everyone() if options.wants(entity)]
     states = (describe_entity(entity, survey, capture) for entity in chosen)
     if in_json:

@@ -147,8 +147,9 @@ def check_options(command: Command) -> Command:
         verbose: bool,
         **others: Any,
     ) -> None:
-        options = Options(select, ignore, options.entities, options.profiles, options.descriptor_codes)
         outputs = {flag: path for flag in FORMATS if (path := others.pop(flag.lstrip("-"))) is not None}
+        observers = [FORMATS[flag].load().Recorder for flag in outputs if FORMATS[flag].needs_analysis]
+        options = Options(select, ignore, options.entities, options.profiles, options.descriptor_codes, observers)
         command(settings=Settings(options, outputs, Severity(fail_on) if fail_on else None, verbose), **others)
 
     return entity_options(_decorated(gather, _CHECK_OPTIONS))

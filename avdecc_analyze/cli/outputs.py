@@ -8,6 +8,7 @@ import sys
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import ModuleType
 from typing import BinaryIO, NamedTuple
 
 from avdecc_analyze.cli.group import Refusal
@@ -19,13 +20,17 @@ STANDARD = "-"
 class Format(NamedTuple):
     module: str  # in avdecc_analyze.report; it has `write(results: Sequence[Result], output: BinaryIO)`
     help: str
-    needs_analysis: bool = False  # it reads Result.analysis
+    needs_analysis: bool = False  # it reads Result.analysis, and has a `Recorder` to observe it
+
+    def load(self) -> ModuleType:
+        return importlib.import_module(f"avdecc_analyze.report.{self.module}")
 
 
 # A line here gives check and live the option. `needs_analysis` is for a format that shows frames, as HTML does.
 FORMATS = {
     "--csv": Format("csv_report", "Write the findings as CSV."),
     "--json": Format("json_report", "Write the whole report as JSON."),
+    "--html": Format("html", "Write the report as one page for a browser.", needs_analysis=True),
     "--junit": Format("junit_report", "Write each entity's rules as JUnit XML."),
 }
 
@@ -61,7 +66,7 @@ class Outputs:
         for flag, path in self._paths.items():
             if flag in FORMATS and not (flag in self._begun and _is_stream(path)):
                 with self.whole(flag) as output:
-                    importlib.import_module(f"avdecc_analyze.report.{FORMATS[flag].module}").write(results, output)
+                    FORMATS[flag].load().write(results, output)
 
     @contextmanager
     def whole(self, flag: str) -> Iterator[BinaryIO]:

@@ -26,16 +26,25 @@ def network_for(options: Options) -> Network:
 class Survey:
     """A whole capture, read ahead. It keeps what the machines let go of at a restart or after a long absence."""
 
-    def __init__(self, source: Source, options: Options) -> None:
-        self.network = network = network_for(options)
+    def __init__(self, network: Network) -> None:
+        self.network = network
         self.entities: dict[int, Entity] = {}
         self.first_names: dict[int, str] = {}
         self.models: dict[int, EntityModel] = {}  # the latest that had a descriptor
         network.bus.on(Report, self._named, _NAMING)
         network.bus.on(DescriptorRead, self._read)
+
+    @classmethod
+    def of(cls, source: Source, options: Options) -> "Survey":
+        survey = cls(network_for(options))
         for item in source:
-            network.take(item)
-        self.entities |= {entity.entity_id: entity for entity in network.directory if entity.entity_id is not None}
+            survey.network.take(item)
+        survey.complete()
+        return survey
+
+    def complete(self) -> None:
+        """Call this once the network has taken its last frame."""
+        self.entities |= {each.entity_id: each for each in self.network.directory if each.entity_id is not None}
 
     def everyone(self) -> list[Entity]:
         """The entities that sent something, in order of appearance."""

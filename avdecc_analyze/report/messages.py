@@ -32,7 +32,7 @@ class Messages:
     def __init__(self, source: Source, options: Options, kind: type[NetworkContext] = NetworkContext) -> None:
         self._source = source
         self.network = network_for(options)
-        survey = Survey(source.again(), options) if isinstance(source, FileSource) and source.rereadable else None
+        survey = Survey.of(source.again(), options) if isinstance(source, FileSource) and source.rereadable else None
         self.context = kind(self.network, survey)
 
     def __iter__(self) -> Iterator[tuple[Frame, Pdu]]:

@@ -1,0 +1,114 @@
+"""The findings as data for the page's script: a row for each entity and rule, with the examples that fit."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from avdecc_analyze.report.html.sequence import Diagram, Evidence, Shown
+from avdecc_analyze.report.html.sheet import Party, Sheet
+from avdecc_analyze.report.text import printable
+from avdecc_analyze.rules.finding import Case
+from avdecc_analyze.rules.rule import Severity
+
+MAX_ROWS = 10_000
+MAX_EXAMPLES = 20_000
+MAX_PER_ROW = 25
+MAX_FRAMES = 3000  # decoded; no diagram is begun beyond this
+
+
+class Example(Struct, gc=False):
+    """One finding."""
+
+    frame: int
+    seconds: float
+    message: str
+    expected: str
+    observed: str
+    reference: str
+    related: tuple[int, ...]
+    count: int
+    diagram: Diagram | None = None
+
+
+class Row(Struct, gc=False):
+    """What one rule found against one entity, at one severity."""
+
+    capture: int
+    entity: str
+    label: str
+    rule: str
+    severity: Severity
+    findings: int
+    examples: list[Example]
+
+
+class Findings(Struct):
+    rows: list[Row]
+    frames: list[Shown]
+    lines: list[tuple[int, str, str]]
+    rows_left_out: int
+
+    @property
+    def listed(self) -> int:
+        return sum(len(row.examples) for row in self.rows)
+
+    @property
+    def drawn(self) -> int:
+        return sum(example.diagram is not None for row in self.rows for example in row.examples)
+
+
+class _Group(NamedTuple):
+    sheet: Sheet
+    cases: list[Case]  # those to list, best first
+    row: Row
+
+
+def gather(sheets: Sequence[Sheet]) -> Findings:
+    everything = _fairly([group for sheet in sheets for party in sheet.parties for group in _groups(sheet, party)])
+    groups, evidence, listed = everything[:MAX_ROWS], Evidence(), 0
+    for turn in range(MAX_PER_ROW):  # every row gets one example before any gets two
+        for sheet, cases, row in groups:
+            if turn < len(cases) and listed < MAX_EXAMPLES:
+                diagram = evidence.draw(cases[turn], sheet) if len(evidence.frames) < MAX_FRAMES else None
+                row.examples.append(_example(cases[turn], diagram))
+                listed += 1
+    return Findings([group.row for group in groups], evidence.frames, list(evidence.lines), len(everything[MAX_ROWS:]))
+
+
+def _groups(sheet: Sheet, party: Party) -> Iterator[_Group]:
+    by_rule: defaultdict[tuple[str, Severity], list[Case]] = defaultdict(list)
+    for case in party.cases:
+        by_rule[case.finding.rule, case.finding.severity].append(case)
+    for (rule, severity), cases in by_rule.items():
+        row = Row(sheet.number, party.entity.address, party.label, rule, severity, len(cases), [])
+        yield _Group(sheet, _varied(cases), row)
+
+
+def _varied(cases: list[Case]) -> list[Case]:
+    """The first case of each message, and then the others."""
+    firsts: dict[str, Case] = {}
+    for case in cases:
+        firsts.setdefault(case.finding.message, case)
+    others = (case for case in cases[: 2 * MAX_PER_ROW] if firsts[case.finding.message] is not case)
+    return [*firsts.values(), *others][:MAX_PER_ROW]
+
+
+def _fairly(groups: list[_Group]) -> list[_Group]:
+    """In the order in which they get room: the first of each rule, and then the worst."""
+    seen: Counter[str] = Counter()
+
+    def claim(group: _Group) -> tuple[bool, int, int]:
+        seen[group.row.rule] += 1
+        return seen[group.row.rule] > 1, group.row.severity.rank, seen[group.row.rule]
+
+    return sorted(groups, key=claim)
+
+
+def _example(case: Case, diagram: Diagram | None) -> Example:
+    each = case.finding
+    message, expected, observed = map(printable, (each.message, each.expected, each.observed))
+    return Example(
+        each.frame, each.seconds, message, expected, observed, each.reference, each.related_frames, each.count, diagram
+    )
