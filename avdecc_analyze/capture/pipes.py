@@ -12,6 +12,7 @@ from .records import SECOND, Chunk
 
 PAUSE_NS = SECOND // 10
 LAG_NS = 2 * SECOND  # tcpdump holds frames for up to a second, and ssh adds its own delay
+_RECENT_NS = 30 * SECOND  # a frame as young as this comes from a capture that is still running
 _QUEUED = 64
 _READ_BYTES = 64 << 10
 
@@ -65,7 +66,7 @@ class PipeClock:
         began, arrival = self._first = self._first or (last, now)
         # The writer's clock may be set wrong, but then it still keeps pace with ours.
         keeps_pace = min(last - began, now - arrival) > SECOND > abs(last - began - (now - arrival))
-        self._real_time = self._real_time or keeps_pace or abs(now - last) < LAG_NS
+        self._real_time = self._real_time or keeps_pace or abs(now - last) < _RECENT_NS
         self._last, self._silence, self._ticked = last, 0, 0
 
     def paused(self) -> Iterator[Tick]:

@@ -10,9 +10,8 @@ from rich.text import Text
 
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.capture.live import LiveSource
-from avdecc_analyze.report.live_view import render
+from avdecc_analyze.report.live_view import Digest, render
 from avdecc_analyze.report.text import Page
-from avdecc_analyze.rules.finding import Finding
 
 _REST = 20  # times as long as the work took
 
@@ -44,19 +43,19 @@ class LiveScreen:
         self._console = console = Console()
         self._live = Live(console=console, screen=True, auto_refresh=False)
         self._drawing, self._weighing = _Chore(0.25), _Chore(1.0)
-        self._findings: list[Finding] = []
+        self._digest = Digest()
         self.possible = console.is_terminal and not console.is_dumb_terminal
 
     def update(self, news: bool) -> None:
         # Later frames soften or withdraw findings, so all are weighed again rather than new ones added.
         if self._weighing.is_due(news):
             with self._weighing.doing():
-                self._findings = [case.finding for case in self._analysis.cases()]
+                self._digest = Digest(self._analysis.cases())
         if self._drawing.is_due():
             with self._drawing.doing():
                 width, height = self._console.size
                 page = Page(width, not self._console.no_color, self._console.encoding)
-                lines = render(self._analysis, self._source, self._findings, page, height)
+                lines = render(self._analysis, self._source, self._digest, page, height)
                 self._live.start()
                 self._live.update(Text.from_ansi("\n".join(lines), no_wrap=True, overflow="crop"), refresh=True)
 

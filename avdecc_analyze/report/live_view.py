@@ -20,11 +20,10 @@ from avdecc_analyze.protocol.aem import Counters
 from avdecc_analyze.protocol.counters import signal_presence
 from avdecc_analyze.protocol.enums import DescriptorType
 from avdecc_analyze.protocol.values import eui64
-from avdecc_analyze.report.grouping import address
 from avdecc_analyze.report.terminal import SEVERITY_STYLES
 from avdecc_analyze.report.text import BOLD, DIM, GREEN, PLAIN, RED, YELLOW, Page, Piece, Span, counted
-from avdecc_analyze.rules.finding import Finding
-from avdecc_analyze.rules.rule import ERROR, INFO, WARNING
+from avdecc_analyze.rules.finding import Case
+from avdecc_analyze.rules.rule import ERROR, INFO, WARNING, Severity
 
 _ROOM_FOR_IDS = 110  # columns
 _MAX_CHANNELS = 64  # that the counters can tell of
@@ -45,22 +44,49 @@ class _Section(NamedTuple):
 
 class _Signal(NamedTuple):
     entity: Entity
-    index: int
+    output: int
     channels: int
     present: tuple[int, ...]
 
 
-def render(analysis: Analysis, source: LiveSource, findings: Sequence[Finding], page: Page, height: int) -> list[str]:
+class _Names:
+    """Devices of one make often come with one name, so a name that is shared gets the end of the ID."""
+
+    def __init__(self, entities: Iterable[Entity]) -> None:
+        self._uses = Counter(entity.name for entity in entities)
+
+    def of(self, entity: Entity) -> str:
+        if not entity.name:
+            return entity.address
+        return entity.name if self._uses[entity.name] < 2 else f"{entity.name} ..{entity.address[-6:]}"
+
+
+class Digest:
+    """The findings, folded by entity and rule so that one that keeps coming does not push out the others."""
+
+    def __init__(self, cases: Iterable[Case] = ()) -> None:
+        self.totals = Counter[Severity]()
+        folds: dict[tuple[Entity, str, Severity], tuple[Case, int]] = {}
+        for case in cases:
+            finding = case.finding
+            self.totals[finding.severity] += 1
+            key = case.entity, finding.rule, finding.severity
+            folds[key] = case, folds.pop(key, (case, 0))[1] + finding.count
+        self.latest = list(reversed(folds.values()))  # the last case of each fold, and how often it has occurred
+
+
+def render(analysis: Analysis, source: LiveSource, digest: Digest, page: Page, height: int) -> list[str]:
     """At most `height` lines. They may be wider than the page."""
     network, entities = analysis.network, analysis.entities()
+    names = _Names(entities)
     candidates = (
-        _entities(network, entities, page.width >= _ROOM_FOR_IDS),
-        _connections(analysis),
-        _signals(network, entities, page),
-        _findings(findings),
+        _entities(network, entities, names, page.width >= _ROOM_FOR_IDS),
+        _connections(analysis, names),
+        _signals(network, entities, names, page),
+        _findings(digest, names),
     )
     sections = [section for section in candidates if section.subjects]
-    lines = list(_status(source, findings, page))
+    lines = list(_status(source, digest.totals, page))
     if not entities:
         lines += ["", *page.wrap("Waiting for AVDECC. A device advertises every few seconds, at most a minute apart.")]
     rooms = _share(height - len(lines) - 2 * len(sections), [len(section.subjects) for section in sections])
@@ -82,7 +108,7 @@ def _share(room: int, wanted: Sequence[int]) -> list[int]:
     return given
 
 
-def _status(source: LiveSource, findings: Iterable[Finding], page: Page) -> Iterator[str]:
+def _status(source: LiveSource, totals: Counter[Severity], page: Page) -> Iterator[str]:
     info = source.info
     links: list[Piece] = []
     for name, state in source.links.items():
@@ -96,7 +122,6 @@ def _status(source: LiveSource, findings: Iterable[Finding], page: Page) -> Iter
         if source.counts_drops
         else Span("drops told at the end", DIM),
     )
-    totals = Counter(finding.severity for finding in findings)
     yield page.line(
         Span(counted(totals[ERROR], "error"), RED if totals[ERROR] else GREEN),
         ", ",
@@ -108,21 +133,17 @@ def _status(source: LiveSource, findings: Iterable[Finding], page: Page) -> Iter
         yield page.line(Span(info.warnings[-1], YELLOW))
 
 
-def _name(entity: Entity) -> str:
-    return entity.name or entity.address
-
-
-def _entities(network: Network, entities: Iterable[Entity], with_ids: bool) -> _Section:
+def _entities(network: Network, entities: Iterable[Entity], names: _Names, with_ids: bool) -> _Section:
     def row(entity: Entity) -> list[Span]:
         gone, advert = entity.presence in _GONE, entity.advert
         grandmaster = eui64(advert.gptp_grandmaster_id) if advert and advert.gptp_grandmaster_id else ""
         return [
-            Span(_name(entity), DIM if gone else BOLD),
+            Span((entity.name or "(unnamed)") if with_ids else names.of(entity), DIM if gone else BOLD),
             *[Span(entity.address)] * with_ids,
             Span(label(entity.profile.possible)),
             Span(entity.presence, YELLOW) if gone else Span(_ago(network.now - entity.last_heard)),
             Span(grandmaster),
-            _lock(network, entity, with_ids),
+            _lock(network, entity, names if with_ids else None),
         ]
 
     heading = ["Entities", *["ID"] * with_ids, "Profile", "Seen", "Grandmaster", "Lock"]
@@ -135,24 +156,24 @@ def _ago(nanoseconds: int) -> str:
     return f"{seconds} s ago" if seconds < 120 else f"{seconds // 60} min ago"
 
 
-def _lock(network: Network, entity: Entity, with_holder: bool) -> Span:
-    """Nothing while it is not known."""
+def _lock(network: Network, entity: Entity, names: _Names | None) -> Span:
+    """Nothing while it is not known. With `names`, the holder too."""
     text = ""
     for word, claims in (("locked", network.ownership.locks), ("acquired", network.ownership.acquisitions)):
         if claim := claims.get(entity):
             if claim.state in (Hold.HELD, Hold.LAPSING):
-                holder = claim.holder and with_holder and network.directory.get(claim.holder.value)
-                return Span(f"{word} by {_name(holder)}" if holder else word, YELLOW)
+                holder = claim.holder and network.directory.get(claim.holder.value)
+                return Span(f"{word} by {names.of(holder)}" if names and holder else word, YELLOW)
             text = "free" if claim.state is Hold.FREE else text
     return Span(text)
 
 
-def _connections(analysis: Analysis) -> _Section:
+def _connections(analysis: Analysis, names: _Names) -> _Section:
     def row(connection: Connection) -> list[Span]:
         talker, status = connection.talker, connection.status
         return [
-            Span(f"{_name(connection.listener)} in {connection.listener_unique_id}"),
-            Span(f"{_name(talker)} out {connection.talker_unique_id}" if talker else "not known"),
+            Span(f"{names.of(connection.listener)} in {connection.listener_unique_id}"),
+            Span(f"{names.of(talker)} out {connection.talker_unique_id}" if talker else "not known"),
             Span(status, _STATUS_STYLES.get(status, YELLOW)),
             Span("" if status is Status.UNBOUND else connection.cause or ""),
         ]
@@ -167,13 +188,13 @@ def _connections(analysis: Analysis) -> _Section:
     return _Section(["Connections", "From", "State", ""], "llls", ranked, row)
 
 
-def _signals(network: Network, entities: Iterable[Entity], page: Page) -> _Section:
+def _signals(network: Network, entities: Iterable[Entity], names: _Names, page: Page) -> _Section:
     on, off = "●·" if page.safe("●·") == "●·" else "#."
 
     def row(signal: _Signal) -> list[Span]:
         marks = "".join(on if channel in signal.present else off for channel in range(signal.channels))
         return [
-            Span(f"{_name(signal.entity)} out {signal.index}"),
+            Span(f"{names.of(signal.entity)} out {signal.output}"),
             Span(" ".join(marks[at : at + 8] for at in range(0, len(marks), 8)), GREEN if signal.present else DIM),
         ]
 
@@ -193,12 +214,14 @@ def _outputs(network: Network, entity: Entity) -> Iterator[_Signal]:
             yield _Signal(entity, index, min(channels, _MAX_CHANNELS), present)
 
 
-def _findings(findings: Sequence[Finding]) -> _Section:
-    def row(finding: Finding) -> list[Span]:
+def _findings(digest: Digest, names: _Names) -> _Section:
+    def row(fold: tuple[Case, int]) -> list[Span]:
+        case, count = fold
+        finding = case.finding
         return [
             Span(f"{finding.severity:7} {finding.rule}", SEVERITY_STYLES[finding.severity]),
-            Span(str(finding.frame)),
-            Span(f"{finding.entity_name or address(finding)}: {finding.message}"),
+            Span(f"{count:,}x"),
+            Span(f"{names.of(case.entity)}: {finding.message}"),
         ]
 
-    return _Section(["Latest findings", "Frame", ""], "lrs", findings[::-1], row)
+    return _Section(["Latest findings", "", ""], "lrs", digest.latest, row)

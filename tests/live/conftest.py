@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -44,16 +45,22 @@ class Namespace:
         (path := self.folder / "replayed.pcap").write_bytes(pcap(frames, tick=1000))
         self.run("tcpreplay", "--quiet", "--timer=nano", *options, "--intf1", interface, path).check_returncode()
 
+    def kill(self):
+        for child in self._children:
+            child.kill()
+
     def close(self):
-        for child in reversed(self._children):
-            with child:
-                child.kill()
+        self.kill()
+        for child in self._children:
+            child.__exit__(None, None, None)
 
 
 @pytest.fixture
 def namespace(tmp_path):
     require(sys.platform == "linux" and all(map(shutil.which, ("unshare", "nsenter", "ip"))), "Linux with iproute2")
     space = Namespace(tmp_path)
+    watchdog = threading.Timer(60, space.kill)  # a line that never comes must fail the test, not hang it
+    watchdog.start()
     try:
         require(space.ready, "permission to make a network namespace")
         for pair in "ab":
@@ -63,6 +70,7 @@ def namespace(tmp_path):
             space.ip(f"link set {pair}1 up")
         yield space
     finally:
+        watchdog.cancel()
         space.close()
 
 

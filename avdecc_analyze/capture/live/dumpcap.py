@@ -84,8 +84,6 @@ class _Process:
 class DumpcapTap:
     """Starts dumpcap again whenever it stops, as some releases do when a link goes down."""
 
-    behind = False
-
     def __init__(self, interface: Interface, streams: bool) -> None:
         self._interface = interface
         self._command = [locate(), "-q", "-i", interface.name, "-B", str(_BUFFER_MIB), "-w", "-"]
@@ -99,7 +97,7 @@ class DumpcapTap:
             process.child.kill()
             raise first
         self._process: _Process | None = process
-        self.trouble = ""
+        self.trouble, self.behind = "", False
         self.delivered = self._read_at = self._started = time.time_ns()
         self._silence = 0
 
@@ -110,9 +108,11 @@ class DumpcapTap:
                 self._process = _Process(self._command)
         records: list[Record] = []
         blackouts: list[Blackout] = []
+        waiting = 0
         if process := self._process:
-            for _ in range(process.queue.qsize()):
+            for _ in range(waiting := process.queue.qsize()):
                 self._take(process.queue.get(), records, blackouts)
+        self.behind = waiting > _QUEUED // 2
         # Time in which this process did not run does not show that dumpcap had nothing for us.
         self._silence = 0 if records else self._silence + min(abs(now - self._read_at), _LONGEST_PAUSE_NS)
         self._read_at = now
