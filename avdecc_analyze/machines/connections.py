@@ -12,7 +12,7 @@ from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.acmp import AcmpCommand, AcmpResponse
 from avdecc_analyze.machines.aecp import AecpCommand, MvuReport
 from avdecc_analyze.machines.bus import Event, Needs
-from avdecc_analyze.machines.connection import Connection, Status, StepKind
+from avdecc_analyze.machines.connection import Connection, Status, Step, StepKind
 from avdecc_analyze.machines.diagnosis import diagnose, not_visible
 from avdecc_analyze.machines.directory import NO_ID
 from avdecc_analyze.machines.entity import Entity
@@ -22,6 +22,7 @@ from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.profile import NOT_MILAN
 from avdecc_analyze.machines.sink import Source, StreamParameters, parameters_of, source_of
 from avdecc_analyze.machines.story import Story
+from avdecc_analyze.machines.units import SECOND
 from avdecc_analyze.protocol.aecp import MvuPdu
 from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, MvuCommand, MvuStatus
 from avdecc_analyze.protocol.flags import AcmpFlags, BindStreamFlags
@@ -86,6 +87,7 @@ class Connections:
         message = AcmpMessage
         bus.on(AcmpCommand, self._acmp_asked, [message.CONNECT_RX_COMMAND])
         bus.on(AcmpResponse, self._acmp_answered, [message.CONNECT_RX_RESPONSE])
+        bus.on(AcmpCommand, self._acmp_parting, [message.DISCONNECT_RX_COMMAND])
         bus.on(AcmpResponse, self._acmp_unbound, [message.DISCONNECT_RX_RESPONSE])
         bus.on(AcmpCommand, self._probed, [message.CONNECT_TX_COMMAND])
         bus.on(AcmpResponse, self._probe_answered, [message.CONNECT_TX_RESPONSE])
@@ -115,9 +117,12 @@ class Connections:
         return list(self._by_stream.get(stream_id, ()))
 
     def rebound(self, story: Story) -> bool:
-        """Whether its sink has since been asked for the same source again."""
-        later = self._sinks[story.listener][story.index].stories
-        return any(each.source == story.source and each.opened > story.opened for each in later)
+        """Whether its listener has since been asked for the same source again, or has had another sink on it."""
+        stories = (each for sink in self._sinks[story.listener].values() for each in sink.stories)
+        return any(
+            each.source == story.source and (each.opened > story.opened or each.index != story.index)
+            for each in stories
+        )
 
     def note(self, story: Story, kind: StepKind, frame: Frame, text: str) -> None:
         """Add a step, once the story holds what it changed."""
@@ -175,24 +180,31 @@ class Connections:
         self._bus.emit(Ending(story.listener, frame, None, story))
         story.note(kind, frame.number, frame.time, text)
         story.enter(status, frame.number, frame.time)
-        story.told = self._tell(story, status)
+        # A listener may tear the reservation down before it answers, which is no fault to be explained.
+        parting = story.parting if story.parting and self._bus.now - story.parting.time < SECOND else None
+        told = parting.value if parting else self._tell(story)
+        reached = status if status is Status.REFUSED else told.status
+        steps, phases, story.parting = _steps(story), tuple(story.phases), None
+        story.told = replace(
+            told, status=status, reached=reached, ended=True, steps=steps, omitted=story.omitted, phases=phases
+        )
         sink.asked, sink.bound = (None, sink.bound) if story is sink.asked else (sink.asked, None)
         _remove(self._by_stream, story.stream_id, story)
         _remove(self._by_talker, story.source and story.source.talker_entity_id, story)
 
-    def _tell(self, story: Story, ending: Status | None = None) -> Connection:
+    def _tell(self, story: Story) -> Connection:
         evidence, source = Evidence(self._network, story), story.source
-        reached = ending if ending is Status.REFUSED else evidence.status
+        status = evidence.status
         return Connection(
             listener=story.listener,
             listener_unique_id=story.index,
             talker=source and (evidence.talker or Entity(source.talker_entity_id)),
             talker_unique_id=source.talker_unique_id if source else None,
             stream_id=story.stream_id,
-            status=ending or reached,
-            reached=reached,
-            ended=ending is not None,
-            steps=tuple(replace(step) for step in story.steps),
+            status=status,
+            reached=status,
+            ended=False,
+            steps=_steps(story),
             omitted=story.omitted,
             phases=tuple(story.phases),
             causes=diagnose(evidence),
@@ -286,6 +298,10 @@ class Connections:
         if story and not story.settled and ieee:
             self.settle(story, parameters_of(answer), event.frame)
 
+    def _acmp_parting(self, event: AcmpCommand) -> None:
+        if story := self.of_sink(event.exchange.responder, event.pdu.listener_unique_id):
+            story.parting = Fact(self._tell(story), event.frame, self._bus.now)
+
     def _acmp_unbound(self, event: AcmpResponse) -> None:
         if not event.pdu.status:
             self._unbound(event.entity, (event.command or event.pdu).listener_unique_id, event.frame)
@@ -340,6 +356,11 @@ class Connections:
         stream = f"stream {eui64(pdu.stream_id)} to {mac(pdu.stream_dest_mac)}, VLAN {pdu.stream_vlan_id}"
         story.note(StepKind.PROBE_ACCEPTED, frame.number, frame.time, f"The talker offers {stream}")
         self.settle(story, parameters_of(pdu), frame)
+
+
+def _steps(story: Story) -> tuple[Step, ...]:
+    """Copies, which later repeats leave alone."""
+    return tuple(replace(step) for step in story.steps)
 
 
 def _remove(index: dict[int, dict[Story, None]], key: int | None, story: Story) -> None:

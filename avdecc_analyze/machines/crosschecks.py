@@ -257,8 +257,7 @@ class Crosschecks:
         def lasts() -> bool:
             return stream.flowing and stream.shape is shape
 
-        holder = talker or stream.source
-        self._use(Stream, Use(talker, holder, stream.stream_id, shape.destination, stream.vlan_id, shape, lasts))
+        self._use(Stream, Use(talker, stream.source, stream.stream_id, shape.destination, stream.vlan_id, shape, lasts))
         if stream not in self._followed:
             self._followed.add(stream)
             early = talker is not None and self._starts_unasked(stream)

@@ -239,6 +239,9 @@ def _ready(evidence: Evidence) -> Causes:
     usable = attribute and story.settled and matches(attribute.value, story.settled.value) and not evidence.failed
     if not attribute or not usable or (story.locked and story.locked.value) or not _waited(evidence, attribute.since):
         return
+    own = evidence.reservation.listeners.get(port.mac) if port else None
+    if not _waited(evidence, own.ended.time if own and own.ended else ready.since if ready else 0):
+        return
     vlan_id, priority = attribute.value.vlan_identifier, attribute.value.priority
     if ready and not ready.value.ready:
         who = "The listener" if port else f"Bridge {mac(ready.frame.source)}"

@@ -29,6 +29,7 @@ class Story:
     omitted: int = 0
     foldable: int = 0  # how many of the latest steps
     phases: list[Phase] = field(default_factory=list)
+    parting: Fact[Connection] | None = None  # as it stood when a controller last asked to unbind it
     told: Connection | None = None  # once it has ended
 
     command: Exchange | None = None  # the bind, until it is answered

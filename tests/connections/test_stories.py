@@ -367,3 +367,16 @@ def test_a_story_is_bounded_and_keeps_its_start_and_end():
     (connection,) = told(net)
     assert (len(connection.steps), connection.omitted, len(connection.phases)) == (MAX_STEPS, 352, MAX_PHASES)
     assert (connection.steps[0].text.endswith("bind"), connection.steps[-1].frame) == (True, last)
+
+
+def test_a_reservation_torn_down_before_the_unbind_is_answered_is_no_cause():
+    net = Net()
+    listener, talker = pair(net)
+    reserve(listener, talker, listener)
+    net.wait(5)
+    command = net.controller.acmp(AcmpMessage.DISCONNECT_RX_COMMAND, listener)
+    listen(listener, talker.stream, event=LV)
+    listener.reply(command)
+    (connection,) = told(net)
+    assert (connection.reached, connection.causes) == ("reserved", ())
+    assert kinds(connection).endswith("listener-ready listener-withdrawn unbound")

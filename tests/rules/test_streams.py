@@ -162,3 +162,13 @@ def test_redundant_networks_have_two_grandmasters(net, fault):
     device = net.milan(features=MilanFeatures.REDUNDANCY)
     device.advertise(interface_index=1, available_index=0, gptp_grandmaster_id=GRANDMASTER + (not fault))
     return device
+
+
+def test_a_stream_that_resumes_once_its_talker_is_known_is_not_its_own_rival():
+    net = Net()
+    talker = net.add_controller()
+    play(1, audio := Audio(talker))
+    talker.advertise()
+    net.wait(1)
+    play(4, audio)
+    assert not stream_faults(net)

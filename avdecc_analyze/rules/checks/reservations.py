@@ -1,5 +1,7 @@
 """Reservations: MSRP against what ACMP and GET_STREAM_INFO say."""
 
+from collections.abc import Callable
+
 from avdecc_analyze.machines.activity import INPUT, OUTPUT
 from avdecc_analyze.machines.aecp import Report
 from avdecc_analyze.machines.bus import Needs
@@ -19,6 +21,12 @@ from avdecc_analyze.protocol.flags import StreamInfoFlags
 from avdecc_analyze.protocol.values import eui64
 from avdecc_analyze.rules.rule import PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.wording import differences, place
+
+
+def _lossy(network: Network, since: int) -> Callable[[], bool]:
+    """A declaration is two or three frames, and then none for 10 s: where frames are lost, its absence says little."""
+    now = network.now
+    return lambda: network.visibility.losses.overlaps(since, now)
 
 
 def _own_declaration(port: Port, stated: StreamParameters) -> Declaration[TalkerAttribute] | None:
@@ -78,7 +86,13 @@ def srp_talker_undeclared(event: Offered, network: Network) -> Verdict:
         return None
     stream = eui64(offer.parameters.stream_id)
     message = f"The talker accepts a probe for stream {stream}, but has not declared it {duration(PATIENCE)} later."
-    return Fault(message, "Talker Advertise or Talker Failed", "other MSRP only", since=offer.time)
+    return Fault(
+        message,
+        "Talker Advertise or Talker Failed",
+        "other MSRP only",
+        since=offer.time,
+        unless=_lossy(network, offer.time),
+    )
 
 
 @rule(WARNING, "Milan 2019 6.8.5", MILAN)
@@ -106,7 +120,7 @@ def srp_listener_not_ready(event: Advertised, network: Network) -> Verdict:
         f"it, but declares {observed} where Listener Ready is due."
     )
     related = [attribute.frame, story.settled.frame, *([ready.frame] if ready else [])]
-    return Fault(message, "Listener Ready", observed, related, event.since)
+    return Fault(message, "Listener Ready", observed, related, event.since, unless=_lossy(network, event.since))
 
 
 @rule(WARNING, "Milan 2019 8.1.3, 8.2.5", MILAN)

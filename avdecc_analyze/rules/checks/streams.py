@@ -131,6 +131,11 @@ def _shared(event: Used, message: str, observed: str) -> Fault:
     return Fault(message, "one stream", observed, related, event.since)
 
 
+def _redundant_pair(event: Used, rival: Use) -> bool:
+    """The two streams of a pair are on two networks, where they may be alike."""
+    return event.entity.may_be_redundant and (rival.talker is event.entity or rival.frame.source in event.entity.macs)
+
+
 def _sender(use: Use) -> str:
     return use.talker.address if use.talker else mac(use.frame.source)
 
@@ -145,7 +150,7 @@ def stream_id_shared(event: Used, _: Network) -> Verdict:
     Fix: make the ID from the interface's MAC address and a number for each source.
     """
     use, rival = event.use, event.rival
-    if not rival or (rival.talker is event.entity and event.entity.may_be_redundant):
+    if not rival or _redundant_pair(event, rival):
         return PASS
     other = "another of its sources" if rival.talker is event.entity else _sender(rival)
     return _shared(event, f"The talker uses stream ID {eui64(use.stream_id)}, and so does {other}.", other)
@@ -161,7 +166,7 @@ def stream_address_shared(event: Used, _: Network) -> Verdict:
     Fix: claim an address for each source with MAAP, and give it up when another station defends it.
     """
     use, rival = event.use, event.rival
-    if not rival or not use.address or (rival.talker is event.entity and event.entity.may_be_redundant):
+    if not rival or not use.address or _redundant_pair(event, rival):
         return PASS
     both = " and ".join(sorted(eui64(each.stream_id) for each in (use, rival)))
     return _shared(event, f"Streams {both} are both sent to {mac(use.address)}.", "two streams")
