@@ -438,13 +438,9 @@ local function declare_layout(layout)
   end
 end
 
--- Wireshark 4.0 looks a value's name up in only the last of a filter's registrations, so AEM's come last.
-local aem = layouts[tables.aecp_messages[0]]
-declare_layout(aem)
-local last = fields.all
-fields.all = {}
+-- Wireshark 4.0 looks a value's name up in only the first of a filter's registrations, so AEM's come first.
+declare_layout(layouts[tables.aecp_messages[0]])
 for _, name in ipairs(sorted_keys(layouts)) do declare_layout(layouts[name]) end
-for _, field in ipairs(last) do table.insert(fields.all, field) end
 
 local function declare_counters(names)
   for position = 0, 31 do
@@ -625,6 +621,7 @@ local function prepare(scalar)
   scalar.names = tables.enums[scalar.enum]
   scalar.first = math.floor(bit / 8) -- The scalar lies in the bytes from `first` up to `stop`.
   scalar.stop = math.ceil((bit + scalar.bits) / 8)
+  scalar.short = scalar.stop - scalar.first <= 2 and scalar.kind ~= "int"
   if bit % 8 ~= 0 or scalar.bits % 8 ~= 0 then
     scalar.divisor = 2 ^ (scalar.stop * 8 - bit - scalar.bits)
     scalar.modulus = math.floor(2 ^ scalar.bits)
@@ -747,6 +744,7 @@ local words = require("words")
 local code, get, inner = words.code, wire.get, wire.inner
 local MILAN_1_3 = 0x01030000
 local STRINGS_PER_DESCRIPTOR = 7
+local SEVERAL = "several" -- In the place of an entity ID.
 
 local memory = {}
 local histories = {}
@@ -777,6 +775,11 @@ function memory.name(frame, entity)
   return recall(frame, entity .. "name")
 end
 
+-- Whether several entities have had this name, as those of one model do when they leave the factory.
+function memory.is_shared(frame, name)
+  return recall(frame, "bearer" .. name) == SEVERAL
+end
+
 -- "early" before Milan 1.3 and "late" from then on; nothing if the entity has not claimed Milan.
 function memory.milan(frame, entity)
   return recall(frame, entity .. "milan")
@@ -802,7 +805,12 @@ function memory.control(frame, entity, payload)
 end
 
 local function name_entity(frame, entity, name)
-  remember(frame, entity .. "name", wire.terminated(name) ~= "" and words.quoted(name))
+  name = wire.terminated(name) ~= "" and words.quoted(name)
+  remember(frame, entity .. "name", name)
+  if name then
+    local bearer = recall(frame + 1, "bearer" .. name) or entity
+    remember(frame, "bearer" .. name, bearer == entity and entity or SEVERAL)
+  end
 end
 
 local LEARN = {}
@@ -874,11 +882,14 @@ local words = require("words")
 local NONE = {}
 -- Wireshark's own label for these says all there is to say.
 local PLAIN = {uint = true, int = true, mac = true, ip = true}
+-- These have other fields under them, which a filter may want.
+local PARENTS = {flags = true, stream_format = true, entity_id = true}
 
 local Painter = {}
 Painter.__index = Painter
 
--- Without `labelled` the tree only serves a filter, and nobody reads its text. `items` has the first of each name.
+-- Without `labelled` the tree only serves a filter, so it needs no text and only the fields that the filter names.
+-- `items` has the first item of each name.
 function Painter.new(tvb, view, labelled)
   return setmetatable({tvb = tvb, size = tvb:len(), view = view, labelled = labelled, items = {}}, Painter)
 end
@@ -900,6 +911,7 @@ end
 -- The scalar of the record or array item that starts at `start`.
 function Painter:scalar(tree, data, start, scalar, label, record, units)
   local at, kind = start + scalar.first, scalar.kind
+  if not (self.labelled or PARENTS[kind] or tree:referenced(scalar.proto_field)) then return end
   local range, value = self.tvb(at, scalar.stop - scalar.first), wire.read(data, start, scalar)
   local item = add_value(tree, scalar, range, value)
   if self.labelled and (not PLAIN[kind] or scalar.unit or scalar.element or label) then
@@ -907,7 +919,9 @@ function Painter:scalar(tree, data, start, scalar, label, record, units)
   end
   self.items[scalar.name] = self.items[scalar.name] or item
   if kind == "flags" then
-    for _, field in ipairs(scalar.bit_fields) do item:add(field, range) end
+    for _, field in ipairs(scalar.bit_fields) do
+      if self.labelled or tree:referenced(field) then item:add(field, range) end
+    end
   elseif kind == "stream_format" and not wire.is_zero(value) then
     self:record(item, (formats.parse(data, at)))
   elseif kind == "entity_id" and not wire.is_zero(value) then
@@ -1542,7 +1556,11 @@ end
 
 -- A value in the fewest words.
 function View:brief(scalar, value, record, units)
-  return self:meaning(scalar, value, record, units) or raw(scalar, value)
+  local meaning = self:meaning(scalar, value, record, units)
+  if meaning and scalar.kind == "entity_id" and memory.is_shared(self.frame, meaning) then
+    return self:text(scalar, value)
+  end
+  return meaning or raw(scalar, value)
 end
 
 -- A value's meaning, and the value itself where that adds something.
@@ -1601,7 +1619,11 @@ wire.uint = uint
 -- The scalar in the record or the array's item that starts at `start`.
 local function read(data, start, scalar)
   local at, stop, kind = start + scalar.first, start + scalar.stop, scalar.kind
-  if kind == "float" then
+  if scalar.short then -- Most fields.
+    local high, low = byte(data, at + 1, stop)
+    local value = low and high * 256 + low or high
+    return scalar.divisor and floor(value / scalar.divisor) % scalar.modulus or value
+  elseif kind == "float" then
     return (Struct.unpack(scalar.bits == 32 and ">f" or ">d", data:sub(at + 1, stop)))
   elseif scalar.bits > 32 then
     return data:sub(at + 1, stop)

@@ -24,6 +24,7 @@ def literal(value: Value, indent: int = 0, taken: int = 0) -> str:
         return repr(+value)  # The sign turns an enum's member into its number.
     if isinstance(value, str):
         return '"' + "".join(chr(b) if 32 <= b < 127 and b not in b'"\\' else f"\\{b:03}" for b in value.encode()) + '"'
+    entries: list[tuple[str, Value]]
     if isinstance(value, Mapping):
         entries = [(f"{_key(key)} = ", item) for key, item in value.items() if item is not None]
     else:

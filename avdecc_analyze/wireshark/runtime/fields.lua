@@ -54,13 +54,9 @@ local function declare_layout(layout)
   end
 end
 
--- Wireshark 4.0 looks a value's name up in only the last of a filter's registrations, so AEM's come last.
-local aem = layouts[tables.aecp_messages[0]]
-declare_layout(aem)
-local last = fields.all
-fields.all = {}
+-- Wireshark 4.0 looks a value's name up in only the first of a filter's registrations, so AEM's come first.
+declare_layout(layouts[tables.aecp_messages[0]])
 for _, name in ipairs(sorted_keys(layouts)) do declare_layout(layouts[name]) end
-for _, field in ipairs(last) do table.insert(fields.all, field) end
 
 local function declare_counters(names)
   for position = 0, 31 do

@@ -9,6 +9,7 @@ local function prepare(scalar)
   scalar.names = tables.enums[scalar.enum]
   scalar.first = math.floor(bit / 8) -- The scalar lies in the bytes from `first` up to `stop`.
   scalar.stop = math.ceil((bit + scalar.bits) / 8)
+  scalar.short = scalar.stop - scalar.first <= 2 and scalar.kind ~= "int"
   if bit % 8 ~= 0 or scalar.bits % 8 ~= 0 then
     scalar.divisor = 2 ^ (scalar.stop * 8 - bit - scalar.bits)
     scalar.modulus = math.floor(2 ^ scalar.bits)

@@ -8,6 +8,7 @@ local words = require("words")
 local code, get, inner = words.code, wire.get, wire.inner
 local MILAN_1_3 = 0x01030000
 local STRINGS_PER_DESCRIPTOR = 7
+local SEVERAL = "several" -- In the place of an entity ID.
 
 local memory = {}
 local histories = {}
@@ -38,6 +39,11 @@ function memory.name(frame, entity)
   return recall(frame, entity .. "name")
 end
 
+-- Whether several entities have had this name, as those of one model do when they leave the factory.
+function memory.is_shared(frame, name)
+  return recall(frame, "bearer" .. name) == SEVERAL
+end
+
 -- "early" before Milan 1.3 and "late" from then on; nothing if the entity has not claimed Milan.
 function memory.milan(frame, entity)
   return recall(frame, entity .. "milan")
@@ -63,7 +69,12 @@ function memory.control(frame, entity, payload)
 end
 
 local function name_entity(frame, entity, name)
-  remember(frame, entity .. "name", wire.terminated(name) ~= "" and words.quoted(name))
+  name = wire.terminated(name) ~= "" and words.quoted(name)
+  remember(frame, entity .. "name", name)
+  if name then
+    local bearer = recall(frame + 1, "bearer" .. name) or entity
+    remember(frame, "bearer" .. name, bearer == entity and entity or SEVERAL)
+  end
 end
 
 local LEARN = {}

@@ -9,11 +9,14 @@ local words = require("words")
 local NONE = {}
 -- Wireshark's own label for these says all there is to say.
 local PLAIN = {uint = true, int = true, mac = true, ip = true}
+-- These have other fields under them, which a filter may want.
+local PARENTS = {flags = true, stream_format = true, entity_id = true}
 
 local Painter = {}
 Painter.__index = Painter
 
--- Without `labelled` the tree only serves a filter, and nobody reads its text. `items` has the first of each name.
+-- Without `labelled` the tree only serves a filter, so it needs no text and only the fields that the filter names.
+-- `items` has the first item of each name.
 function Painter.new(tvb, view, labelled)
   return setmetatable({tvb = tvb, size = tvb:len(), view = view, labelled = labelled, items = {}}, Painter)
 end
@@ -35,6 +38,7 @@ end
 -- The scalar of the record or array item that starts at `start`.
 function Painter:scalar(tree, data, start, scalar, label, record, units)
   local at, kind = start + scalar.first, scalar.kind
+  if not (self.labelled or PARENTS[kind] or tree:referenced(scalar.proto_field)) then return end
   local range, value = self.tvb(at, scalar.stop - scalar.first), wire.read(data, start, scalar)
   local item = add_value(tree, scalar, range, value)
   if self.labelled and (not PLAIN[kind] or scalar.unit or scalar.element or label) then
@@ -42,7 +46,9 @@ function Painter:scalar(tree, data, start, scalar, label, record, units)
   end
   self.items[scalar.name] = self.items[scalar.name] or item
   if kind == "flags" then
-    for _, field in ipairs(scalar.bit_fields) do item:add(field, range) end
+    for _, field in ipairs(scalar.bit_fields) do
+      if self.labelled or tree:referenced(field) then item:add(field, range) end
+    end
   elseif kind == "stream_format" and not wire.is_zero(value) then
     self:record(item, (formats.parse(data, at)))
   elseif kind == "entity_id" and not wire.is_zero(value) then

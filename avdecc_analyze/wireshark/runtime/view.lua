@@ -121,7 +121,11 @@ end
 
 -- A value in the fewest words.
 function View:brief(scalar, value, record, units)
-  return self:meaning(scalar, value, record, units) or raw(scalar, value)
+  local meaning = self:meaning(scalar, value, record, units)
+  if meaning and scalar.kind == "entity_id" and memory.is_shared(self.frame, meaning) then
+    return self:text(scalar, value)
+  end
+  return meaning or raw(scalar, value)
 end
 
 -- A value's meaning, and the value itself where that adds something.

@@ -17,7 +17,11 @@ wire.uint = uint
 -- The scalar in the record or the array's item that starts at `start`.
 local function read(data, start, scalar)
   local at, stop, kind = start + scalar.first, start + scalar.stop, scalar.kind
-  if kind == "float" then
+  if scalar.short then -- Most fields.
+    local high, low = byte(data, at + 1, stop)
+    local value = low and high * 256 + low or high
+    return scalar.divisor and floor(value / scalar.divisor) % scalar.modulus or value
+  elseif kind == "float" then
     return (Struct.unpack(scalar.bits == 32 and ">f" or ">d", data:sub(at + 1, stop)))
   elseif scalar.bits > 32 then
     return data:sub(at + 1, stop)
