@@ -22,7 +22,7 @@ from .links import (
     with_full_preamble,
 )
 from .pcapng import drops_before
-from .records import NOT_A_PACKET, Block, Chunk, Event, Interface, Record, warn
+from .records import NOT_A_PACKET, SECOND, Block, Chunk, Event, Interface, Record, warn
 from .streams import SLOT_NS, Streams
 
 BATCH = 256  # records turned into items at a time: too few to wake the garbage collector
@@ -50,7 +50,7 @@ class _Sorter:
         self._streams = Streams(info)
         self._slot = 0  # of the runs that are open
         self._latest = -1  # of any frame
-        self._ticked = 0
+        self._end = 0  # how far the capture has come
         self._audio = False  # whether the last chunk was rich in stream frames
         self._sound_fcs: set[int] = set()  # the interfaces that have shown one
 
@@ -60,14 +60,14 @@ class _Sorter:
             if isinstance(event, Tick):
                 if event.time // SLOT_NS > self._slot:
                     yield self._streams.flush()
-                self._ticked = max(self._ticked, event.time)
+                self._end = max(self._end, event.time)
                 yield [event]
             elif isinstance(event, Blackout):
                 yield [self._narrowed(event)]
             else:
                 yield from self._chunk(event)
-        if self._streams.runs or not isinstance(event, Tick) or event.time < self._latest:
-            yield [*self._streams.flush(), Tick(max(self._latest, self._ticked))]
+        if self._streams.runs or event != Tick(self._end):
+            yield [*self._streams.flush(), Tick(self._end)]
 
     def _narrowed(self, blackout: Blackout) -> Blackout:
         self._info.dropped += blackout.dropped
@@ -91,6 +91,9 @@ class _Sorter:
         info.frames = first + count - 1
         if latest > self._latest:
             info.last_time = self._latest = latest
+        # After the clock was set back, the latest frame is no longer the end: what is pending would seem long overdue.
+        last = chunk.records([count - 1])[0][0]
+        self._end = last if 0 <= last < self._latest - SECOND else max(self._latest, 0)
         if count >= _FEWEST_IN_BULK:
             self._audio = info.kinds[STREAM] >= BULK_AFTER and (info.kinds[STREAM] - streamed) * 8 >= count
 

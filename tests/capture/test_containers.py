@@ -192,6 +192,12 @@ def test_absurd_and_backward_times_are_survived():
     assert len(info.warnings) == 1
 
 
+def test_a_capture_ends_by_the_clock_that_it_last_had():
+    hour = 3600_000 * MS
+    items, info = read(pcap([(T0, ethernet(aecp(1))), (T0 - hour, ethernet(aecp(2)))]))
+    assert (items[-1], info.last_time) == (Tick(T0 - hour), T0)
+
+
 SEEDS = [
     pcapng(commands(3) + [(T0 + n, ethernet(aaf(n))) for n in range(3)]) + statistics(T0, 1),
     pcap(commands(3)),
