@@ -11,7 +11,7 @@ from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.exchanges import Exchange
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.table import Table
-from avdecc_analyze.machines.units import SECOND
+from avdecc_analyze.machines.units import MILLISECOND, SECOND, SLACK
 from avdecc_analyze.machines.visibility import Visibility
 from avdecc_analyze.protocol.aecp import AemPdu, MvuPdu
 from avdecc_analyze.protocol.enums import AemCommand
@@ -23,6 +23,7 @@ MONITOR = 30 * SECOND, 60 * SECOND
 MONITOR_SLACK = 2 * SECOND
 _WHAT = "controllers registered with one entity"
 _TIME_LIMIT = 300 * SECOND
+_BURST = 20 * MILLISECOND  # in which the copies of one notification go out
 _REGISTER = AemCommand.REGISTER_UNSOLICITED_NOTIFICATION
 _DEREGISTER = AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION
 
@@ -35,6 +36,7 @@ class Standing(StrEnum):
     CHECKED = "being checked"
     DROPPED = "dropped"
     DEREGISTERED = "deregistered"
+    CLEARED = "cleared by a restart"
 
 
 class Move(StrEnum):
@@ -45,19 +47,22 @@ class Move(StrEnum):
     CHECK = "CONTROLLER_AVAILABLE"
     ALIVE = "the controller answers"
     DROP = "unsolicited DEREGISTER"
+    RESTART = "restart"
 
 
 _LIVE = Standing.REGISTERED, Standing.CHECKED
+GONE = Standing.DROPPED, Standing.DEREGISTERED, Standing.CLEARED
 REGISTRATION = Table(
     "A controller's registration",
     "Milan 2019 6.4.2, 7.5.3",
     (tuple(Standing), Move.REGISTER, Standing.REGISTERED, "7.3.21"),
-    ((Standing.UNKNOWN, Standing.DROPPED, Standing.DEREGISTERED), Move.NOTIFIED, Standing.REGISTERED, "7.5.1"),
+    ((Standing.UNKNOWN, *GONE), Move.NOTIFIED, Standing.REGISTERED, "7.5.1"),
     ((Standing.UNKNOWN, *_LIVE), Move.DEREGISTER, Standing.DEREGISTERED, "7.3.22"),
     (_LIVE, Move.DOUBT, Standing.UNKNOWN, ""),
     (Standing.REGISTERED, Move.CHECK, Standing.CHECKED, "7.5.3"),
     (Standing.CHECKED, Move.ALIVE, Standing.REGISTERED, "7.5.3"),
     ((Standing.UNKNOWN, *_LIVE), Move.DROP, Standing.DROPPED, "7.5.3"),
+    (_LIVE, Move.RESTART, Standing.CLEARED, "6.4.2"),
 )
 
 
@@ -78,6 +83,8 @@ class Registration:
     early_checks: int = 0  # in a row
     watched: bool = False  # a timer is running for it
     registered_at: int = 0
+    asked_at: int = 0  # its latest REGISTER command
+    removed: Fact[None] | None = None  # what makes the entry a new one, until its first notification
 
     def continues(self, sequence_id: int) -> bool:
         """Whether a number follows the last of either kind: that MVU counts apart is known from one source only."""
@@ -92,6 +99,16 @@ class Notified(Event):
     pdu: AemPdu | MvuPdu
     registration: Registration
     subject: Subject
+
+
+class Diverged(Event):
+    """Two controllers were told different things of one change. The frame is the later notification."""
+
+    needs = Needs.REGISTRATION
+
+    first: Notified
+    second: Notified
+    since: int
 
 
 class Checked(Event):
@@ -142,7 +159,7 @@ class Registrations:
         self._visibility = visibility
         self.of = bus.per_entity(dict[int, list[Registration]])  # by controller
         self.crowded = bus.per_entity(int)  # when a REGISTER or ACQUIRE last gave it cause to check early
-        self.told_since = bus.per_entity(int)  # from when a controller was registered until its last restart, or 0
+        self._latest = bus.per_entity(list[Notified])  # none or one
         bus.on(AecpCommand, self._commanded)
         bus.on(AecpCommand, self._checked, [AemCommand.CONTROLLER_AVAILABLE])
         bus.on(AecpCommand, self._crowded, [_REGISTER, AemCommand.ACQUIRE_ENTITY])
@@ -155,7 +172,7 @@ class Registrations:
         entries = (entry for entries in self.of.get(entity, {}).values() for entry in entries)
         return [entry for entry in entries if entry.standing is Standing.REGISTERED and entry.since.time < since]
 
-    def _find(self, entity: Entity, controller: int, mac: bytes | None, port: bytes | None) -> Registration | None:
+    def find(self, entity: Entity, controller: int, mac: bytes | None, port: bytes | None) -> Registration | None:
         for entry in self.of[entity].get(controller, ()):
             if (mac is None or entry.mac in (mac, None)) and port in (entry.port, None):
                 return entry
@@ -163,7 +180,7 @@ class Registrations:
 
     def _entry(self, event: Report | Notification) -> Registration:
         frame, controller, entries = event.frame, event.pdu.controller_entity_id, self.of[event.entity]
-        entry = self._find(event.entity, controller, frame.destination, frame.source)
+        entry = self.find(event.entity, controller, frame.destination, frame.source)
         if entry is None:
             seen = Fact(None, frame, self._bus.now)
             entry = Registration(controller, frame.destination, frame.source, seen, seen)
@@ -180,14 +197,16 @@ class Registrations:
 
     def _commanded(self, event: AecpCommand) -> None:
         device, frame = event.exchange.responder, event.frame
-        entry = self._find(device, event.pdu.controller_entity_id, frame.source, frame.destination)
+        entry = self.find(device, event.pdu.controller_entity_id, frame.source, frame.destination)
         if entry is None:
             return
         entry.active = Fact(None, frame, self._bus.now)
         if event.topic == _DEREGISTER:
             self._move(entry, Move.DOUBT, frame)
         elif event.topic == _REGISTER:
-            entry.renewed = True
+            entry.renewed, entry.asked_at = True, self._bus.now
+            if entry.standing in GONE:
+                entry.removed = entry.since
             if entry.standing not in _LIVE:
                 entry.standing = Standing.UNKNOWN
         elif entry.standing is Standing.DROPPED and entry.check:
@@ -227,7 +246,9 @@ class Registrations:
             return
         pdu, frame, entry, now = event.pdu, event.frame, self._entry(event), self._bus.now
         subject = subject_of(pdu)
-        self._bus.emit(Notified(event.entity, frame, event.topic, pdu, entry, subject))
+        notified = Notified(event.entity, frame, event.topic, pdu, entry, subject)
+        self._bus.emit(notified)
+        self._compare(notified)
         last, counted = entry.sequences.get(type(pdu)), Fact(pdu.sequence_id, frame, now)
         if (
             last
@@ -238,17 +259,40 @@ class Registrations:
             self._visibility.saw_loss()
         if entry.renewed:
             entry.sequences.clear()
-        entry.sequences[type(pdu)], entry.renewed = counted, False
+        entry.sequences[type(pdu)], entry.renewed, entry.removed = counted, False, None
         if subject in entry.notified or self._bus.has_room(entry.notified, MAX_TOPICS, "kinds of notification"):
             entry.notified[subject] = counted
         if event.topic == _DEREGISTER:
             self._move(entry, Move.DROP, frame)
-        elif entry.standing not in _LIVE and (entry.since.frame is frame or now - entry.since.time > SECOND):
+        elif entry.standing not in _LIVE and (entry.since.frame is frame or now - entry.since.time > SLACK):
             self._move(entry, Move.NOTIFIED, frame)  # one that was on its way when the entry went does not count
             self._watch(event.entity, entry)
 
+    def _compare(self, second: Notified) -> None:
+        """Hold a notification against the one just before, if that is its copy for another controller."""
+        latest, now, subject = self._latest[second.entity], self._bus.now, second.subject
+        first = latest.pop() if latest else None
+        latest.append(second)
+        if first is None or first.registration is second.registration or first.subject != subject:
+            return
+        if first.pdu.payload == second.pdu.payload:
+            return
+        told, before = first.registration.notified.get(subject), second.registration.notified.get(subject)
+        alone = told and now - told.time < _BURST and not (before and now - before.time < SECOND)
+        # Each of two controllers that change the same thing is told only of the other's change.
+        both_busy = all(now - each.registration.active.time < SECOND for each in (first, second))
+        if told and alone and not both_busy and second.topic != AemCommand.GET_COUNTERS:
+            self._bus.at(
+                now + SECOND, self._diverged, Diverged(second.entity, second.frame, None, first, second, told.time)
+            )
+
+    def _diverged(self, event: Diverged) -> None:
+        latest = [(each.registration.notified.get(each.subject), each.frame) for each in (event.first, event.second)]
+        if all(told and told.frame is frame for told, frame in latest):  # else they were of two changes
+            self._bus.emit(event)
+
     def _checked(self, event: AecpCommand) -> None:
-        entry = self._find(event.entity, event.pdu.target_entity_id, event.frame.destination, event.frame.source)
+        entry = self.find(event.entity, event.pdu.target_entity_id, event.frame.destination, event.frame.source)
         if entry is None or entry.check is event.exchange:
             return
         if entry.standing is Standing.REGISTERED:
@@ -288,8 +332,16 @@ class Registrations:
             self._bus.emit(Unchecked(entity, entry.active.frame, None, entry))
 
     def _restarted(self, event: Restarted) -> None:
-        standing = self.listening(event.entity, self._bus.now)
-        self.told_since[event.entity] = min((entry.since.time for entry in standing), default=0)
         for entries in self.of.pop(event.entity, {}).values():
             for entry in entries:
+                # One that registered since the last advert may have done so after the restart.
+                cleared = event.power_cycled and max(entry.registered_at, entry.asked_at) <= event.before.time
+                if cleared and entry.standing in _LIVE:
+                    self._clear(event, entry)
                 entry.standing = Standing.UNKNOWN  # its timers find it so
+
+    def _clear(self, event: Restarted, entry: Registration) -> None:
+        since, controller = Fact(None, event.frame, self._bus.now), entry.controller_entity_id
+        standing = REGISTRATION.step(entry.standing, Move.RESTART)
+        cleared = Registration(controller, entry.mac, entry.port, since, since, standing)
+        self.of[event.entity].setdefault(controller, []).append(cleared)

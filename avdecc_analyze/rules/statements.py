@@ -53,14 +53,13 @@ def exists(entity: Entity, network: Network, target: Place, configuration: int |
         for entry in listing.value.descriptor_counts if listing else ():
             if entry.descriptor_type == type_ and (index < entry.count or type_ != DescriptorType.CONTROL):
                 return index < entry.count
-    if entity.advert and type_ in _ADVERTISED and index >= getattr(entity.advert, _ADVERTISED[type_]):
-        return False
-    return None
+    return False if advertises(entity, target) is False else None
 
 
-def watched(entity: Entity, network: Network, before: int, restart: int) -> bool:
-    """Whether a change at the front panel would have shown, from that time until the restart and since."""
-    return 0 < network.registrations.told_since[entity] <= before and watched_since(entity, network, restart)
+def advertises(entity: Entity, stream: Place) -> bool | None:
+    """Whether a stream is within the advert's count, which is that of the largest configuration."""
+    name = _ADVERTISED.get(stream.descriptor_type)
+    return stream.descriptor_index < getattr(entity.advert, name) if entity.advert and name else None
 
 
 def watched_since(entity: Entity, network: Network, restart: int) -> bool:

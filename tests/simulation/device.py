@@ -140,7 +140,12 @@ class Device(Node):
                 {end.stream.stream_id: end.attribute for end in self.sources if end.port is port and end.attribute},
                 {end.stream.stream_id: end.declaration for end in self.sinks if end.port is port and end.declaration},
             )
-        self._publish()
+        if self.registry.entries:
+            self._publish()
+        else:
+            self.registry.published.clear()
+        for each in self.counters.values():
+            each.publish()
 
     def _publish(self):
         """The notifications that no command causes directly (7.5.2)."""
@@ -160,14 +165,13 @@ class Device(Node):
             for command in AemCommand.GET_AVB_INFO, AemCommand.GET_AS_PATH:
                 info = queries.QUERIES[command](self, interface)
                 publish(command, port.index, info, info)
-        for each in self.counters.values():
-            each.publish()
 
     # Frames
 
     def receive(self, port, mac, pdu):
         if isinstance(pdu, Adpdu):
             port.advertiser.take(pdu)
+            self.idle = all(pdu.entity_id != sink.saved.get("source", (0, 0))[0] for sink in self.sinks)
             for sink in self.sinks if pdu.message_type != AdpMessage.ENTITY_DISCOVER else ():
                 sink.advert(port, pdu)
         elif isinstance(pdu, Acmpdu):
@@ -176,7 +180,7 @@ class Device(Node):
             if not pdu.u and (then := self.checks.pop(pdu.sequence_id, None)):
                 then(True)
         elif pdu.target_entity_id == self.id:
-            request = Request(self, port, mac, pdu)
+            request, self.idle = Request(self, port, mac, pdu), True
             self.registry.heard(request.sender)
             self._queue("aecp", 0.24, self._aecp, request)
 
@@ -189,6 +193,7 @@ class Device(Node):
 
     def _acmp(self, port, pdu):
         kind = pdu.message_type
+        self.idle = kind not in _FROM_TALKER or pdu.listener_entity_id != self.id
         if kind in _FROM_TALKER:
             if pdu.listener_entity_id == self.id and pdu.listener_unique_id < len(self.sinks):
                 self.sinks[pdu.listener_unique_id].response(port, pdu)
@@ -225,6 +230,7 @@ class Device(Node):
         elif command not in changes.CHANGES or not queries.implements(self, command):
             status, payload = queries.query(self, command, request.payload)
             request.answer(payload, status)
+            self.idle = True
         elif self.dice.chance(self.habits.in_progress):
             request.keep_waiting()
             self.after(self.dice.uniform(0.01, 1.2), changes.change, request)

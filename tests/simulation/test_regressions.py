@@ -83,16 +83,14 @@ def test_a_persistent_acquire_is_optional(net):
     assert not net.faults()
 
 
-@pytest.mark.parametrize("registered", [False, True])
-def test_a_name_changes_at_the_front_panel_before_a_restart(net, registered):
+def test_a_name_changes_at_the_front_panel_before_a_restart(net):
     device = net.milan()
-    if registered:  # then the change would have been notified, so the name is lost
-        net.controller.register(device)
     net.controller.ask(device, AemCommand.GET_NAME, aem.NameRef(), aem.Name(name="Old"))
     net.wait(7, device)
     device.restart()
     net.controller.ask(device, AemCommand.GET_NAME, aem.NameRef(), aem.Name(name="New"))
-    assert net.faults() == [("setting-not-restored", "warning")] * registered
+    assert not net.faults()
+    assert "setting-not-restored" in {each.rule for each in net.findings()}
 
 
 def test_a_controller_that_never_advertises_starts_during_its_check(net):

@@ -82,8 +82,10 @@ class Node:
     def do(self, call, *arguments):
         """One indivisible step, and then all that follows from it."""
         if self.life:
+            self.idle = False  # a step that changes nothing says so, which saves half of the time
             call(*arguments)
-            self.react()
+            if not self.idle:
+                self.react()
 
     def react(self):
         """Bring whatever depends on the node's state up to date."""

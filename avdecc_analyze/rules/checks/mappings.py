@@ -7,6 +7,7 @@ from avdecc_analyze.machines.model import DescriptorRead, Place
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import MILAN
 from avdecc_analyze.machines.tree import STREAM_OF_PORT, TypeRead
+from avdecc_analyze.machines.units import SECOND
 from avdecc_analyze.protocol.aem import MapRef
 from avdecc_analyze.protocol.descriptors import AudioMapDescriptor
 from avdecc_analyze.protocol.enums import AemStatus
@@ -14,11 +15,12 @@ from avdecc_analyze.protocol.enums import DescriptorType as T
 from avdecc_analyze.protocol.flags import MilanFeatures
 from avdecc_analyze.protocol.formats import describe, parse
 from avdecc_analyze.rules.mapping_validity import Routing, channels, reported, routing
-from avdecc_analyze.rules.model_faults import in_current, in_tree, named, subject, unless_milan
+from avdecc_analyze.rules.model_faults import in_current, in_tree, named, subject
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.statements import watched, watched_since
+from avdecc_analyze.rules.statements import watched_since
 from avdecc_analyze.rules.wording import place
 
+_JUST = 15 * SECOND  # time for a restart
 _PAGE = 176  # mappings, and so channels; half as many input channels on a redundant device
 
 
@@ -31,11 +33,6 @@ def _static_map(event: DescriptorRead, network: Network) -> tuple[Routing, list[
     port = Place(parent.value.descriptor_type, parent.value.descriptor_index)
     mappings = mappings_in(audio_map.mappings) if isinstance(audio_map, AudioMapDescriptor) else []
     return Routing(port, tree, network.models.of[event.entity], None), mappings
-
-
-def _news(port: Routing, mappings: list[Mapping]) -> list[Mapping]:
-    """Those that no earlier message showed, and so have not been judged."""
-    return [each for each in mappings if each not in port.state.known] if port.state else mappings
 
 
 @rule(WARNING, "IEEE 1722.1-2021 7.2.19, 7.4.44.2.1", topics=[T.AUDIO_MAP])
@@ -79,7 +76,7 @@ def static_mapping_format(event: DescriptorRead, network: Network) -> Verdict:
             if stream and (short or (parse(each).up_to and mapping.stream_channel)):
                 message = f"{subject(event)} maps {port.channel(mapping)}, which lists the format {describe(each)}."
                 expected, severity = f"at least {mapping.stream_channel + 1} channels", None if short else WARNING
-                verdict = Fault(message, expected, describe(each), [stream.frame], stream.time, severity)
+                verdict = Fault(message, expected, describe(each), [stream.frame], stream.time, severity, static=True)
                 if short:
                     return verdict
     return verdict
@@ -106,31 +103,6 @@ def static_mapping_twice(event: TypeRead, _: Network) -> Verdict:
                 return in_tree(event, message, "one mapping", "two", audio_map, first)
             seen[stream, channel] = audio_map
     return PASS if seen else None
-
-
-@rule(ERROR, "Milan 2019 6.9.1, 6.10.1; IEEE 1722.1-2021 7.4.44.2.1", topics=[GET])
-def mapping_invalid(event: Report, network: Network) -> Verdict:
-    """GET_AUDIO_MAP reports only mappings between channels that exist, and in Milan one origin for each destination.
-
-    Controllers discard such a mapping, or show audio that cannot flow. It is a warning for a device that is not Milan,
-    and where a format changed out of sight could explain it.
-
-    Fix: check mappings when they are added or restored, and count cluster offsets from the port's base_cluster.
-    """
-    found = reported(event, network)
-    if found is None:
-        return None
-    port, _, mappings = found
-    news = _news(port, mappings)
-    flaw = port.out_of_range(news)
-    milan_flaw = None if flaw or not news else port.beyond_format(news) or port.clash(mappings)
-    if (flaw := flaw or milan_flaw) is None:
-        return PASS
-    message = f"GET_AUDIO_MAP on {port.name} reports a mapping that {flaw.text}."
-    fault = Fault(message, "valid mappings", flaw.text, severity=unless_milan(event) if flaw.static else WARNING)
-    if milan_flaw:
-        fault.profiles, fault.severity = MILAN, None if flaw.static else WARNING
-    return in_current(fault, event, network, flaw.evidence)
 
 
 @rule(ERROR, "Milan 2019 6.10.1", MILAN, topics=[GET])
@@ -174,9 +146,6 @@ def audio_map_pages(event: Report, network: Network) -> Verdict:
         return None
     total, descriptor, state = page.number_of_maps, port.port, port.state
     start, before = f"GET_AUDIO_MAP on {port.name}", state.number_of_maps if state else None
-    if asked and asked.map_index != page.map_index:
-        message = f"{start} asks for page {asked.map_index}, and gets page {page.map_index}."
-        return Fault(message, str(asked.map_index), str(page.map_index), event.evidence, event.asked_at)
     if len(mappings) > _PAGE:
         return Fault(f"{start} has {len(mappings)} mappings on one page.", f"at most {_PAGE}", str(len(mappings)))
     if before and before.value != total:
@@ -184,7 +153,7 @@ def audio_map_pages(event: Report, network: Network) -> Verdict:
             f"{start} changes its number_of_maps from {before.value} to {total}.", str(before.value), str(total)
         )
         return in_current(fault, event, network, before)
-    if port.is_input and descriptor and not descriptor.value.number_of_maps and before is None:
+    if port.is_input and descriptor and not descriptor.value.number_of_maps:
         clusters = descriptor.value.number_of_clusters
         least = -(-clusters // (_PAGE // 2 if event.entity.has_feature(MilanFeatures.REDUNDANCY) else _PAGE))
         if total < least:
@@ -223,7 +192,8 @@ def mappings_not_restored(event: MappingsRestored, network: Network) -> Verdict:
     """Dynamic mappings outlast a power cycle.
 
     A system that loses its routing comes back silent. A factory reset, or a controller out of sight, looks the same.
-    It is a note where some are left and no controller was registered to hear of a change at the front panel.
+    A front panel may have changed them, so it is a note unless one that was just added is lost, or all that were just
+    read.
 
     Fix: save the mappings to non-volatile memory as they change, and restore them before advertising.
     """
@@ -233,7 +203,8 @@ def mappings_not_restored(event: MappingsRestored, network: Network) -> Verdict:
         return PASS
     message = f"After a restart {place(*event.place)} has lost {len(lost)} of its mappings and gained {len(new)}."
     related = [saved.restart.frame, *(saved.known[each].frame for each in sorted(lost)[:1])]
-    read_at, restart = min((each.time for each in saved.known.values()), default=0), saved.restart.time
-    wiped = not event.mappings and watched_since(event.entity, network, restart)
-    severity = None if wiped or watched(event.entity, network, read_at, restart) else INFO
+    restart, facts = saved.restart.time, [saved.known[each] for each in lost]
+    wiped = not event.mappings and all(restart - each.time < _JUST for each in facts)
+    added = any(each.value is None for each in facts)
+    severity = None if (wiped or added) and watched_since(event.entity, network, restart) else INFO
     return Fault(message, f"the same {len(saved.known)}", str(len(event.mappings)), related, restart, severity)

@@ -28,10 +28,9 @@ from avdecc_analyze.protocol.descriptors import Descriptor
 from avdecc_analyze.protocol.enums import AemCommand as C
 from avdecc_analyze.protocol.enums import AemStatus, MvuCommand
 from avdecc_analyze.protocol.enums import DescriptorType as T
-from avdecc_analyze.protocol.records import field_of
 from avdecc_analyze.protocol.values import eui64, name_of, quoted, sampling_rate
-from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Severity, Verdict, rule
-from avdecc_analyze.rules.statements import command_name, first_answer, is_identify, watched, watched_since
+from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.statements import command_name, first_answer, is_identify, watched_since
 from avdecc_analyze.rules.wording import differences, place
 
 
@@ -40,7 +39,6 @@ class _Choice(NamedTuple):
 
     setting: Setting
     options: str  # the descriptor's field
-    reference: str
     allows: Callable[[int, int], bool] = eq
 
 
@@ -56,13 +54,12 @@ class _Chosen(NamedTuple):
 
 
 _CHOICES: dict[int, _Choice] = {
-    T.ENTITY: _Choice(Setting.CONFIGURATION, "configurations_count", "IEEE 1722.1-2013 7.4.7"),
-    T.AUDIO_UNIT: _Choice(Setting.SAMPLING_RATE, "sampling_rates", "Milan 2019 6.5.1"),
-    INPUT: _Choice(Setting.STREAM_FORMAT, "formats", "Milan 2019 6.8.1", formats.covers),
-    OUTPUT: _Choice(Setting.STREAM_FORMAT, "formats", "Milan 2019 6.7.1", formats.covers),
-    T.CLOCK_DOMAIN: _Choice(Setting.CLOCK_SOURCE, "clock_sources", "Milan 2019 6.11.1"),
+    T.ENTITY: _Choice(Setting.CONFIGURATION, "configurations_count"),
+    T.AUDIO_UNIT: _Choice(Setting.SAMPLING_RATE, "sampling_rates"),
+    INPUT: _Choice(Setting.STREAM_FORMAT, "formats", formats.covers),
+    OUTPUT: _Choice(Setting.STREAM_FORMAT, "formats", formats.covers),
+    T.CLOCK_DOMAIN: _Choice(Setting.CLOCK_SOURCE, "clock_sources"),
 }
-_SETTERS = C.SET_CONFIGURATION, C.SET_STREAM_FORMAT, C.SET_SAMPLING_RATE, C.SET_CLOCK_SOURCE, C.SET_STREAM_INFO
 _ANY_LISTED = C.SET_CONFIGURATION, C.SET_STREAM_FORMAT, C.SET_CLOCK_SOURCE  # a rate may be refused for its mappings
 _STEADY = Setting.CONFIGURATION, Setting.NAME, Setting.GROUP_NAME, Setting.STREAM_FORMAT, Setting.SAMPLING_RATE
 _SAVED: dict[object, str] = {
@@ -92,9 +89,7 @@ _SHOWN: dict[object, Callable[[int], str]] = {
     Setting.SAMPLING_RATE: sampling_rate,
     Setting.PRESENTATION_TIME: "{} ns".format,
 }
-_AT_ONCE = 2 * SECOND  # too soon for a change out of sight to be the likely reason
 _AFTER_RESTART = 60 * SECOND
-_IDENTIFY_VALUES = 0, 255
 
 
 def _show(setting: object, value: Value) -> str:
@@ -123,45 +118,13 @@ def _chosen(payload: object, model: EntityModel) -> _Chosen | None:
     return None
 
 
-def _sureness(event: Report, model: EntityModel) -> Severity:
-    """Only Milan's text is at hand; and a list holds only if the configuration cannot have changed unseen."""
-    return ERROR if event.entity.profile.milan and model.configurations == 1 else WARNING
-
-
-@rule(ERROR, "Milan 2019 6.5.1, 6.7.1, 6.8.1, 6.11.1", topics=_SETTERS, needs=Needs.CHANGES)
-def setting_accepted_unlisted(event: Report, network: Network) -> Verdict:
-    """A command to set a format, rate, clock source or configuration that the descriptor does not list is refused.
-
-    SUCCESS tells the controller that the entity now runs with a value that it has said it cannot. It is a warning
-    for an entity that is not Milan, or that has other configurations to which it may have changed unseen.
-
-    Fix: check the value against the descriptor's list, and answer BAD_ARGUMENTS if it is not there.
-    """
-    if event.status or event.pdu.u:
-        return PASS if event.status in (AemStatus.BAD_ARGUMENTS, AemStatus.NOT_SUPPORTED) else None
-    model = network.models.of[event.entity]
-    chosen = _chosen(event.payload, model)  # a response with another value than the command's is another fault
-    if chosen is None or chosen.listed is not False:
-        return PASS if chosen and chosen.listed else None
-    choice, shown = _CHOICES[chosen.place.descriptor_type], chosen.shown
-    return Fault(
-        f"{command_name(event)} is accepted with {shown}, outside the {choice.options} of {place(*chosen.place)}.",
-        "BAD_ARGUMENTS",
-        f"SUCCESS with {shown}",
-        [chosen.descriptor.frame, *event.evidence],
-        chosen.descriptor.time,
-        _sureness(event, model),
-        choice.reference if event.entity.profile.milan else "IEEE 1722.1-2013 7.2, 7.4",
-    )
-
-
-@rule(WARNING, "IEEE 1722.1-2013 7.4.8", topics=[C.GET_CONFIGURATION])
+@rule(WARNING, "IEEE 1722.1-2013 7.4.7, 7.4.8", topics=[C.SET_CONFIGURATION, C.GET_CONFIGURATION])
 def current_configuration_unlisted(event: Report, network: Network) -> Verdict:
-    """GET_CONFIGURATION gives a configuration that the entity has.
+    """GET_CONFIGURATION and a successful SET_CONFIGURATION give a configuration that the entity has.
 
     A controller goes on to read that configuration's descriptors, and finds none.
 
-    Fix: index configurations from 0, and keep configurations_count in step.
+    Fix: index configurations from 0, keep configurations_count in step, and answer BAD_ARGUMENTS beyond it.
     """
     model = network.models.of[event.entity]
     chosen = None if event.status else _chosen(event.payload, model)
@@ -170,8 +133,8 @@ def current_configuration_unlisted(event: Report, network: Network) -> Verdict:
     if chosen.value == model.configuration:
         return None  # found when it was first given
     count, root = model.configurations, chosen.descriptor
-    message = f"GET_CONFIGURATION gives configuration {chosen.value}, but configurations_count is {count}."
-    return Fault(message, f"less than {count}", chosen.shown, [root.frame], root.time)
+    message = f"{command_name(event)} succeeds with configuration {chosen.value}, but configurations_count is {count}."
+    return Fault(message, f"less than {count}", chosen.shown, [root.frame, *event.evidence], root.time)
 
 
 @rule(WARNING, "Milan 2019 6.11.1, 7.3.5, 7.3.7", MILAN, topics=_ANY_LISTED, needs=Needs.CHANGES)
@@ -241,27 +204,30 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
     Fix: keep each setting in one place, and build the descriptor and every response from it.
     """
     report, before, model = event.report, event.before, network.models.of[event.entity]
-    if event.explained or report.pdu.u or report.topic in SETS or report.asked_at < before.time:
+    earlier = network.readings.unexplained(event)
+    if earlier is None:
         return None
-    earlier = field_of(network.decode(before.frame.payload, before.frame.missing), "command_type")
     editions = ANY
     if event.topic is Setting.PRESENTATION_TIME:  # elsewhere it lapses with the connection, or has two meanings
         editions = MILAN_TO_1_2
         if {earlier, report.topic} & {C.GET_MAX_TRANSIT_TIME, C.SET_MAX_TRANSIT_TIME}:
             return None
-    last_set = network.readings.of[event.entity].last_set
-    if last_set is not None and last_set > before.time - (0 if earlier in SETS else _AT_ONCE):
-        return None  # setting one thing may change another
+    at_once = network.readings.contradicts(event)
+    if not at_once and event.entity.profile.milan and network.registrations.listening(event.entity, before.time):
+        return None  # the fault, if any, is the missing notification
     old, new, gap = _show(event.topic, before.value), _show(event.topic, event.value), network.now - before.time
     what, key = _of(event.topic, event.place), (event.topic, *event.place)
-    message = f"{command_name(report)} gives {what} as {new}, {duration(gap)} after {name_of(C, earlier)} gave {old}."
+    message = (
+        f"{command_name(report)} gives {what} as {new}, {duration(gap)} after {name_of(C, earlier)} gave {old}, "
+        "with no command or notification between."
+    )
     return Fault(
         message,
         old,
         new,
         [before.frame],
         before.time,
-        WARNING if gap < _AT_ONCE and earlier != report.pdu.command_type else INFO,
+        WARNING if at_once else INFO,
         profiles=editions,
         unless=lambda: model.announced.get(key, 0) > before.time,
     )
@@ -273,8 +239,8 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
 
     A system must come back from a power cut with no controller present. A factory reset, a change made out of sight,
     or a power cut just after a change looks the same on the wire. It is only a note where the capture shows a
-    controller but none of its commands to this entity, or where none was registered to hear of a change at the front
-    panel and the lost value was not set during the capture.
+    controller but none of its commands to this entity, or where a front panel is as likely a cause: the lost value
+    was not last seen being set, or is read long after the restart with no controller registered.
 
     Fix: save each setting when it changes, and restore it before advertising.
     """
@@ -284,10 +250,7 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
     if where.descriptor_type == T.CONTROL and not is_identify(event.entity, network, where.descriptor_index):
         return None
     related, restart = [before.frame, event.restart.frame], event.restart.time
-    if field_of(network.decode(before.frame.payload, before.frame.missing), "command_type") in SETS:
-        sure = watched_since(event.entity, network, restart)
-    else:
-        sure = watched(event.entity, network, before.time, restart)
+    sure = network.readings.stated_by(before) in SETS and watched_since(event.entity, network, restart)
     if event.topic is Setting.CONTROL:
         if not before.value == event.value == b"\xff":
             return PASS
@@ -307,25 +270,3 @@ def _controller_out_of_sight(event: Recalled, network: Network) -> bool:
     shows, own = network.visibility.shows, event.entity
     others = (each for each in network.directory if each.is_controller and each is not own)
     return any(not any(shows(theirs, ours) for theirs in each.macs for ours in own.macs) for each in others)
-
-
-@rule(ERROR, "Milan 2019 6.12", MILAN, topics=[C.SET_CONTROL], needs=Needs.CHANGES)
-def identify_value_accepted(event: Report, network: Network) -> Verdict:
-    """SET_CONTROL puts no value but 0 or 255 into the identify control.
-
-    Controllers show any other value as neither on nor off. It is a warning where only the advert says which control
-    this is.
-
-    Fix: refuse other values with BAD_ARGUMENTS.
-    """
-    control = event.payload
-    if event.status or event.pdu.u or not isinstance(control, aem.ControlValues) or not control.values:
-        return None
-    index, value = control.descriptor_index, control.values[0]
-    if control.descriptor_type != T.CONTROL or not is_identify(event.entity, network, index):
-        return None
-    if value in _IDENTIFY_VALUES:
-        return PASS
-    read = network.models.of[event.entity].descriptor(Descriptor, T.CONTROL, index)
-    message = f"SET_CONTROL leaves the identify control, CONTROL {index}, at {value}, not 0 or 255."
-    return Fault(message, "0 or 255", str(value), event.evidence, severity=ERROR if read else WARNING)
