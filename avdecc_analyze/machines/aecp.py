@@ -66,7 +66,7 @@ class Report(Statement):
 
     @property
     def repeats(self) -> bool:
-        return self.topic == AemCommand.READ_DESCRIPTOR
+        return self.topic in (AemCommand.READ_DESCRIPTOR, AemCommand.GET_AUDIO_MAP)
 
 
 class MvuReport(Statement):

@@ -1,9 +1,10 @@
 """Each entity's model and settings, rebuilt from descriptors, responses and notifications."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import StrEnum
 from typing import NamedTuple, TypeVar
 
+from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.aecp import AecpCommand, Report, Statement
 from avdecc_analyze.machines.bus import Bus, Event, Needs
 from avdecc_analyze.machines.discovery import Restarted
@@ -87,16 +88,14 @@ class DescriptorRead(Event):
 
 
 class InForce(Event):
-    """A setting has a value that is new to the model, and its descriptor is known. The topic is the Setting.
-
-    Of values that a command set, only a control's is announced: for the others the question is whether to accept it.
-    """
+    """A setting has a value that is new to the model, and its descriptor is known. The topic is the Setting."""
 
     needs = Needs.ENUMERATION
 
     descriptor: Fact[Descriptor]  # the event's own frame, if the descriptor gave the value
     value: Value
     commanded: bool = False
+    evidence: Sequence[Frame] = ()  # the command
 
     @property
     def repeats(self) -> bool:
@@ -153,6 +152,7 @@ class EntityModel:
         "announced",
         "configuration",
         "descriptors",
+        "presumed",
         "restart",
         "saved",
         "settings",
@@ -163,6 +163,7 @@ class EntityModel:
 
     def __init__(self) -> None:
         self.configuration: int | None = None  # the current one
+        self.presumed = False  # nothing has named it: it is taken for 0 while no other has been read
         self.surprises = 0  # changes of configuration that were noticed only after the fact
         self.descriptors: dict[tuple[int, int, int], Fact[Descriptor]] = {}  # by configuration, type and index
         self.settings: dict[tuple[Setting, int, int], Fact[Value]] = {}
@@ -191,6 +192,13 @@ class EntityModel:
         """A setting's last known value, unless a command may have changed it."""
         key = setting, type_, index
         return None if key in self.unsettled else self.settings.get(key)
+
+    def leave(self, configuration: int | None, *, surprise: bool) -> None:
+        """Change to another configuration, in which the indices mean other things."""
+        self.settings = {key: fact for key, fact in self.settings.items() if key[1] in _OUTSIDE_CONFIGURATIONS}
+        self.states.clear()
+        self.surprises += surprise
+        self.configuration = configuration
 
     def state(self, kind: type[R], type_: int, index: int) -> Fact[R] | None:
         """The latest StreamInfo (of GET_STREAM_INFO), Counters, AvbInfo or AsPath."""
@@ -254,7 +262,10 @@ class Models:
 
     def _reported(self, event: Report) -> None:
         payload, model = event.payload, self.of[event.entity]
-        if event.status or (isinstance(event.pdu, AemPdu) and event.pdu.cr):
+        if event.status:
+            self._refused(event, model)
+            return
+        if isinstance(event.pdu, AemPdu) and event.pdu.cr:
             return
         if isinstance(payload, aem.ReadDescriptorResponse):
             if isinstance(payload.descriptor, Descriptor) and not misread(event.asked, payload):
@@ -276,16 +287,31 @@ class Models:
             if before or self._bus.has_room(model.states, MAX_DESCRIPTORS, "states of one entity"):
                 model.states[key] = Fact(payload, event.frame, self._bus.now)
 
+    def _refused(self, event: Report, model: EntityModel) -> None:
+        # Of a command that was sent again, the first attempt may have succeeded.
+        if model.unsettled and event.topic in SETS and event.exchange and len(event.exchange.attempts) == 1:
+            model.unsettled.difference_update(each[:3] for each in settings_in(event.asked, model.configuration))
+
+    def _presume(self, model: EntityModel, configuration: int) -> None:
+        """A capture that starts late lacks the ENTITY descriptor, and most entities have only one configuration."""
+        if not model.presumed:
+            model.presumed, model.configuration = True, None if configuration else 0
+        elif configuration and model.configuration is not None:
+            model.leave(None, surprise=True)
+
     def _announce(self, event: Report, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
         descriptor = model.descriptor(Descriptor, key[1], key[2])
         switching = (Setting.CONFIGURATION, *ENTITY) in model.unsettled
         commanded = key in model.unsettled or (event.topic in SETS and not event.pdu.u)
-        if descriptor and not switching and (not commanded or key[0] is Setting.CONTROL):
-            self._bus.emit(InForce(event.entity, event.frame, key[0], descriptor, value, commanded))
+        if descriptor and not switching:
+            evidence = event.evidence if commanded else ()
+            self._bus.emit(InForce(event.entity, event.frame, key[0], descriptor, value, commanded, evidence))
 
     def _read(self, event: Report, model: EntityModel, configuration: int, descriptor: Descriptor) -> None:
         type_, index = descriptor.descriptor_type, descriptor.descriptor_index
         outside = type_ in _OUTSIDE_CONFIGURATIONS
+        if (model.presumed or model.configuration is None) and type_ != DescriptorType.ENTITY:
+            self._presume(model, index if outside else configuration)
         configuration = 0 if outside else configuration
         self._bus.emit(DescriptorRead(event.entity, event.frame, type_, descriptor, configuration))
         if not self._bus.has_room(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
@@ -315,13 +341,9 @@ class Models:
         if event.pdu.u:
             model.announced[key] = self._bus.now
         if setting is Setting.CONFIGURATION and isinstance(value, int):
-            if model.configuration not in (None, value):  # the indices now mean other things
-                model.settings = {
-                    key: fact for key, fact in model.settings.items() if key[1] in _OUTSIDE_CONFIGURATIONS
-                }
-                model.states.clear()
-                model.surprises += event.topic != AemCommand.SET_CONFIGURATION
-            model.configuration = value
+            if model.configuration not in (None, value):
+                model.leave(value, surprise=model.presumed or event.topic != AemCommand.SET_CONFIGURATION)
+            model.configuration, model.presumed = value, False
         elif setting is Setting.NAME and key[1] == DescriptorType.ENTITY and isinstance(value, str):
             event.entity.name = value or None
         model.settings[key] = Fact(value, event.frame, self._bus.now)

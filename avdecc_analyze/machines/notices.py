@@ -3,6 +3,7 @@
 from avdecc_analyze.machines.bus import Bus, Event, Needs
 from avdecc_analyze.machines.model import ENTITY, SETS, Changed, MappingsChanged, Place, Setting, StateChanged
 from avdecc_analyze.machines.ownership import LockChanged
+from avdecc_analyze.machines.readings import Logbook
 from avdecc_analyze.machines.registrations import Registration, Registrations, Subject
 from avdecc_analyze.machines.sink_reports import Started
 from avdecc_analyze.machines.sinks import Bound
@@ -27,6 +28,7 @@ _TELLS: dict[object, tuple[int, ...]] = {
     Setting.CLOCK_SOURCE: (C.SET_CLOCK_SOURCE, C.GET_CLOCK_SOURCE),
     Setting.CONTROL: (C.SET_CONTROL, C.GET_CONTROL, C.INCREMENT_CONTROL, C.DECREMENT_CONTROL),
 }
+_LIVELY = Setting.CONTROL, Setting.PRESENTATION_TIME  # they may move by themselves
 _MAPPINGS = C.ADD_AUDIO_MAPPINGS, C.REMOVE_AUDIO_MAPPINGS, C.GET_AUDIO_MAP
 
 # The fields of a polled state whose change must be notified (Milan 7.5.2).
@@ -53,8 +55,9 @@ class NoticeDue(Event):
 class Notices:
     """Waits after each change for its notifications."""
 
-    def __init__(self, bus: Bus, registrations: Registrations) -> None:
+    def __init__(self, bus: Bus, registrations: Registrations, readings: Logbook) -> None:
         self._bus = bus
+        self._readings = readings
         self._registrations = registrations
         bus.on(Changed, self._changed, _TELLS)
         bus.on(StateChanged, self._state_changed)
@@ -65,6 +68,8 @@ class Notices:
 
     def _changed(self, event: Changed) -> None:
         report = event.report
+        if event.topic not in _LIVELY and self._readings.contradicts(event):
+            return  # nothing changed: two messages disagree
         if not report.pdu.u:
             commanded = report.topic in SETS
             # The controller that asked is told by its response; it may also have made a change that polling shows.

@@ -1,5 +1,6 @@
 """What later responses are held against: counters, Milan information, and when settings were last set."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from avdecc_analyze.machines.activity import INPUT, OUTPUT
@@ -9,10 +10,14 @@ from avdecc_analyze.machines.discovery import Restarted
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.model import SETS, Changed, Models, Setting
 from avdecc_analyze.machines.sinks import MAX_SINKS, Bound
-from avdecc_analyze.machines.units import SLACK
+from avdecc_analyze.machines.units import SECOND, SLACK
 from avdecc_analyze.protocol.aem import Counters
+from avdecc_analyze.protocol.codec import Pdu
 from avdecc_analyze.protocol.enums import AemCommand
 from avdecc_analyze.protocol.mvu import MediaClockReferenceInfo, MilanInfo
+from avdecc_analyze.protocol.records import field_of
+
+_AT_ONCE = 2 * SECOND  # too soon for a change out of sight to be the likely reason
 
 
 @dataclass(slots=True)
@@ -35,8 +40,9 @@ def drawn_up(event: Report) -> int:
 class Logbook:
     """The readings of all entities."""
 
-    def __init__(self, bus: Bus, models: Models) -> None:
+    def __init__(self, bus: Bus, models: Models, decode: Callable[[bytes, int], Pdu]) -> None:
         self._bus = bus
+        self._decode = decode
         self._models = models
         self.of = bus.per_entity(Readings)
         bus.on(Report, self._counted, [AemCommand.GET_COUNTERS])
@@ -45,6 +51,25 @@ class Logbook:
         bus.on(Bound, self._bound)
         bus.on(Restarted, self._reset)
         bus.on(Changed, self._reset, [Setting.CONFIGURATION])
+
+    def stated_by(self, fact: Fact[object]) -> int:
+        """The command_type of the message that a fact came from."""
+        command: int = field_of(self._decode(fact.frame.payload, fact.frame.missing), "command_type")
+        return command
+
+    def unexplained(self, event: Changed) -> int | None:
+        """The command that gave the old value, where no command or notification accounts for the new one."""
+        report, before = event.report, event.before
+        if event.explained or report.pdu.u or report.topic in SETS or report.asked_at < before.time:
+            return None
+        earlier, last_set = self.stated_by(before), self.of[event.entity].last_set
+        coupled = last_set is not None and last_set > before.time - (0 if earlier in SETS else _AT_ONCE)
+        return None if coupled else earlier  # setting one thing may change another
+
+    def contradicts(self, event: Changed) -> bool:
+        """Whether two kinds of message differ so soon that they must read two copies of a setting."""
+        soon = self._bus.now - event.before.time < _AT_ONCE
+        return soon and self.unexplained(event) not in (None, event.report.pdu.command_type)
 
     def _counted(self, event: Report) -> None:
         counters = event.payload

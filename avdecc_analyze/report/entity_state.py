@@ -51,7 +51,8 @@ class _EntityState:
 
     def describe(self, capture: str) -> Json:
         entity, network = self._entity, self._network
-        current = self._read.configuration if self._now.configuration is None else self._now.configuration
+        model = self._read if self._now.configuration is None else self._now
+        current = None if model.presumed else model.configuration
         return {
             **to_builtins(identify(entity, capture)),
             "advert": entity.advert and present.to_fields(entity.advert, self._context),

@@ -55,7 +55,8 @@ class Ledger:
     def add(self, rule: Rule, event: Event, fault: Fault) -> None:
         entity, bus = event.entity, self._network.bus
         fold = (rule, entity, fault.message) if event.repeats else None
-        if fold and (entry := self._folds.get(fold)) and entry.profile is entity.profile:
+        entry = self._folds.get(fold) if fold else None
+        if entry and entry.profile is entity.profile and entry.fault.severity is fault.severity:
             entry.count += 1
             if len(entry.repeats) < _REPEATS_LISTED:
                 entry.repeats += (fault.at or event.frame,)
@@ -99,7 +100,10 @@ class Ledger:
             if entry.frame.source in entry.entity.disowned_macs:
                 continue  # somebody else sent it in the entity's name, before adverts had told the two apart
             severity, doubt = fault.severity or entry.rule.severity, ""
-            if fault.since is not None:
+            lasting = fault.static and severity is ERROR and entry.profile is entry.entity.profile
+            if severity is ERROR and not entry.profile.within(fault.error_in):
+                severity = WARNING
+            if fault.since is not None and not lasting:
                 if entry.entity.was_away(fault.since, entry.time):
                     continue
                 if visibility.blackouts.overlaps(fault.since, entry.time):

@@ -92,7 +92,8 @@ class Routing(NamedTuple):
                 continue
             counts = [channels(each) for each in stream.value.formats] if stream else [None]
             never = all(each is not None and each <= mapping.stream_channel for each in counts)
-            return Flaw(f"names {self.channel(mapping)}, whose format is {describe(current.value)}", current, never)
+            text = f"names {self.channel(mapping)}, whose format is {describe(current.value)}"
+            return Flaw(text, stream if never else current, never)
         return None
 
     def clash(self, mappings: Iterable[Mapping]) -> Flaw | None:

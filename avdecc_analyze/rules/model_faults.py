@@ -1,11 +1,13 @@
 """What the rules on the entity model share: names for descriptors, and how far a descriptor read earlier is trusted."""
 
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from avdecc_analyze.machines.bus import Event
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.model import DescriptorRead
 from avdecc_analyze.machines.network import Network
+from avdecc_analyze.machines.profile import ANY
 from avdecc_analyze.machines.tree import TypeRead
 from avdecc_analyze.protocol.descriptors import Descriptor, PortDescriptor, StreamDescriptor
 from avdecc_analyze.protocol.enums import DescriptorType
@@ -15,6 +17,7 @@ from avdecc_analyze.rules.rule import WARNING, Fault, Severity
 from avdecc_analyze.rules.wording import listed, place
 
 _NAMED = 3
+D = TypeVar("D", bound=Descriptor)
 
 
 def named(descriptor: Descriptor, configuration: int = 0) -> str:
@@ -38,11 +41,6 @@ def supports(stream: StreamDescriptor, kind: Callable[[int], bool]) -> bool:
     return any(map(kind, stream.formats))
 
 
-def unless_milan(event: Event) -> Severity | None:
-    """A warning, for a requirement whose text is at hand only for Milan."""
-    return None if event.entity.profile.milan else WARNING
-
-
 def in_tree(
     event: TypeRead,
     message: str,
@@ -51,28 +49,41 @@ def in_tree(
     at: Fact[object] | None,
     *related: Fact[object] | None,
     severity: Severity | None = None,
-    reference: str | None = None,
+    error_in: int = ANY,
 ) -> Fault:
     """A fault that several descriptors show together, laid at one of them."""
     frames = [fact.frame for fact in (*related, event.tree.root) if fact]
-    return Fault(message, expected, observed, frames, event.since, severity, reference, at=at.frame if at else None)
+    frame = at.frame if at else None
+    return Fault(message, expected, observed, frames, event.since, severity, at=frame, error_in=error_in, static=True)
 
 
 def in_current(fault: Fault, event: Event, network: Network, *facts: Fact[object] | None) -> Fault:
     """Qualify a fault that holds a message against descriptors of what is taken for the current configuration.
 
-    Where there are several configurations, another may have been selected out of sight.
+    Where there are several configurations, another may have been selected out of sight. A fault that is to stay an
+    error must rest on nothing but the static model.
     """
     model = network.models.of[event.entity]
     earlier = [fact for fact in facts if fact and fact.frame is not event.frame]
     if not earlier:
         return fault
     fault.related = [*fault.related, *(fact.frame for fact in earlier)]
-    fault.since = min(fact.time for fact in earlier)
+    fault.since, fault.static = min(fact.time for fact in earlier), True
     if model.configurations != 1:
         surprises, cleared = model.surprises, fault.unless
         fault.unless = lambda: model.surprises != surprises or bool(cleared and cleared())
         fault.severity = fault.severity or WARNING
+    return fault
+
+
+def in_every(fault: Fault, event: Event, network: Network, read: Fact[D], holds: Callable[[D], bool]) -> Fault:
+    """As `in_current`, but it does not matter which is current if the fault holds of the descriptor in all of them."""
+    model, own = network.models.of[event.entity], read.value
+    place_, number = (own.descriptor_type, own.descriptor_index), model.configurations
+    twins = (model.descriptor(type(own), *place_, configuration) for configuration in range(number))
+    if number < 2 or read.frame is event.frame or not all(twin and holds(twin.value) for twin in twins):
+        return in_current(fault, event, network, read)
+    fault.related, fault.since, fault.static = [*fault.related, read.frame], read.time, True
     return fault
 
 

@@ -46,6 +46,9 @@ class Fault(Struct, gc=False):
     profiles: int = ANY  # where this case is a fault in fewer editions than the rule's
     unless: Callable[[], bool] | None = None  # true once later frames have cleared the entity
     at: Frame | None = None  # the frame at fault, where it is an earlier one than the event's
+    error_in: int = ANY  # it is an error once the entity is known to follow one of these editions, else a warning
+    # An error that rests only on the static model, which no lost frame and no restart of the same firmware can change.
+    static: bool = False
 
 
 PASS: Final = True

@@ -205,3 +205,30 @@ def test_probing_is_not_worth_a_note(net, fault):
     net.controller.ask(device, C.LOCK_ENTITY, aem.LockEntity(), status=S.NOT_IMPLEMENTED)
     net.controller.ask(device, C.GET_AS_PATH, aem.AsPathCommand(), status=S.NOT_IMPLEMENTED)
     return set_format(device, status=S.BAD_ARGUMENTS * fault)
+
+
+@pytest.mark.parametrize(
+    ("type_", "index", "severities"),
+    [
+        (T.CLOCK_DOMAIN, 0, ["error"]),
+        (T.STREAM_INPUT, 0, ["error"]),
+        (T.STREAM_INPUT, 1, ["warning"]),
+        (T.STREAM_OUTPUT, 0, []),
+    ],
+)
+def test_what_exists_without_a_descriptor_to_show_it(type_, index, severities):
+    net = Net()
+    device = net.milan(talker_stream_sources=0)
+    net.controller.ask(device, C.GET_COUNTERS, aem.DescriptorRef(type_, index), status=S.NOT_IMPLEMENTED)
+    assert found(net, "aem-mandatory-command") == severities
+
+
+@case("aem-mandatory-command", "warning")
+def test_a_record_of_dynamic_info_is_refused(net, fault):
+    device = read_model(net.milan())
+    question = aem.DynamicInfoRecord(command_type=C.GET_SAMPLING_RATE, payload=aem.DescriptorRef(T.AUDIO_UNIT))
+    answer = aem.DynamicInfoRecord(
+        command_type=C.GET_SAMPLING_RATE, status=S.NOT_SUPPORTED * fault, payload=aem.SamplingRate(sampling_rate=48000)
+    )
+    net.controller.ask(device, C.GET_DYNAMIC_INFO, *(aem.DynamicInfo(records=(each,)) for each in (question, answer)))
+    return device

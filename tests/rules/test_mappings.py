@@ -193,17 +193,17 @@ def test_neither_static_nor_dynamic(net, fault):
     return get(read_model(net.ieee()), status=AemStatus.NOT_SUPPORTED if fault else 0)
 
 
-@case("mapping-invalid-accepted")
+@case("mapping-invalid")
 def test_a_clash_is_refused(net, fault):
     return change(read_model(net.milan()), ADD, FIRST, M(0, 1, 0, 0), status=0 if fault else BAD)
 
 
-@case("mapping-invalid-accepted")
+@case("mapping-invalid")
 def test_redundant_channels_do_not_clash(net, fault):
     return change(redundant(net), ADD, FIRST, M(2, int(fault), 0, 0))
 
 
-@case("mapping-invalid-accepted", "warning")
+@case("mapping-invalid", "warning")
 def test_a_channel_beyond_the_current_format(net, fault):
     return change(set_format(read_model(net.milan()), T.STREAM_INPUT, 2), ADD, M(0, 1 + fault, 0, 0))
 
@@ -211,7 +211,27 @@ def test_a_channel_beyond_the_current_format(net, fault):
 def test_an_invalid_mapping_is_reported_once():
     wrong = M(0, 0, 9, 0)
     device = get(change(read_model(Net().milan()), ADD, wrong), wrong)
-    assert device.net.faults() == [("mapping-invalid-accepted", "error")]
+    assert device.net.faults() == [("mapping-invalid", "error")]
+
+
+@case("mapping-invalid")
+def test_a_notified_mapping(net, fault):
+    device = read_model(net.milan())
+    device.notify(net.controller, ADD, aem.AudioMappings(IN, mappings=(M(0, 0, 1 + fault, 0),)))
+    return device
+
+
+@case("mapping-invalid")
+def test_a_mapping_first_seen_before_the_descriptors(net, fault):
+    mapping = M(0, 0, 0, int(fault))
+    return get(read_model(get(net.milan(), mapping)), mapping)
+
+
+@case("format-drops-mapped-channel")
+def test_a_static_mapping_beside_a_dynamic_port(net, fault):
+    device = static(net.milan(), (M(0, 7 if fault else 1, 0, 0),))
+    net.controller.ask(device, GET, aem.MapRef(OUT, 1), aem.AudioMap(OUT, 1, number_of_maps=1))
+    return set_format(device, T.STREAM_OUTPUT, 2)
 
 
 @case("mapping-rate-accepted")
@@ -257,3 +277,8 @@ def test_a_format_and_a_static_mapping(net, fault):
 @case("format-drops-mapped-channel", "warning")
 def test_a_format_and_a_dynamic_mapping(net, fault):
     return set_format(get(read_model(net.milan()), M(0, 1 + fault, 0, 0)), T.STREAM_INPUT, 2)
+
+
+@case("mapping-command-support", "warning")
+def test_an_input_port_whose_descriptor_is_not_seen(net, fault):
+    return change(net.milan(), ADD, FIRST, status=AemStatus.NOT_IMPLEMENTED * fault)

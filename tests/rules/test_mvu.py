@@ -115,6 +115,12 @@ def test_an_empty_command(net, fault):
     return dynamic_info(net, (), (ANSWER,) * fault)
 
 
+def test_an_answer_of_the_wrong_length_is_one_fault():
+    net = Net()
+    net.controller.ask(net.milan(), C.GET_DYNAMIC_INFO, aem.DynamicInfo(), Opaque(bytes(11)))
+    assert net.faults() == [("payload-short", "error")]
+
+
 @case("dynamic-info-records")
 def test_a_record_too_many(net, fault):
     return dynamic_info(net, (QUESTION,), (ANSWER,) * (1 + fault))

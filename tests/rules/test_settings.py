@@ -34,12 +34,12 @@ def identify(device, value, command=C.SET_CONTROL):
     return device
 
 
-@case("setting-accepted-unlisted")
+@case("current-format-unlisted")
 def test_a_format_beyond_up_to(net, fault):
     return set_format(with_stream(net.milan(), formats=(aaf(8) | UP_TO,)), aaf(16 if fault else 4))
 
 
-@case("setting-accepted-unlisted", "warning")
+@case("current-configuration-unlisted")
 def test_a_configuration_that_is_not_there(net, fault):
     device = read_model(net.ieee())
     net.controller.ask(device, C.SET_CONFIGURATION, aem.Configuration(configuration_index=int(fault)))
@@ -118,6 +118,38 @@ def test_identify_does_not(net, fault):
     return identify(device, 255 * fault, C.GET_CONTROL)
 
 
-@case("identify-value-accepted")
+@case("identify-control-value")
 def test_identify_is_0_or_255(net, fault):
     return identify(read_model(net.milan()), 1 if fault else 255)
+
+
+@case("identify-control-value", "warning")
+def test_identify_known_only_from_the_advert(net, fault):
+    return identify(net.milan(), 1 if fault else 255, C.GET_CONTROL)
+
+
+def test_a_contradiction_is_not_also_a_missing_notification():
+    net = Net()
+    device = net.milan()
+    net.controller.register(device)
+    get_format(read_model(device), aaf(2))
+    net.wait(3, device)
+    assert net.faults() == [("setting-disagrees", "warning")]
+
+
+def test_a_missing_notification_is_not_also_a_contradiction():
+    net = Net()
+    device = net.milan()
+    net.controller.register(device)
+    read_model(device)
+    net.wait(10, device)
+    get_format(device, aaf(2))
+    net.wait(3, device)
+    assert [each.rule for each in net.findings()] == ["notification-missing"]
+
+
+@case("current-format-unlisted")
+def test_a_refused_change_of_configuration_leaves_it_known(net, fault):
+    device = read_model(net.milan())
+    net.controller.ask(device, C.SET_CONFIGURATION, aem.Configuration(), status=S.STREAM_IS_RUNNING)
+    return get_format(device, aaf(3 if fault else 8))

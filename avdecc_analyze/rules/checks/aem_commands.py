@@ -19,7 +19,7 @@ from avdecc_analyze.protocol.flags import AcquireFlags, EntityCapabilities, Lock
 from avdecc_analyze.protocol.records import field_of
 from avdecc_analyze.protocol.values import name_of
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Severity, Verdict, rule
-from avdecc_analyze.rules.statements import command_name, exists, first_answer, is_identify, target_of
+from avdecc_analyze.rules.statements import advertises, command_name, exists, first_answer, is_identify, target_of
 from avdecc_analyze.rules.wording import differences, place
 
 
@@ -68,6 +68,7 @@ _DUTIES: dict[object, _Duty] = {
 _WITH_VALUES = {command for command in C if command.name.startswith("SET_")} - {C.SET_NAME} | {C.GET_DYNAMIC_INFO}
 _READS = {command for command in C if command.name.startswith(("GET_", "READ_"))} | {C.ENTITY_AVAILABLE}
 _PLAIN_READS = _READS - {C.GET_DYNAMIC_INFO, C.READ_DESCRIPTOR, C.GET_NAME}  # no argument but a descriptor
+_IN_EVERY_MILAN_MODEL = Place(T.AVB_INTERFACE, 0), Place(T.CLOCK_DOMAIN, 0), Place(T.CONFIGURATION, 0)
 _BUSY = S.ENTITY_LOCKED, S.ENTITY_ACQUIRED, S.NO_RESOURCES
 # A controller sends these to every entity that it meets, to learn what it can do.
 _PROBES = C.ACQUIRE_ENTITY, C.LOCK_ENTITY, C.REGISTER_UNSOLICITED_NOTIFICATION, C.DEREGISTER_UNSOLICITED_NOTIFICATION
@@ -103,6 +104,11 @@ def _applies(event: Report, network: Network, duty: _Duty, target: Place | None)
         return is_identify(event.entity, network, target.descriptor_index)
     if (field_of(asked, "name_index") or 0) > (target == ENTITY):
         return False
+    if target in _IN_EVERY_MILAN_MODEL and not field_of(asked, "configuration_index"):
+        return True
+    # A stream that only another configuration has would get NO_SUCH_DESCRIPTOR.
+    if event.status == S.NOT_IMPLEMENTED and advertises(event.entity, target) and not target.descriptor_index:
+        return True
     return exists(event.entity, network, target, field_of(asked, "configuration_index"))
 
 
@@ -111,9 +117,9 @@ def aem_mandatory_command(event: Report, network: Network) -> Verdict:
     """An entity implements every command that its edition requires, on every descriptor that it is required for.
 
     Controllers rely on these commands without asking, and withdraw Milan compatibility when one fails. It is a warning
-    where the capture does not show that the descriptor exists, for a plain read refused with BAD_ARGUMENTS, and for
-    the commands known only from implementations of Milan 1.3. An entity without GET_DYNAMIC_INFO that may be Milan 1.0
-    gets a note.
+    where the capture does not show that the descriptor exists, for a plain read refused with BAD_ARGUMENTS, for a
+    record of GET_DYNAMIC_INFO, and for the commands known only from implementations of Milan 1.3. An entity without
+    GET_DYNAMIC_INFO that may be Milan 1.0 gets a note.
 
     Fix: implement the command. Where there is only one configuration, rate or format, accept a command to set that one.
     """
@@ -128,16 +134,16 @@ def aem_mandatory_command(event: Report, network: Network) -> Verdict:
         return None  # that flag is optional
     duty, profile, target = _DUTIES[event.topic], event.entity.profile, target_of(event)
     # Without the command, the response may have garbled its command_type; and a command cut short may be refused.
-    if event.inner or not event.exchange or event.exchange.pdu.problems or not duty.editions & profile.open:
+    if not event.exchange or event.exchange.pdu.problems or not duty.editions & profile.open:
         return None
     applies = _applies(event, network, duty, target)
-    if applies is False:
+    if applies is False or (event.inner and not applies):
         return None
     refusal, observed = f"{_subject(event, target)} is answered with {name_of(S, status)}", name_of(S, status)
     if event.topic == C.GET_DYNAMIC_INFO and profile.possible & MILAN_1_0:
         message = f"{refusal}, which is allowed in Milan 1.0 but not from 1.2."
         return Fault(message, "", observed, event.evidence, None, INFO, duty.reference, MILAN)
-    severity = duty.severity if applies and unavailable else WARNING
+    severity = duty.severity if applies and unavailable and not event.inner else WARNING
     message = f"{refusal}, but the command is mandatory{'' if applies else ' if that descriptor exists'}."
     return Fault(message, "SUCCESS", observed, event.evidence, None, severity, duty.reference, duty.editions)
 

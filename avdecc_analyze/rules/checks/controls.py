@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+from avdecc_analyze.machines.aecp import Report
 from avdecc_analyze.machines.directory import NO_ID
 from avdecc_analyze.machines.model import DescriptorRead, InForce, Setting
 from avdecc_analyze.machines.network import Network
-from avdecc_analyze.machines.profile import NOT_MILAN
+from avdecc_analyze.machines.profile import ANY, MILAN, NOT_MILAN
 from avdecc_analyze.machines.tree import JACKS, TypeRead
+from avdecc_analyze.protocol.aem import ControlValues
 from avdecc_analyze.protocol.control_types import ControlType, ControlValueType
 from avdecc_analyze.protocol.controls import (
     ArrayValues,
@@ -17,11 +19,13 @@ from avdecc_analyze.protocol.controls import (
     read_values,
 )
 from avdecc_analyze.protocol.descriptors import ControlDescriptor
+from avdecc_analyze.protocol.enums import AemCommand
 from avdecc_analyze.protocol.enums import DescriptorType as T
 from avdecc_analyze.protocol.flags import EntityCapabilities
 from avdecc_analyze.protocol.values import eui64, name_of, names_by_value
-from avdecc_analyze.rules.model_faults import in_current, in_tree, named, some, subject, unless_milan
+from avdecc_analyze.rules.model_faults import in_current, in_tree, named, some, subject
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.statements import is_identify
 from avdecc_analyze.rules.wording import differences, place
 
 _IDENTIFY = int(ControlType.IDENTIFY)
@@ -120,24 +124,51 @@ def control_value_range(event: DescriptorRead | InForce, network: Network) -> Ve
     return PASS
 
 
-@rule(ERROR, "Milan 2019 6.12; IEEE 1722.1-2021 7.2.22", topics=_VALUES)
-def identify_control_value(event: DescriptorRead | InForce, network: Network) -> Verdict:
+@rule(
+    ERROR,
+    "Milan 2019 6.12; IEEE 1722.1-2021 7.2.22",
+    topics=[*_VALUES, AemCommand.SET_CONTROL, AemCommand.GET_CONTROL],
+)
+def identify_control_value(event: DescriptorRead | InForce | Report, network: Network) -> Verdict:
     """An IDENTIFY control is either 0 or 255.
 
-    Controllers take only 255 for "identifying". Devices that are not Milan get a warning.
+    Controllers take only 255 for "identifying". It is a warning for a device that is not Milan, and where only the
+    advert says which control this is.
 
-    Fix: report 255, not 1, while the device is showing itself.
+    Fix: report 255, not 1, while the device is showing itself, and refuse other values with BAD_ARGUMENTS.
     """
+    if isinstance(event, Report):
+        return _advertised_identify_value(event, network)
     given = _given(event)
     if given is None or given[0].control_type != _IDENTIFY or len(given[1]) != 1:
         return None
-    if isinstance(event, InForce) and event.commanded:
-        return None  # accepting it is the fault
-    control, (value,) = given
+    fault = _identify_fault(given[0].descriptor_index, given[1][0])
+    if fault and isinstance(event, InForce):
+        fault.related = event.evidence
+    return _qualified(fault, event, network) if fault else PASS
+
+
+def _advertised_identify_value(event: Report, network: Network) -> Verdict:
+    said, entity = event.payload, event.entity
+    if event.status or event.pdu.problems or not isinstance(said, ControlValues) or len(said.values) != 1:
+        return None
+    model, index = network.models.of[entity], said.descriptor_index
+    if said.descriptor_type != T.CONTROL or model.descriptor(ControlDescriptor, T.CONTROL, index):
+        return None
+    known = model.settings.get((Setting.CONTROL, T.CONTROL, index))
+    if not is_identify(entity, network, index) or (known and known.value == said.values):
+        return None
+    fault = _identify_fault(index, said.values[0])
+    if fault:
+        fault.related, fault.severity = event.evidence, WARNING
+    return fault or PASS
+
+
+def _identify_fault(index: int, value: float) -> Fault | None:
     if value in (0, 255):
-        return PASS
-    message = f"The IDENTIFY control, {named(control)}, has the value {value}, not 0 or 255."
-    return _qualified(Fault(message, "0 or 255", str(value), severity=unless_milan(event)), event, network)
+        return None
+    message = f"The IDENTIFY control, CONTROL {index}, has the value {value}, not 0 or 255."
+    return Fault(message, "0 or 255", str(value), error_in=MILAN)
 
 
 @rule(WARNING, "Milan 2019 6.3.10; IEEE 1722.1-2021 7.2.22", topics=[T.CONTROL])
@@ -202,17 +233,18 @@ def identify_control_index(event: DescriptorRead | TypeRead, network: Network) -
     if advert is None or not advert.value.entity_capabilities & EntityCapabilities.AEM_IDENTIFY_CONTROL_INDEX_VALID:
         return None
     configuration = event.tree.index if isinstance(event, TypeRead) else event.configuration_index
-    if not entity.profile.milan and configuration != network.models.of[entity].configuration:
-        return None
-    index, severity = advert.value.identify_control_index, unless_milan(event)
+    index = advert.value.identify_control_index
+    editions = ANY if configuration == network.models.of[entity].configuration else MILAN
     start = f"The advert's identify_control_index is {index}, but"
     if isinstance(event, TypeRead):
         count = event.tree.count(T.CONTROL)
         if count is None or index < count:
             return None
         message = f"{start} configuration {configuration} has no such CONTROL."
-        severity = severity if count else WARNING  # Milan wants the index valid, yet allows a model without the control
-        return in_tree(event, message, "an IDENTIFY control", "none", event.tree.root, advert, severity=severity)
+        severity = None if count else WARNING  # Milan wants the index valid, yet allows a model without the control
+        fault = in_tree(event, message, "an IDENTIFY control", "none", event.tree.root, advert, severity=severity)
+        fault.profiles, fault.error_in = editions, MILAN
+        return fault
     control = event.descriptor
     if control.descriptor_index != index or not isinstance(control, ControlDescriptor):
         return None
@@ -220,4 +252,6 @@ def identify_control_index(event: DescriptorRead | TypeRead, network: Network) -
         return PASS
     observed = names_by_value(ControlType).get(control.control_type) or eui64(control.control_type)
     message = f"{start} {subject(event)} has the control_type {observed}, not IDENTIFY."
-    return Fault(message, "IDENTIFY", observed, [advert.frame], advert.time, severity)
+    return Fault(
+        message, "IDENTIFY", observed, [advert.frame], advert.time, profiles=editions, error_in=MILAN, static=True
+    )

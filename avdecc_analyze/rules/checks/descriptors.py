@@ -11,7 +11,7 @@ from avdecc_analyze.protocol.flags import EntityCapabilities as Can
 from avdecc_analyze.protocol.flags import InterfaceFlags, StreamFlags
 from avdecc_analyze.protocol.formats import FormatKind, describe, is_milan_aaf, is_milan_crf, parse
 from avdecc_analyze.protocol.values import eui64, name_of
-from avdecc_analyze.rules.model_faults import subject, supports, unless_milan
+from avdecc_analyze.rules.model_faults import subject, supports
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.wording import flags, listed
 
@@ -73,16 +73,16 @@ def entity_configurations(event: DescriptorRead, _: Network) -> Verdict:
     entity = event.descriptor
     if not isinstance(entity, d.EntityDescriptor):
         return None
-    count, current, severity = entity.configurations_count, entity.current_configuration, unless_milan(event)
+    count, current = entity.configurations_count, entity.current_configuration
     if entity.descriptor_index:
         message = f"An ENTITY descriptor has index {entity.descriptor_index}; there is only one, with index 0."
-        return Fault(message, "0", str(entity.descriptor_index), severity=severity)
+        return Fault(message, "0", str(entity.descriptor_index), error_in=MILAN)
     if current < count:
         return PASS
     if not count:
-        return Fault("The ENTITY descriptor's configurations_count is 0.", "at least 1", "0", severity=severity)
+        return Fault("The ENTITY descriptor's configurations_count is 0.", "at least 1", "0", error_in=MILAN)
     message = f"The ENTITY descriptor's current_configuration is {current}, but its configurations_count is {count}."
-    return Fault(message, f"less than {count}", str(current), severity=severity)
+    return Fault(message, f"less than {count}", str(current), error_in=MILAN)
 
 
 @rule(WARNING, "IEEE 1722.1-2021 7.2.2", topics=[T.CONFIGURATION])
@@ -180,9 +180,9 @@ def stream_descriptor_arrays(event: DescriptorRead, _: Network) -> Verdict:
         name, observed, expected = "redundant_offset", stream.redundant_offset or 0, str(end)
     else:
         return PASS
-    severity = unless_milan(event) if stream.formats_offset == _MILAN_FORMATS_OFFSET else WARNING
+    severity = None if stream.formats_offset == _MILAN_FORMATS_OFFSET else WARNING
     message = f"The {name} of {subject(event)} is {observed}, but must be {expected}."
-    return Fault(message, expected, str(observed), severity=severity)
+    return Fault(message, expected, str(observed), severity=severity, error_in=MILAN)
 
 
 @rule(INFO, "IEEE 1722.1 revision draft 7.2.6.1", topics=STREAMS)

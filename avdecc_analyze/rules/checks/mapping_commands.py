@@ -1,19 +1,20 @@
 """Mapping commands: which changes to the mappings an entity must take, and which it must refuse."""
 
 from avdecc_analyze.machines.aecp import Report
-from avdecc_analyze.machines.mappings import ADD, GET, REMOVE
+from avdecc_analyze.machines.mappings import ADD, GET, REMOVE, Mapping, mappings_in
 from avdecc_analyze.machines.model import Place, Setting
 from avdecc_analyze.machines.network import Network
-from avdecc_analyze.machines.profile import MILAN, NOT_MILAN
+from avdecc_analyze.machines.profile import ANY, MILAN, NOT_MILAN
 from avdecc_analyze.machines.tree import STREAMS
 from avdecc_analyze.machines.units import SECOND
-from avdecc_analyze.protocol.aem import DescriptorRef, StreamFormatPayload
+from avdecc_analyze.protocol.aem import AudioMappings, DescriptorRef, StreamFormatPayload
+from avdecc_analyze.protocol.descriptors import AudioMapDescriptor
 from avdecc_analyze.protocol.enums import AemCommand, AemStatus
 from avdecc_analyze.protocol.enums import DescriptorType as T
 from avdecc_analyze.protocol.flags import MilanFeatures
 from avdecc_analyze.protocol.formats import describe
 from avdecc_analyze.protocol.values import PULL_SHIFT, frequency, name_of
-from avdecc_analyze.rules.mapping_validity import Routing, channels, reported, requested, routing
+from avdecc_analyze.rules.mapping_validity import Flaw, Routing, channels, reported, requested, routing
 from avdecc_analyze.rules.model_faults import audio_rate, converts, in_current
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.wording import place
@@ -54,15 +55,16 @@ def _not_refused(event: Report, on: str, why: str) -> Fault:
 def mapping_command_support(event: Report, network: Network) -> Verdict:
     """The three mapping commands work on every stream port but an output with static maps, which gives NOT_SUPPORTED.
 
-    They are the only way to read or change the routing of a port without static maps.
+    They are the only way to read or change the routing of a port without static maps. It is a warning where the
+    capture does not show that the port exists.
 
     Fix: implement all three for each input port and each output port whose number_of_maps is 0.
     """
     port = _addressed(event, network)
     descriptor = port.port if port else None
-    if port is None or descriptor is None or event.status in _PRIOR:
+    if port is None or not (descriptor or port.is_input) or event.status in _PRIOR:
         return None
-    if descriptor.value.number_of_maps and not port.is_input:
+    if descriptor and descriptor.value.number_of_maps and not port.is_input:
         expected, why = "NOT_SUPPORTED", "a port with static maps answers NOT_SUPPORTED"
         met = event.status == AemStatus.NOT_SUPPORTED
     else:
@@ -72,7 +74,14 @@ def mapping_command_support(event: Report, network: Network) -> Verdict:
     status = name_of(AemStatus, event.status)
     message = f"{_command(event)} on {port.name} gets {status}, but {why}."
     fault = Fault(message, expected, status, event.evidence, reference=_CLAUSES[event.topic])
-    return in_current(fault, event, network, descriptor)
+    if not port.is_input:  # whose maps may be static in one configuration and not in another
+        return in_current(fault, event, network, descriptor)
+    if descriptor:
+        return fault
+    if port.tree and port.tree.count(T.STREAM_PORT_INPUT) is not None and not port.tree.parent(*port.place):
+        return None
+    fault.message, fault.severity = f"{message[:-1]} if it exists.", WARNING
+    return fault
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.2.13, 7.4.44", NOT_MILAN, topics=[GET])
@@ -94,27 +103,56 @@ def mappings_unreadable(event: Report, network: Network) -> Verdict:
     return in_current(Fault(message, "SUCCESS", status, event.evidence), event, network, descriptor)
 
 
-@rule(ERROR, "Milan 2019 7.3.27", MILAN, topics=[ADD])
-def mapping_invalid_accepted(event: Report, network: Network) -> Verdict:
-    """ADD_AUDIO_MAPPINGS gets BAD_ARGUMENTS if a mapping names a channel that does not exist, or two of them clash.
+@rule(ERROR, "Milan 2019 6.9.1, 6.10.1, 7.3.27; IEEE 1722.1-2021 7.4.44.2.1", topics=[GET, ADD])
+def mapping_invalid(event: Report, network: Network) -> Verdict:
+    """An entity takes and reports only mappings between channels that exist, and in Milan none that clash.
 
     Two mappings clash if they feed one cluster from stream channels that are not redundant, or one stream channel from
-    two clusters. Where a format changed out of sight could make the mapping valid, it is a warning.
+    two clusters. Controllers discard an invalid mapping, or show audio that cannot flow. It is a warning for a device
+    that is not Milan, and where a format changed out of sight could make the mapping valid.
 
-    Fix: check all the mappings against the current formats and each other before adding any.
+    Fix: check all the mappings of ADD_AUDIO_MAPPINGS before adding any, and answer BAD_ARGUMENTS; check restored ones
+    too. Count cluster offsets from the port's base_cluster.
     """
-    found = requested(event, network)
+    found = _stated(event, network)
     if found is None or event.status in _PRIOR or event.status in _UNSUPPORTED:
         return None
     port, mappings = found
-    flaw = port.out_of_range(mappings) or port.clash(mappings) or port.beyond_format(mappings)
+    in_any_edition = port.out_of_range(mappings)
+    flaw = in_any_edition or port.clash(mappings) or port.beyond_format(mappings)
     if flaw is None or event.status == AemStatus.BAD_ARGUMENTS:
         return PASS
-    if event.status == AemStatus.STREAM_IS_RUNNING or (flaw.evidence and flaw.evidence.time > event.asked_at):
+    if event.topic == ADD and event.asked:
+        if event.status == AemStatus.STREAM_IS_RUNNING or (flaw.evidence and flaw.evidence.time > event.asked_at):
+            return None
+        fault = _not_refused(event, port.name, f"for a mapping that {flaw.text}")
+        fault.since, fault.reference = event.asked_at, _CLAUSES[ADD] if event.entity.profile.milan else None
+    elif _judged(port, mappings, flaw):
         return None
-    fault = _not_refused(event, port.name, f"for a mapping that {flaw.text}")
-    fault.severity, fault.since = None if flaw.static else WARNING, event.asked_at
+    else:
+        message = f"{_command(event)} on {port.name} reports a mapping that {flaw.text}."
+        fault = Fault(message, "valid mappings", flaw.text)
+    fault.severity, fault.error_in = None if flaw.static else WARNING, MILAN
+    fault.profiles = ANY if in_any_edition and not event.status else MILAN
     return in_current(fault, event, network, flaw.evidence)
+
+
+def _stated(event: Report, network: Network) -> tuple[Routing, list[Mapping]] | None:
+    """The mappings that a command asks to add, or that a page or a notification gives."""
+    if page := reported(event, network):
+        return page[0], page[2]
+    if event.asked or event.status or not isinstance(added := event.payload, AudioMappings):
+        return requested(event, network)
+    port = routing(event, network, Place(added.descriptor_type, added.descriptor_index))
+    return (port, mappings_in(added.mappings)) if port else None
+
+
+def _judged(port: Routing, mappings: list[Mapping], flaw: Flaw) -> bool:
+    """Whether the flaw was found with an earlier message: one that gave the mappings, or that changed the format."""
+    known = port.state.known if port.state else {}
+    if flaw.evidence is None or not known.keys() >= set(mappings):
+        return False
+    return not flaw.static or all(known[each].time > flaw.evidence.time for each in mappings)
 
 
 @rule(WARNING, "Milan 2019 7.3.27", MILAN, topics=[ADD])
@@ -268,5 +306,6 @@ def format_drops_mapped_channel(event: Report, network: Network) -> Verdict:
         return None
     why = f"for {describe(asked.stream_format)}, which lacks the mapped channel {max(dropped).stream_channel}"
     fault = _not_refused(event, place(*stream), why)
-    fault.severity = None if mapped.static and had is not None else WARNING
-    return in_current(fault, event, network, mapped.mappings[max(dropped)])
+    shown = mapped.mappings[max(dropped)]
+    fault.severity = None if isinstance(shown.value, AudioMapDescriptor) and had is not None else WARNING
+    return in_current(fault, event, network, shown)

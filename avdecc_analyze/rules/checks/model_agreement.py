@@ -1,5 +1,7 @@
 """Model agreement: what one message says of the entity model must agree with the others."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import cast
 
 from avdecc_analyze.machines.acmp import AcmpResponse
@@ -9,6 +11,7 @@ from avdecc_analyze.machines.directory import NO_ID
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.model import ENTITY, DescriptorRead, Setting, misread
 from avdecc_analyze.machines.network import Network
+from avdecc_analyze.machines.profile import MILAN
 from avdecc_analyze.machines.tree import STREAM_PORTS, STREAMS
 from avdecc_analyze.protocol import aem
 from avdecc_analyze.protocol.descriptor_table import DESCRIPTORS
@@ -18,7 +21,7 @@ from avdecc_analyze.protocol.enums import DescriptorType as T
 from avdecc_analyze.protocol.flags import EntityCapabilities as Can
 from avdecc_analyze.protocol.records import field_of
 from avdecc_analyze.protocol.values import eui64, name_of
-from avdecc_analyze.rules.model_faults import in_current, some, subject, unless_milan
+from avdecc_analyze.rules.model_faults import in_every, some, subject
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.wording import acmp_name, differences, place
 
@@ -156,11 +159,17 @@ def descriptor_missing(event: Report, network: Network) -> Verdict:
         why = f"{place(witness.value.descriptor_type, witness.value.descriptor_index)} announces"
     if witness is None:
         return None
-    severity = unless_milan(event) if outside or configuration == model.configuration else WARNING
+    severity = None if outside or (configuration == model.configuration and not model.presumed) else WARNING
     # The descriptors of one parent tend to be missing together, and fold into one finding.
     message = f"READ_DESCRIPTOR gives NO_SUCH_DESCRIPTOR for a descriptor of type {name_of(T, type_)} that {why}."
     related = [witness.frame, *event.evidence]
-    return Fault(message, name, f"NO_SUCH_DESCRIPTOR for {name}", related, witness.time, severity)
+    observed, starting = f"NO_SUCH_DESCRIPTOR for {name}", _starting(event, network, witness)
+    return Fault(message, name, observed, related, witness.time, severity, unless=starting, error_in=MILAN, static=True)
+
+
+def _starting(event: Report, network: Network, witness: Fact[object]) -> Callable[[], bool]:
+    """Whether the entity turns out to have restarted since the witness, and may not have built its model yet."""
+    return partial(event.entity.was_away, witness.time, network.now)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.2.2, 7.4.5")
@@ -194,7 +203,7 @@ def descriptor_denied(event: Report, network: Network) -> Verdict:
     """A command gets NO_SUCH_DESCRIPTOR only for a descriptor that does not exist.
 
     The controller has read the descriptor, and is now told that it is not there; some stop enumerating at that. It is
-    an error for a Milan device with one configuration, and otherwise a warning.
+    an error for a Milan device that has the descriptor in every configuration, and otherwise a warning.
 
     Fix: look descriptors up in the same table as READ_DESCRIPTOR does; refuse an unwanted command with NOT_SUPPORTED.
     """
@@ -213,8 +222,9 @@ def descriptor_denied(event: Report, network: Network) -> Verdict:
     message = (
         f"{name_of(AemCommand, command)} gives NO_SUCH_DESCRIPTOR for {place(type_, index)}, whose descriptor was read."
     )
-    fault = Fault(message, "another status", "NO_SUCH_DESCRIPTOR", event.evidence, severity=unless_milan(event))
-    return in_current(fault, event, network, read)
+    fault = Fault(message, "another status", "NO_SUCH_DESCRIPTOR", event.evidence, error_in=MILAN)
+    fault.unless = _starting(event, network, read)
+    return in_every(fault, event, network, read, lambda _: True)
 
 
 def _names_no_source(asked: object, domain: Fact[Descriptor]) -> bool:
@@ -238,8 +248,8 @@ def descriptor_changed(event: DescriptorRead, network: Network) -> Verdict:
         return PASS
     expected, observed = _values(before.value, names), _values(event.descriptor, names)
     message = f"The static {some(names)} of {subject(event)} changed between two reads, with no restart."
-    severity = unless_milan(event) if event.entity.advert else WARNING
-    return Fault(message, expected, observed, [before.frame], before.time, severity)
+    severity = None if event.entity.advert else WARNING
+    return Fault(message, expected, observed, [before.frame], before.time, severity, error_in=MILAN)
 
 
 def _values(descriptor: Descriptor, names: list[str]) -> str:

@@ -14,7 +14,7 @@ from avdecc_analyze.protocol.enums import ClockSourceType
 from avdecc_analyze.protocol.enums import DescriptorType as T
 from avdecc_analyze.protocol.formats import is_milan_aaf, is_milan_crf, parse
 from avdecc_analyze.protocol.values import name_of
-from avdecc_analyze.rules.model_faults import in_tree, named, subject, supports, unless_milan
+from avdecc_analyze.rules.model_faults import in_tree, named, subject, supports
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.wording import listed, place
 
@@ -84,9 +84,11 @@ def descriptor_two_parents(event: TypeRead, _: Network) -> Verdict:
         if second.indices.start < first.indices.stop:
             shared = place(type_, second.indices.start)
             parents = f"{named(first.parent.value)} and {named(second.parent.value, tree.index)}"
-            severity = unless_milan(event) if type_ in _ONE_PARENT_IN_MILAN else WARNING
+            severity = None if type_ in _ONE_PARENT_IN_MILAN else WARNING
             message = f"{shared} belongs to both {parents}."
-            return in_tree(event, message, "one parent", parents, second.parent, first.parent, severity=severity)
+            return in_tree(
+                event, message, "one parent", parents, second.parent, first.parent, severity=severity, error_in=MILAN
+            )
     return PASS
 
 
@@ -241,8 +243,8 @@ def _ports(tree: Tree) -> dict[bytes, Fact[d.AvbInterfaceDescriptor]]:
     return {mac: each for each in interfaces if uses[mac := each.value.mac_address] == 1 and any(mac)}
 
 
-@rule(ERROR, "Milan 2019 6.3.1, 9.2", MILAN, topics=[T.CONFIGURATION])
-def entity_stream_counts(event: TypeRead, network: Network) -> Verdict:
+@rule(ERROR, "Milan 2019 6.3.1, 9.2", MILAN, topics=[T.ENTITY, T.CONFIGURATION])
+def entity_stream_counts(event: DescriptorRead | TypeRead, network: Network) -> Verdict:
     """The talker_stream_sources and listener_stream_sinks are the largest numbers of streams in any configuration.
 
     Controllers size their connection matrix by them, and ask for the state of each. More than any configuration
@@ -251,23 +253,31 @@ def entity_stream_counts(event: TypeRead, network: Network) -> Verdict:
     Fix: take the greatest count of STREAM_OUTPUT, and of STREAM_INPUT, over all configurations.
     """
     entity = network.models.of[event.entity].descriptor(d.EntityDescriptor, *ENTITY)
-    trees = network.trees.every(event.entity, T.CONFIGURATION)
-    if entity is None or event.tree.index >= entity.value.configurations_count:
+    if isinstance(event, DescriptorRead):  # it may come after the configurations
+        if entity or not isinstance(event.descriptor, d.EntityDescriptor):
+            return None
+        entity = Fact(event.descriptor, event.frame, network.now)
+    if entity is None:
+        return None
+    number = entity.value.configurations_count
+    trees = [tree for tree in network.trees.of[event.entity].values() if tree.root and tree.index < number]
+    if not trees:
         return None
     excess, lack = [], []
     for type_, name in _ADVERTISED_COUNTS.items():
-        stated, counted = getattr(entity.value, name), event.tree.counts.get(type_, 0)
-        if trees and stated > (most := max(tree.counts.get(type_, 0) for tree in trees)):
+        stated, most = getattr(entity.value, name), max(tree.counts.get(type_, 0) for tree in trees)
+        if stated > most and len(trees) == number:
             excess.append((f"{name} {stated}", f"{most} {type_.name}"))
-        elif stated < counted:
-            lack.append((f"{name} {stated}", f"{counted} {type_.name}"))
+        elif stated < most:
+            lack.append((f"{name} {stated}", f"{most} {type_.name}"))
     if not excess and not lack:
-        return PASS if trees else None
+        return PASS if len(trees) == number else None
     observed, expected = (listed(each) for each in zip(*(excess or lack), strict=True))
-    has = "no configuration has more than" if excess else f"configuration {event.tree.index} has"
+    has = "no configuration has more than" if excess else "a configuration has"
     message = f"The ENTITY descriptor gives {observed}, but {has} {expected}."
-    roots = [tree.root for tree in trees or ()]
-    return in_tree(event, message, expected, observed, entity, *roots[:8], severity=None if excess else WARNING)
+    roots = [tree.root for tree in trees if tree.root]
+    frames, since = [root.frame for root in roots[:8]], min(fact.time for fact in (entity, *roots))
+    return Fault(message, expected, observed, frames, since, None if excess else WARNING, at=entity.frame, static=True)
 
 
 def _is_base_format(value: int) -> bool:

@@ -1,8 +1,9 @@
 """Values in force: formats, rates, clock sources and lengths, against the descriptors that bound them."""
 
 from avdecc_analyze.machines.aecp import Report
-from avdecc_analyze.machines.model import DescriptorRead, InForce, Setting
+from avdecc_analyze.machines.model import DescriptorRead, InForce, Setting, Value
 from avdecc_analyze.machines.network import Network
+from avdecc_analyze.machines.profile import MILAN
 from avdecc_analyze.machines.tree import STREAM_OF_PORT, STREAM_PORTS, STREAMS, Tree, TypeRead
 from avdecc_analyze.protocol import descriptors as d
 from avdecc_analyze.protocol.aem import MemoryObjectLength
@@ -10,7 +11,7 @@ from avdecc_analyze.protocol.enums import AemCommand
 from avdecc_analyze.protocol.enums import DescriptorType as T
 from avdecc_analyze.protocol.formats import covers, describe
 from avdecc_analyze.protocol.values import PULL_SHIFT, eui64, frequency, sampling_rate
-from avdecc_analyze.rules.model_faults import audio_rate, converts, in_current, in_tree, named, some, unless_milan
+from avdecc_analyze.rules.model_faults import audio_rate, converts, in_every, in_tree, named, some
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 
 _BASE = (1 << PULL_SHIFT) - 1
@@ -19,26 +20,42 @@ _CUT_RATES = {rate & 0xFFFF: rate for rate in sorted(_STANDARD_RATES, reverse=Tr
 _AUDIO_PATH = (T.AUDIO_UNIT, *STREAMS, *STREAM_PORTS)
 
 
+def _lists(descriptor: d.Descriptor, value: Value) -> bool:
+    if isinstance(descriptor, d.StreamDescriptor):
+        return isinstance(value, int) and any(covers(each, value) for each in descriptor.formats)
+    if isinstance(descriptor, d.AudioUnitDescriptor):
+        return value in descriptor.sampling_rates
+    return isinstance(descriptor, d.ClockDomainDescriptor) and value in descriptor.clock_sources
+
+
+def _unlisted(event: InForce, network: Network, expected: str, observed: str) -> Fault:
+    """One rule judges a value however it came to be, since a capture may or may not hold the command that set it."""
+    what = f"{event.topic} of {named(event.descriptor.value)}"
+    if event.commanded:
+        message = f"A command to set the {what} to {observed} is accepted, though that is not in its list."
+    else:
+        message = f"The current {what} is {observed}, which is not in its list."
+    fault = Fault(message, expected, observed, event.evidence, error_in=MILAN)
+    return in_every(fault, event, network, event.descriptor, lambda each: not _lists(each, event.value))
+
+
 @rule(ERROR, "Milan 2019 6.3.4, 6.7.1, 6.8.1", topics=[Setting.STREAM_FORMAT])
 def current_format_unlisted(event: InForce, network: Network) -> Verdict:
     """A stream's current format is one that its descriptor lists, or that an "up to" entry there covers.
 
     Controllers offer the listed formats, and cannot show or restore another. Devices that are not Milan get a warning.
 
-    Fix: add the format to the list, or start the stream in a listed one.
+    Fix: add the format to the list, or start the stream in a listed one; answer BAD_ARGUMENTS to any other.
     """
     stream, value = event.descriptor.value, event.value
     if not isinstance(stream, d.StreamDescriptor) or not isinstance(value, int):
         return None
-    if any(covers(each, value) for each in stream.formats):
+    if _lists(stream, value):
         return PASS
     if not value and event.descriptor.frame is not event.frame:
         return None  # no format was reported at all, which is a fault of that response
     expected = some([describe(each) for each in stream.formats] or ["a listed format"])
-    observed = f"{eui64(value)} ({describe(value)})"
-    message = f"The current format of {named(stream)} is {observed}, which is not in its list of formats."
-    fault = Fault(message, expected, observed, severity=unless_milan(event))
-    return in_current(fault, event, network, event.descriptor)
+    return _unlisted(event, network, expected, f"{eui64(value)} ({describe(value)})")
 
 
 @rule(ERROR, "Milan 2019 6.3.3, 6.5.1", topics=[Setting.SAMPLING_RATE])
@@ -47,17 +64,15 @@ def current_rate_unlisted(event: InForce, network: Network) -> Verdict:
 
     Controllers offer the listed rates, and cannot show or restore another. Devices that are not Milan get a warning.
 
-    Fix: add the rate to the list, or start the unit at a listed one.
+    Fix: add the rate to the list, or start the unit at a listed one; answer BAD_ARGUMENTS to any other.
     """
     unit, value = event.descriptor.value, event.value
     if not isinstance(unit, d.AudioUnitDescriptor) or not isinstance(value, int):
         return None
-    if value in unit.sampling_rates:
+    if _lists(unit, value):
         return PASS
     expected = some([sampling_rate(each) for each in unit.sampling_rates] or ["a listed rate"])
-    message = f"The current sampling rate of {named(unit)} is {sampling_rate(value)}, which is not in its list."
-    fault = Fault(message, expected, sampling_rate(value), severity=unless_milan(event))
-    return in_current(fault, event, network, event.descriptor)
+    return _unlisted(event, network, expected, sampling_rate(value))
 
 
 @rule(ERROR, "Milan 2019 6.11.1", topics=[Setting.CLOCK_SOURCE])
@@ -66,17 +81,15 @@ def current_clock_source_unlisted(event: InForce, network: Network) -> Verdict:
 
     Controllers cannot tell what the device is locked to. Devices that are not Milan get a warning.
 
-    Fix: report the CLOCK_SOURCE's descriptor index, not its position in the domain's list.
+    Fix: report the CLOCK_SOURCE's descriptor index, not its position in the domain's list; answer BAD_ARGUMENTS to a
+    source that is not listed.
     """
     domain = event.descriptor.value
     if not isinstance(domain, d.ClockDomainDescriptor) or not domain.clock_sources:
         return None
-    if event.value in domain.clock_sources:
+    if _lists(domain, event.value):
         return PASS
-    expected, observed = some([str(each) for each in domain.clock_sources]), str(event.value)
-    message = f"The current clock source of {named(domain)} is {observed}, but it lists only {expected}."
-    fault = Fault(message, expected, observed, severity=unless_milan(event))
-    return in_current(fault, event, network, event.descriptor)
+    return _unlisted(event, network, some([str(each) for each in domain.clock_sources]), str(event.value))
 
 
 @rule(WARNING, "Milan 2019 6.3.3; IEEE 1722.1-2013 7.2.3", topics=[Setting.SAMPLING_RATE])
@@ -89,7 +102,7 @@ def sampling_rate_nonstandard(event: InForce, _: Network) -> Verdict:
     Fix: keep the rate in 32 bits: three of pull, then 29 of base frequency in Hz.
     """
     unit, value = event.descriptor.value, event.value
-    if not isinstance(unit, d.AudioUnitDescriptor) or not isinstance(value, int):
+    if not isinstance(unit, d.AudioUnitDescriptor) or not isinstance(value, int) or event.commanded:
         return None
     rates = {value, *unit.sampling_rates} if event.descriptor.frame is event.frame else {value} - {*unit.sampling_rates}
     odd = sorted({rate & _BASE for rate in rates} - _STANDARD_RATES)

@@ -257,6 +257,8 @@ def dynamic_info_records(event: Report, _: Network) -> Verdict:
     questions, records = event.asked, field_of(event.payload, "records")
     if event.status or not isinstance(questions, DynamicInfo) or not first_answer(event):
         return None
+    if not isinstance(event.payload, Record) or event.pdu.problems:
+        return None  # a wrong length is a fault of its own
     size, related = event.pdu.control_data_length - _AEM_HEADER, event.evidence
     if not questions.records and size > 0:
         message = f"An empty GET_DYNAMIC_INFO is answered with {size} bytes of records; none are due."
@@ -264,8 +266,6 @@ def dynamic_info_records(event: Report, _: Network) -> Verdict:
     if barred := _barred(questions):
         message = f"GET_DYNAMIC_INFO with {barred} inside is answered with SUCCESS; BAD_ARGUMENTS is due."
         return Fault(message, AemStatus.BAD_ARGUMENTS.name, "SUCCESS", related)
-    if not isinstance(event.payload, Record) or event.pdu.problems:
-        return None
     unanswered = (question.command_type for question in questions.records)
     for position, record in enumerate(records):
         if record.command_type not in unanswered:  # this consumes the questions up to the one that it answers

@@ -105,10 +105,7 @@ def stream_info_format(event: Report, _: Network) -> Verdict:
         return PASS
     opening = f"The {command_name(event)} response for {stream_name(info)}"
     if unmarked:
-        severity = ERROR if event.entity.profile.milan else WARNING
-        return Fault(
-            f"{opening} lacks STREAM_FORMAT_VALID.", "that flag", f"flags 0x{info.flags:08x}", severity=severity
-        )
+        return Fault(f"{opening} lacks STREAM_FORMAT_VALID.", "that flag", f"flags 0x{info.flags:08x}", error_in=MILAN)
     message = f"{opening} has no stream_format; the current one is due."
     return Fault(message, "the current format", eui64(info.stream_format), event.evidence, severity=WARNING)
 
