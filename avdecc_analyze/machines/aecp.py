@@ -10,12 +10,18 @@ from avdecc_analyze.machines.visibility import Visibility
 from avdecc_analyze.machines.wire import Sent, Stray
 from avdecc_analyze.protocol.aecp import Aecpdu, AemPdu, MvuPdu
 from avdecc_analyze.protocol.aem import DynamicInfo
-from avdecc_analyze.protocol.enums import AemCommand, AemStatus
+from avdecc_analyze.protocol.enums import AemCommand, AemStatus, MvuCommand
 from avdecc_analyze.protocol.records import Opaque, Partial, Record, field_of
 
 TIMEOUT = 250 * MILLISECOND
 _TYPED = AemPdu, MvuPdu  # the kinds of AECP that have a command_type
 _UNSHOWN_KEPT = 16
+_NEVER_UNSOLICITED = {
+    (AemPdu, AemCommand.ENTITY_AVAILABLE),
+    (AemPdu, AemCommand.CONTROLLER_AVAILABLE),
+    (AemPdu, AemCommand.REGISTER_UNSOLICITED_NOTIFICATION),
+    (MvuPdu, MvuCommand.GET_MILAN_INFO),
+}
 _IN_PROGRESS, _CONTROLLER_AVAILABLE = int(AemStatus.IN_PROGRESS), int(AemCommand.CONTROLLER_AVAILABLE)
 
 
@@ -73,6 +79,12 @@ class MvuReport(Statement):
     """An MVU statement."""
 
 
+def _answers(pdu: AemPdu | MvuPdu, asked: Exchange) -> bool:
+    """Whether a response with the u bit is no notification: it mirrors its command's bit, or cannot be one."""
+    same = pdu.command_type == field_of(asked.pdu, "command_type")
+    return bool(field_of(asked.pdu, "u")) or (same and (type(pdu), pdu.command_type) in _NEVER_UNSOLICITED)
+
+
 class Aecp:
     """Follows AECP transactions."""
 
@@ -110,8 +122,9 @@ class Aecp:
             elif asked:
                 asked.reported = True
             return sender
-        # A responder that mirrors a command's u bit is not notifying.
-        if isinstance(pdu, _TYPED) and pdu.u and not (asked and field_of(asked.pdu, "u")):
+        if isinstance(pdu, _TYPED) and pdu.u and not (asked and _answers(pdu, asked)):
+            if asked:
+                self._exchanges.note_lookalike(sender, frame, pdu)
             bus.emit(Notification(sender, frame, pdu.command_type if isinstance(pdu, AemPdu) else None, pdu))
             self._report(sender, frame, pdu, None)
             return sender
@@ -159,8 +172,9 @@ class Aecp:
         if command.destination is not None and command.destination not in target.macs:
             return  # it went somewhere else
         # A bridge floods a frame to an address that it has not learnt, so a lone command does not show its path.
-        shown = any(self._visibility.shows(command.source, mac) for mac in target.macs)
-        if shown or (target.presence is Presence.ALIVE and command.source in self._visibility.commanders):
+        shown = exchange.lookalike or any(self._visibility.shows(command.source, mac) for mac in target.macs)
+        retried = exchange.last_sent_at - exchange.sent_at > TIMEOUT // 2  # so its sender had no response either
+        if shown or (target.presence is Presence.ALIVE and (retried or command.source in self._visibility.commanders)):
             exchange.shown = True
             if len(exchange.attempts) == 1:  # a controller that does not retry has most likely had its answer
                 self._visibility.saw_loss()

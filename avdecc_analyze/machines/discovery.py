@@ -5,6 +5,7 @@ from enum import StrEnum
 from operator import attrgetter
 
 from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.machines.aecp import Report
 from avdecc_analyze.machines.bus import Bus, Event, Needs
 from avdecc_analyze.machines.directory import MAX_MACS, NO_ID, Directory
 from avdecc_analyze.machines.entity import Entity, Presence
@@ -14,7 +15,8 @@ from avdecc_analyze.machines.units import MILLISECOND, SECOND, SLACK
 from avdecc_analyze.machines.visibility import Visibility
 from avdecc_analyze.machines.wire import Sent
 from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.enums import AdpMessage
+from avdecc_analyze.protocol.aem import AvbInfo
+from avdecc_analyze.protocol.enums import AdpMessage, AemCommand
 from avdecc_analyze.protocol.flags import EntityCapabilities
 
 
@@ -33,10 +35,9 @@ PRESENCE = Table(
 )
 
 _LONGEST_VALID = 62 * SECOND
+_NEXT_ADVERT = 10 * SECOND  # by when a Milan entity has advertised again
 _ADP_LENGTH = 56
-_FOREVER = 2**80
 _GAPS_KEPT = 8
-_MAX_ABSENCES = 64
 _DISCOVERS_KEPT = 2000
 _GRANDMASTERS_KEPT = 256
 _CROSSING = 10 * MILLISECOND  # a discover and an advert this close may have passed each other on the wire
@@ -48,10 +49,25 @@ def valid_for(advert: Adpdu) -> int:
     return advert.valid_time * 2 * SECOND or _LONGEST_VALID
 
 
+def clock_of(advert: Adpdu) -> tuple[int, int]:
+    """What a listener and its talker must have in common."""
+    return advert.gptp_grandmaster_id, advert.gptp_domain_number
+
+
 class Interface:
     """One port of an entity, which advertises on its own."""
 
-    __slots__ = ("advert", "discover", "first_seen", "gaps", "grandmaster_changes", "presence", "restarted_at", "stuck")
+    __slots__ = (
+        "advert",
+        "discover",
+        "first_seen",
+        "gaps",
+        "grandmaster_changes",
+        "news",
+        "presence",
+        "restarted_at",
+        "stuck",
+    )
 
     def __init__(self, now: int) -> None:
         self.first_seen = self.restarted_at = now
@@ -60,7 +76,19 @@ class Interface:
         self.discover: Fact[None] | None = None  # the first for this entity alone since that advert
         self.gaps: list[int] = []  # between the latest consecutive adverts that nothing prompted
         self.grandmaster_changes: list[Fact[int]] = []  # the latest
+        self.news: Fact[int] | None = None  # another grandmaster, first given in GET_AVB_INFO since that advert
         self.stuck = False  # the latest advert repeated its index
+
+    @property
+    def grandmaster_since(self) -> int:
+        """From when its adverts have given the grandmaster that they give now."""
+        return self.grandmaster_changes[-1].time if self.grandmaster_changes else self.restarted_at
+
+    def keeps_grandmaster(self, start: int, end: int) -> bool:
+        """Whether its adverts show one grandmaster over this span, by one that came after it."""
+        changes = (self.restarted_at, *(change.time for change in self.grandmaster_changes))
+        confirmed = self.advert is not None and self.advert.time > end
+        return confirmed and not any(start <= time <= end + _NEXT_ADVERT for time in changes)
 
 
 class Discover(Sent):
@@ -105,6 +133,18 @@ class Restarted(Event):
 
     pdu: Adpdu
     before: Fact[Adpdu]
+    gap: int  # since that advert
+
+    @property
+    def counts_anew(self) -> bool:
+        """Whether it can have counted from 0 to this index in the gap, at one advert a second."""
+        return self.pdu.available_index <= 2 + self.gap // SECOND
+
+    @property
+    def power_cycled(self) -> bool:
+        """Whether the sign is sure. An entity may depart and return, or count anew on one port, and keep running."""
+        dropped = self.pdu.available_index < self.before.value.available_index
+        return dropped and self.counts_anew and not self.entity.may_be_redundant
 
 
 class Expired(Event):
@@ -113,6 +153,7 @@ class Expired(Event):
     needs = Needs.ADVERTS
 
     advert: Fact[Adpdu]
+    interface: Interface
 
 
 class Discovery:
@@ -125,6 +166,7 @@ class Discovery:
         self.interfaces = bus.per_entity(dict[tuple[bytes, int], Interface])  # by MAC address and interface_index
         self._discovers: list[Fact[None]] = []  # those for all entities
         self._loyal: dict[int, tuple[int, Interface]] = {}  # who has kept each grandmaster, and since when
+        bus.on(Report, self._avb_info, [AemCommand.GET_AVB_INFO])
 
     def take(self, frame: Frame, pdu: Adpdu) -> Entity:
         """Take in an ADPDU and return its sender."""
@@ -169,10 +211,19 @@ class Discovery:
             changes = interface.grandmaster_changes
             loyal[grandmaster] = changes[-1].time if changes else interface.first_seen, interface
 
+    def _avb_info(self, event: Report) -> None:
+        info = event.payload
+        if event.status or not isinstance(info, AvbInfo):
+            return
+        for (_, index), interface in self.interfaces[event.entity].items():
+            advert = interface.advert if index == info.descriptor_index and not interface.news else None
+            if advert and advert.value.gptp_grandmaster_id != info.gptp_grandmaster_id:
+                interface.news = Fact(info.gptp_grandmaster_id, event.frame, self._bus.now)
+
     def _discover(self, sender: Entity, frame: Frame, pdu: Adpdu) -> None:
         seen = Fact(None, frame, self._bus.now)
         if sender.advert is None and not sender.is_device:  # a controller that never advertises shows no other start
-            self._away(sender, seen.time - SECOND, seen.time)
+            sender.note_away(seen.time - SECOND, seen.time)
         if not pdu.entity_id:
             self._discovers.append(seen)
             if len(self._discovers) > 2 * _DISCOVERS_KEPT:
@@ -196,27 +247,31 @@ class Discovery:
             self._restart(entity, frame, pdu, previous)
             previous = None
         elif entity.advert is None and pdu.available_index == 0:  # it has only just started
-            self._away(entity, 0, now)
+            entity.note_away(0, now)
         elif previous:
-            if interface.stuck and (previous.value.available_index, pdu.available_index) == (0, 1):
-                self._away(entity, interface.restarted_at, previous.time)  # not stuck after all: it kept restarting
-            interface.stuck = pdu.available_index == previous.value.available_index
-            # Some stacks skip indices, so only a skip across a long gap is a sign of loss.
-            skipped = pdu.available_index > previous.value.available_index + 1
-            if skipped and now - previous.time > valid_for(previous.value) * 0.45:
-                self._visibility.saw_loss()
+            self._follow_index(entity, interface, previous, pdu)
         discover, prompted = self._prompt(interface, previous, frame, pdu) if previous else (None, True)
         advert = Advert(entity, frame, None, pdu, interface, previous, discover, prompted)
         if previous and advert.consecutive and not prompted:
             interface.gaps = [*interface.gaps[1 - _GAPS_KEPT :], now - previous.time]
-        self._follow_grandmaster(interface, previous, Fact(pdu, frame, now))
+        seen = Fact(pdu, frame, now)
+        self._follow_grandmaster(interface, previous, seen)
         self._bus.emit(advert)
-        entity.advert, interface.advert = pdu, Fact(pdu, frame, now)
+        entity.advert, interface.advert, interface.news = pdu, seen, None
         entity.valid_until = now + valid_for(pdu)
         if interface.discover and interface.discover.time < now - SLACK:
             interface.discover = None
         self._step(entity, interface, Sign.AVAILABLE)
         self._bus.at(now + valid_for(pdu) + SLACK, self._expire, entity, interface, interface.advert)
+
+    def _follow_index(self, entity: Entity, interface: Interface, previous: Fact[Adpdu], pdu: Adpdu) -> None:
+        before, index = previous.value.available_index, pdu.available_index
+        if interface.stuck and (before, index) == (0, 1):  # not stuck after all: it kept restarting
+            entity.note_away(interface.restarted_at, previous.time)
+        interface.stuck = index == before
+        # Some stacks skip indices, so only a skip across a long gap is a sign of loss.
+        if index > before + 1 and self._bus.now - previous.time > valid_for(previous.value) * 0.45:
+            self._visibility.saw_loss()
 
     @staticmethod
     def _restarted(interface: Interface, before: Adpdu, pdu: Adpdu) -> bool:
@@ -230,13 +285,13 @@ class Discovery:
         return pdu.available_index < before.available_index and not wrapped
 
     def _restart(self, entity: Entity, frame: Frame, pdu: Adpdu, before: Fact[Adpdu]) -> None:
-        self._back(entity)
-        self._away(entity, before.time, self._bus.now)
+        entity.note_back(self._bus.now)
+        entity.note_away(before.time, self._bus.now)
         entity.restarts += 1
         for interface in self.interfaces[entity].values():  # the other ports would each show the same restart
             interface.advert, interface.gaps, interface.grandmaster_changes = None, [], []
             interface.restarted_at = self._bus.now
-        self._bus.emit(Restarted(entity, frame, None, pdu, before))
+        self._bus.emit(Restarted(entity, frame, None, pdu, before, self._bus.now - before.time))
 
     def _prompt(
         self, interface: Interface, previous: Fact[Adpdu], frame: Frame, pdu: Adpdu
@@ -262,14 +317,14 @@ class Discovery:
             if source == frame.source:
                 self._step(entity, interface, Sign.DEPARTING)
         if entity.presence is Presence.DEPARTED:
-            self._away(entity, self._bus.now - SLACK, _FOREVER)
+            entity.note_away(self._bus.now - SLACK)
 
     def _expire(self, entity: Entity, interface: Interface, advert: Fact[Adpdu]) -> None:
         if interface.advert is advert and interface.presence is Presence.ALIVE:
             self._step(entity, interface, Sign.TIMEOUT)
             if entity.presence is not Presence.ALIVE and entity.last_heard < self._bus.now - 2 * SECOND:
-                self._away(entity, entity.last_heard + 1, _FOREVER)
-            self._bus.emit(Expired(entity, advert.frame, None, advert))
+                entity.note_away(entity.last_heard + 1)
+            self._bus.emit(Expired(entity, advert.frame, None, advert, interface))
 
     def _step(self, entity: Entity, interface: Interface, sign: Sign) -> None:
         interface.presence = PRESENCE.step(interface.presence, sign)
@@ -278,15 +333,4 @@ class Discovery:
         )
         entity.presence = Presence.ALIVE if alive else interface.presence
         if alive:
-            self._back(entity)
-
-    @staticmethod
-    def _away(entity: Entity, left: int, back: int) -> None:
-        absences = entity.absences
-        absences.append((left, back))
-        if len(absences) > _MAX_ABSENCES:  # merging widens, which errs towards acquittal
-            absences[:2] = [(min(absences[0][0], absences[1][0]), max(absences[0][1], absences[1][1]))]
-
-    def _back(self, entity: Entity) -> None:
-        if entity.absences and entity.absences[-1][1] == _FOREVER:
-            entity.absences = [(left, min(back, self._bus.now)) for left, back in entity.absences]
+            entity.note_back(self._bus.now)

@@ -8,6 +8,9 @@ from avdecc_analyze.protocol.adp import Adpdu
 from avdecc_analyze.protocol.flags import MilanFeatures
 from avdecc_analyze.protocol.values import eui64, mac
 
+_FOREVER = 2**80
+_MAX_ABSENCES = 64
+
 
 class Presence(StrEnum):
     """What discovery knows of an entity or one of its interfaces."""
@@ -78,6 +81,17 @@ class Entity:
     def was_away(self, start: int, end: int) -> bool:
         """Whether it may have been off or restarting at some time in this span."""
         return any(left <= end and start < back for left, back in self.absences)
+
+    def note_away(self, left: int, back: int = _FOREVER) -> None:
+        """Note a span in which it may have been off. Without an end, it lasts until `note_back`."""
+        absences = self.absences
+        absences.append((left, back))
+        if len(absences) > _MAX_ABSENCES:  # merging widens, which errs towards acquittal
+            absences[:2] = [(min(absences[0][0], absences[1][0]), max(absences[0][1], absences[1][1]))]
+
+    def note_back(self, now: int) -> None:
+        if self.absences and self.absences[-1][1] == _FOREVER:
+            self.absences = [(left, min(back, now)) for left, back in self.absences]
 
     def __repr__(self) -> str:
         return f"<Entity {self.address}>"

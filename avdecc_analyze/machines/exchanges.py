@@ -3,10 +3,12 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import islice
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.bus import Bus, Event
 from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.table import Table
 from avdecc_analyze.machines.units import MILLISECOND, SECOND, SLACK
 from avdecc_analyze.machines.wire import Sent
@@ -15,6 +17,8 @@ from avdecc_analyze.protocol.aecp import Aecpdu
 
 MAX_PENDING = 100_000
 _MAX_ATTEMPTS = 8
+_SEARCHED = 32  # of the latest commands, for one that a response nearly matches
+_ECHOED = "message_type", "sequence_id", "controller_entity_id", "listener_entity_id", "listener_unique_id", "u"
 _LINGER = 10 * SECOND  # how long an unanswered command waits for a retry or a very late response
 _SKEW = 20 * MILLISECOND  # merged taps may show a response this much before its command
 
@@ -63,6 +67,14 @@ class Exchange:
     shown: bool = False  # an Unanswered event has been emitted for it
     ambiguous: bool = False  # its sequence ID was already in use, so a response may be to either command
     stale: bool = False  # its sender had given it up, so the response may be to a newer command that the capture lacks
+    lookalike: Fact[Aecpdu | Acmpdu] | None = None  # would have been the response, but for one field
+
+
+def garbled(command: Aecpdu | Acmpdu, response: Aecpdu | Acmpdu) -> dict[str, int]:
+    """The fields that pair a response with its command and that it gets wrong, with the values that are due."""
+    due = {name: getattr(command, name) for name in _ECHOED if hasattr(command, name)}
+    due["message_type"] += 1
+    return {name: value for name, value in due.items() if getattr(response, name, None) != value}
 
 
 @dataclass(slots=True)
@@ -167,6 +179,7 @@ class Exchanges:
         """Take in a response. Return its exchange and how long it took."""
         now, exchange = self._bus.now, self._open.get(key)
         if exchange is None:
+            self.note_lookalike(responder, frame, pdu)
             if final and self._bus.has_room(self._early, MAX_PENDING, "responses without a command"):
                 self._early[key] = frame
                 self._bus.at(now + _SKEW, self._orphan, key, Unasked(responder, frame, None, pdu))
@@ -184,6 +197,15 @@ class Exchanges:
         else:
             exchange.responses += 1
         return None if exchange.ambiguous else exchange, waited
+
+    def note_lookalike(self, responder: Entity, frame: Frame, pdu: Aecpdu | Acmpdu) -> None:
+        """Keep a message that answers no command, in case one that it nearly matches goes unanswered."""
+        for each in islice(reversed(self._open.values()), _SEARCHED):
+            if each.responder is responder and each.stage is Stage.WAITING and not each.lookalike:
+                alike = getattr(each.pdu, "command_type", None) == getattr(pdu, "command_type", None)
+                if alike and len(garbled(each.pdu, pdu)) == 1:
+                    each.lookalike = Fact(pdu, frame, self._bus.now)
+                    return
 
     def _answer(self, exchange: Exchange, frame: Frame) -> None:
         exchange.stage = EXCHANGE.step(exchange.stage, Step.RESPONSE)

@@ -74,6 +74,7 @@ class IeeeSink:
     answers: list[Fact[Acmpdu]] = field(default_factory=list)
     commands: int = 0  # under way; with more than one, the talker's answers cannot be told apart
     overlapped: bool = False
+    waiting_until: int = 0  # for the talker, whichever command it was for
 
 
 @dataclass(slots=True)
@@ -140,6 +141,7 @@ class IeeeAcmp:
         if sink.commands and not pdu.flags & AcmpFlags.FAST_CONNECT and pdu.message_type == _CONNECT_TX:
             self._check_ignored(sink, event, Cause.RETRY)
         sink.requests = [*sink.requests[1 - _KEPT :], Fact(pdu, event.frame, now)]
+        sink.waiting_until = now + IEEE_TIMEOUTS[_CONNECT_TX] + SLACK
 
     def _talker_answered(self, event: AcmpResponse) -> None:
         pdu = event.pdu
@@ -169,8 +171,7 @@ class IeeeAcmp:
     def _sink_reported(self, event: AcmpResponse) -> None:
         sink = self.sink(event.entity, event.pdu.listener_unique_id)
         busy = sink.commands or (sink.requests and sink.state is Link.UNKNOWN)
-        settled = not sink.requests or self._bus.now - sink.requests[-1].time > IEEE_TIMEOUTS[_CONNECT_TX]
-        if not event.pdu.status and (not busy or settled):
+        if not event.pdu.status and (not busy or self._bus.now > sink.waiting_until):
             sink.commands = 0
             self._show(sink, event, event.pdu.connection_count > 0)
 

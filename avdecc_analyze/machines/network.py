@@ -26,6 +26,7 @@ from avdecc_analyze.machines.ownership import Ownership
 from avdecc_analyze.machines.readings import Logbook
 from avdecc_analyze.machines.registrations import Registrations
 from avdecc_analyze.machines.sink_reports import SinkReports
+from avdecc_analyze.machines.sink_talkers import SinkTalkers
 from avdecc_analyze.machines.sinks import Sinks
 from avdecc_analyze.machines.srp import Srp
 from avdecc_analyze.machines.streams import Streams
@@ -63,6 +64,7 @@ class Network:
         self.ownership = Ownership(bus)
         self.registrations = Registrations(bus, self.visibility)
         self.sinks = Sinks(bus, self.directory)
+        SinkTalkers(bus, self.sinks)
         SinkReports(bus, self.sinks)
         self.ieee = IeeeAcmp(bus, self.directory)
         self.activity = Activity(bus, self.sinks, self.ieee, self.registrations)

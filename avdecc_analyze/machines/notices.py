@@ -95,7 +95,10 @@ class Notices:
         self._expect(event, "the started state", place, _STREAM_STATE, event.asked_at, event.cause)
 
     def _locked(self, event: LockChanged) -> None:
-        self._expect(event, "the lock", ENTITY, (C.LOCK_ENTITY,), event.since, event.cause)
+        # A controller that has only just registered has not been holding a lock from before the capture.
+        entries = self._registrations.of[event.entity].get(event.cause or 0, ())
+        if event.sure or any(each.registered_at for each in entries):
+            self._expect(event, "the lock", ENTITY, (C.LOCK_ENTITY,), event.since, event.cause)
 
     def _mapped(self, event: MappingsChanged) -> None:
         self._expect(event, "the mappings", event.place, _MAPPINGS, event.since, event.cause)

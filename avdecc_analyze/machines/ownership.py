@@ -17,6 +17,8 @@ from avdecc_analyze.protocol.flags import AcquireFlags, LockFlags
 
 LOCK_LIFE = 60 * SECOND
 LOCK_SLACK = 2 * SECOND  # a minute is often counted in whole seconds
+_CHANGING = ("SET_", "WRITE_", "ADD_", "REMOVE_", "INCREMENT_", "DECREMENT_", "REBOOT", "START_", "STOP_", "ABORT_")
+CHANGES = [command for command in AemCommand if command.name.startswith(_CHANGING)]
 
 
 class Hold(StrEnum):
@@ -58,11 +60,10 @@ class Claim:
     state: Hold = Hold.UNKNOWN
     holder: Fact[int] | None = None  # the last controller to get it, by the response that granted it
     first_hand: bool = False  # that was the response to the holder, so its further commands would show too
-    lapsed: bool = False  # it is free because its minute passed
+    ended: tuple[Move, Fact[int]] | None = None  # how it became free, with the last holder by the frame that shows it
 
     def move(self, move: Move) -> None:
-        self.state = OWNERSHIP.step(self.state, move)
-        self.lapsed = move is Move.OVER
+        self.state, self.ended = OWNERSHIP.step(self.state, move), None
 
     def against(self, controller_entity_id: int, asked_at: int) -> Fact[int] | None:
         """The holder, if another than this controller surely held it when its command was sent."""
@@ -79,6 +80,7 @@ class LockChanged(Event):
 
     since: int
     cause: int | None  # the controller that did it
+    sure: bool = True  # otherwise it may renew a lock from before the capture
 
 
 class Ownership:
@@ -92,6 +94,7 @@ class Ownership:
         bus.on(AecpCommand, self._asked, commands)
         bus.on(AecpCommand, self._checked, [AemCommand.CONTROLLER_AVAILABLE])
         bus.on(Report, self._reported, commands)
+        bus.on(Report, self._refused, CHANGES)
         bus.on(Restarted, self._restarted)
 
     def _claim(self, entity: Entity, command: object) -> Claim:
@@ -99,8 +102,13 @@ class Ownership:
 
     def _asked(self, event: AecpCommand) -> None:
         claim = self._claim(event.exchange.responder, event.topic)
-        if claim.holder and claim.holder.value == event.pdu.controller_entity_id:
+        holder = claim.ended[1] if claim.ended else claim.holder
+        if holder and holder.value == event.pdu.controller_entity_id:
             claim.move(Move.ASKED)
+
+    def _refused(self, event: Report) -> None:
+        if event.status == AemStatus.ENTITY_LOCKED:
+            self.locks[event.entity].move(Move.OTHERS)
 
     def _checked(self, event: AecpCommand) -> None:
         self.acquisitions[event.entity].move(Move.CHECKED)
@@ -120,13 +128,15 @@ class Ownership:
             if not (claim.holder and claim.holder.value == named):
                 claim.state = Hold.UNKNOWN
         elif releases(payload) or not holder:
-            if claim.state is not Hold.FREE and claim.holder and claim.holder.value == asker and not event.pdu.u:
+            own = claim.state is not Hold.FREE and claim.holder and claim.holder.value == asker and not event.pdu.u
+            if own:
                 self._announce(event, event.frame, event.asked_at, asker)
             claim.move(Move.RELEASED)
             claim.holder = None
+            claim.ended = (Move.RELEASED, Fact(asker, event.frame, self._bus.now)) if own else None
         elif not (event.pdu.u and claim.state is Hold.HELD and claim.holder and claim.holder.value == holder):
-            if claim.state is Hold.FREE and not event.pdu.u:
-                self._announce(event, event.frame, event.asked_at, asker)
+            if (claim.state is Hold.FREE or not claim.holder) and not event.pdu.u:
+                self._announce(event, event.frame, event.asked_at, asker, sure=claim.state is Hold.FREE)
             claim.move(Move.GRANTED)
             claim.holder, claim.first_hand = Fact(holder, event.frame, self._bus.now), not event.pdu.u
             if isinstance(payload, LockEntity):
@@ -142,15 +152,20 @@ class Ownership:
             return
         claim.move(move)
         if move is Move.OVER:
+            claim.ended = move, holder
             self._announce(grant, holder.frame, holder.time + LOCK_LIFE - LOCK_SLACK, None)
 
-    def _announce(self, event: Report, frame: Frame, since: int, cause: int | None) -> None:
+    def _announce(self, event: Report, frame: Frame, since: int, cause: int | None, *, sure: bool = True) -> None:
         if event.topic == AemCommand.LOCK_ENTITY:
-            self._bus.emit(LockChanged(event.entity, frame, None, since, cause))
+            self._bus.emit(LockChanged(event.entity, frame, None, since, cause, sure))
 
     def _restarted(self, event: Restarted) -> None:
-        self.locks[event.entity].move(Move.RESTART)
-        self.locks[event.entity].holder = None
+        lock = self.locks[event.entity]
+        holder = lock.holder if lock.state is Hold.HELD else None
+        lock.move(Move.RESTART)
+        lock.holder = None
+        if holder and event.power_cycled and holder.time < event.before.time:  # else it may have been granted since
+            lock.ended = Move.RESTART, Fact(holder.value, event.frame, self._bus.now)
         self.acquisitions.pop(event.entity, None)  # a persistent one outlasts it
 
 

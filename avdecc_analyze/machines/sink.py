@@ -1,6 +1,7 @@
 """One Milan sink: the states that the evidence allows it to be in, and since when."""
 
 from collections.abc import Iterable
+from enum import StrEnum
 from typing import NamedTuple
 
 from avdecc_analyze.capture.items import Frame
@@ -14,6 +15,21 @@ from avdecc_analyze.protocol.acmp import Acmpdu
 _TRAIL = 4
 _LONG_AGO = -(2**80)
 _SILENT_ROWS = [(row, *SILENT[input_]) for input_ in SILENT for row in SINK.rows if row.input is input_]
+
+
+class Cue(StrEnum):
+    """What a frame did to a sink, as a message words it."""
+
+    BOUND = "bound"
+    UNBOUND = "unbound"
+    PROBED = "probed"
+    REPEATED = "repeated its probe"
+    ACCEPTED = "its probe was accepted"
+    REFUSED = "its probe was refused"
+    ADVERTISED = "its talker advertised"
+    RESTARTED = "restarted"
+    REPORTED = "said so"
+    TOLD = "told of a new binding"
 
 
 class Source(NamedTuple):
@@ -48,7 +64,8 @@ class Sink:
         self.states: dict[State, tuple[int, int]] = {}  # with the earliest and the latest time of entry
         self.updated = now
         self.changed_at = _LONG_AGO  # by a frame
-        self.trail: list[Fact[str]] = []  # the frames that put it there
+        self.rebound_at = _LONG_AGO  # by the response to a bind or unbind
+        self.trail: list[Fact[Cue]] = []  # the frames that put it there
         self.source: Source | None = None
         self.controller_entity_id: int | None = None
         self.streaming_wait: Fact[bool] | None = None
@@ -61,6 +78,7 @@ class Sink:
         self.refusal = 0  # the status of the latest answer since the bind
         self.talker = Talker.UNKNOWN
         self.talker_valid_until: int | None = _LONG_AGO  # after which it may time out; None: it cannot
+        self.searching_since: int | None = None  # its bind; until it probes on a timer
         self.commands: list[Exchange] = []  # binds and unbinds whose effect is not known yet
         self.odd_report: Fact[StreamParameters] | None = None  # wrong unless the sink has gone back to probing
         self.restarted: Frame | None = None  # no frame since then has confirmed the binding
@@ -84,8 +102,8 @@ class Sink:
         """Name its possible states."""
         return " or ".join(state for state in ALL if state in self.states)
 
-    def note(self, what: str, frame: Frame, now: int) -> None:
-        self.trail = [*self.trail[1 - _TRAIL :], Fact(what, frame, now)]
+    def note(self, cue: Cue, frame: Frame, now: int) -> None:
+        self.trail = [*self.trail[1 - _TRAIL :], Fact(cue, frame, now)]
 
     def assume(self, states: Iterable[State], now: int) -> None:
         """Be in any of these states, since any time."""

@@ -7,7 +7,7 @@ from avdecc_analyze.machines.aecp import AecpCommand, MvuReport, Report
 from avdecc_analyze.machines.bus import Bus, Event, Needs
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.model import Changed, Setting
-from avdecc_analyze.machines.sink import Sink, Source, StreamParameters, parameters_of, source_of
+from avdecc_analyze.machines.sink import Cue, Sink, Source, StreamParameters, parameters_of, source_of
 from avdecc_analyze.machines.sink_table import BOUND, PROBING, PROBING_ACTIVELY, SETTLED, State
 from avdecc_analyze.machines.sinks import Sinks
 from avdecc_analyze.machines.units import SECOND, SLACK
@@ -37,6 +37,11 @@ class Account(Struct, gc=False):
     streaming_wait: bool | None = None
     parameters: StreamParameters | None = None  # they count only if it is settled
     acmp_status: int | None = None
+    registering_failed: bool = False
+
+    def binding(self) -> "Account":
+        """The same, less all that a probe or a start may be changing."""
+        return Account(self.message, self.bound, BOUND if self.bound else (State.UNBOUND,), self.source)
 
 
 class SinkReported(Event):
@@ -82,6 +87,7 @@ class SinkReports:
         if pdu.connection_count:
             waits = bool(pdu.flags & AcmpFlags.STREAMING_WAIT)
             account = Account(account.message, True, BOUND, source_of(pdu), waits, parameters_of(pdu))
+            account.registering_failed = bool(pdu.flags & AcmpFlags.TALKER_FAILED)
         self._take(event, pdu.listener_unique_id, account, event.exchange.sent_at if event.exchange else None)
 
     def _stream_info(self, event: Report) -> None:
@@ -113,8 +119,12 @@ class SinkReports:
         sink, now = self._sinks.get(event.entity, index), self._bus.now
         # An account may have been drawn up before the last change: a notification can wait in a queue.
         drawn_up = now - SECOND if asked_at is None else asked_at - SLACK / 10
-        if sink.commands or max(sink.changed_at, sink.started_at) >= drawn_up:
+        if sink.commands:
             return
+        if max(sink.changed_at, sink.started_at) >= drawn_up:
+            if asked_at is None or asked_at <= sink.rebound_at or not sink.confirmed or sink.confirmed.time > asked_at:
+                return
+            account = account.binding()  # that much it had acknowledged before it was asked
         self._bus.emit(SinkReported(event.entity, event.frame, None, sink, account, asked_at is not None))
         before, moved = set(sink.states), sink.source is not None and account.source not in (None, sink.source)
         if moved or not sink.narrow(account.states):
@@ -126,7 +136,7 @@ class SinkReports:
             sink.streaming_wait = Fact(account.streaming_wait, event.frame, now)
         self._compare(sink, account, event)
         if before != sink.states.keys() or not sink.trail:
-            sink.note(f"said so in {account.message}", event.frame, now)
+            sink.note(Cue.REPORTED, event.frame, now)
             self._sinks.watch(sink)
         sink.confirmed = Fact(account.bound, event.frame, now)
 
@@ -181,7 +191,7 @@ class SinkReports:
         elif not sink.commands and self._bus.now - sink.changed_at > SECOND:  # it was done out of sight
             self._sinks.lose_track(sink, BOUND if source else [State.UNBOUND])
             self._sinks.follow(sink, source)
-            sink.note("told of a new binding", event.frame, self._bus.now)
+            sink.note(Cue.TOLD, event.frame, self._bus.now)
 
     def _reconfigured(self, event: Changed) -> None:
         for sink in self._sinks.of[event.entity].values():

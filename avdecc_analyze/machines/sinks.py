@@ -7,33 +7,32 @@ from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.acmp import AcmpCommand, AcmpResponse
 from avdecc_analyze.machines.bus import Bus, Event, Forgotten, Needs
 from avdecc_analyze.machines.directory import Directory
-from avdecc_analyze.machines.discovery import Advert, Departing, Expired, Restarted, valid_for
+from avdecc_analyze.machines.discovery import Restarted
 from avdecc_analyze.machines.entity import Entity, Presence
 from avdecc_analyze.machines.exchanges import Exchange
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.profile import MILAN, MILAN_1_0, MILAN_1_3, MILAN_FROM_1_2
-from avdecc_analyze.machines.sink import Sink, Source, parameters_of, source_of
+from avdecc_analyze.machines.sink import Cue, Sink, Source, StreamParameters, parameters_of, source_of
 from avdecc_analyze.machines.sink_table import (
     ALL,
     AWAITING_RESPONSE,
     BOUND,
     SETTLED,
     SINK,
-    TALKER_DISCOVERY,
     TIMERS,
     Input,
-    Sighting,
     State,
     Talker,
 )
 from avdecc_analyze.machines.units import SECOND, SLACK
 from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.adp import Adpdu
 from avdecc_analyze.protocol.enums import AcmpMessage
 from avdecc_analyze.protocol.flags import AcmpFlags
 
 MAX_SINKS = 4096  # of one entity
 _COMMAND_LIFE = 5 * SECOND  # after this, an unanswered bind or unbind has had whatever effect it will have
+_NO_RESPONSE, _ = TIMERS[State.PRB_W_RESP]
+_NO_ATTRIBUTE = TIMERS[State.SETTLED_NO_RSV][1] + TIMERS[State.PRB_W_DELAY][1] + 4 * SLACK
 
 
 class Bound(Event):
@@ -66,6 +65,15 @@ class ProbeOverdue(Event):
     sink: Sink
 
 
+class StaysSettled(Event):
+    """TMR_NO_TK would have made the sink probe by now, had no talker attribute come. The frame settled it."""
+
+    needs = Needs.STREAMS
+
+    sink: Sink
+    parameters: Fact[StreamParameters]
+
+
 class Cause(StrEnum):
     RETRY = "asks again"
     TIMEOUT = "reports LISTENER_TALKER_TIMEOUT"
@@ -82,7 +90,7 @@ class AnswerIgnored(Event):
 
 
 class Sinks:
-    """All sinks, and the ACMP and ADP that move them. What they say of themselves is in `sink_reports`."""
+    """All sinks, and the ACMP that moves them. For ADP see `sink_talkers`; for what they say, `sink_reports`."""
 
     def __init__(self, bus: Bus, directory: Directory) -> None:
         self._bus = bus
@@ -94,9 +102,6 @@ class Sinks:
         bus.on(AcmpResponse, self._answered, [AcmpMessage.CONNECT_RX_RESPONSE, AcmpMessage.DISCONNECT_RX_RESPONSE])
         bus.on(AcmpCommand, self._probed, [AcmpMessage.CONNECT_TX_COMMAND])
         bus.on(AcmpResponse, self._probe_answered, [AcmpMessage.CONNECT_TX_RESPONSE])
-        bus.on(Advert, self._talker_advertised)
-        bus.on(Departing, self._talker_left)
-        bus.on(Expired, self._talker_left)
         bus.on(Restarted, self._restarted)
 
     def get(self, entity: Entity, index: int) -> Sink:
@@ -126,10 +131,15 @@ class Sinks:
             if sink.parameters and sink.parameters.value.stream_id == stream_id:
                 self.get(entity, index).must(Input.TK_REGISTERED, self._bus.now)
 
+    def following(self, talker: Entity) -> list[Sink]:
+        """The sinks that are bound to a talker, as they are now."""
+        followers = self._followers.get(talker.entity_id or 0, ())
+        return [sink for each in list(followers) if (sink := self.get(each.entity, each.index)).source]
+
     def lose_track(self, sink: Sink, states: Collection[State] = ALL) -> None:
         """Know nothing more of a sink than that it is in one of these states."""
         sink.assume(states, self._bus.now)
-        sink.parameters = sink.probe = sink.odd_report = sink.answer = None
+        sink.parameters = sink.probe = sink.odd_report = sink.answer = sink.searching_since = None
         sink.talker, sink.talker_valid_until, sink.commands = Talker.UNKNOWN, 0, []
         if State.UNBOUND in states:
             self.follow(sink, None)
@@ -172,12 +182,12 @@ class Sinks:
             return
         self._bus.emit(Bound(sink.entity, frame, None, sink, source, sink.bound, asked_at))
         sink.restarted = sink.odd_report = None
-        sink.confirmed = Fact(source is not None, frame, now)
+        sink.confirmed, sink.rebound_at = Fact(source is not None, frame, now), now
         if source is None:
             pending = sink.commands
             self.lose_track(sink, [State.UNBOUND])
             sink.commands, sink.changed_at, sink.trail = pending, now, []
-            sink.note("unbound", frame, now)
+            sink.note(Cue.UNBOUND, frame, now)
             return
         if not probed:
             self._bind(sink, source)
@@ -186,7 +196,7 @@ class Sinks:
             sink.controller_entity_id = None
         self.follow(sink, source)
         sink.streaming_wait = Fact(waits, frame, now)
-        sink.note("bound", frame, now)
+        sink.note(Cue.BOUND, frame, now)
         self.watch(sink)
 
     def _bind(self, sink: Sink, source: Source) -> None:
@@ -199,11 +209,12 @@ class Sinks:
             sink.states = {**stays, **sink.states}
         talker = self._directory.get(source.talker_entity_id)
         gone = talker is not None and talker.presence in (Presence.DEPARTED, Presence.EXPIRED)
-        sink.talker = Talker.NOT_DISCOVERED if gone else Talker.UNKNOWN
+        unheard = not stays and not (talker and talker.first_frame) and not sink.entity.may_be_redundant
+        sink.talker = Talker.NOT_DISCOVERED if gone or unheard else Talker.UNKNOWN
         sink.controller_entity_id, sink.refusal = None, 0
         if not stays:
             sink.parameters = sink.probe = sink.talker_valid_until = sink.answer = None
-            sink.trail = []
+            sink.trail, sink.searching_since = [], now
 
     def _asked(self, event: AcmpCommand) -> None:
         self.expect(self.get(event.exchange.responder, event.pdu.listener_unique_id), event.exchange)
@@ -221,38 +232,47 @@ class Sinks:
 
     def _probed(self, event: AcmpCommand) -> None:
         pdu, now = event.pdu, self._bus.now
-        if event.entity.entity_id != pdu.listener_entity_id:
+        listener = self._directory.get(pdu.listener_entity_id)
+        # An address that is not known may be the listener's second port, which has yet to advertise.
+        if listener is None or event.entity.entity_id not in (None, pdu.listener_entity_id):
             return
-        sink = self.get(event.entity, pdu.listener_unique_id)
-        least, greatest = TIMERS[State.PRB_W_RESP]
-        age = now - sink.probe.time if sink.probe else SECOND
-        repeat = sink.probe is not None and sink.probe.value == pdu and age < greatest + 3 * SLACK
-        first = State.PRB_W_DELAY in sink.states
-        second = State.PRB_W_RESP in sink.states and age > least - SLACK / 2
-        answer = sink.answer
-        if repeat and answer and not sink.commands and age > least - SLACK / 2:  # it may have missed the response
-            second = True
-            if now - answer.time > SLACK:
-                self._bus.emit(AnswerIgnored(sink.entity, event.frame, MILAN, sink.index, answer, Cause.RETRY))
+        sink = self.get(listener, pdu.listener_unique_id)
+        repeat = sink.probe is not None and sink.probe.value == pdu and now - sink.probe.time < _NO_RESPONSE + 3 * SLACK
+        first, second = State.PRB_W_DELAY in sink.states, self._may_repeat(sink, event.frame, repeat)
         if not sink.commands:
             self._bus.emit(Probed(sink.entity, event.frame, None, sink, pdu, repeat, first or second))
-        states = [SINK.step(State.PRB_W_DELAY, Input.TMR_DELAY)] * (first and not (repeat and second))
-        states += [SINK.step(State.PRB_W_RESP, Input.TMR_NO_RESP)] * second
+        states = [SINK.step(State.PRB_W_RESP, Input.TMR_NO_RESP)] if second else []
+        if first and not (repeat and second):
+            states.append(SINK.step(State.PRB_W_DELAY, Input.TMR_DELAY))
         if not states or sink.source != source_of(pdu):  # resynchronise
             states = list(AWAITING_RESPONSE) if not first or sink.bound is None else states
             sink.talker, sink.talker_valid_until = Talker.UNKNOWN, 0
             self.follow(sink, source_of(pdu))
         talker = event.exchange.responder
-        if sink.talker_valid_until is not None and not _redundant(talker, sink.entity):
+        if sink.talker_valid_until is not None and not (talker.may_be_redundant or sink.entity.may_be_redundant):
             sink.talker_valid_until = talker.valid_until - SECOND
-        sink.enter(states, now)
-        sink.probe = Fact(pdu, event.frame, now)
         if not (repeat or sink.commands):  # else it may name the controller of the binding before
             sink.controller_entity_id = pdu.controller_entity_id
+        if sink.answer or (sink.probe and not repeat):
+            sink.searching_since = None
+        sink.enter(states, now)
+        sink.probe, sink.confirmed = Fact(pdu, event.frame, now), Fact(True, event.frame, now)
         sink.parameters = sink.answer = sink.odd_report = sink.restarted = None
-        sink.confirmed = Fact(True, event.frame, now)
-        sink.note("repeated its probe" if repeat else "probed", event.frame, now)
+        sink.note(Cue.REPEATED if repeat else Cue.PROBED, event.frame, now)
         self.watch(sink)
+
+    def _may_repeat(self, sink: Sink, frame: Frame, repeat: bool) -> bool:
+        """Whether TMR_NO_RESP can have sent this probe."""
+        now, answer = self._bus.now, sink.answer
+        if sink.probe is None:  # the first may have gone unseen, unless it is the one that a bind calls for
+            return State.PRB_W_RESP in sink.states and now - sink.rebound_at > SLACK
+        if now - sink.probe.time <= _NO_RESPONSE - SLACK / 2:
+            return False
+        if repeat and answer and not sink.commands:  # it may have missed the response
+            if now - answer.time > SLACK:
+                self._bus.emit(AnswerIgnored(sink.entity, frame, MILAN, sink.index, answer, Cause.RETRY))
+            return True
+        return State.PRB_W_RESP in sink.states
 
     def _probe_answered(self, event: AcmpResponse) -> None:
         pdu, now = event.pdu, self._bus.now
@@ -266,52 +286,33 @@ class Sinks:
             return
         if sink.states.keys().isdisjoint(AWAITING_RESPONSE):
             return
+        if event.entity.presence is Presence.UNKNOWN:  # it is there, so the capture may lack its adverts
+            sink.talker = Talker.UNKNOWN
         sink.must(outcome, now)
         sink.answer, sink.refusal = Fact(pdu, event.frame, now), pdu.status
         sink.parameters = None if pdu.status else Fact(parameters_of(pdu), event.frame, now)
-        sink.note("its probe was refused" if pdu.status else "its probe was accepted", event.frame, now)
+        sink.note(Cue.REFUSED if pdu.status else Cue.ACCEPTED, event.frame, now)
         self.watch(sink)
+        if sink.parameters:
+            self._bus.at(now + _NO_ATTRIBUTE, self._stayed, sink, sink.answer, sink.parameters)
 
-    def _talker_advertised(self, event: Advert) -> None:
-        pdu, now = event.pdu, self._bus.now
-        for sink in self._following(event.entity):
-            own = sink.entity.advert
-            # An advert that crossed the bind, or that a redundant talker sent on its other network, may be missed.
-            heard = now - sink.changed_at > SLACK or sink.talker is Talker.DISCOVERED
-            same = own is not None and _clock(own) == _clock(pdu) and not _redundant(event.entity, sink.entity)
-            if event.previous is None or pdu.available_index <= event.previous.value.available_index:
-                sink.may(Input.TK_DEPARTED, now)
-            sighting = Sighting.SAME_GRANDMASTER if same and heard else Sighting.OTHER_GRANDMASTER
-            sink.talker = TALKER_DISCOVERY.step(sink.talker, sighting)
-            if sink.talker is Talker.DISCOVERED:
-                if State.PRB_W_AVAIL in sink.states:
-                    sink.note("its talker advertised", event.frame, now)
-                sink.must(Input.TK_DISCOVERED, now)
-            else:
-                sink.may(Input.TK_DISCOVERED, now)
-            sink.talker_valid_until = now + valid_for(pdu) - SECOND if same else now
-            self.watch(sink)
-
-    def _talker_left(self, event: Departing | Expired) -> None:
-        sighting = Sighting.DEPARTING if isinstance(event, Departing) else Sighting.TMR_NO_ADP
-        for sink in self._following(event.entity):
-            sink.may(Input.TK_DEPARTED, self._bus.now)
-            alone = not _redundant(event.entity)
-            sink.talker = TALKER_DISCOVERY.step(sink.talker, sighting) if alone else Talker.UNKNOWN
-            self.watch(sink)
-
-    def _following(self, talker: Entity) -> list[Sink]:
-        followers = self._followers.get(talker.entity_id or 0, ())
-        return [sink for each in list(followers) if (sink := self.get(each.entity, each.index)).source]
+    def _stayed(self, sink: Sink, answer: Fact[Acmpdu], parameters: Fact[StreamParameters]) -> None:
+        if sink.answer is answer and not sink.commands:
+            self._bus.emit(StaysSettled(sink.entity, answer.frame, None, sink, parameters))
 
     def _restarted(self, event: Restarted) -> None:
         for index in self.of[event.entity]:
             sink = self.get(event.entity, index)
-            if sink.bound:  # a binding outlasts a power cycle
-                self.lose_track(sink, BOUND)
-                sink.restarted = event.frame
-            else:
+            if not sink.bound:
                 self.lose_track(sink)
+                continue
+            # A binding outlasts a power cycle. The sink may have got going again before this advert.
+            started = sink.probe is not None and sink.probe.time > event.before.time
+            self.lose_track(sink, BOUND)
+            sink.restarted = event.frame
+            if event.power_cycled and not started:
+                sink.enter([State.PRB_W_AVAIL, State.PRB_W_DELAY], self._bus.now)
+                sink.note(Cue.RESTARTED, event.frame, self._bus.now)
 
     def _due(self, sink: Sink, deadline: int) -> None:
         if sink.deadline != deadline or self.of.get(sink.entity, {}).get(sink.index) is not sink:
@@ -336,11 +337,3 @@ class Sinks:
 def _identity(probe: Acmpdu) -> tuple[int, ...]:
     """What a listener compares to know the response to its probe."""
     return probe.controller_entity_id, probe.talker_entity_id, probe.talker_unique_id, probe.sequence_id
-
-
-def _clock(advert: Adpdu) -> tuple[int, int]:
-    return advert.gptp_grandmaster_id, advert.gptp_domain_number
-
-
-def _redundant(*entities: Entity) -> bool:
-    return any(entity.may_be_redundant for entity in entities)

@@ -1,4 +1,5 @@
-from avdecc_analyze.protocol.enums import MvuCommand
+from avdecc_analyze.protocol.aem import AvbInfo
+from avdecc_analyze.protocol.enums import AemCommand, MvuCommand
 from avdecc_analyze.protocol.flags import EntityCapabilities
 from avdecc_analyze.protocol.mvu import ClockDomainRef, MediaClockReferenceInfo
 from tests.rules.cases import case
@@ -160,3 +161,41 @@ def test_an_unchanged_fault_in_adverts_is_one_finding():
     net = Net()
     advertise_every(net.milan(entity_model_id=0), 6, 7)
     assert [(each.frame, each.count, each.related_frames) for each in net.findings()] == [(1, 3, (4, 5))]
+
+
+@case("adp-grandmaster-late")
+def test_a_new_grandmaster_waits_for_the_next_advert(net, fault):
+    device = net.milan()
+    net.wait(1)
+    device.notify(net.controller, AemCommand.GET_AVB_INFO, AvbInfo(gptp_grandmaster_id=7))
+    device.advert["gptp_grandmaster_id"] = 7
+    return advertise_every(device, 6 if fault else 3.9)
+
+
+@case("adp-adverts-stopped")
+def test_a_running_device_stops_advertising(net, fault):
+    device = net.milan()
+    net.wait(18)
+    if fault:
+        net.controller.ask(device, AemCommand.ENTITY_AVAILABLE)
+    net.wait(5)
+    return device
+
+
+def test_a_device_need_not_hear_the_discover_of_its_own_host():
+    net = Net()
+    device = net.milan()
+    net.controller.mac = device.mac
+    net.wait(0.5)
+    net.controller.discover()
+    net.wait(10, device)
+    assert net.faults() == []
+
+
+@case("adp-index-backwards")
+def test_an_index_that_no_restart_explains(net, fault):
+    device = net.milan()
+    device.advertise(available_index=50)
+    net.wait(6)
+    device.advertise(available_index=40 if fault else 1)
+    return device

@@ -96,3 +96,58 @@ def test_the_same_listener_again(net, fault):
 def test_refusal(net, fault):
     _, talker, _, request = connecting(net)
     talker.reply(request, status=AcmpStatus.TALKER_EXCLUSIVE * fault)
+
+
+@case("listener-status-state")
+def test_another_talker_without_a_disconnect(net, fault):
+    listener, other = net.ieee(), net.ieee()
+    net.controller.connect(listener, net.ieee())
+    if fault:
+        net.controller.connect(listener, other)
+    else:
+        command = net.controller.acmp(AcmpMessage.CONNECT_RX_COMMAND, listener, other)
+        listener.reply(command, status=AcmpStatus.LISTENER_EXCLUSIVE)
+    return listener
+
+
+@case("listener-status-state")
+def test_not_connected_though_it_is(net, fault):
+    listener, talker = net.ieee(), net.ieee()
+    net.controller.connect(listener, talker)
+    command = net.controller.acmp(AcmpMessage.DISCONNECT_RX_COMMAND, listener, talker if fault else net.ieee())
+    listener.reply(command, status=AcmpStatus.NOT_CONNECTED)
+
+
+@case("listener-status-state")
+def test_exclusive_though_it_is_free(net, fault):
+    listener, talker = net.ieee(), net.ieee()
+    net.controller.get_rx_state(listener) if fault else net.controller.connect(listener, net.ieee())
+    command = net.controller.acmp(AcmpMessage.CONNECT_RX_COMMAND, listener, talker)
+    listener.reply(command, status=AcmpStatus.LISTENER_EXCLUSIVE)
+
+
+@case("acmp-response-stream")
+def test_the_answer_is_always_of_sink_0(net, fault):
+    listener = net.ieee()
+    net.controller.get_rx_state(listener, 1, listener_unique_id=int(not fault))
+    return listener
+
+
+@case("talker-connection-listed")
+def test_a_connection_that_is_counted_but_not_listed(net, fault):
+    talker = net.ieee()
+    net.controller.connect(net.ieee(), talker)
+    command = net.controller.acmp(AcmpMessage.GET_TX_CONNECTION_COMMAND, None, talker, connection_count=int(not fault))
+    talker.reply(command, status=AcmpStatus.NO_SUCH_CONNECTION)
+    return talker
+
+
+def test_a_sink_that_waits_for_its_talker_is_exclusive_though_not_yet_connected():
+    net = Net()
+    listener, *_ = connecting(net)
+    other, talker = net.add_controller(), net.ieee()
+    for _ in range(2):
+        command = other.acmp(AcmpMessage.CONNECT_RX_COMMAND, listener, talker)
+        listener.reply(command, status=AcmpStatus.LISTENER_EXCLUSIVE)
+        other.get_rx_state(listener)
+    assert net.faults() == []

@@ -113,3 +113,17 @@ def test_probe_on_the_other_network(net, fault):
 def test_success_without_an_address(net, fault):
     talker = net.milan()
     talker.reply(net.milan().probe(talker), flags=FAST, **({} if fault else talker.stream))
+
+
+@case("acmp-unused-flags")
+def test_the_reserved_field(net, fault):
+    talker = net.milan()
+    net.controller.get_tx_state(talker, connected_listeners_entries=int(fault))
+    return talker
+
+
+@case("talker-stream-unusable", "warning")
+def test_no_stream_id(net, fault):
+    listener, talker = net.milan(), net.milan()
+    talker.reply(listener.probe(talker), flags=FAST, **talker.stream | {"stream_id": int(not fault)})
+    return talker

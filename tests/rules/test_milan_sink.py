@@ -5,8 +5,9 @@ from avdecc_analyze.protocol.aem import DescriptorRef, StreamInfo
 from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, DescriptorType, MvuCommand, ProbingStatus
 from avdecc_analyze.protocol.flags import AcmpFlags, MilanFeatures, StreamInfoFlags
 from avdecc_analyze.protocol.mvu import BindStream
+from tests import avb
 from tests.rules.cases import case
-from tests.scenario import Net
+from tests.scenario import GRANDMASTER, Net
 
 SINK = DescriptorRef(descriptor_type=DescriptorType.STREAM_INPUT)
 FAST = AcmpFlags.FAST_CONNECT
@@ -219,7 +220,6 @@ def test_probe_for_another_source(net, fault):
 @case("probe-binding")
 def test_the_repeat_is_a_copy(net, fault):
     listener, talker = net.milan(), net.milan()
-    net.controller.get_rx_state(listener)
     net.controller.bind(listener, talker)
     probe = listener.probe(talker)
     net.wait(0.2)
@@ -235,4 +235,130 @@ def test_repeat_after_an_answer(net, fault):
     talker.reply(probe, flags=FAST, **talker.stream)
     net.wait(0.19 if fault else 0)
     listener.send(probe)
+    return listener
+
+
+@case("sink-binding-reported")
+def test_asked_straight_after_the_bind(net, fault):
+    listener, talker = net.milan(), net.milan()
+    net.controller.settle(listener, talker)
+    net.controller.get_rx_state(listener) if fault else says_bound(net, listener, talker)
+    return listener
+
+
+def test_a_query_that_crosses_the_bind_may_have_the_old_answer():
+    net = Net()
+    listener, talker = net.milan(), net.milan()
+    query = net.add_controller().acmp(AcmpMessage.GET_RX_STATE_COMMAND, listener)
+    net.controller.settle(listener, talker)
+    listener.reply(query)
+    assert net.faults() == []
+
+
+@case("sink-stream-parameters")
+def test_stream_info_shows_that_rx_state_was_of_a_settled_sink(net, fault):
+    listener, talker = settled(net)
+    says_bound(net, listener, talker, **({} if fault else talker.stream))
+    says_status(net, listener, ProbingStatus.PROBING_COMPLETED, **talker.stream)
+    assert [each.frame for each in net.findings(select=SINK_RULES)] == [12] * fault
+
+
+@case("sink-registering-failed")
+def test_a_refusal_is_no_talker_failed(net, fault):
+    listener, talker = refused(net)
+    net.wait(1)
+    return says_bound(net, listener, talker, FAST | AcmpFlags.TALKER_FAILED * fault)
+
+
+@case("probe-overdue")
+def test_no_probe_after_a_power_cycle(net, fault):
+    listener, talker = settled(net)
+    listener.advertise()
+    listener.restart()
+    net.wait(2)
+    talker.advertise()
+    if not fault:
+        talker.reply(listener.probe(talker), flags=FAST, **talker.stream)
+    net.wait(2)
+    return listener
+
+
+def test_a_sink_may_settle_again_before_the_advert_that_shows_its_restart():
+    net = Net()
+    listener, talker = settled(net)
+    listener.advertise()
+    net.wait(5, talker)
+    talker.reply(listener.probe(talker), flags=FAST, **talker.stream)
+    listener.restart(1)
+    net.wait(15, listener, talker)
+    assert net.faults() == []
+
+
+@case("probe-unexpected")
+def test_probing_a_talker_that_has_departed(net, fault):
+    listener, talker = refused(net)
+    net.wait(1)
+    talker.depart() if fault else talker.advertise()
+    net.wait(3.5)
+    listener.probe(talker)
+    return listener
+
+
+def probe_twice(net, listener, talker):
+    """Bind, and probe again after the back-off."""
+    net.controller.get_rx_state(listener)
+    net.controller.bind(listener, talker)
+    for _ in range(2):
+        talker.reply(listener.probe(talker), status=AcmpStatus.TALKER_DEST_MAC_FAIL)
+        net.wait(4.2, listener, talker)
+    return listener
+
+
+@case("probe-other-grandmaster")
+def test_probing_a_talker_on_another_clock(net, fault):
+    return probe_twice(net, net.milan(), net.milan(gptp_grandmaster_id=GRANDMASTER + fault))
+
+
+def test_the_listener_may_have_joined_the_talkers_clock_since_its_last_advert():
+    net = Net()
+    listener, talker = net.milan(), net.milan(gptp_grandmaster_id=7)
+    listener.advert["gptp_grandmaster_id"] = 7
+    probe_twice(net, listener, talker)
+    assert net.faults() == []
+
+
+@case("sink-settled-without-attribute")
+def test_no_talker_attribute_ever_comes(net, fault):
+    listener, talker, switch = net.milan(), net.milan(), avb.bridge(net)
+    avb.leave_all(listener, switch)
+    net.controller.settle(listener, talker)
+    if not fault:
+        avb.declare(switch, talker.stream)
+    net.wait(12, listener, talker)
+    return listener
+
+
+def test_a_second_port_may_probe_before_it_has_advertised():
+    net = Net()
+    listener, talker, second = net.milan(), net.milan(), net.add_controller()
+    second.id = listener.id
+    net.controller.get_rx_state(listener)
+    net.controller.bind(listener, talker)
+    talker.reply(second.probe(talker), flags=FAST, **talker.stream)
+    net.wait(2)
+    assert net.faults() == []
+
+
+@case("probe-unexpected")
+def test_probing_a_talker_that_has_never_advertised(net, fault):
+    listener, talker = net.milan(), net.add_controller()
+    net.controller.get_rx_state(listener)
+    net.controller.bind(listener, talker)
+    probe = listener.probe(talker)
+    net.wait(0.2)
+    listener.send(probe)
+    net.wait(4.5)
+    if not fault:
+        talker.advertise()
+    listener.probe(talker)
     return listener

@@ -1,5 +1,5 @@
 from avdecc_analyze.protocol.aem import Counters, DescriptorRef, LockEntity, Name, NameRef, StreamInfo
-from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
+from avdecc_analyze.protocol.enums import AemCommand, AemStatus, DescriptorType
 from avdecc_analyze.rules.checks.notifications import IDENTIFY_ADDRESS, IDENTIFY_CONTROLLER
 from tests.rules.cases import case
 from tests.scenario import Net
@@ -185,3 +185,104 @@ def test_identify(net, fault):
     net.milan().notify(
         everyone, AemCommand.IDENTIFY_NOTIFICATION, DescriptorRef(descriptor_type=DescriptorType.CONTROL)
     )
+
+
+@case("notification-missing")
+def test_the_first_lock_is_not_notified(net, fault):
+    device, other = registered(net), net.add_controller()
+    other.register(device)
+    other.ask(device, AemCommand.LOCK_ENTITY, LockEntity(), LockEntity(locked_id=other.id))
+    if not fault:
+        device.notify(net.controller, AemCommand.LOCK_ENTITY, LockEntity(locked_id=other.id))
+    net.wait(3)
+    return device
+
+
+@case("notification-after-deregistration")
+def test_entry_stays_and_is_used_soon(net, fault):
+    device = registered(net)
+    if fault:
+        net.controller.ask(device, DEREGISTER)
+    net.wait(0.3)
+    device.notify(net.controller, SET_NAME, Name())
+
+
+@case("notification-after-deregistration")
+def test_entry_outlasts_a_power_cycle(net, fault):
+    device = registered(net)
+    device.advertise()
+    device.restart()
+    if not fault:
+        net.controller.register(device)
+    net.wait(1)
+    device.notify(net.controller, SET_NAME, Name())
+    return device
+
+
+def test_a_controller_may_register_before_the_advert_that_shows_the_restart():
+    net = Net()
+    device = registered(net)
+    device.advertise()
+    net.wait(5)
+    net.controller.register(device)
+    device.restart(1)
+    net.wait(1)
+    device.notify(net.controller, SET_NAME, Name())
+    assert net.faults() == []
+
+
+@case("notification-first-sequence")
+def test_a_new_entry_keeps_the_old_count(net, fault):
+    device = registered(net)
+    device.notify(net.controller, SET_NAME, Name(name="a"))
+    net.controller.ask(device, DEREGISTER)
+    net.controller.register(device)
+    device.notify(net.controller, SET_NAME, Name(name="b"), sequence_id=int(fault))
+    return device
+
+
+def tell_two(net, *names):
+    device, other = registered(net), net.add_controller()
+    other.register(device)
+    net.wait(2)
+    for controller, name in zip((net.controller, other, other, net.controller), names, strict=False):
+        device.notify(controller, SET_NAME, Name(name=name))
+    net.wait(2)
+    return device
+
+
+@case("notification-content")
+def test_two_controllers_hear_two_names(net, fault):
+    return tell_two(net, "new", "old" if fault else "new")
+
+
+def test_two_changes_may_be_told_in_any_order():
+    net = Net()
+    tell_two(net, "first", "second", "first", "second")
+    assert net.faults(select=["notification-content"]) == []
+
+
+@case("registration-refused")
+def test_no_room_for_one_that_is_listed(net, fault):
+    device = registered(net)
+    controller = net.controller if fault else net.add_controller()
+    controller.ask(device, AemCommand.REGISTER_UNSOLICITED_NOTIFICATION, status=AemStatus.NO_RESOURCES)
+    return device
+
+
+@case("registration-refused")
+def test_no_room_for_the_only_controller(net, fault):
+    device = net.milan()
+    net.controller.ask(device, AemCommand.REGISTER_UNSOLICITED_NOTIFICATION, status=AemStatus.NO_RESOURCES * fault)
+    return device
+
+
+@case("controller-checked-early")
+def test_one_early_check_needs_another_controller_to_explain_it(net, fault):
+    device = registered(net)
+    net.wait(10, device)
+    check(net, device, answered=True)
+    if not fault:
+        net.add_controller().advertise()
+    net.wait(35, device)
+    check(net, device, answered=True)

@@ -86,3 +86,39 @@ def test_the_holder_is_refused(net, fault):
 def test_a_read_is_refused(net, fault):
     device = lock(net.controller, net.milan())
     net.add_controller().ask(device, AemCommand.GET_NAME, NameRef(), Name(), status=LOCKED * fault)
+
+
+def unlock(controller, device, holder=0, **fields):
+    question, answer = LockEntity(flags=LockFlags.UNLOCK), LockEntity(flags=LockFlags.UNLOCK, locked_id=holder)
+    controller.ask(device, AemCommand.LOCK_ENTITY, question, answer, **fields)
+    return device
+
+
+@case("lock-not-expired")
+def test_still_locked_after_the_unlock(net, fault):
+    device, other = unlock(net.controller, lock(net.controller, net.milan())), net.add_controller()
+    rename(other, rename(other, device, LOCKED * fault), LOCKED * fault)
+    assert len(net.faults()) == fault
+    return device
+
+
+@case("lock-not-expired")
+def test_still_locked_after_a_power_cycle(net, fault):
+    device = lock(net.controller, net.milan())
+    device.advertise()
+    device.restart()
+    return rename(net.add_controller(), device, LOCKED * fault)
+
+
+def test_a_lock_may_be_taken_again_though_the_response_is_lost():
+    net = Net()
+    device = unlock(net.controller, lock(net.controller, net.milan()))
+    net.controller.ask(device, AemCommand.LOCK_ENTITY, LockEntity(), SILENCE)
+    rename(net.add_controller(), device, LOCKED)
+    assert net.faults() == []
+
+
+@case("ownership-released-by-another")
+def test_a_query_unlocks(net, fault):
+    device, other = lock(net.controller, net.milan()), net.add_controller()
+    return unlock(other, device) if fault else unlock(other, device, net.controller.id, status=LOCKED)

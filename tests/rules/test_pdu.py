@@ -12,7 +12,8 @@ from avdecc_analyze.protocol.aem import (
 )
 from avdecc_analyze.protocol.codec import encode
 from avdecc_analyze.protocol.descriptors import AudioMapping, StreamDescriptor
-from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus, DescriptorType
+from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus, DescriptorType, MvuCommand
+from avdecc_analyze.protocol.mvu import MilanInfo, MvuQuery
 from avdecc_analyze.protocol.records import Empty, Opaque
 from tests.rules.cases import case
 from tests.scenario import MULTICAST, Net
@@ -201,3 +202,19 @@ def test_listener_answers_as_a_talker(net, fault):
     message_type = AcmpMessage.CONNECT_TX_RESPONSE if fault else AcmpMessage.CONNECT_RX_RESPONSE
     listener.reply(command, message_type=message_type, status=AcmpStatus.LISTENER_TALKER_TIMEOUT)
     return listener
+
+
+@case("response-unsolicited-bit")
+def test_the_r_bit_in_a_response(net, fault):
+    device = net.milan()
+    net.controller.ask(device, MvuCommand.GET_MILAN_INFO, MvuQuery(), MilanInfo(protocol_version=1), u=int(fault))
+    net.wait(1)
+    assert len(net.faults()) == fault
+    return device
+
+
+@case("multicast-source")
+def test_a_group_address_as_the_source(net, fault):
+    net.controller.mac = bytes([2 + fault, 0, 0, 0, 0, 1])
+    net.controller.advertise()
+    return net.controller

@@ -1,3 +1,5 @@
+import pytest
+
 from avdecc_analyze.protocol.aem import Configuration
 from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand, AemStatus, MvuCommand
 from avdecc_analyze.protocol.mvu import MvuQuery
@@ -163,3 +165,55 @@ def test_no_retry(net, fault):
         net.controller.send(command, device)
     net.wait(12, device)
     return net.controller
+
+
+@case("response-mismatched")
+def test_a_probe_response_for_another_sink(net, fault):
+    listener, talker = net.ieee(), net.ieee()
+    talker.reply(listener.probe(talker), listener_unique_id=int(fault))
+    net.wait(3)
+    return talker
+
+
+@pytest.mark.parametrize("wrong", [{"sequence_id": 77}, {"controller_entity_id": 0}, {"u": 1}], ids=str)
+def test_a_garbled_response_gives_one_finding_at_its_own_frame(wrong):
+    net = Net()
+    device = net.milan()
+    frame = net.controller.ask(device, AemCommand.GET_CONFIGURATION, None, Configuration(), **wrong)
+    net.wait(1)
+    [finding] = [each for each in net.findings() if each.severity != "info"]
+    assert (finding.rule, finding.frame, finding.related_frames) == ("response-mismatched", frame, (frame - 1,))
+    assert f"{next(iter(wrong))} " in finding.message
+
+
+def test_a_lost_response_and_a_lost_command_are_cleared_by_the_retry():
+    net = Net()
+    device, command = talking(net)
+    device.respond(net.controller, command, sequence_id=command.sequence_id + 1)
+    net.wait(0.4)
+    net.controller.send(command, device)
+    device.respond(net.controller, command)
+    assert net.faults(select=["response-mismatched", "command-unanswered"]) == []
+
+
+def test_two_ports_of_a_controller_may_count_apart():
+    net = Net()
+    device, other_port = net.milan(), net.add_controller()
+    other_port.id = net.controller.id
+    net.wait(0.1)
+    other_port.ask(device, AVAILABLE)
+    net.wait(0.1)
+    net.controller.command(device, AVAILABLE, sequence_id=0)
+    assert net.faults() == []
+
+
+@pytest.mark.parametrize("retried", [True, False])
+def test_a_retry_shows_the_path_to_a_device_that_never_answers(retried):
+    net = Net()
+    device = net.ieee()
+    command = net.controller.command(device, AVAILABLE)
+    net.wait(0.25)
+    if retried:
+        net.controller.send(command, device)
+    net.wait(1)
+    assert net.faults() == [("command-unanswered", "warning")] * retried

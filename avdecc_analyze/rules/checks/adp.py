@@ -31,6 +31,7 @@ _STATIC = (
 )
 _EARLIEST, _LATEST = advertise.window(advertise.Input.TMR_DELAY)
 _, _AFTER_DISCOVER = advertise.window(advertise.Input.RCV_ADP_DISCOVER)
+_, _AFTER_GRANDMASTER = advertise.window(advertise.Input.GM_CHANGE)
 _MILAN_VALID_TIME = 10
 _STEADY = 150 * MILLISECOND  # five gaps drawn from 4 s fall this close together about once in 100,000
 _FLAPS = 3
@@ -148,6 +149,24 @@ def adp_available_index(event: Advert, _: Network) -> Verdict:
     return Fault(message, str(index + 1), str(index), [event.previous.frame], None if index else event.previous.time)
 
 
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 9.4.5.2", passes_on=(Advert,))
+def adp_index_backwards(event: Restarted, network: Network) -> Verdict:
+    """The available_index goes down only by starting again from 0.
+
+    Controllers and Milan listeners take any drop for a restart. This one is to a value that the entity cannot have
+    counted up to since its last advert.
+
+    Fix: keep one counter for each interface, and set it to 0 at start-up.
+    """
+    before, index = event.before.value.available_index, event.pdu.available_index
+    if event.counts_anew or index >= before or event.gap < SECOND:  # two taps may swap adverts that are close
+        return None
+    message = (
+        f"The available_index goes back from {before} to {index} in {duration(event.gap)}, too high for a restart."
+    )
+    return Fault(message, f"{before + 1} or 0", str(index), [event.before.frame], network.now)
+
+
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 6.1")
 def adp_static_fields(event: Advert, _: Network) -> Verdict:
     """The model ID, stream counts, capabilities and identify index stay the same while the entity is online.
@@ -249,11 +268,51 @@ def adp_discover_ignored(event: Advert, network: Network) -> Verdict:
     """
     if event.discover is None or not event.consecutive or not event.entity.is_device:
         return None
+    if event.discover.frame.source in event.entity.macs:  # a host need not hear its own multicast
+        return None
     waited, limit = network.now - event.discover.time, max(_AFTER_DISCOVER, valid_for(event.pdu) // 5)
     if waited <= limit + SLACK:
         return PASS
     message = f"An ENTITY_DISCOVER gets no advert within {duration(limit)}: the entity seems to stay in state WAITING."
     return Fault(message, f"at most {duration(limit)}", duration(waited), [event.discover.frame], event.discover.time)
+
+
+@rule(WARNING, "Milan 2019 9.3.5.7", MILAN)
+def adp_grandmaster_late(event: Advert, network: Network) -> Verdict:
+    """An entity advertises within 4 s of getting a new grandmaster.
+
+    Listeners that share the new grandmaster wait for that advert before they probe. GET_AVB_INFO shows when the entity
+    knew of it.
+
+    Fix: on a change of grandmaster, stop waiting and advertise after the random delay.
+    """
+    news = event.interface.news
+    if news is None or not event.consecutive or news.value != event.pdu.gptp_grandmaster_id:
+        return None
+    waited = network.now - news.time
+    if waited <= _AFTER_GRANDMASTER + SLACK:
+        return PASS
+    message = "A new grandmaster gets no advert within 4 s: the entity seems to stay in state WAITING."
+    return Fault(message, "at most 4 s", duration(waited), [news.frame], news.time)
+
+
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 9.3.5.5", passes_on=(Advert,))
+def adp_adverts_stopped(event: Expired, _: Network) -> Verdict:
+    """A device that is running goes on advertising.
+
+    It still sends other messages, but controllers drop it and Milan listeners stop probing it.
+
+    Fix: start the advertise timer again after every advert, also after one that answered a discover.
+    """
+    entity, advert, interface = event.entity, event.advert, event.interface
+    heard = entity.last_heard - advert.time
+    if not entity.is_device or entity.may_be_redundant or heard < valid_for(advert.value) * 0.75:
+        return None
+    message = (
+        f"The entity's adverts stop: none follows this one within its {duration(valid_for(advert.value))}, though it "
+        f"is still heard {duration(heard)} later."
+    )
+    return Fault(message, "another advert", "none", unless=lambda: interface.advert is not advert)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1")

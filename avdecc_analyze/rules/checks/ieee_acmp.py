@@ -1,6 +1,6 @@
 """IEEE connections: a listener passes on what its talker says, and both keep count."""
 
-from avdecc_analyze.machines.acmp import IEEE_TIMEOUTS, AcmpCommand, AcmpResponse
+from avdecc_analyze.machines.acmp import IEEE_TIMEOUTS, TO_LISTENER, AcmpCommand, AcmpResponse
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.ieee_acmp import Count, IeeeSink, Link
 from avdecc_analyze.machines.network import Network
@@ -11,7 +11,7 @@ from avdecc_analyze.machines.units import SECOND, SLACK, duration
 from avdecc_analyze.protocol.acmp import Acmpdu
 from avdecc_analyze.protocol.enums import AcmpMessage as Message
 from avdecc_analyze.protocol.enums import AcmpStatus as Status
-from avdecc_analyze.protocol.values import name_of
+from avdecc_analyze.protocol.values import eui64, name_of
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.wording import acmp_name, differences
 
@@ -161,6 +161,89 @@ def listener_state_reported(event: AcmpResponse, network: Network) -> Verdict:
     state = f"state {sink.state} since frame {shown.frame.number}"
     message = f"Sink {pdu.listener_unique_id} ({state}) reports {wrong[0]}, where {wrong[1]} is due."
     return Fault(message, wrong[1], wrong[0], [shown.frame], since=shown.time)
+
+
+@rule(WARNING, _CLAUSE, NOT_MILAN, topics=[Message.CONNECT_RX_RESPONSE, Message.DISCONNECT_RX_RESPONSE])
+def listener_status_state(event: AcmpResponse, network: Network) -> Verdict:
+    """A listener says LISTENER_EXCLUSIVE when it is connected elsewhere, and NOT_CONNECTED only when it is not.
+
+    A sink that changes talkers without a disconnect leaves the first one streaming. One that denies its connection
+    cannot be freed, and one that claims a connection cannot be used.
+
+    Fix: compare the command's talker and source with the sink's stored connection.
+    """
+    sink, command = _sink(event, network), event.command
+    shown, status = sink.shown, event.pdu.status
+    if command is None or shown is None or sink.was is Link.UNKNOWN or sink.overlapped or not sink.commands:
+        return None
+    connected = sink.was is Link.CONNECTED
+    here = connected and source_of(shown.value) == source_of(command)
+    left = any(each.value.message_type == Message.DISCONNECT_TX_COMMAND for each in sink.requests)
+    if event.topic == Message.DISCONNECT_RX_RESPONSE:
+        wrong, expected = here and status == Status.NOT_CONNECTED and not left, "SUCCESS"
+    elif connected:
+        wrong, expected = not (here or status or left), "LISTENER_EXCLUSIVE"
+    else:
+        wrong, expected = status == Status.LISTENER_EXCLUSIVE, "another status"
+    if not wrong:
+        return PASS
+    observed, talker = name_of(Status, status), eui64(command.talker_entity_id)
+    message = (
+        f"Sink {command.listener_unique_id} (state {sink.was} since frame {shown.frame.number}) answers {observed} "
+        f"for the talker {talker}, where {expected} is due."
+    )
+    return Fault(message, expected, observed, [shown.frame, *event.evidence], since=shown.time)
+
+
+@rule(ERROR, "IEEE 1722.1-2013 8.2.2; Milan 2019 8.3.1, 8.4")
+def acmp_response_stream(event: AcmpResponse, _: Network) -> Verdict:
+    """An ACMP response is about the sink or the source that its command named.
+
+    Controllers record the answer under the wrong stream. A Milan device is held to its fuller tables instead.
+
+    Fix: copy listener_unique_id and talker_unique_id from the command.
+    """
+    command, exchange, profile = event.command, event.exchange, event.entity.profile
+    if command is None or exchange is None or profile.milan:
+        return None
+    name = "listener_unique_id" if command.message_type in TO_LISTENER else "talker_unique_id"
+    expected, observed = getattr(command, name), getattr(event.pdu, name)
+    if observed == expected:
+        return PASS
+    message = (
+        f"The {acmp_name(event.pdu.message_type, event.entity)} has {name} {observed}; its command had {expected}."
+    )
+    return Fault(message, str(expected), str(observed), event.evidence, exchange.sent_at, unless=lambda: profile.milan)
+
+
+@rule(WARNING, _CLAUSE, NOT_MILAN, topics=[Message.GET_TX_CONNECTION_RESPONSE])
+def talker_connection_listed(event: AcmpResponse, network: Network) -> Verdict:
+    """GET_TX_CONNECTION gives a connected listener for each index below the connection_count, and none beyond.
+
+    Controllers find by it the connections that a listener has forgotten, and clear them.
+
+    Fix: answer from the list that gives the connection_count, with NO_SUCH_CONNECTION past its end.
+    """
+    pdu, command = event.pdu, event.command
+    source = network.ieee.source(event.entity, pdu.talker_unique_id)
+    shown, answered = source.shown, pdu.status in (Status.SUCCESS, Status.NO_SUCH_CONNECTION)
+    if command is None or not answered or source.state is Count.UNKNOWN or shown is None:
+        return None
+    index, count = command.connection_count, shown.value.connection_count
+    stranger = (
+        len(source.listeners) == count and (pdu.listener_entity_id, pdu.listener_unique_id) not in source.listeners
+    )
+    if (index >= count) if pdu.status else (index < count and not stranger):
+        return PASS
+    expected = "a connected listener" if index < count else "NO_SUCH_CONNECTION"
+    observed = (
+        "NO_SUCH_CONNECTION" if pdu.status else f"sink {pdu.listener_unique_id} of {eui64(pdu.listener_entity_id)}"
+    )
+    message = (
+        f"GET_TX_CONNECTION {index} of source {pdu.talker_unique_id} gives {observed}, where {expected} is due "
+        f"(its connection_count was {count} in frame {shown.frame.number})."
+    )
+    return Fault(message, expected, observed, [shown.frame, *event.evidence], since=shown.time)
 
 
 @rule(WARNING, _CLAUSE, NOT_MILAN, topics=_TALKER_RESPONSES)

@@ -176,16 +176,16 @@ def acmp_milan_status(event: AcmpResponse, _: Network) -> Verdict:
 
 @rule(WARNING, "Milan 2019 8.2.2", MILAN)
 def acmp_unused_flags(event: AcmpCommand | AcmpResponse, _: Network) -> Verdict:
-    """CLASS_B, SAVED_STATE and the two encryption flags should be clear in a Milan device's ACMP.
+    """CLASS_B, SAVED_STATE, the two encryption flags and the reserved field should be 0 in a Milan device's ACMP.
 
     Milan does not use them, but IEEE devices and controllers act on them.
 
     Fix: clear them, also where the command had them set.
     """
     unused = event.pdu.flags & _UNUSED_FLAGS
-    if not unused:
+    if not unused and not event.pdu.connected_listeners_entries:
         return PASS
-    names = flags(AcmpFlags, unused)
+    names = flags(AcmpFlags, unused) if unused else "its reserved field"
     return Fault(f"The {acmp_name(event.pdu.message_type, event.entity)} sets {names}, which should be 0.", "0", names)
 
 
@@ -265,9 +265,10 @@ def probe_wrong_port(event: AcmpCommand | AcmpResponse, network: Network) -> Ver
 
 @rule(ERROR, "Milan 2019 8.4.1; IEEE 1722.1-2013 8.2.2", topics=[Message.CONNECT_TX_RESPONSE])
 def talker_stream_unusable(event: AcmpResponse, _: Network) -> Verdict:
-    """A talker that accepts a probe or a connect gives a destination address for its stream.
+    """A talker that accepts a probe or a connect gives its stream's ID and destination address.
 
-    The listener otherwise waits for a stream that cannot exist. Other devices than Milan ones get a warning.
+    The listener otherwise waits for a stream that cannot exist. An ID of 0, and other devices than Milan ones, get
+    a warning.
 
     Fix: answer TALKER_DEST_MAC_FAIL until MAAP has given an address.
     """
@@ -275,7 +276,10 @@ def talker_stream_unusable(event: AcmpResponse, _: Network) -> Verdict:
     if pdu.status or pdu.flags & AcmpFlags.UDP:
         return None
     if pdu.stream_dest_mac not in (bytes(6), b"\xff" * 6):
-        return PASS
+        if pdu.stream_id:
+            return PASS
+        message = f"The {acmp_name(pdu.message_type, event.entity)} has status SUCCESS, but a stream_id of 0."
+        return Fault(message, "the stream's ID", "0", event.evidence, severity=WARNING)
     address = mac(pdu.stream_dest_mac)
     message = f"The {acmp_name(pdu.message_type, event.entity)} has status SUCCESS, but {address} for the address."
     severity = None if event.entity.profile.milan else WARNING

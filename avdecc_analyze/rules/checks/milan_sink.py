@@ -1,12 +1,15 @@
 """The Milan sink machine: when a listener probes, and whether it reports the state that it is in."""
 
+from avdecc_analyze.machines.discovery import Interface, clock_of
+from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.evidence import matches
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import MILAN
-from avdecc_analyze.machines.sink import Sink, Source, source_of
+from avdecc_analyze.machines.sink import Cue, Sink, Source, source_of
 from avdecc_analyze.machines.sink_reports import SinkReported
-from avdecc_analyze.machines.sink_table import State
-from avdecc_analyze.machines.sinks import Probed, ProbeOverdue
-from avdecc_analyze.machines.units import duration
+from avdecc_analyze.machines.sink_table import SETTLED, State, Talker
+from avdecc_analyze.machines.sinks import Probed, ProbeOverdue, StaysSettled
+from avdecc_analyze.machines.units import SECOND, duration
 from avdecc_analyze.protocol.enums import AcmpStatus
 from avdecc_analyze.protocol.flags import MilanFeatures
 from avdecc_analyze.protocol.values import eui64, name_of
@@ -14,16 +17,15 @@ from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.wording import differences
 
 # What made a probe due, by the last thing that happened to the sink.
+_AFTER_BACK_OFF = "a new probe is due after the back-off of 4 to 5 s", "8.3.5.30"
 _OVERDUE = {
-    "bound": ("a probe is due at once", "8.3.5.3"),
-    "probed": ("the unanswered probe is due again after 200 ms", "8.3.5.16"),
-    "its talker advertised": (
-        "a probe is due within 1 s of the back-off or of discovering the talker",
-        "8.3.5.9, 8.3.5.30",
-    ),
-    "its probe was refused": ("a new probe is due after the back-off of 4 to 5 s", "8.3.5.30"),
-    "repeated its probe": ("a new probe is due after the back-off of 4 to 5 s", "8.3.5.30"),
+    Cue.BOUND: ("a probe is due at once", "8.3.5.3"),
+    Cue.PROBED: ("the unanswered probe is due a retry after 200 ms", "8.3.5.16"),
+    Cue.ADVERTISED: ("a probe is due within 1 s of the back-off or of discovering the talker", "8.3.5.9, 8.3.5.30"),
+    Cue.REFUSED: _AFTER_BACK_OFF,
+    Cue.REPEATED: _AFTER_BACK_OFF,
 }
+_AFTER_RESTART = "a saved binding is due a probe, to connect again, within 1 s of discovering the talker", "8.3.5.2"
 
 
 def _fault(sink: Sink, says: str, expected: str, observed: str, network: Network) -> Fault:
@@ -110,6 +112,8 @@ def sink_probing_status(event: SinkReported, network: Network) -> Verdict:
     sink, account = event.sink, event.account
     if not (sink.bound and account.bound) or account.acmp_status is None or sink.restarted:
         return None
+    if sink.odd_report and account.states[0] in SETTLED:
+        return None  # it was that report which made it seem to be probing
     if sink.states.keys().isdisjoint(account.states):
         observed = " or ".join(account.states)
         return _fault(
@@ -151,15 +155,14 @@ def sink_stream_parameters(event: SinkReported | ProbeOverdue, network: Network)
     """A settled sink reports the stream ID, address and VLAN of the last PROBE_TX_RESPONSE.
 
     Controllers compare them with the talker's to tell whether the connection is right. GET_RX_STATE does not say
-    that the sink is settled, which only the lack of a new probe shows; that gives a warning.
+    that the sink is settled: where only the lack of a new probe shows it, that gives a warning.
 
     Fix: store the three values when the probe succeeds, and return them in GET_RX_STATE and GET_STREAM_INFO.
     """
-    sink, known = event.sink, event.sink.parameters
-    if isinstance(event, ProbeOverdue):
-        said = sink.odd_report.value if sink.odd_report else None
-    else:
-        said = event.account.parameters
+    sink, known, odd = event.sink, event.sink.parameters, event.sink.odd_report
+    said, at = (odd.value, odd.frame) if odd else (None, None)
+    if isinstance(event, SinkReported) and not (odd and event.account.states[0] in SETTLED):
+        said, at = event.account.parameters, None
     if known is None or said is None:
         return None
     wrong = differences(said._asdict(), known.value._asdict())
@@ -169,26 +172,51 @@ def sink_stream_parameters(event: SinkReported | ProbeOverdue, network: Network)
         return None  # it may be probing again, and then these fields are undefined
     message = f"Sink {sink.index} is settled, by frame {known.frame.number}, on {wrong[1]}, but reports {wrong[0]}."
     severity = WARNING if isinstance(event, ProbeOverdue) else None
-    return _unless_hidden(Fault(message, wrong[1], wrong[0], [known.frame], known.time, severity), sink, network)
+    fault = Fault(message, wrong[1], wrong[0], [known.frame, event.frame], known.time, severity, at=at)
+    return _unless_hidden(fault, sink, network)
+
+
+@rule(ERROR, "Milan 2019 8.3.5.7, 8.3.5.38, 8.3.5.44", MILAN)
+def sink_registering_failed(event: SinkReported, network: Network) -> Verdict:
+    """GET_RX_STATE sets REGISTERING_FAILED only for a settled sink.
+
+    The flag says that a Talker Failed attribute is registered, and sends the user to look at the network's bandwidth.
+
+    Fix: take it from MSRP alone. A refused or unanswered probe goes into the ACMP status of GET_STREAM_INFO.
+    """
+    sink = event.sink
+    if not (sink.bound and event.account.bound) or State.SETTLED_RSV_OK in sink.states or sink.odd_report:
+        return None
+    if not event.account.registering_failed:
+        return PASS
+    fault = _fault(sink, "sets REGISTERING_FAILED in GET_RX_STATE while it is probing", "0", "1", network)
+    if sink.answer is None or sink.states.keys() != {State.PRB_W_RETRY}:  # a lost response may have settled it
+        fault.severity = WARNING
+    return fault
 
 
 @rule(WARNING, "Milan 2019 8.3.5.3, 8.3.5.16, 8.3.5.30", MILAN, passes_on=(Probed,))
 def probe_overdue(event: ProbeOverdue, network: Network) -> Verdict:
     """A bound sink keeps probing a talker that it has discovered, until it has settled.
 
-    It probes at once after a bind, once more after 200 ms of silence, and again 4 to 5 s after each failure. A sink
-    that stops never gets its audio, even when the talker recovers.
+    It probes at once after a bind, once more after 200 ms of silence, again 4 to 5 s after each failure, and after
+    a power cycle. A sink that stops never gets its audio, even when the talker recovers.
 
     Fix: run TMR_NO_RESP, TMR_RETRY and TMR_DELAY, and treat a refusal like a timeout.
     """
     sink = event.sink
     if sink.odd_report:
         return None
-    due, clause = _OVERDUE.get(sink.trail[-1].value, ("a probe is due within 1 s", "8.3.5.10"))
+    last = sink.trail[-1]
+    due, clause = (
+        _AFTER_RESTART if sink.restarted else _OVERDUE.get(last.value, ("a probe is due within 1 s", "8.3.5.10"))
+    )
     fault = _fault(
         sink, f"does not probe again: {due}" if sink.probe else f"sends no probe: {due}", "a probe", "none", network
     )
     fault.reference = f"Milan 2019 {clause}"
+    if sink.restarted:
+        fault.since = last.time
     return fault
 
 
@@ -206,6 +234,68 @@ def probe_unexpected(event: Probed, network: Network) -> Verdict:
         return PASS if sink.bound else None
     after = f" {duration(network.now - sink.probe.time)} after its last probe" if sink.probe else ""
     return _fault(sink, f"probes{after}, when none is due", "no probe", "a probe", network)
+
+
+def _only_port(entity: Entity | None, since: int, network: Network) -> Interface | None:
+    """An entity's one interface, if it has kept its grandmaster from before that time."""
+    if entity is None or entity.may_be_redundant:
+        return None
+    ports = network.discovery.interfaces.get(entity, {}).values()
+    return next((each for each in ports if each.grandmaster_since < since), None)
+
+
+@rule(WARNING, "Milan 2019 8.3.5.30, 9.4.5.1", MILAN)
+def probe_other_grandmaster(event: Probed, network: Network) -> Verdict:
+    """After the probe that a bind calls for, a sink probes only a talker with its own grandmaster and domain.
+
+    It otherwise settles on a stream whose timestamps mean nothing to it.
+
+    Fix: ignore an advert whose gptp_grandmaster_id or gptp_domain_number is not the port's own.
+    """
+    sink, since = event.sink, event.sink.searching_since
+    if since is None or sink.probe is None or network.now - sink.probe.time < SECOND or not event.allowed:
+        return None
+    own = _only_port(sink.entity, since, network)
+    other = _only_port(network.directory.get(event.pdu.talker_entity_id), since, network)
+    if not (own and other and own.advert and other.advert):
+        return None
+    adverts = own.advert, other.advert
+    if clock_of(own.advert.value) == clock_of(other.advert.value):
+        return PASS
+    expected, observed = (
+        f"{eui64(each.value.gptp_grandmaster_id)} in domain {each.value.gptp_domain_number}" for each in adverts
+    )
+    fault = _fault(
+        sink, f"probes again a talker whose grandmaster is {observed}, not {expected}", expected, observed, network
+    )
+    fault.related, fault.since, hidden = [*fault.related, *(each.frame for each in adverts)], since, fault.unless
+    # An advert lags behind a new grandmaster, so each end has to confirm the old one afterwards.
+    now, ports = network.now, (own, other)
+    fault.unless = lambda: bool(hidden and hidden()) or not all(each.keeps_grandmaster(since, now) for each in ports)
+    return fault
+
+
+@rule(WARNING, "Milan 2019 8.3.5.36", MILAN)
+def sink_settled_without_attribute(event: StaysSettled, network: Network) -> Verdict:
+    """A sink that has had no matching talker attribute for 10 s goes back to probing.
+
+    The talker may have changed its stream's address since it was probed. A sink that goes on waiting never finds out.
+
+    Fix: start TMR_NO_TK when a probe succeeds, and stop it only for an attribute with the same ID, address and VLAN.
+    """
+    sink, settled = event.sink, event.parameters
+    port = network.srp.port_of(sink.entity, sink.probe.frame if sink.probe else None)
+    peer = network.srp.peer_of(port) if port else None
+    if peer is None or peer.whole_from > network.now or sink.talker is not Talker.DISCOVERED:
+        return None
+    attributes = network.srp.reservation(settled.value.stream_id).talkers.values()
+    if any(matches(each.value, settled.value) for each in attributes):
+        return PASS
+    late = sink.trail[-1].value is Cue.ADVERTISED and network.now - sink.trail[-1].time < 2 * SECOND
+    if late or State.SETTLED_RSV_OK not in sink.states:
+        return None  # it has only just discovered its talker, or probe-overdue is waiting for it
+    says = "stays settled for more than 10 s with no matching MSRP talker attribute, and does not probe again"
+    return _fault(sink, says, "a new probe", "none", network)
 
 
 @rule(ERROR, "Milan 2019 8.3.5.3, 8.3.5.10, 8.3.5.16", MILAN)

@@ -1,12 +1,22 @@
 """Notifications: who is told of what, in which order, and how an entity watches its controllers."""
 
-from avdecc_analyze.machines.aecp import Notification
+from avdecc_analyze.machines.aecp import Notification, Report
+from avdecc_analyze.machines.bus import Needs
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.notices import NoticeDue
 from avdecc_analyze.machines.profile import MILAN
-from avdecc_analyze.machines.registrations import Checked, CheckFailed, Notified, Standing, Unaware, Unchecked
+from avdecc_analyze.machines.registrations import (
+    GONE,
+    Checked,
+    CheckFailed,
+    Diverged,
+    Notified,
+    Standing,
+    Unaware,
+    Unchecked,
+)
 from avdecc_analyze.machines.units import SECOND, SLACK, duration
-from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
+from avdecc_analyze.protocol.enums import AemCommand, AemStatus, DescriptorType
 from avdecc_analyze.protocol.records import field_of
 from avdecc_analyze.protocol.values import eui64, mac, name_of
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
@@ -14,7 +24,13 @@ from avdecc_analyze.rules.wording import differences, listed, message_name, plac
 
 IDENTIFY_ADDRESS = bytes.fromhex("91e0f0010001")
 IDENTIFY_CONTROLLER = 0x90E0F0FFFE010001
+_REGISTER = AemCommand.REGISTER_UNSOLICITED_NOTIFICATION
 _DEREGISTER = AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION
+
+
+def _others_heard(controller_entity_id: int, network: Network) -> bool:
+    """Whether the capture shows any sign of another controller."""
+    return any(each.is_controller and each.entity_id != controller_entity_id for each in network.directory)
 
 
 @rule(WARNING, "Milan 2019 7.5.1", MILAN)
@@ -38,6 +54,64 @@ def notification_sequence(event: Notified, _: Network) -> Verdict:
     controller = eui64(entry.controller_entity_id)
     message = f"The sequence_id of notifications to {controller} goes from {last.value} to {observed}: {what}."
     return Fault(message, str(expected), str(observed), [last.frame], since=last.time)
+
+
+@rule(WARNING, "Milan 2019 7.3.21", MILAN)
+def notification_first_sequence(event: Notified, _: Network) -> Verdict:
+    """The notifications of a new registration are numbered from 0.
+
+    The controller otherwise takes it that it has missed some. An entry is known to be new only if the capture shows
+    the old one go: a controller that registers again while it is still listed keeps its count.
+
+    Fix: set the sequence ID to 0 when creating the entry.
+    """
+    entry, observed = event.registration, event.pdu.sequence_id
+    if entry.removed is None or entry.standing is not Standing.REGISTERED:
+        return None
+    if not observed:
+        return PASS
+    message = (
+        f"The first notification to {eui64(entry.controller_entity_id)} has sequence_id {observed}, not 0, though "
+        f"frame {entry.removed.frame.number} had ended its old registration."
+    )
+    return Fault(message, "0", str(observed), [entry.removed.frame, entry.since.frame], entry.removed.time)
+
+
+@rule(WARNING, "Milan 2019 7.5.1", MILAN, passes_on=(Notified,))
+def notification_content(event: Diverged, _: Network) -> Verdict:
+    """All controllers are told the same of a change.
+
+    They otherwise show different values until the next one.
+
+    Fix: build the payload once, and change only the address, the controller's ID and the sequence_id for each.
+    """
+    controllers = listed(eui64(each.registration.controller_entity_id) for each in (event.first, event.second))
+    message = f"The payload of one {message_name(event.second.pdu, event.entity)} differs between {controllers}."
+    return Fault(message, "the same payload", "two payloads", [event.first.frame], event.since)
+
+
+@rule(WARNING, "Milan 2019 6.4.2, 7.3.21", MILAN, topics=[_REGISTER], needs=Needs.REGISTRATION)
+def registration_refused(event: Report, network: Network) -> Verdict:
+    """NO_RESOURCES is only for a controller that needs a new entry in a full list.
+
+    The controller gets no updates. The list has room for one at least, and one that is in it takes no more.
+
+    Fix: look for an entry with the same ID, address and port before creating one.
+    """
+    if event.status != AemStatus.NO_RESOURCES:
+        return None if event.status else PASS
+    entity, controller, frame = event.entity, event.pdu.controller_entity_id, event.frame
+    entry = network.registrations.find(entity, controller, frame.destination, frame.source)
+    refusal = f"The registration of {eui64(controller)} gets NO_RESOURCES"
+    if entry and entry.standing is Standing.REGISTERED and frame.destination:
+        message = f"{refusal}, though it has been registered since frame {entry.since.frame.number}."
+        return Fault(message, "SUCCESS", "NO_RESOURCES", [entry.since.frame, *event.evidence], entry.since.time)
+    if not entity.absences or network.registrations.listening(entity, network.now):
+        return None
+    message = f"{refusal}, though no other controller has been heard since the entity started."
+    fault = Fault(message, "SUCCESS", "NO_RESOURCES", event.evidence, event.asked_at)
+    fault.unless = lambda: _others_heard(controller, network)
+    return fault
 
 
 @rule(WARNING, "Milan 2019 6.4.2, 7.5.1", MILAN)
@@ -99,18 +173,18 @@ def notification_counter_rate(event: Notified, network: Network) -> Verdict:
     return Fault(message, "at least 1 s", duration(gap), [last.frame], last.time, severity)
 
 
-@rule(WARNING, "IEEE 1722.1-2013 7.4.38; Milan 2019 7.3.22")
+@rule(WARNING, "IEEE 1722.1-2013 7.4.38; Milan 2019 6.4.2, 7.3.22")
 def notification_after_deregistration(event: Notified, network: Network) -> Verdict:
-    """A controller that has deregistered, or has been dropped, gets no more notifications.
+    """A controller gets no more notifications once it has deregistered, has been dropped, or the entity has restarted.
 
     Its entry stays in use, and a list with few entries soon has no room for new controllers.
 
-    Fix: remove the entry that matches the controller's ID, address and port.
+    Fix: remove the entry that matches the controller's ID, address and port, and do not save the list.
     """
     entry = event.registration
-    if entry.standing not in (Standing.DEREGISTERED, Standing.DROPPED):
+    if entry.standing not in GONE:
         return PASS if entry.standing is Standing.REGISTERED else None
-    if network.now - entry.since.time <= SECOND:
+    if network.now - entry.since.time <= SLACK:
         return None
     name, controller = message_name(event.pdu, event.entity), eui64(entry.controller_entity_id)
     message = f"A {name} goes to {controller} (state {entry.standing} since frame {entry.since.frame.number})."
@@ -138,16 +212,19 @@ def controller_checked_early(event: Checked, network: Network) -> Verdict:
     """A registered controller is checked no sooner than 30 s after it was last heard.
 
     With many devices, faster checks keep a controller busy. A full list of controllers is cause for one early check,
-    so only two in a row count.
+    so where there are other controllers only two in a row count.
 
     Fix: draw the timer between 30 and 60 s, and restart it at each command and each answer.
     """
     entry = event.registration
-    if entry.early_checks < 2:
+    if not entry.early_checks:
         return PASS
     silent = duration(network.now - entry.active.time)
-    message = f"CONTROLLER_AVAILABLE goes to {eui64(entry.controller_entity_id)} again after only {silent} of silence."
-    return Fault(message, "30 to 60 s", silent, [entry.active.frame], since=entry.active.time)
+    message = f"CONTROLLER_AVAILABLE goes to {eui64(entry.controller_entity_id)} after only {silent} of silence."
+    fault = Fault(message, "30 to 60 s", silent, [entry.active.frame], since=entry.active.time)
+    if entry.early_checks == 1:
+        fault.unless = lambda: _others_heard(entry.controller_entity_id, network)
+    return fault
 
 
 @rule(WARNING, "Milan 2019 7.5.3", MILAN, passes_on=(Checked,))

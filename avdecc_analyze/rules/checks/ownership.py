@@ -5,7 +5,7 @@ from avdecc_analyze.machines.aecp import MvuReport, Report
 from avdecc_analyze.machines.bus import Needs
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.network import Network
-from avdecc_analyze.machines.ownership import LOCK_LIFE, Claim, Hold, holder_in, releases
+from avdecc_analyze.machines.ownership import CHANGES, Claim, Hold, Move, holder_in, releases
 from avdecc_analyze.machines.profile import ANY, MILAN, MILAN_1_3, NOT_MILAN
 from avdecc_analyze.machines.units import duration
 from avdecc_analyze.protocol.aem import AcquireEntity, LockEntity
@@ -29,9 +29,8 @@ _BLOCKED: dict[object, str] = {
     AemCommand.ADD_AUDIO_MAPPINGS: "7.3.27",
     AemCommand.REMOVE_AUDIO_MAPPINGS: "7.3.28",
 }
-_CHANGING = ("SET_", "WRITE_", "ADD_", "REMOVE_", "INCREMENT_", "DECREMENT_", "REBOOT", "START_", "STOP_", "ABORT_")
-_CHANGES = [command for command in AemCommand if command.name.startswith(_CHANGING)]
 _MVU_CHANGES = [command for command in MvuCommand if not command.name.startswith("GET_")]
+_ENDINGS = {Move.OVER: "granted it for a minute", Move.RELEASED: "unlocked it", Move.RESTART: "showed a restart"}
 _CLAIMS = AemCommand.ACQUIRE_ENTITY, AemCommand.LOCK_ENTITY
 _BINDS = AcmpMessage.CONNECT_RX_RESPONSE, AcmpMessage.DISCONNECT_RX_RESPONSE
 
@@ -60,7 +59,7 @@ def _other_sources(verdict: Verdict, event: Report) -> Verdict:
     return verdict
 
 
-@rule(ERROR, "IEEE 1722.1-2013 7.4.2; Milan 2019 7.3", topics=_CHANGES, needs=Needs.CHANGES)
+@rule(ERROR, "IEEE 1722.1-2013 7.4.2; Milan 2019 7.3", topics=CHANGES, needs=Needs.CHANGES)
 def lock_not_enforced(event: Report, network: Network) -> Verdict:
     """A locked entity refuses changes from other controllers.
 
@@ -99,7 +98,7 @@ def lock_not_enforced_bind(event: AcmpResponse, network: Network) -> Verdict:
     return _overridden(event, network.ownership.locks[event.entity], "locked", "CONTROLLER_NOT_AUTHORIZED")
 
 
-@rule(ERROR, "IEEE 1722.1-2013 7.4.1", NOT_MILAN, topics=_CHANGES, needs=Needs.CHANGES)
+@rule(ERROR, "IEEE 1722.1-2013 7.4.1", NOT_MILAN, topics=CHANGES, needs=Needs.CHANGES)
 def acquire_not_enforced(event: Report, network: Network) -> Verdict:
     """An acquired entity refuses changes from other controllers.
 
@@ -160,23 +159,53 @@ def ownership_holder_named(event: Report, network: Network) -> Verdict:
     return Fault(message, eui64(due), eui64(named), related, since=holder.time if holder else None)
 
 
-@rule(WARNING, "IEEE 1722.1-2013 7.4.2; Milan 2019 7.3.2", topics=[AemCommand.LOCK_ENTITY], needs=Needs.CHANGES)
+@rule(
+    WARNING,
+    "IEEE 1722.1-2013 7.4.2; Milan 2019 6.4.1, 7.3.2",
+    topics=[AemCommand.LOCK_ENTITY, *CHANGES],
+    needs=Needs.CHANGES,
+)
 def lock_not_expired(event: Report, network: Network) -> Verdict:
-    """A lock ends a minute after it was last granted.
+    """A lock ends a minute after it was last granted, when its holder unlocks it, and at a power cycle.
 
-    A controller that crashes would otherwise keep everyone out until the device is restarted.
+    A controller that crashes would otherwise keep everyone out until the device is restarted. A new lock by a
+    controller that the capture does not show looks the same, except to LOCK_ENTITY, which names the holder.
 
-    Fix: start a 60 s timer at each granted LOCK_ENTITY.
+    Fix: start a 60 s timer at each granted LOCK_ENTITY, and do not save the lock.
     """
-    claim = network.ownership.locks[event.entity]
-    holder = claim.holder
-    if holder is None or not claim.lapsed or event.pdu.u:
+    ended = network.ownership.locks[event.entity].ended
+    if ended is None or event.pdu.u or event.asked_at < ended[1].time:
         return None
-    if event.status != AemStatus.ENTITY_LOCKED or field_of(event.payload, "locked_id") != holder.value:
+    how, holder = ended
+    if event.status != AemStatus.ENTITY_LOCKED or field_of(event.payload, "locked_id") not in (None, holder.value):
         return PASS
     age = duration(network.now - holder.time)
-    message = f"The entity is still locked by {eui64(holder.value)} {age} after frame {holder.frame.number} granted it."
-    return Fault(message, f"free after {duration(LOCK_LIFE)}", age, [holder.frame, *event.evidence], holder.time)
+    message = (
+        f"The entity is still locked by {eui64(holder.value)} {age} after frame {holder.frame.number} {_ENDINGS[how]}."
+    )
+    return Fault(message, "no lock", "ENTITY_LOCKED", [holder.frame, *event.evidence], holder.time)
+
+
+@rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 7.3.2", topics=_CLAIMS, needs=Needs.CHANGES)
+def ownership_released_by_another(event: Report, network: Network) -> Verdict:
+    """Only its holder ends a lock or an acquisition.
+
+    Controllers send UNLOCK just to ask whether an entity is locked, and are then told that it is free.
+
+    Fix: answer another controller with ENTITY_LOCKED or ENTITY_ACQUIRED and the holder's ID, and change nothing.
+    """
+    payload, ownership = event.payload, network.ownership
+    if not isinstance(payload, LockEntity | AcquireEntity) or payload.descriptor_type != DescriptorType.ENTITY:
+        return None
+    if not releases(payload) or (not event.status and holder_in(payload) not in (0, event.pdu.controller_entity_id)):
+        return None
+    if isinstance(payload, LockEntity):
+        verdict = _overridden(event, ownership.locks[event.entity], "locked", "ENTITY_LOCKED")
+    else:
+        verdict = _overridden(event, ownership.acquisitions[event.entity], "acquired", "ENTITY_ACQUIRED")
+    if isinstance(verdict, Fault):
+        verdict.severity = WARNING
+    return verdict
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 8.3.5.3", needs=Needs.CHANGES)

@@ -238,6 +238,21 @@ def multicast_destination(event: Advert | Departing | Discover | AcmpCommand | A
     return Fault(message, mac(ADP_ACMP_ADDRESS), mac(destination), severity=severity)
 
 
+@rule(ERROR, "IEEE 802.3")
+def multicast_source(event: Advert | Departing | Discover, _: Network) -> Verdict:
+    """An entity's source address is not a group address.
+
+    Bridges drop such frames, and commands that are sent to the address go to every port.
+
+    Fix: use the port's own MAC address, whose first byte is even.
+    """
+    source = event.frame.source
+    if not source[0] & 1:
+        return PASS
+    message = f"The {message_name(event.pdu, event.entity)} has the multicast address {mac(source)} as its source."
+    return Fault(message, "a unicast address", mac(source))
+
+
 @rule(WARNING, "IEEE 1722.1-2013 9.2.1")
 def aecp_destination(event: AecpCommand | AecpResponse | Notification, _: Network) -> Verdict:
     """AECP is unicast, and a response goes back to where its command came from.
@@ -275,6 +290,23 @@ def command_unsolicited_bit(event: AecpCommand, _: Network) -> Verdict:
     if not getattr(event.pdu, "u", 0):
         return PASS
     return Fault(f"The {message_name(event.pdu, event.entity)} has the unsolicited bit set.", "u 0", "u 1")
+
+
+@rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.2")
+def response_unsolicited_bit(event: AecpResponse, _: Network) -> Verdict:
+    """The response to a command has the u bit clear, which in MVU's first edition is the reserved bit r.
+
+    The controller takes it for a notification, or for another command_type, and its command times out.
+
+    Fix: clear the top bit of the command_type word, except in a notification.
+    """
+    if not getattr(event.pdu, "u", 0):
+        return PASS
+    if event.exchange is None or field_of(event.exchange.pdu, "u"):  # the controller's fault, mirrored
+        return None
+    bit = "reserved r bit, later the unsolicited bit," if isinstance(event.pdu, MvuPdu) else "unsolicited bit"
+    message = f"The response to the {message_name(event.exchange.pdu, event.entity)} has the {bit} set."
+    return Fault(message, "u 0", "u 1", event.exchange.attempts[:])
 
 
 @rule(WARNING, "IEEE 1722.1-2013 8.2.1.6, 9.2.1.1.6; Milan 2019 7.2.3")

@@ -12,6 +12,7 @@ from avdecc_analyze.machines.exchanges import (
     Stage,
     Unanswered,
     Unasked,
+    garbled,
 )
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import ANY, MILAN
@@ -21,7 +22,7 @@ from avdecc_analyze.protocol.aecp import AddressAccessPdu, AemPdu, MvuPdu
 from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand, AemStatus
 from avdecc_analyze.protocol.flags import EntityCapabilities
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.wording import message_name
+from avdecc_analyze.rules.wording import differences, message_name
 
 _AECP, _ACMP, _MILAN_ACMP = "IEEE 1722.1-2013 9.2.1.2.5", "IEEE 1722.1-2013 8.2.2", "Milan 2019 8.2.3"
 _BOTH = "IEEE 1722.1-2013 8.2.2, 9.2.1.2.5; Milan 2019 7.2.4, 8.2.3"
@@ -52,6 +53,11 @@ def _from_listener(exchange: Exchange) -> bool:
     return isinstance(exchange.pdu, Acmpdu) and exchange.pdu.message_type in acmp.FROM_LISTENER
 
 
+def _other_port(event: Repeated) -> bool:
+    """Whether the two commands left by two ports of a controller, which may count apart."""
+    return event.frame.source != event.earlier.attempts[-1].source
+
+
 def _silence_is_legal(exchange: Exchange) -> bool:
     pdu, entity = exchange.pdu, exchange.responder
     if isinstance(pdu, Acmpdu):  # a talker may ignore a probe at its other port, or not be on the prober's network
@@ -75,6 +81,8 @@ def command_unanswered(event: Unanswered, _: Network) -> Verdict:
     exchange = event.exchange
     if exchange.pdu.problems or not (isinstance(exchange.pdu, Acmpdu) or type(exchange.pdu) in _PROMISED_BY):
         return None
+    if exchange.lookalike:
+        return None
     retried = "and its retry are" if len(exchange.attempts) > 1 else "is"
     limit = duration(exchange.timeout)
     return Fault(
@@ -87,6 +95,29 @@ def command_unanswered(event: Unanswered, _: Network) -> Verdict:
         reference=_clause(exchange),
         unless=lambda: exchange.response is not None,
     )
+
+
+@rule(WARNING, "IEEE 1722.1-2013 8.2.1, 9.2.1.1.10; Milan 2019 8.3.5.18", passes_on=(Response,))
+def response_mismatched(event: Unanswered, _: Network) -> Verdict:
+    """A response has the type, the sequence_id and the IDs by which its command's sender knows it.
+
+    The sender ignores any other, and times out as if none had come. Two lost frames, this command's response and
+    another's command, look the same.
+
+    Fix: copy the header from the command, and change only the message type and the status.
+    """
+    exchange, lookalike = event.exchange, event.exchange.lookalike
+    if lookalike is None:
+        return None
+    due = garbled(exchange.pdu, lookalike.value)
+    wrong = differences({name: getattr(lookalike.value, name, None) for name in due}, due)
+    if wrong is None:
+        return None
+    how = "is marked unsolicited, with" if "u" in due else "has"
+    message = f"The {_name(exchange)} is left unanswered: the response {how} {wrong[0]}, where {wrong[1]} is due."
+    fault = Fault(message, wrong[1], wrong[0], exchange.attempts, exchange.sent_at, at=lookalike.frame)
+    fault.unless = lambda: exchange.response is not None
+    return fault
 
 
 @rule(WARNING, _BOTH)
@@ -212,7 +243,7 @@ def retry_early(event: Repeated, network: Network) -> Verdict:
         network.now - earlier.last_sent_at,
         acmp.MILAN_TIMEOUT if isinstance(earlier.pdu, Acmpdu) else aecp.TIMEOUT,
     )
-    if gap >= limit - 3 * _PATH or event.frame.source != earlier.attempts[-1].source:
+    if gap >= limit - 3 * _PATH or _other_port(event):
         return PASS
     message = f"The {_name(earlier)} is retried after {duration(gap)}, before its timeout of {duration(limit)}."
     return Fault(message, f"at least {duration(limit)}", duration(gap), earlier.attempts[:])
@@ -227,7 +258,7 @@ def retry_after_response(event: Repeated, network: Network) -> Verdict:
     Fix: check the response first: a controller drops one of the wrong size or from the wrong address.
     """
     earlier = event.earlier
-    if not event.same or earlier.response is None or _from_listener(earlier):
+    if not event.same or earlier.response is None or _from_listener(earlier) or _other_port(event):
         return None
     if network.now - earlier.answered_at < 3 * _PATH or earlier.faulty:  # the two crossed, or it had cause
         return None
@@ -244,7 +275,7 @@ def sequence_id_reused(event: Repeated, _: Network) -> Verdict:
     Fix: add one for each command, and keep the number only for a retry.
     """
     earlier = event.earlier
-    if event.same or _from_listener(earlier) or earlier.stage is Stage.TIMED_OUT:
+    if event.same or _from_listener(earlier) or earlier.stage is Stage.TIMED_OUT or _other_port(event):
         return None
     message = f"A new command reuses sequence_id {earlier.pdu.sequence_id} of the {_name(earlier)} just before."
     return Fault(message, "a new sequence_id", str(earlier.pdu.sequence_id), earlier.attempts[:], earlier.sent_at)
