@@ -1,0 +1,60 @@
+"""Times the whole command, with all rules on, in alternation with a tshark that only decodes."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import click
+import inputs
+
+OURS = [str(Path(sys.executable).with_name("avdecc-analyze"))]
+TSHARK = "tshark -n --disable-protocol aaf -Y ieee17221 -T fields -e frame.number -e ieee17221.command_type -r"
+
+
+def run(command: list[str], environment: dict[str, str]) -> tuple[float, float]:
+    """Seconds on the wall, and peak memory in MB."""
+    start = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise click.ClickException(f"{' '.join(command)} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / 1000
+
+
+def row(name: str, path: Path, commands: list[list[str]], rounds: int, environment: dict[str, str]) -> str:
+    runs = [[run([*command, str(path)], environment) for command in commands] for _ in range(rounds)]
+    results = [(median(each[0] for each in tool), max(each[1] for each in tool)) for tool in zip(*runs, strict=True)]
+    cells = [f"{seconds:.2f} s, {memory:.0f} MB" for seconds, memory in results]
+    cells += [f"{results[0][0] / results[1][0]:.2f}"] if len(results) > 1 else ["", ""]
+    return f"| {name} | {' | '.join(cells)} |"
+
+
+@click.command(help=__doc__)
+@click.option("--rounds", default=5, show_default=True, help="Runs of each command; the median counts.")
+@click.option(
+    "--tenfold", is_flag=True, help="Also time inputs ten times the size, without tshark. Needs 3 GB of disk."
+)
+def main(rounds: int, tenfold: bool) -> None:
+    if not shutil.which("tshark"):
+        raise click.ClickException("tshark is not installed")
+    with tempfile.TemporaryDirectory() as scratch:
+        # An installed package has its bytecode compiled; a checkout gets it from the first run.
+        environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": scratch}
+        both, path = [OURS, TSHARK.split()], Path(scratch, "input.pcapng")
+        run([*OURS, str(inputs.write(path, inputs.streams(100_000)))], environment)
+        click.echo("| Input | avdecc-analyze | tshark | Time, ours over tshark's |\n|---|---|---|---|")
+        click.echo(row(f"`{inputs.ENUMERATION.name}`", inputs.ENUMERATION, both, rounds, environment))
+        for make, usual in ((inputs.streams, 1_000_000), (inputs.control, 200_000)):
+            for count in (usual, 10 * usual)[: 1 + tenfold]:
+                inputs.write(path, make(count))
+                name = f"{make.__name__}, {count:,} frames ({path.stat().st_size / 1e6:.0f} MB)"
+                click.echo(row(name, path, both if count == usual else [OURS], rounds, environment))
+
+
+if __name__ == "__main__":
+    main()
