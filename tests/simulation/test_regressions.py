@@ -5,6 +5,7 @@ import pytest
 from avdecc_analyze.protocol import aem
 from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus
 from avdecc_analyze.protocol.flags import AcquireFlags, MilanFeatures
+from tests.models import read_model
 from tests.scenario import GRANDMASTER, Net
 
 
@@ -119,3 +120,11 @@ def test_a_probe_is_repeated_after_another_controller_binds_again(net):
     net.wait(4.5, talker)
     listener.probe(talker, controller_entity_id=other.id)
     assert not net.faults()
+
+
+def test_a_front_panel_change_between_two_reads_with_nobody_registered(net):
+    device = read_model(net.milan())
+    net.wait(1)
+    net.controller.ask(device, AemCommand.GET_NAME, aem.NameRef(), aem.Name(name="New"))
+    assert not net.faults()
+    assert "setting-disagrees" in {each.rule for each in net.findings()}

@@ -199,7 +199,8 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
 
     A controller shows whichever it read last. Two kinds of message that differ within two seconds, with no command or
     notification to explain it, usually read from two copies of the setting. Over a longer time a front panel or a
-    controller out of sight may have changed it, which gives a note.
+    controller out of sight may have changed it, which gives a note; with no controller registered to be told of that,
+    half a second is the limit.
 
     Fix: keep each setting in one place, and build the descriptor and every response from it.
     """
@@ -213,7 +214,8 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
         if {earlier, report.topic} & {C.GET_MAX_TRANSIT_TIME, C.SET_MAX_TRANSIT_TIME}:
             return None
     at_once = network.readings.contradicts(event)
-    if not at_once and event.entity.profile.milan and network.registrations.listening(event.entity, before.time):
+    watched = network.registrations.listening(event.entity, before.time)
+    if not at_once and event.entity.profile.milan and watched:
         return None  # the fault, if any, is the missing notification
     old, new, gap = _show(event.topic, before.value), _show(event.topic, event.value), network.now - before.time
     what, key = _of(event.topic, event.place), (event.topic, *event.place)
@@ -227,7 +229,7 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
         new,
         [before.frame],
         before.time,
-        WARNING if at_once else INFO,
+        WARNING if at_once and (watched or gap < SECOND // 2) else INFO,
         profiles=editions,
         unless=lambda: model.announced.get(key, 0) > before.time,
     )
