@@ -53,7 +53,7 @@ def decode(frame: Frame, sheet: Sheet) -> Decoded:
         stream_id = eui64(int.from_bytes(payload[4:12]))
         fields = [Node("stream_id", raw=stream_id), Node("format", raw=encoding.text)]
         return Decoded("Stream frame", f"stream {stream_id}, {encoding.text}", fields)
-    return Decoded(f"EtherType 0x{frame.ethertype:04x}", "", [Node("payload", raw=payload.hex(" "))])
+    return Decoded(f"EtherType 0x{frame.ethertype:04x}", "", [Node("length", raw=str(len(payload)))])
 
 
 def lines(nodes: Iterable[Node], depth: int = 0) -> Iterator[tuple[int, str, str]]:

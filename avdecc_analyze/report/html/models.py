@@ -2,7 +2,7 @@
 
 from avdecc_analyze.report.entity_state import describe_entity
 from avdecc_analyze.report.entity_tree import tree
-from avdecc_analyze.report.html.sheet import Party, Sheet
+from avdecc_analyze.report.html.sheet import Sheet
 from avdecc_analyze.report.text import Branch
 
 MAX_LINES = 20_000
@@ -13,14 +13,14 @@ class Models:
     """Entities come worst first. One whose tree no longer fits ends the list."""
 
     def __init__(self, sheet: Sheet) -> None:
-        self.shown: list[tuple[Party, Branch]] = []
+        self.shown: list[Branch] = []
         room = sheet.share(MAX_LINES)
         for party in sheet.parties[: sheet.share(MAX_MODELS)]:
             branch = tree(describe_entity(party.entity, sheet.survey, sheet.capture.capture), verbose=False)
             room -= _lines(branch)
             if room < 0:
                 break
-            self.shown.append((party, branch))
+            self.shown.append(branch)
         self.left_out = len(sheet.parties) - len(self.shown)
 
 

@@ -59,8 +59,9 @@ class Sheet:
             cases.setdefault(case.entity, []).append(case)
         for entity in cases:  # all names must have been seen before any is told apart from its namesakes
             self.label(entity)
-        summaries = {summary.address: summary for summary in result.entities}
-        parties = (Party(each, summaries[each.address], self.label(each), found) for each, found in cases.items())
+        # By place and not by address: one that returns after it was forgotten is there twice.
+        pairs = zip(cases, result.entities, strict=True)
+        parties = (Party(entity, summary, self.label(entity), cases[entity]) for entity, summary in pairs)
         self.parties = sorted(parties, key=_rank)
 
     def label(self, entity: Entity) -> str:

@@ -15,7 +15,8 @@ from avdecc_analyze.rules.finding import Finding
 
 MAX_LANES = 300
 MAX_SPANS = 128  # of one sink
-_SLOTS = 60  # findings closer together than one of these share a mark
+MAX_MARKS = 2000
+_SLOTS = 60  # at most, in a lane; the findings in one share a mark
 _TICKS = 8
 
 TONES = {
@@ -68,6 +69,8 @@ class Timeline:
             sinks[each.listener_entity_id][each.listener_unique_id].append(each)
         self.lanes: list[Lane] = []
         self.left_out, room = 0, sheet.share(MAX_LANES)
+        marked = sum(bool(party.cases) for party in sheet.parties[:room])
+        self._slots = min(sheet.share(MAX_MARKS) // (marked or 1), _SLOTS)
         for party in sheet.parties:
             own = sorted(sinks[party.entity.address].items())
             self.left_out += 1 + len(own)
@@ -106,7 +109,7 @@ class Timeline:
     def _findings(self, party: Party) -> Iterator[Mark]:
         slots: defaultdict[int, list[Finding]] = defaultdict(list)
         for case in party.cases:
-            slots[int(min(max(case.finding.seconds / self._length, 0), 1) * _SLOTS)].append(case.finding)
+            slots[int(self._place(case.finding.seconds) * self._slots / 100)].append(case.finding)
         for findings in slots.values():
             worst = min(findings, key=lambda finding: finding.severity.rank)
             others = f", and {counted(len(findings) - 1, 'more finding')}" if len(findings) > 1 else ""

@@ -35,6 +35,12 @@ function setOpen(details, open) {
 
 // The evidence
 
+/** Words that wrap after an underscore only if they do not fit on a line of their own. */
+function breakable(text) {
+  const word = (each) => make("span.word", ...each.split(/(?<=_)/).flatMap((part) => [part, make("wbr")]));
+  return text.split(" ").filter(Boolean).flatMap((each) => [word(each), " "]);
+}
+
 function markText(mark, severity) {
   return mark === "wrong" && severity === "info" ? "noted" : MARKS[mark];
 }
@@ -59,7 +65,7 @@ function sequence(row, example) {
   for (const { frame: index, sender, receiver, mark } of diagram.arrows) {
     const frame = data.frames[index];
     const when = [`frame ${frame.number}`, make("small", `${frame.seconds.toFixed(6)} s`)];
-    const label = make("span", `${frame.name} ${frame.role} `, mark && make("em", markText(mark, row.severity)));
+    const label = make("span", ...breakable(`${frame.name} ${frame.role}`), mark && make("em", markText(mark, row.severity)));
     figure.append(step(diagram, when, sender, receiver, mark, label));
   }
   if (diagram.missing_to !== null) {
@@ -205,6 +211,9 @@ function filterBy(values) {
 
 function start() {
   const labels = new Map(data.rows.map((row) => [row.entity, row.label]));
+  for (const { dataset } of document.querySelectorAll("a[data-entity]")) {
+    if (!labels.has(dataset.entity)) labels.set(dataset.entity, dataset.entity); // all its rows were left out
+  }
   const entities = [...labels].sort((a, b) => collator.compare(a[1], b[1]));
   form.entity.append(...entities.map(([entity, label]) => new Option(label, entity)));
   byId("filters").hidden = false;
@@ -234,5 +243,7 @@ if (form) start();
 document.addEventListener("click", ({ target }) => {
   const link = target.closest("a");
   if (link?.dataset.entity) filterBy(link.dataset);
-  else if (link?.matches(".cell")) setOpen(byId(link.hash.slice(1)), true);
+  if (!link?.matches(".cell")) return;
+  const story = byId(link.hash.slice(1));
+  for (const details of [story.closest(".more"), story]) if (details) details.open = true;
 });

@@ -1,0 +1,199 @@
+"""What the page is given to show, without a browser."""
+
+import io
+import json
+import re
+
+import pytest
+
+from avdecc_analyze.capture import open_capture
+from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand
+from avdecc_analyze.report import html
+from avdecc_analyze.report.html import findings, frames, matrix, models, page, recorder, timeline, timing
+from avdecc_analyze.report.html.sheet import Sheet
+from avdecc_analyze.report.result import summarise
+from tests import avb
+from tests.cli.program import BIND, faulty, run, saved
+from tests.html.flood import flood
+from tests.scenario import SILENCE, Net
+from tests.support import SAMPLES
+
+
+def sheet_of(net):
+    analysis = net.analyse(observers=[html.Recorder])
+    return Sheet(0, summarise(analysis), analysis, lambda limit: limit)
+
+
+def page_of(net):
+    output = io.BytesIO()
+    html.write([sheet_of(net).result], output)
+    return output.getvalue().decode()
+
+
+def data_of(text):
+    return json.loads(re.search(r'id="data">(.*?)</script>', text)[1])
+
+
+def diagram_of(net, rule):
+    """Its arrows as (sender, receiver, name, mark), and then the missing one."""
+    found = findings.gather([sheet_of(net)])
+    diagram = next(row for row in found.rows if row.rule == rule).examples[0].diagram
+    lanes = [int(label, 16) if label.startswith("0x") else label for label, _ in diagram.lanes]
+    arrows = [(lanes[a.sender], lanes[a.receiver], found.frames[a.frame].name, a.mark) for a in diagram.arrows]
+    return arrows, None if diagram.missing_to is None else (lanes[diagram.blamed], lanes[diagram.missing_to])
+
+
+def answer_after(net, device, seconds):
+    command = net.controller.command(device, AemCommand.ENTITY_AVAILABLE)
+    net.wait(seconds - 0.0002)
+    return device.respond(net.controller, command)
+
+
+def test_a_wrong_response_is_marked_after_its_command():
+    net = Net()
+    device, controller = net.ieee(), net.controller
+    answer_after(net, device, 0.4)
+    arrows = [
+        (controller.id, device.id, "ENTITY_AVAILABLE", ""),
+        (device.id, controller.id, "ENTITY_AVAILABLE", "wrong"),
+    ]
+    assert diagram_of(net, "response-late") == (arrows, None)
+
+
+def test_a_missing_response_goes_back_to_the_commander():
+    net = Net()
+    device, controller = net.milan(), net.controller
+    controller.ask(device, AemCommand.ENTITY_AVAILABLE, answer=SILENCE)
+    net.wait(1)
+    arrows = [(controller.id, device.id, "ENTITY_AVAILABLE", "due")]
+    assert diagram_of(net, "command-unanswered") == (arrows, (device.id, controller.id))
+
+
+def test_acmp_arrows_go_to_whoever_must_act():
+    net = Net()
+    listener, talker = net.milan(), net.milan()
+    net.controller.bind(listener, talker)
+    listener.probe(talker)
+    net.wait(0.35)
+    arrows = [(listener.id, talker.id, "PROBE_TX_COMMAND", "due")]
+    assert diagram_of(net, "command-unanswered") == (arrows, (talker.id, listener.id))
+
+
+def test_a_good_frame_that_nothing_follows_is_not_marked_wrong():
+    net = Net()
+    device = net.ieee()
+    net.wait(30)
+    arrows = [(device.id, "multicast", "ENTITY_AVAILABLE", "due")]
+    assert diagram_of(net, "entity-expired") == (arrows, (device.id, device.id))
+
+
+def test_msrp_is_decoded_as_evidence():
+    net = Net()
+    talker = net.milan()
+    avb.declare(talker, talker.stream, failure=1)
+    sheet = sheet_of(net)
+    *_, declaration, _tick = open_capture(io.BytesIO(net.pcap()), name="scenario")
+    decoded = frames.decode(declaration, sheet)
+    assert (decoded.name, decoded.details) == ("MSRP", "Talker NEW")
+    lines = list(frames.lines(decoded.fields))
+    assert {(1, "stream_id", "0x0200000000020000"), (1, "failure_code", "1")} <= set(lines)
+
+
+def test_the_timeline_follows_presence_and_sinks():
+    net = Net()
+    listener, talker = net.ieee(), net.ieee(valid_time=31)
+    net.wait(10)
+    net.controller.connect(listener, talker)
+    net.wait(5)
+    listener.depart()
+    listener.restart(seconds=10)
+    net.wait(25)
+    lanes = timeline.Timeline(sheet_of(net)).lanes
+    at = next(number for number, lane in enumerate(lanes) if lane.label == f"0x{listener.id:016x}")
+    spans = [(span.text, round(span.left)) for span in lanes[at].spans]
+    assert spans == [("advertising", 0), ("departed", 30), ("advertising", 50), ("advert expired", 90)]
+    assert [round(mark.left) for mark in lanes[at].marks if mark.tone == "restart"] == [50]
+    assert lanes[at + 1].label == "sink 0"
+    assert ("connected", 20) in [(span.text, round(span.left)) for span in lanes[at + 1].spans]
+
+
+def test_response_times_stand_against_the_limit_of_the_edition():
+    net = Net()
+    ieee, milan = net.ieee(), net.device(entity_capabilities=0xC588)
+    answer_after(net, ieee, 0.002)
+    slowest = answer_after(net, ieee, 0.3)
+    for device in ieee, milan:
+        device.reply(net.controller.acmp(AcmpMessage.CONNECT_RX_COMMAND, device, ieee))
+    milan.claim_milan()  # only afterwards
+    rows = timing.rows(sheet_of(net)).shown
+    limits = {(int(row.label, 16), row.protocol): timing.brief(row.limit) for row in rows}
+    assert (limits[ieee.id, "ACMP"], limits[milan.id, "ACMP"], limits[ieee.id, "AECP"]) == ("4.5 s", "200 ms", "250 ms")
+    late = rows[0]
+    assert (late.responses, timing.brief(late.mean), timing.brief(late.longest)) == (2, "151 ms", "300 ms")
+    assert late.slowest == f"ENTITY_AVAILABLE, frame {slowest}"
+    assert [is_late for _, _, is_late in late.bars] == [False, True]
+
+
+def test_an_entity_that_returns_after_hours_has_a_verdict_for_each_visit():
+    net = Net()
+    device = net.milan(entity_model_id=0)
+    net.wait(3 * 3600)
+    device.advertise(entity_model_id=0x0200000000000001)
+    visits = [party for party in sheet_of(net).parties if party.entity.entity_id == device.id]
+    assert [(party.verdict, bool(party.summary.coverage.failed)) for party in visits] == [
+        ("error", True),
+        ("clean", False),
+    ]
+
+
+def test_the_record_of_an_entity_is_bounded():
+    net = Net()
+    device = net.ieee()
+    for number in range(200):
+        answer_after(net, device, 0.001 * (number + 1))
+        device.depart()
+        device.restart()
+    sheet = sheet_of(net)
+    history = sheet.history(sheet.network.directory.get(device.id))
+    assert (len(history.changes), history.omitted) == (recorder.MAX_CHANGES, 401 - recorder.MAX_CHANGES)
+    assert len(history.times[None].bins) <= recorder.BINS
+    assert history.times[None].bins.total() == 200
+
+
+def test_the_page_says_what_each_limit_folded(monkeypatch):
+    limits = {
+        (page, "MAX_VERDICTS"): (4, "3 entities"),
+        (findings, "MAX_ROWS"): (5, "1 row"),
+        (timeline, "MAX_LANES"): (4, "9 lanes"),
+        (matrix, "MAX_STORIES"): (2, "4 stories"),
+        (timing, "MAX_ROWS"): (1, "17 rows"),
+        (models, "MAX_MODELS"): (2, "5 models"),
+    }
+    assert 'class="folded">Folded' not in page_of(flood(6, 3))
+    for (module, name), (limit, _) in limits.items():
+        monkeypatch.setattr(module, name, limit)
+    monkeypatch.setattr(findings, "MAX_FRAMES", 4)
+    text = " ".join(page_of(flood(6, 30)).split())
+    for _, said in limits.values():
+        assert f"leaves out {said}" in text
+    assert "of 180 findings, this page lists 125 and shows the frames of 2." in text
+
+
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.pcapng")), ids=lambda path: path.stem)
+def test_the_page_has_the_findings_of_the_json(sample, tmp_path):
+    done = run(sample, "--html", "-", "--json", tmp_path / "with.json")
+    report = json.loads((tmp_path / "with.json").read_text())
+    assert report == json.loads(run(sample, "--json", "-").stdout), "recording must not change the analysis"
+    rows = data_of(done.out)["rows"]
+    listed = [(row["rule"], each["frame"], each["message"]) for row in rows for each in row["examples"]]
+    assert sorted(listed) == sorted((each["rule"], each["frame"], each["message"]) for each in report["findings"])
+    assert all(each["diagram"] for row in rows for each in row["examples"])
+
+
+def test_unreadable_and_empty_captures_and_narrowing_options_are_stated(tmp_path):
+    empty, other = saved(Net(), tmp_path / "empty.pcap"), saved(faulty("Desk"), tmp_path / "desk.pcap")
+    assert "No AVDECC entity was seen" in run(empty, "--html", "-").out
+    text = run(BIND, tmp_path / "absent.pcap", other, "--html", "-", "--ignore", "probe-*", status=2).out
+    assert "absent.pcap could not be read" in text
+    assert "Rules ignored: probe-*." in text
+    assert {row["capture"] for row in data_of(text)["rows"]} == {0, 1}
