@@ -197,7 +197,9 @@ def test_a_sample_has_the_same_values(tshark, sample):
 
 @needs_corpus
 def test_the_corpus_has_no_lua_error(tshark):
-    frames = [(f.payload, f.missing) for path in sorted(CORPUS.glob("*/*.pcap*")) for f in avdecc_frames(path)]
-    capture = tshark.put("corpus.pcap", pcap(frames))
-    assert len(frames) > 1000
+    frames = (frame for path in sorted(CORPUS.glob("*/*.pcap*")) for frame in avdecc_frames(path))
+    # Most of the PDUs differ from another only in their controller and sequence ID.
+    distinct = {frame.payload[:12] + frame.payload[22:]: (frame.payload, frame.missing) for frame in frames}
+    capture = tshark.put("corpus.pcap", pcap(distinct.values()))
+    assert len(distinct) > 500
     assert tshark.fields(capture, "frame.number", where="_ws.lua.error || !avdecc.pdu_name") == []
