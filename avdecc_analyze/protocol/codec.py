@@ -56,7 +56,7 @@ _addressing = Struct(">QQH").unpack_from
 _MVU_PROTOCOL_ID = MVU_PROTOCOL_ID.to_bytes(6)
 _FIXED_LENGTH: dict[int, type[ControlPdu]] = {Subtype.ADP: Adpdu, Subtype.ACMP: Acmpdu}
 # Their status codes above NOT_IMPLEMENTED are not the standard's to reserve.
-_OPEN_STATUS = (Aecpdu, VendorUniquePdu, ExtendedPdu, ReservedPdu)
+OPEN_STATUS = (Aecpdu, VendorUniquePdu, ExtendedPdu, ReservedPdu)
 _FROM_LENGTHS = (ProblemKind.SHORT, ProblemKind.LONG, ProblemKind.OFFSET)
 
 
@@ -178,7 +178,7 @@ def _reserved(cls: type[ControlPdu], pdu: Record | Partial) -> list[Problem]:
     else:
         faulty = [name for name in ("sv", "version") if field_of(pdu, name)]
         members = layout_of(cls).members
-        for name in ("message_type",) if cls in _OPEN_STATUS else ("message_type", "status"):
+        for name in ("message_type",) if cls in OPEN_STATUS else ("message_type", "status"):
             scalar = members.get(name)
             if isinstance(scalar, Scalar) and scalar.names and field_of(pdu, name) not in names_by_value(scalar.names):
                 faulty.append(name)

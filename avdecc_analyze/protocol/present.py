@@ -37,7 +37,7 @@ _PROTOCOLS = {Adpdu: "adp", Acmpdu: "acmp", Aecpdu: "aecp"}
 _TO_TALKER = {message >> 1 for message in AcmpMessage if "_TX_" in message.name}
 
 # The fields that a line shows wherever they are neither zero nor empty, and how.
-_HEADLINES = {
+HEADLINES = {
     **dict.fromkeys(("name", "object_name", "entity_name", "system_name", "locale_identifier", "string_0"), "{}"),
     **dict.fromkeys(("media_clock_domain_name", "stream_format", "current_format", "control_type"), "{}"),
     **dict.fromkeys(("sampling_rate", "current_sampling_rate", "features_flags", "probing_status"), "{}"),
@@ -61,7 +61,7 @@ _HEADLINES = {
     "association_id": "association {}",
 }
 # Fields whose zero says something too, in a payload.
-_COUNTED = {
+COUNTED = {
     "clock_source_index": "clock source {}",
     "map_index": "map {}",
     "number_of_mappings": "mappings {}",
@@ -70,14 +70,14 @@ _COUNTED = {
     "count": "hops {}",
     "tlv_count": "TLVs {}",
 }
-_STREAM_INFO_VALID = {
+STREAM_INFO_VALID = {
     "stream_format": StreamInfoFlags.STREAM_FORMAT_VALID,
     "stream_id": StreamInfoFlags.STREAM_ID_VALID,
     "msrp_accumulated_latency": StreamInfoFlags.MSRP_ACC_LAT_VALID,
     "msrp_failure_code": StreamInfoFlags.MSRP_FAILURE_VALID,
 }
 # Payloads that give an index, but leave the descriptor type to the command.
-_IMPLIED_TYPES: dict[type[Record], str] = {
+IMPLIED_TYPES: dict[type[Record], str] = {
     AsPathCommand: "AVB_INTERFACE",
     AsPath: "AVB_INTERFACE",
     MemoryObjectRef: "MEMORY_OBJECT",
@@ -160,12 +160,12 @@ def _brief(walker: Walker, record: Record | Partial, field: str, template: str =
 
 def _headlines(walker: Walker, record: Record | Partial, fields: Iterable[str] | None = None) -> Iterator[str]:
     for field in fields or layout_of(layout_class(record)).members:
-        if field in _COUNTED:
-            yield _brief(walker, record, field, _COUNTED[field])
-        elif field in _HEADLINES:
+        if field in COUNTED:
+            yield _brief(walker, record, field, COUNTED[field])
+        elif field in HEADLINES:
             value = field_of(record, field)
             if any(value) if isinstance(value, bytes) else value:
-                yield _brief(walker, record, field, _HEADLINES[field])
+                yield _brief(walker, record, field, HEADLINES[field])
 
 
 def _adp(walker: Walker, pdu: Pdu) -> Iterator[str]:
@@ -211,7 +211,7 @@ def _aecp(walker: Walker, pdu: Pdu) -> Iterator[str]:
 def _payload(walker: Walker, payload: Record | Partial) -> Iterator[str]:
     payload = field_of(payload, "descriptor") or payload
     if field_of(payload, "descriptor_index") is not None:
-        kind = _IMPLIED_TYPES.get(layout_class(payload)) or _brief(walker, payload, "descriptor_type")
+        kind = IMPLIED_TYPES.get(layout_class(payload)) or _brief(walker, payload, "descriptor_type")
         yield f"{kind} {field_of(payload, 'descriptor_index')}"
     elif field_of(payload, "clock_domain_index") is not None:
         yield _brief(walker, payload, "clock_domain_index", "CLOCK_DOMAIN {}")
@@ -221,7 +221,7 @@ def _payload(walker: Walker, payload: Record | Partial) -> Iterator[str]:
     if isinstance(payload, Configuration):
         yield f"configuration {payload.configuration_index}"
     elif isinstance(payload, StreamInfo):  # The flags that only mark a field as valid would drown the rest.
-        valid = [field for field, flag in _STREAM_INFO_VALID.items() if payload.flags & flag]
+        valid = [field for field, flag in STREAM_INFO_VALID.items() if payload.flags & flag]
         yield from _headlines(walker, payload, [*valid, "flags_ex", "probing_status", "acmp_status"])
         flags = _brief(walker, payload, "flags").split(" | ") if payload.flags else []
         yield " | ".join(flag for flag in flags if not flag.endswith("_VALID"))

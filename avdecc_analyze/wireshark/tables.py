@@ -49,8 +49,8 @@ class _Collector:
             self.layouts[name] = {
                 "noun": record.NOUN,
                 "role": next((role for base, role in _ROLES.items() if issubclass(record, base)), None),
-                "implied_type": present._IMPLIED_TYPES.get(record),
-                "open_status": record in codec._OPEN_STATUS or None,
+                "implied_type": present.IMPLIED_TYPES.get(record),
+                "open_status": record in codec.OPEN_STATUS or None,
                 "shapes": [self._shape(shape, element) for shape in layout_of(record, element).shapes],
             }
         return name
@@ -165,9 +165,9 @@ def tables() -> Table:
         "milan_names": editions.MILAN_NAMES,
         "draft_stream_info_names": editions.DRAFT_STREAM_INFO_NAMES,
         "draft_interface_names": editions.DRAFT_INTERFACE_NAMES,
-        "headlines": present._HEADLINES,
-        "counted": present._COUNTED,
-        "stream_info_valid": list(present._STREAM_INFO_VALID.items()),
+        "headlines": present.HEADLINES,
+        "counted": present.COUNTED,
+        "stream_info_valid": list(present.STREAM_INFO_VALID.items()),
         "problem_kinds": [kind.value for kind in ProblemKind],
     }
     found.enum(enums.FastConnectStatus)
