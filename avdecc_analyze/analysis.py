@@ -2,13 +2,13 @@
 
 import fnmatch
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 from avdecc_analyze.capture.items import Source
 from avdecc_analyze.machines.entity import Entity
-from avdecc_analyze.machines.network import Network
+from avdecc_analyze.machines.network import OUR_FAULT, Network
 from avdecc_analyze.protocol.codec import Decoder
 from avdecc_analyze.rules import catalogue
 from avdecc_analyze.rules.coverage import Coverage, assess
@@ -88,8 +88,7 @@ class Analysis:
 
     def entities(self) -> list[Entity]:
         """The entities that sent something and that the options ask for, in order of appearance."""
-        directory = self.network.directory
-        return [each for each in directory if directory.resolve(each) is each and self.options.wants(each)]
+        return [each for each in self.network.directory.everyone() if self.options.wants(each)]
 
     def cases(self) -> list[Case]:
         """The findings with their evidence, in frame order. Each call weighs them anew."""
@@ -102,19 +101,23 @@ class Analysis:
             if case.finding.severity is not INFO:
                 failed[case.entity].add(case.finding.rule)
         shown = {mac for path in self.network.visibility.paths for mac in path}
-        return {
-            each: assess(each, self._judge.rules, failed[each], self._judge.passed(each), bool(shown & {*each.macs}))
-            for each in (self.entities() if entities is None else entities)
-        }
+        coverage: dict[Entity, Coverage] = {}
+        alike: dict[Hashable, Coverage] = {}  # entities that did the same share one
+        for each in self.entities() if entities is None else entities:
+            passed, unicast = frozenset(self._judge.passed(each)), not shown.isdisjoint(each.macs)
+            key = each.profile.possible, frozenset(failed[each]), passed, unicast
+            coverage[each] = alike.get(key) or assess(each, self._judge.rules, failed[each], passed, unicast)
+            alike[key] = coverage[each]
+        return coverage
 
     def warnings(self) -> list[str]:
         """What kept the analysis from being whole, a line each."""
         return [
             *self.info.warnings,
-            *(f"{what}: {count:,} more were not followed" for what, count in self.network.bus.cut_off.items()),
+            *self.network.warnings(),
             *(
                 f"rule {crash.rule.name} failed at frame {crash.frame} and was not run again ({crash.error}); "
-                "this is a fault in avdecc-analyze, not in a device"
+                + OUR_FAULT
                 for crash in self._judge.crashes
             ),
         ]

@@ -67,7 +67,7 @@ def decode(
             console.show([line, *(as_tree(frame, pdu, context, page) if verbose else ())])
         if not source.rereadable:
             sys.stdout.flush()
-    console.warn(capture, source.info.warnings)
+    console.warn(capture, [*source.info.warnings, *messages.network.warnings()])
     if not shown:
         console.warn(capture, ["no PDU meets the filters" if source.info.kinds["AVDECC"] else "it holds no AVDECC"])
 

@@ -33,7 +33,7 @@ def entities(capture: str, options: Options, in_json: bool, verbose: bool) -> No
         page = Page.of(sys.stdout)
         for number, state in enumerate(states):
             console.show([*[""] * bool(number), *page.tree(tree(state, verbose))])
-    console.warn(capture, source.info.warnings)
+    console.warn(capture, [*source.info.warnings, *survey.network.warnings()])
     note_unknown_entities(options, chosen)
     if not chosen and not options.entities:
         console.warn(capture, ["it holds no AVDECC entity"])

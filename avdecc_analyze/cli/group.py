@@ -109,6 +109,22 @@ class Commands(click.Group):
             if error.errno == errno.EPIPE:
                 ctx.exit(PIPE_CLOSED)
             raise Refusal(f"{error.filename or 'cannot write'}: {error.strerror or error}") from None
+        except (click.ClickException, click.Abort, click.exceptions.Exit):
+            raise
+        except MemoryError:
+            pass  # the line is made below, once the traceback has let go of what filled the memory
+        except Exception as error:
+            raise Refusal(_our_fault(error)) from None
+        gc.collect()
+        raise Refusal("out of memory: try a part of the capture, as editcap can cut it")
+
+
+def _our_fault(error: Exception) -> str:
+    import traceback
+
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    where = f"{Path(place.filename).name}, line {place.lineno}"
+    return f"{type(error).__name__}: {error} ({where}); this is a fault in {PROGRAM}"
 
 
 def _abandon_stdout() -> None:

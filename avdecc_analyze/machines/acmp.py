@@ -106,7 +106,7 @@ class Acmp:
             if not controller or frame.source not in controller.macs or (listener and frame.source in listener.macs):
                 return directory.sender(pdu.listener_entity_id, frame)
         sender = directory.sender(pdu.controller_entity_id, frame, vouched=True)
-        sender.is_controller = True
+        directory.note_controller(sender)
         return sender
 
     def _response(self, frame: Frame, pdu: Acmpdu, command: int, responder_id: int) -> Entity:

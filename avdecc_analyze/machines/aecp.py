@@ -104,8 +104,8 @@ class Aecp:
             return self._response(frame, pdu, key)
         topic = pdu.command_type if isinstance(pdu, AemPdu) else None
         sender = self._directory.sender(pdu.controller_entity_id, frame, vouched=True)
-        if topic != _CONTROLLER_AVAILABLE:
-            sender.is_controller = True
+        if not sender.is_controller and topic != _CONTROLLER_AVAILABLE:
+            self._directory.note_controller(sender)
         target = self._directory.named(pdu.target_entity_id)
         exchange = self._exchanges.command(key, sender, target, frame, pdu, TIMEOUT)
         self._bus.emit(AecpCommand(sender, frame, topic, pdu, exchange))

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, MutableMapping
 from enum import StrEnum
 from itertools import count
 from typing import Any, ClassVar, TypeVar
@@ -11,6 +11,11 @@ from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.units import SECOND
+
+MAX_DETAILS = 1_000_000  # descriptors, settings, mappings, sinks and the like, of all entities together
+_CENSUS_EVERY = 50_000  # new details
+_LONGEST_TIMER = 600 * SECOND
 
 
 class Needs(StrEnum):
@@ -57,12 +62,15 @@ class Bus:
     state as it was before the machines took the event in.
     """
 
-    __slots__ = ("_handlers", "_observers", "_order", "_subscribers", "cut_off", "now", "timers")
-
     def __init__(self) -> None:
         self.now = 0  # never steps back
         self.timers: list[tuple[int, int, Callable[..., None], tuple[Any, ...]]] = []
         self.cut_off: Counter[str] = Counter()  # what was not followed because a limit was reached, and how often
+        self.full = False  # the entities' tables hold MAX_DETAILS between them
+        self.sizes: list[Callable[[], int]] = []  # each counts the details in one machine
+        self._until_census = _CENSUS_EVERY
+        self._tables: list[MutableMapping[Entity, Any]] = []
+        self._records: list[MutableMapping[Entity, Any]] = []
         self._order = count()
         self._observers: list[Callable[[Route], Handler | None]] = []
         self._subscribers: list[tuple[type[Event], Collection[Hashable], Handler]] = []
@@ -100,15 +108,31 @@ class Bus:
         if time > self.now:
             self.now = time
 
-    def per_entity(self, factory: Callable[[], T]) -> defaultdict[Entity, T]:
-        """Make a machine's table of state, from which forgotten entities drop out."""
+    def per_entity(self, factory: Callable[[], T], size: Callable[[T], int] | None = None) -> defaultdict[Entity, T]:
+        """Make a machine's table of state, from which forgotten entities drop out. `size` counts one's details."""
         table: defaultdict[Entity, T] = defaultdict(factory)
-
-        def drop(event: Forgotten) -> None:
-            table.pop(event.entity, None)
-
-        self.on(Forgotten, drop)
+        self._tables.append(table)
+        if size:
+            self.sizes.append(lambda: sum(map(size, table.values())))
         return table
+
+    def on_record(self, factory: Callable[[], T]) -> defaultdict[Entity, T]:
+        """Make a table of what the report says of each entity, which outlasts its state."""
+        table: defaultdict[Entity, T] = defaultdict(factory)
+        self._records.append(table)
+        return table
+
+    def forget(self, event: Forgotten) -> None:
+        """Let go of an entity's state, once the machines have had a last look at it."""
+        self.emit(event)
+        self._drop(event.entity)
+        self.at(self.now + _LONGEST_TIMER, self._drop, event.entity)  # what its last timers may bring back
+
+    def hand_over(self, entity: Entity, heir: Entity | None) -> None:
+        """Move what is on record of a forgotten entity to the one that it came back as, or to nobody."""
+        for table in self._records:
+            if (record := table.pop(entity, None)) is not None and heir:
+                table[heir] = record
 
     def has_room(self, table: Collection[Any], limit: int, what: str) -> bool:
         """Whether a table may take one more entry. A refusal is counted, for the report to state."""
@@ -116,6 +140,19 @@ class Bus:
             return True
         self.cut_off[f"more than {limit:,} {what}"] += 1
         return False
+
+    def has_share(self, table: Collection[Any], limit: int, what: str) -> bool:
+        """`has_room` for a table of one entity, whose limit alone would multiply with the number of entities."""
+        self._until_census -= 1
+        if not self._until_census:
+            self._until_census, self.full = _CENSUS_EVERY, sum(size() for size in self.sizes) >= MAX_DETAILS
+        if self.full:
+            return self.has_room(range(MAX_DETAILS), MAX_DETAILS, "details of all entities")
+        return self.has_room(table, limit, what)
+
+    def _drop(self, entity: Entity) -> None:
+        for table in self._tables:
+            table.pop(entity, None)
 
     def _gather(self, route: Route) -> list[Handler]:
         observing = [handler for handler_for in self._observers if (handler := handler_for(route))]

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.acmp import AcmpCommand, AcmpResponse
 from avdecc_analyze.machines.aecp import AecpCommand, MvuReport
-from avdecc_analyze.machines.bus import Event, Needs
+from avdecc_analyze.machines.bus import Event, Forgotten, Needs
 from avdecc_analyze.machines.connection import Connection, Status, Step, StepKind
 from avdecc_analyze.machines.diagnosis import diagnose, not_visible
 from avdecc_analyze.machines.directory import NO_ID
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 MAX_SINKS = 20_000
 MAX_STORIES = 64  # of one sink: the latest
+MAX_PAST = 10_000  # connections that have ended, or whose listener was forgotten: the latest
 
 
 class Settled(Event):
@@ -82,6 +83,7 @@ class Connections:
         self._bus = bus = network.bus
         self._count = 0
         self._sinks: dict[Entity, dict[int, _Sink]] = {}
+        self._past: dict[Story, None] = {}
         self._by_talker: dict[int, dict[Story, None]] = {}
         self._by_stream: dict[int, dict[Story, None]] = {}
         message = AcmpMessage
@@ -91,17 +93,21 @@ class Connections:
         bus.on(AcmpResponse, self._acmp_unbound, [message.DISCONNECT_RX_RESPONSE])
         bus.on(AcmpCommand, self._probed, [message.CONNECT_TX_COMMAND])
         bus.on(AcmpResponse, self._probe_answered, [message.CONNECT_TX_RESPONSE])
+        bus.on(Forgotten, self._forget)
         bus.on(AecpCommand, self._mvu_asked, [None])
         bus.on(MvuReport, self._mvu_answered, [MvuCommand.BIND_STREAM, MvuCommand.UNBIND_STREAM])
 
     def all(self) -> list[Connection]:
         """Every connection as it stands: listener by listener, sink by sink, each sink's in turn."""
-        return [
-            story.told or self._tell(story)
-            for sinks in self._sinks.values()
-            for index in sorted(sinks)
-            for story in sinks[index].stories
-        ]
+        resolve = self._network.directory.resolve
+        stories = [story for story in self._past if story.listener not in self._sinks]
+        stories += (story for sinks in self._sinks.values() for sink in sinks.values() for story in sink.stories)
+        by_listener: dict[Entity, list[Connection]] = {}
+        for story in stories:
+            told = story.told or self._tell(story)
+            told = replace(told, listener=resolve(told.listener), talker=told.talker and resolve(told.talker))
+            by_listener.setdefault(told.listener, []).append(told)
+        return [each for own in by_listener.values() for each in sorted(own, key=lambda e: e.listener_unique_id)]
 
     def of_sink(self, listener: Entity, index: int) -> Story | None:
         sinks = self._sinks.get(listener)
@@ -118,7 +124,7 @@ class Connections:
 
     def rebound(self, story: Story) -> bool:
         """Whether its listener has since been asked for the same source again, or has had another sink on it."""
-        stories = (each for sink in self._sinks[story.listener].values() for each in sink.stories)
+        stories = (each for sink in self._sinks.get(story.listener, {}).values() for each in sink.stories)
         return any(
             each.source == story.source and (each.opened > story.opened or each.index != story.index)
             for each in stories
@@ -189,8 +195,26 @@ class Connections:
             told, status=status, reached=reached, ended=True, steps=steps, omitted=story.omitted, phases=phases
         )
         sink.asked, sink.bound = (None, sink.bound) if story is sink.asked else (sink.asked, None)
+        self._shelve(story)
+
+    def _shelve(self, story: Story) -> None:
         _remove(self._by_stream, story.stream_id, story)
         _remove(self._by_talker, story.source and story.source.talker_entity_id, story)
+        if not self._bus.has_room(self._past, MAX_PAST, "past connections"):
+            self._discard(next(iter(self._past)))
+        self._past[story] = None
+
+    def _discard(self, story: Story) -> None:
+        del self._past[story]
+        if sinks := self._sinks.get(story.listener):
+            sinks[story.index].stories.remove(story)
+
+    def _forget(self, event: Forgotten) -> None:
+        """A connection whose listener has long been gone is told as it stood then."""
+        for story in self.of_listener(event.entity):
+            story.told = self._tell(story)
+            self._shelve(story)
+        self._count -= len(self._sinks.pop(event.entity, ()))
 
     def _tell(self, story: Story) -> Connection:
         evidence, source = Evidence(self._network, story), story.source
@@ -225,10 +249,11 @@ class Connections:
         story = sink.stories[-1] if sink.stories else None
         if story and story.refusal and story.source == source:
             self.unsettle(story)
+            del self._past[story]
             story.told = story.refusal = story.probe = story.answer = story.silence = story.stream_id = None
         else:
             if not self._bus.has_room(sink.stories, MAX_STORIES, "connections of one sink"):
-                sink.stories.remove(next(each for each in sink.stories if each.told))
+                self._discard(next(each for each in sink.stories if each.told))
             story = Story(listener, index, source, self._bus.now)
             sink.stories.append(story)
         sink.asked = story

@@ -9,7 +9,7 @@ from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.acmp import AcmpResponse
 from avdecc_analyze.machines.activity import OUTPUT
 from avdecc_analyze.machines.aecp import Report
-from avdecc_analyze.machines.bus import Event
+from avdecc_analyze.machines.bus import Event, Forgotten
 from avdecc_analyze.machines.comparisons import (
     Advertised,
     Flowed,
@@ -52,7 +52,7 @@ class Crosschecks:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._bus = bus = network.bus
-        self._offers = bus.per_entity(dict[int, Offer])
+        self._offers = bus.per_entity(dict[int, Offer], len)
         self._offer_of: dict[int, Offer] = {}  # by stream ID
         self._uses: dict[Hashable, Use] = {}
         self._followed: set[Stream] = set()
@@ -60,6 +60,7 @@ class Crosschecks:
         bus.on(AcmpResponse, self._acmp, [AcmpMessage.CONNECT_TX_RESPONSE, AcmpMessage.GET_TX_STATE_RESPONSE])
         bus.on(Report, self._stream_info, [AemCommand.GET_STREAM_INFO, AemCommand.SET_STREAM_INFO])
         bus.on(Restarted, self._restarted)
+        bus.on(Forgotten, self._forget)
         bus.on(Settled, self._settled)
         bus.on(Ending, self._ending)
         network.srp.watchers.append(self._declared)
@@ -114,7 +115,7 @@ class Crosschecks:
         bus, offers = self._bus, self._offers[event.entity]
         before = offers.get(index)
         if not before:
-            if not bus.has_room(offers, MAX_SINKS, "sources of one entity"):
+            if not bus.has_share(offers, MAX_SINKS, "sources of one entity"):
                 return
         elif before.watched and not before.superseded and before.parameters == parameters and before.accepts >= accepts:
             return  # its check is still to come
@@ -145,6 +146,11 @@ class Crosschecks:
     def _restarted(self, event: Restarted) -> None:
         for offer in self._offers.get(event.entity, {}).values():
             offer.superseded = True
+
+    def _forget(self, event: Forgotten) -> None:
+        for offer in self._offers.get(event.entity, {}).values():
+            if self._offer_of.get(offer.parameters.stream_id) is offer:
+                del self._offer_of[offer.parameters.stream_id]
 
     # IDs and addresses
 

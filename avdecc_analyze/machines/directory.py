@@ -7,9 +7,11 @@ from avdecc_analyze.machines.bus import Bus, Forgotten
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.units import SECOND
 
-MAX_ENTITIES = 50_000
+MAX_ENTITIES = 20_000
+MAX_GONE = 5000  # forgotten entities that the report still lists: the latest
 MAX_MACS = 16  # of one entity
 FORGET_AFTER = 3600 * SECOND
+_IN_USE = 60 * SECOND  # after a command to an entity, whose timers would bring its state back
 NO_ID = (0, 2**64 - 1)
 
 
@@ -24,10 +26,21 @@ class Directory:
         self._bus = bus
         self._entities: dict[int | bytes, Entity] = {}  # by MAC address where the ID is not known
         self._hosts: dict[bytes, list[Entity]] = {}
+        self.controllers: dict[Entity, None] = {}  # those that have long been gone too
+        self._gone: dict[int | bytes, Entity] = {}
+        self._last_resident: dict[bytes, int] = {}  # of the addresses of those gone
 
     def __iter__(self) -> Iterator[Entity]:
         """The entities that sent something, in order of appearance."""
         return (entity for entity in self._entities.values() if entity.first_frame)
+
+    def everyone(self) -> list[Entity]:
+        """Each sender once, those that were forgotten too, in order of appearance."""
+        senders = (each for each in (*self._gone.values(), *self) if self.resolve(each) is each)
+        return sorted(senders, key=lambda each: (each.first_frame or _NO_FRAME).number)
+
+    def is_gone(self, entity: Entity) -> bool:
+        return self._entities.get(_key(entity)) is not entity
 
     def get(self, entity_id: int) -> Entity | None:
         return self._entities.get(entity_id)
@@ -38,7 +51,9 @@ class Directory:
 
     def named(self, entity_id: int) -> Entity:
         """The entity with this ID, which may not have been heard yet."""
-        return self._entities.get(entity_id) or self._add(entity_id)
+        entity = self._entities.get(entity_id) or self._add(entity_id)
+        entity.last_named = self._bus.now
+        return entity
 
     def advertiser(self, entity_id: int, frame: Frame) -> Entity:
         """The sender of an advert. Adverts are the best evidence of an address, and overrule what was inferred."""
@@ -70,15 +85,26 @@ class Directory:
         entity = residents[0] if len(residents) == 1 else self._entities.get(frame.source) or self._add(frame.source)
         return self._heard(entity, frame)
 
+    def note_controller(self, entity: Entity) -> None:
+        entity.is_controller, self.controllers[entity] = True, None
+
     def resolve(self, entity: Entity) -> Entity:
-        """The entity that a bare MAC address has since turned out to be."""
-        residents = self.at(entity.macs[0]) if entity.entity_id is None else []
-        return residents[0] if len(residents) == 1 else entity
+        """The entity that a bare MAC address has since turned out to be, or that a forgotten one came back as."""
+        key = _key(entity)
+        if isinstance(key, bytes):
+            if len(residents := self.at(key)) == 1:
+                return residents[0]
+            key = key if residents else self._last_resident.get(key, key)
+        latest = self._gone.get(key) or self._entities.get(key)
+        return latest if latest and latest.first_frame else entity
 
     def _heard(self, entity: Entity, frame: Frame) -> Entity:
         entity.last_heard = self._bus.now
         if entity.first_frame is None:
             entity.first_frame = frame
+            if before := self._gone.get(_key(entity)):  # nothing else that was known of it need hold any longer
+                entity.name, entity.restarts = before.name, before.restarts
+                self._strike_off(before, entity)
         return entity
 
     def _add(self, key: int | bytes) -> Entity:
@@ -108,13 +134,36 @@ class Directory:
 
     def _forget(self, key: int | bytes) -> None:
         entity = self._entities[key]
-        if entity.last_heard + FORGET_AFTER > self._bus.now:
-            self._bus.at(entity.last_heard + FORGET_AFTER, self._forget, key)
+        due = max(entity.last_heard + FORGET_AFTER, entity.last_named + _IN_USE)
+        if due > self._bus.now:
+            self._bus.at(due, self._forget, key)
             return
         del self._entities[key]
-        for mac in entity.macs if entity.entity_id is not None else ():
-            self._move_out(entity, mac)
-        self._bus.emit(Forgotten(entity, entity.first_frame or _NO_FRAME, None))
+        if isinstance(key, int):
+            for mac in entity.macs:
+                self._move_out(entity, mac)
+                if mac not in self._hosts and entity.first_frame:
+                    self._last_resident[mac] = key
+        if entity.first_frame:
+            if not self._bus.has_room(self._gone, MAX_GONE, "entities that have long been gone"):
+                self._strike_off(next(iter(self._gone.values())), None)
+            self._gone[key] = entity
+        else:
+            self._bus.hand_over(entity, None)
+        self._bus.forget(Forgotten(entity, entity.first_frame or _NO_FRAME, None))
+
+    def _strike_off(self, entity: Entity, heir: Entity | None) -> None:
+        key = _key(entity)
+        del self._gone[key]
+        self.controllers.pop(entity, None)
+        for mac in entity.macs:
+            if self._last_resident.get(mac) == key:
+                del self._last_resident[mac]
+        self._bus.hand_over(entity, heir)
+
+
+def _key(entity: Entity) -> int | bytes:
+    return entity.macs[0] if entity.entity_id is None else entity.entity_id
 
 
 _NO_FRAME = Frame(0, 0, bytes(6), None, 0, b"")

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from avdecc_analyze.machines.acmp import AcmpResponse
 from avdecc_analyze.machines.aecp import MvuReport, Report
 from avdecc_analyze.machines.bus import Bus, Event
+from avdecc_analyze.machines.directory import Directory
 from avdecc_analyze.machines.discovery import Advert, Restarted
 from avdecc_analyze.machines.profile import (
     ANY,
@@ -36,8 +37,9 @@ class ProfileNarrowed(Event):
 class Editions:
     """Weighs the evidence. `overrides` is by entity ID; under None, for every entity that is not just a controller."""
 
-    def __init__(self, bus: Bus, overrides: Mapping[int | None, int]) -> None:
+    def __init__(self, bus: Bus, directory: Directory, overrides: Mapping[int | None, int]) -> None:
         self._bus = bus
+        self._directory = directory
         self._overrides = overrides
         bus.on(Advert, self._advertised)
         bus.on(Restarted, self._restarted)
@@ -58,7 +60,7 @@ class Editions:
         ):
             entity.is_device = True
         if pdu.controller_capabilities:
-            entity.is_controller = True
+            self._directory.note_controller(entity)
         editions = ANY if pdu.entity_capabilities & _MILAN_NEEDS == _MILAN_NEEDS else NOT_MILAN
         self._hint(event, editions & ~IEEE_2013 if pdu.entity_capabilities & _CAPABILITIES_OF_2021 else editions)
 

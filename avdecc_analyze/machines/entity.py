@@ -34,6 +34,7 @@ class Entity:
         "is_controller",
         "is_device",
         "last_heard",
+        "last_named",
         "macs",
         "name",
         "presence",
@@ -54,6 +55,7 @@ class Entity:
         self.valid_until = 0  # when that runs out
         self.first_frame: Frame | None = None  # the first that it sent
         self.last_heard = 0
+        self.last_named = 0  # by another, as in a command to it
         self.is_device = False  # it has streams, or answers as an entity with a model does
         self.is_controller = False
         self.restarts = 0

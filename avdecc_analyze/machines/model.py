@@ -179,6 +179,9 @@ class EntityModel:
         entity = self.descriptor(EntityDescriptor, *ENTITY)
         return entity.value.configurations_count if entity else 0
 
+    def size(self) -> int:
+        return len(self.descriptors) + len(self.settings) + len(self.unsettled) + len(self.saved) + len(self.states)
+
     def descriptor(self, kind: type[D], type_: int, index: int, configuration: int | None = None) -> Fact[D] | None:
         """A descriptor of a configuration; by default of the current one, if that is known."""
         if type_ in _OUTSIDE_CONFIGURATIONS:
@@ -248,7 +251,7 @@ class Models:
 
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
-        self.of = bus.per_entity(EntityModel)
+        self.of = bus.per_entity(EntityModel, EntityModel.size)
         bus.on(Report, self._reported)
         bus.on(AecpCommand, self._asked, SETS)
         bus.on(Restarted, self._restarted)
@@ -257,7 +260,7 @@ class Models:
         if isinstance(event.pdu, AemPdu):
             model = self.of[event.exchange.responder]
             for setting, type_, index, _ in settings_in(event.pdu.payload, model.configuration):
-                if self._bus.has_room(model.unsettled, MAX_DESCRIPTORS, "settings of one entity"):
+                if self._bus.has_share(model.unsettled, MAX_DESCRIPTORS, "settings of one entity"):
                     model.unsettled.add((setting, type_, index))
 
     def _reported(self, event: Report) -> None:
@@ -284,7 +287,7 @@ class Models:
             before = model.states.get(key)
             if before and before.value != payload:
                 self._bus.emit(StateChanged(event.entity, event.frame, event.topic, event, Place(*key[1:]), before))
-            if before or self._bus.has_room(model.states, MAX_DESCRIPTORS, "states of one entity"):
+            if before or self._bus.has_share(model.states, MAX_DESCRIPTORS, "states of one entity"):
                 model.states[key] = Fact(payload, event.frame, self._bus.now)
 
     def _refused(self, event: Report, model: EntityModel) -> None:
@@ -314,9 +317,9 @@ class Models:
             self._presume(model, index if outside else configuration)
         configuration = 0 if outside else configuration
         self._bus.emit(DescriptorRead(event.entity, event.frame, type_, descriptor, configuration))
-        if not self._bus.has_room(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
-            return
         before = model.descriptors.get((configuration, type_, index))
+        if not before and not self._bus.has_share(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
+            return
         fact = model.descriptors[configuration, type_, index] = Fact(descriptor, event.frame, self._bus.now)
         current = outside or configuration == model.configuration
         for setting, name in _DESCRIPTOR_SETTINGS.get(type(descriptor), ()):
@@ -331,7 +334,7 @@ class Models:
 
     def _set(self, event: Report, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
         before, setting = model.settings.get(key), key[0]
-        if before is None and not self._bus.has_room(model.settings, MAX_DESCRIPTORS, "settings of one entity"):
+        if before is None and not self._bus.has_share(model.settings, MAX_DESCRIPTORS, "settings of one entity"):
             return
         if before is not None and before.value != value:
             place, explained = Place(*key[1:]), key in model.unsettled

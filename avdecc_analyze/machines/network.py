@@ -42,6 +42,8 @@ from avdecc_analyze.protocol.enums import AdpMessage, AemCommand, Subtype
 from avdecc_analyze.protocol.records import Partial, field_of
 
 _AVDECC = range(Subtype.ADP, Subtype.ACMP + 1)
+MAX_TIMERS = 500_000  # only a clock that stands still lets so many gather
+OUR_FAULT = "this is a fault in avdecc-analyze, not in a device"
 
 
 class Network:
@@ -52,11 +54,11 @@ class Network:
         self.decode = (decoder or Decoder()).decode
         self.directory = Directory(bus)
         self.visibility = Visibility(bus)
-        self.statistics = bus.per_entity(Statistics)
+        self.statistics = bus.on_record(Statistics)
         self.discovery = Discovery(bus, self.directory, self.visibility)
         self._aecp = Aecp(bus, self.directory, self.visibility, self.statistics)
         self._acmp = Acmp(bus, self.directory, self.visibility, self.statistics)
-        Editions(bus, profiles or {})
+        Editions(bus, self.directory, profiles or {})
         self.models = Models(bus)
         self.trees = Trees(bus, self.models)
         self.blueprints = Blueprints(bus, self.models)
@@ -75,6 +77,7 @@ class Network:
         ConnectionNews(self, self.connections)
         self.crosschecks = Crosschecks(self)
         self._others = {MSRP: self.srp.take_msrp, MVRP: self.srp.take_mvrp, GPTP: self.gptp.take, AVTP: self.maap.take}
+        self._failure, self._failures = "", 0  # the first exception in a machine, and how many there were
         self._started = False
         self._offset = 0  # from the capture's clock to ours, which never steps back
 
@@ -95,20 +98,50 @@ class Network:
                     self.visibility.saw_copy(item.source)
                     return None
                 self._advance(item.time)
-                if item.ethertype == AVTP and item.payload and item.payload[0] in _AVDECC:
+                if len(self.bus.timers) >= MAX_TIMERS:
+                    self._pass_over()
+                elif item.ethertype == AVTP and item.payload and item.payload[0] in _AVDECC:
                     return self._avdecc(item)
-                if other := self._others.get(item.ethertype):
+                elif other := self._others.get(item.ethertype):
                     other(item)
             elif isinstance(item, Blackout):
                 self.visibility.saw_blackout(item.start + self._offset, item.end + self._offset)
             elif isinstance(item, StreamRun):
                 self._advance(item.first.time)
-                self.streams.take(item, self._offset)
+                if len(self.bus.timers) >= MAX_TIMERS:
+                    self._pass_over()
+                else:
+                    self.streams.take(item, self._offset)
             else:
                 self._advance(item.time)
         except DirectoryFullError:
             self.visibility.saw_blackout(self.now, self.now + SECOND)
+        except (OSError, MemoryError):  # machines do no I/O: it is a listener's, such as a closed pipe
+            raise
+        except Exception as error:
+            self._fail(item, error)
         return None
+
+    def warnings(self) -> list[str]:
+        """What was not followed, a line each."""
+        lines = [f"{what}: {count:,} more were not followed" for what, count in self.bus.cut_off.items()]
+        if self._failures:
+            others = f", and {self._failures - 1:,} more times" if self._failures > 1 else ""
+            lines.append(f"the replay failed {self._failure}{others}; {OUR_FAULT}")
+        return lines
+
+    def _pass_over(self) -> None:
+        self.bus.cut_off[f"more than {MAX_TIMERS:,} deadlines at once"] += 1
+        self.visibility.saw_blackout(self.now, self.now + SECOND)
+
+    def _fail(self, item: Item, error: Exception) -> None:
+        """The item is lost and may be half taken in, so the time around it counts as missing from the capture."""
+        frame = item.first if isinstance(item, StreamRun) else item
+        time = self.now if isinstance(frame, Blackout) else max(self.now, frame.time + self._offset)
+        self.visibility.saw_blackout(self.now - SECOND, time + SECOND)
+        place = f"at frame {frame.number}" if isinstance(frame, Frame) else "between frames"
+        self._failure = self._failure or f"{place} ({type(error).__name__}: {error})"
+        self._failures += 1
 
     def _advance(self, time: int) -> None:
         bus, time = self.bus, time + self._offset

@@ -151,13 +151,17 @@ def subject_of(pdu: AemPdu | MvuPdu) -> Subject:
     return command, field_of(pdu.payload, "descriptor_type"), field_of(pdu.payload, "descriptor_index")
 
 
+def _size(entries: dict[int, list[Registration]]) -> int:
+    return sum(1 + len(each.notified) for own in entries.values() for each in own)
+
+
 class Registrations:
     """All entities' lists of registered controllers."""
 
     def __init__(self, bus: Bus, visibility: Visibility) -> None:
         self._bus = bus
         self._visibility = visibility
-        self.of = bus.per_entity(dict[int, list[Registration]])  # by controller
+        self.of = bus.per_entity(dict[int, list[Registration]], _size)  # by controller
         self.crowded = bus.per_entity(int)  # when a REGISTER or ACQUIRE last gave it cause to check early
         self._latest = bus.per_entity(list[Notified])  # none or one
         bus.on(AecpCommand, self._commanded)
@@ -184,7 +188,7 @@ class Registrations:
         if entry is None:
             seen = Fact(None, frame, self._bus.now)
             entry = Registration(controller, frame.destination, frame.source, seen, seen)
-            room = self._bus.has_room
+            room = self._bus.has_share
             if room(entries, MAX_REGISTRATIONS, _WHAT) and room(entries.get(controller, ()), MAX_REGISTRATIONS, _WHAT):
                 entries.setdefault(controller, []).append(entry)
         return entry
@@ -260,7 +264,7 @@ class Registrations:
         if entry.renewed:
             entry.sequences.clear()
         entry.sequences[type(pdu)], entry.renewed, entry.removed = counted, False, None
-        if subject in entry.notified or self._bus.has_room(entry.notified, MAX_TOPICS, "kinds of notification"):
+        if subject in entry.notified or self._bus.has_share(entry.notified, MAX_TOPICS, "kinds of notification"):
             entry.notified[subject] = counted
         if event.topic == _DEREGISTER:
             self._move(entry, Move.DROP, frame)

@@ -97,7 +97,7 @@ class Sinks:
         self._directory = directory
         self._followers: dict[int, dict[Sink, None]] = {}  # by talker; a dict keeps the order
         bus.on(Forgotten, self._forget)
-        self.of = bus.per_entity(dict[int, Sink])
+        self.of = bus.per_entity(dict[int, Sink], len)
         bus.on(AcmpCommand, self._asked, [AcmpMessage.CONNECT_RX_COMMAND, AcmpMessage.DISCONNECT_RX_COMMAND])
         bus.on(AcmpResponse, self._answered, [AcmpMessage.CONNECT_RX_RESPONSE, AcmpMessage.DISCONNECT_RX_RESPONSE])
         bus.on(AcmpCommand, self._probed, [AcmpMessage.CONNECT_TX_COMMAND])
@@ -110,7 +110,7 @@ class Sinks:
         sink = sinks.get(index)
         if sink is None:
             sink = Sink(entity, index, now)
-            if self._bus.has_room(sinks, MAX_SINKS, "sinks of one entity"):
+            if self._bus.has_share(sinks, MAX_SINKS, "sinks of one entity"):
                 sinks[index] = sink
             return sink
         if sink.commands and now - sink.commands[-1].last_sent_at > _COMMAND_LIFE:
@@ -147,13 +147,12 @@ class Sinks:
 
     def follow(self, sink: Sink, source: Source | None) -> None:
         """Set what a sink is bound to."""
-        if sink.source:
-            followers = self._followers[sink.source.talker_entity_id]
-            del followers[sink]
+        if sink.source and (followers := self._followers.get(sink.source.talker_entity_id)):
+            followers.pop(sink, None)
             if not followers:
                 del self._followers[sink.source.talker_entity_id]
         sink.source = source
-        if source:
+        if source and self.of.get(sink.entity, {}).get(sink.index) is sink:  # one past the limit is not kept
             self._followers.setdefault(source.talker_entity_id, {})[sink] = None
 
     def watch(self, sink: Sink) -> None:

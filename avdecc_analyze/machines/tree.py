@@ -231,7 +231,7 @@ class Trees:
     def _read(self, event: DescriptorRead) -> None:
         entity, descriptor, bus = event.entity, event.descriptor, self._bus
         type_, trees, since = descriptor.descriptor_type, self.of[entity], self._since[entity]
-        if type_ == T.ENTITY or len(self._models.of[entity].descriptors) >= MAX_DESCRIPTORS:
+        if type_ == T.ENTITY or bus.full or len(self._models.of[entity].descriptors) >= MAX_DESCRIPTORS:
             return
         index = descriptor.descriptor_index if type_ == T.CONFIGURATION else event.configuration_index
         if index not in trees:

@@ -33,6 +33,7 @@ class Survey:
         self.models: dict[int, EntityModel] = {}  # the latest that had a descriptor
         network.bus.on(Report, self._named, _NAMING)
         network.bus.on(DescriptorRead, self._read)
+        network.bus.sizes.append(self._size)
 
     @classmethod
     def of(cls, source: Source, options: Options) -> "Survey":
@@ -44,15 +45,20 @@ class Survey:
 
     def complete(self) -> None:
         """Call this once the network has taken its last frame."""
-        self.entities |= {each.entity_id: each for each in self.network.directory if each.entity_id is not None}
+        directory = self.network.directory
+        self.entities |= {each.entity_id: each for each in directory.everyone() if each.entity_id is not None}
 
     def everyone(self) -> list[Entity]:
         """The entities that sent something, in order of appearance."""
-        directory = self.network.directory
-        bare = [each for each in directory if each.entity_id is None and directory.resolve(each) is each]
+        bare = [each for each in self.network.directory.everyone() if each.entity_id is None]
         return sorted(
             [*self.entities.values(), *bare], key=lambda each: each.first_frame.number if each.first_frame else 0
         )
+
+    def _size(self) -> int:
+        """The details of the models that only the survey still holds."""
+        current = self.network.models.of
+        return sum(model.size() for key, model in self.models.items() if current.get(self.entities[key]) is not model)
 
     def _named(self, event: Report) -> None:
         entity = event.entity

@@ -77,7 +77,8 @@ class Digest:
 
 def render(analysis: Analysis, source: LiveSource, digest: Digest, page: Page, height: int) -> list[str]:
     """At most `height` lines. They may be wider than the page."""
-    network, entities = analysis.network, analysis.entities()
+    network = analysis.network
+    entities = [each for each in analysis.entities() if not network.directory.is_gone(each)]
     names = _Names(entities)
     candidates = (
         _entities(network, entities, names, page.width >= _ROOM_FOR_IDS),

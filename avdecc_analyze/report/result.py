@@ -97,16 +97,18 @@ class Result(Struct):
 def summarise(analysis: Analysis) -> Result:
     """The result of an analysis as it stands."""
     cases, name = analysis.cases(), analysis.info.name
-    # An entity that was let go after a long absence still answers for what it did.
+    # An entity that has dropped out of the list still answers for what it did.
     entities = list(dict.fromkeys([*analysis.entities(), *(case.entity for case in cases)]))
     statistics = analysis.network.statistics
+    coverages = analysis.coverage(cases, entities)
+    outcomes = {id(each): _outcomes(each) for each in {id(each): each for each in coverages.values()}.values()}
     summaries = [
         EntitySummary(
             **asdict(identify(entity, name)),
-            coverage=_outcomes(coverage),
+            coverage=outcomes[id(coverage)],
             responses=_responses(statistics.get(entity) or Statistics()),
         )
-        for entity, coverage in analysis.coverage(cases, entities).items()
+        for entity, coverage in coverages.items()
     ]
     findings, told = [case.finding for case in cases], connections(analysis)
     return Result(describe(analysis), summaries, findings, analysis, told, streams(analysis, told))

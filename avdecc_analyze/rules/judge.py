@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.bus import Event, Handler, Route, matches
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.network import Network
@@ -37,8 +38,9 @@ class Judge:
         self._network = network
         self._ledger = ledger
         self._dockets: dict[tuple[tuple[Rule, ...], tuple[Rule, ...]], _Docket] = {}
-        self._met = network.bus.per_entity(set[Rule | _Docket])
+        self._met = network.bus.on_record(set[Rule | _Docket])
         network.bus.observe(self._handler_for)
+        ledger.on_crash = self._retire
 
     def passed(self, entity: Entity) -> set[Rule]:
         """The rules that the entity met at least once."""
@@ -68,7 +70,7 @@ class Judge:
                 try:
                     verdict = rule.check(event, network)
                 except Exception as error:
-                    self._retire(Crash(rule, event.frame.number, f"{type(error).__name__}: {error}"))
+                    self._retire(rule, event.frame, error)
                     continue
                 if verdict is PASS:
                     met.add(rule)
@@ -77,7 +79,10 @@ class Judge:
 
         return judge
 
-    def _retire(self, crash: Crash) -> None:
-        self.crashes.append(crash)
+    def _retire(self, rule: Rule, frame: Frame, error: Exception) -> None:
+        if isinstance(error, MemoryError):
+            raise error
+        if all(crash.rule is not rule for crash in self.crashes):
+            self.crashes.append(Crash(rule, frame.number, f"{type(error).__name__}: {error}"))
         for docket in self._dockets.values():
             docket.by_editions.clear()

@@ -21,7 +21,7 @@ from avdecc_analyze.rules.finding import Case, Finding, iso_time
 from avdecc_analyze.rules.rule import ERROR, INFO, WARNING, Fault, Rule, Severity
 
 MAX_PER_RULE_AND_SENDER = 1000
-MAX_FINDINGS = 500_000
+MAX_FINDINGS = 200_000
 _REPEATS_LISTED = 8  # of a folded fault's frames, in related_frames
 
 
@@ -50,6 +50,7 @@ class Ledger:
         self._folds: dict[tuple[Rule, Entity, str], Entry] = {}
         self._undecided = network.bus.per_entity(list[Entry])
         self.on_case: Callable[[Case], None] | None = None  # hears each finding as soon as it stands
+        self.on_crash: Callable[[Rule, Frame, Exception], None] | None = None  # hears of an `unless` that raised
         network.bus.on(ProfileNarrowed, self._reconsider)
 
     def add(self, rule: Rule, event: Event, fault: Fault) -> None:
@@ -95,7 +96,7 @@ class Ledger:
         visibility = self._network.visibility
         for entry in entries:
             fault = entry.fault
-            if not _binds(entry) or (fault.unless and fault.unless()):
+            if not _binds(entry) or self._is_excused(entry):
                 continue
             if entry.frame.source in entry.entity.disowned_macs:
                 continue  # somebody else sent it in the entity's name, before adverts had told the two apart
@@ -111,6 +112,14 @@ class Ledger:
                 elif severity is ERROR and visibility.losses.overlaps(fault.since, entry.time):
                     severity, doubt = WARNING, " (the capture seems to lose frames)"
             yield self._case(entry, severity, doubt)
+
+    def _is_excused(self, entry: Entry) -> bool:
+        try:
+            return bool(entry.fault.unless and entry.fault.unless())
+        except Exception as error:
+            if self.on_crash:
+                self.on_crash(entry.rule, entry.frame, error)
+            return True
 
     def _case(self, entry: Entry, severity: Severity, doubt: str) -> Case:
         frame, fault = entry.frame, entry.fault

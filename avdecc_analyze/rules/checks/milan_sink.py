@@ -48,7 +48,7 @@ def _unless_hidden(fault: Fault, sink: Sink, network: Network) -> Fault:
             return True
         if not entity.has_feature(MilanFeatures.MVU_BINDING):
             return False
-        controllers = (each for each in network.directory if each.is_controller and not each.is_device)
+        controllers = (each for each in network.directory.controllers if not each.is_device)
         return not known or any(network.visibility.commanders.isdisjoint(each.macs) for each in controllers)
 
     fault.unless = hidden

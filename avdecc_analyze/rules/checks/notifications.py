@@ -30,7 +30,7 @@ _DEREGISTER = AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION
 
 def _others_heard(controller_entity_id: int, network: Network) -> bool:
     """Whether the capture shows any sign of another controller."""
-    return any(each.is_controller and each.entity_id != controller_entity_id for each in network.directory)
+    return any(each.entity_id != controller_entity_id for each in network.directory.controllers)
 
 
 @rule(WARNING, "Milan 2019 7.5.1", MILAN)

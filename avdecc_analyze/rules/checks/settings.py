@@ -270,5 +270,5 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
 
 def _controller_out_of_sight(event: Recalled, network: Network) -> bool:
     shows, own = network.visibility.shows, event.entity
-    others = (each for each in network.directory if each.is_controller and each is not own)
+    others = (each for each in network.directory.controllers if each is not own)
     return any(not any(shows(theirs, ours) for theirs in each.macs for ours in own.macs) for each in others)
