@@ -21,7 +21,7 @@ from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand, DescriptorTyp
 from avdecc_analyze.protocol.flags import AcmpFlags, MilanFeatures, StreamInfoFlags, StreamInfoFlagsEx
 
 INPUT, OUTPUT = int(DescriptorType.STREAM_INPUT), int(DescriptorType.STREAM_OUTPUT)
-_FRESH = 5 * SECOND  # how long a state that can change out of sight is believed, unless a change would be notified
+_FRESH = SECOND  # how long a state that can change out of sight is believed, unless a change would be notified
 _FAILED = StreamInfoFlags.TALKER_FAILED | StreamInfoFlags.MSRP_FAILURE_VALID
 _REGISTERING = int(StreamInfoFlagsEx.REGISTERING)
 
@@ -151,7 +151,7 @@ class Activity:
     def _at(self, entity: Entity, fact: Running, at: int) -> Running | None:
         if fact.time > at:
             return None
-        believed = fact.firm or at - fact.time < _FRESH or self._registrations.listening(entity, fact.time)
+        believed = fact.firm or self._bus.now - fact.time < _FRESH or self._registrations.listening(entity, fact.time)
         return fact if believed else None
 
     def _reported(self, event: Report) -> None:

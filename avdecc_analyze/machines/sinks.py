@@ -25,6 +25,7 @@ from avdecc_analyze.machines.sink_table import (
     Talker,
 )
 from avdecc_analyze.machines.units import SECOND, SLACK
+from avdecc_analyze.machines.wire import Stray
 from avdecc_analyze.protocol.acmp import Acmpdu
 from avdecc_analyze.protocol.enums import AcmpMessage
 from avdecc_analyze.protocol.flags import AcmpFlags
@@ -102,6 +103,7 @@ class Sinks:
         bus.on(AcmpResponse, self._answered, [AcmpMessage.CONNECT_RX_RESPONSE, AcmpMessage.DISCONNECT_RX_RESPONSE])
         bus.on(AcmpCommand, self._probed, [AcmpMessage.CONNECT_TX_COMMAND])
         bus.on(AcmpResponse, self._probe_answered, [AcmpMessage.CONNECT_TX_RESPONSE])
+        bus.on(Stray, self._stray)
         bus.on(Restarted, self._restarted)
 
     def get(self, entity: Entity, index: int) -> Sink:
@@ -294,6 +296,15 @@ class Sinks:
         self.watch(sink)
         if sink.parameters:
             self._bus.at(now + _NO_ATTRIBUTE, self._stayed, sink, sink.answer, sink.parameters)
+
+    def _stray(self, event: Stray) -> None:
+        """An answer from an address that is not known may be from the talker's second port."""
+        pdu = event.pdu
+        if event.entity.entity_id is None and isinstance(pdu, Acmpdu):
+            listener = self._directory.get(pdu.listener_entity_id)
+            sink = self.get(listener, pdu.listener_unique_id) if listener else None
+            if sink and sink.bound and pdu.message_type == AcmpMessage.CONNECT_TX_RESPONSE:
+                self.lose_track(sink, BOUND)
 
     def _stayed(self, sink: Sink, answer: Fact[Acmpdu], parameters: Fact[StreamParameters]) -> None:
         if sink.answer is answer and not sink.commands:

@@ -154,7 +154,7 @@ class User:
     def lock(self, device):
         yield aecp(device, Command.LOCK_ENTITY, aem.LockEntity())
         yield from self.change(device)
-        if self.dice.chance(0.6):
+        if self.dice.chance(0.5):
             yield from self.unlock(device)
 
     def unlock(self, device):
@@ -223,9 +223,9 @@ class User:
             look_at_once: 4,
             ask_oddly: 5,
             change: 22,
-            lock: 4,
+            lock: 9,
             unlock: 2,
-            acquire: 4,
+            acquire: 7,
             register: 3,
             enumerate_again: 1,
             bind: 16,

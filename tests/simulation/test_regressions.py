@@ -3,8 +3,8 @@
 import pytest
 
 from avdecc_analyze.protocol import aem
-from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus
-from avdecc_analyze.protocol.flags import AcquireFlags, MilanFeatures
+from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus, DescriptorType
+from avdecc_analyze.protocol.flags import AcquireFlags, MilanFeatures, StreamInfoFlags
 from tests.models import read_model
 from tests.scenario import GRANDMASTER, Net
 
@@ -128,3 +128,32 @@ def test_a_front_panel_change_between_two_reads_with_nobody_registered(net):
     net.controller.ask(device, AemCommand.GET_NAME, aem.NameRef(), aem.Name(name="New"))
     assert not net.faults()
     assert "setting-disagrees" in {each.rule for each in net.findings()}
+
+
+def test_a_talker_answers_from_a_port_that_has_yet_to_advertise(net):
+    listener, talker, second_port = net.milan(), net.milan(features=MilanFeatures.REDUNDANCY), net.add_controller()
+    net.controller.bind(listener, talker)
+    second_port.reply(listener.probe(talker), status=AcmpStatus.INCOMPATIBLE_REQUEST)
+    net.wait(1)
+    second_port.advert = {**talker.advert, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1}
+    second_port.advertise()
+    assert not net.faults()
+
+
+def test_a_second_bind_to_a_talker_with_another_grandmaster(net):
+    listener, talker = net.milan(), net.milan(gptp_grandmaster_id=GRANDMASTER + 1)
+    for _ in range(2):
+        net.controller.settle(listener, talker)
+        net.wait(2)
+    net.wait(10, listener, talker)
+    assert not net.faults()
+
+
+def test_a_source_stops_while_nobody_is_registered(net):
+    device, output = net.milan(), DescriptorType.STREAM_OUTPUT
+    streaming = aem.Counters(output, 0, 0x1F, (1,))
+    net.controller.ask(device, AemCommand.GET_COUNTERS, aem.DescriptorRef(output), streaming)
+    net.wait(3)
+    latency = aem.StreamInfo(output, flags=StreamInfoFlags.MSRP_ACC_LAT_VALID, msrp_accumulated_latency=500_000)
+    net.controller.ask(device, AemCommand.SET_STREAM_INFO, latency)
+    assert "set-while-running" not in dict(net.faults())

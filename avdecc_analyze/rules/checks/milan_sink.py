@@ -255,6 +255,8 @@ def probe_other_grandmaster(event: Probed, network: Network) -> Verdict:
     sink, since = event.sink, event.sink.searching_since
     if since is None or sink.probe is None or network.now - sink.probe.time < SECOND or not event.allowed:
         return None
+    if network.now - sink.rebound_at < SECOND:
+        return None  # a bind to the same source may start the sink again
     own = _only_port(sink.entity, since, network)
     other = _only_port(network.directory.get(event.pdu.talker_entity_id), since, network)
     if not (own and other and own.advert and other.advert):
