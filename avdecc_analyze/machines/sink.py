@@ -136,6 +136,8 @@ class Sink:
         """Follow what may have happened unseen. States that a timer must have ended go, unless none would be left."""
         doubtful = self.talker_valid_until is not None and now > self.talker_valid_until
         talker = Talker.UNKNOWN if doubtful and self.talker is Talker.DISCOVERED else self.talker
+        if self.source is None:  # any advert may have been its talker's
+            self.may(Input.TK_DISCOVERED, now)
         for row, timed, discovered in _SILENT_ROWS:
             if row.state in self.states and talker is not _RULES_OUT[discovered]:
                 earliest, latest = self.states[row.state]

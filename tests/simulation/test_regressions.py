@@ -3,7 +3,7 @@
 import pytest
 
 from avdecc_analyze.protocol import aem
-from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus, DescriptorType
+from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus, DescriptorType, ProbingStatus
 from avdecc_analyze.protocol.flags import AcquireFlags, MilanFeatures, StreamInfoFlags
 from tests.models import read_model
 from tests.scenario import GRANDMASTER, Net
@@ -157,3 +157,18 @@ def test_a_source_stops_while_nobody_is_registered(net):
     latency = aem.StreamInfo(output, flags=StreamInfoFlags.MSRP_ACC_LAT_VALID, msrp_accumulated_latency=500_000)
     net.controller.ask(device, AemCommand.SET_STREAM_INFO, latency)
     assert "set-while-running" not in dict(net.faults())
+
+
+def test_a_controller_is_started_three_times(net):
+    for _ in range(3):
+        net.controller.restart()
+    assert not net.faults()
+
+
+def test_a_sink_whose_talker_is_not_known_discovers_it(net):
+    listener = net.milan()
+    for status in ProbingStatus.PROBING_PASSIVE, ProbingStatus.PROBING_ACTIVE:
+        info = aem.StreamInfo(flags=StreamInfoFlags.CONNECTED, flags_ex=0, probing_status=status, acmp_status=0)
+        net.controller.ask(listener, AemCommand.GET_STREAM_INFO, aem.DescriptorRef(DescriptorType.STREAM_INPUT), info)
+        net.wait(0.5)
+    assert "sink-probing-status" not in dict(net.faults())

@@ -146,7 +146,11 @@ def adp_available_index(event: Advert, _: Network) -> Verdict:
     if index != event.previous.value.available_index:
         return PASS
     message = f"The available_index stays at {index} from one advert to the next, which looks like a restart."
-    return Fault(message, str(index + 1), str(index), [event.previous.frame], None if index else event.previous.time)
+    fault, entity = Fault(message, str(index + 1), str(index), [event.previous.frame]), event.entity
+    if not index:  # it may be restarting again and again, as a controller easily is
+        fault.since, fault.severity = event.previous.time, None if entity.is_device else INFO
+        fault.unless = lambda: bool(entity.advert and entity.advert.available_index)
+    return fault
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 9.4.5.2", passes_on=(Advert,))
