@@ -8,10 +8,11 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from threading import current_thread, main_thread
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
@@ -19,6 +20,7 @@ from avdecc_analyze import __version__
 from avdecc_analyze.capture.items import CaptureError
 from avdecc_analyze.report.text import printable
 
+T = TypeVar("T")
 PROGRAM = "avdecc-analyze"
 FAIL_ON_MET, CANNOT_RUN, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 # New objects between garbage collections. An analysis makes few cycles, and looking for them is all cost.
@@ -74,7 +76,7 @@ class Commands(click.Group):
         if args and args[0] not in (*self._places, *ctx.help_option_names, "--version"):
             self._refuse_misspelling(args[0])
             args = ["check", *args]
-        return super().parse_args(ctx, args)
+        return _guarded(ctx, partial(super().parse_args, ctx, args))  # it prints --help
 
     def _refuse_misspelling(self, word: str) -> None:
         if word.isalpha() and not os.path.lexists(word):
@@ -94,29 +96,38 @@ class Commands(click.Group):
         for stream in sys.stdout, sys.stderr:
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
+        return _guarded(ctx, partial(super().invoke, ctx))
+
+
+def _guarded(ctx: click.Context, work: Callable[[], T]) -> T:
+    try:
         try:
-            try:
-                return super().invoke(ctx)
-            finally:
+            return work()
+        finally:
+            if sys.stdout:
                 sys.stdout.flush()
-        except CaptureError as error:
-            raise Refusal(str(error)) from None
-        except KeyboardInterrupt:
-            complain("interrupted")
-            ctx.exit(INTERRUPTED)
-        except OSError as error:
-            _abandon_stdout()
-            if error.errno == errno.EPIPE:
-                ctx.exit(PIPE_CLOSED)
-            raise Refusal(f"{error.filename or 'cannot write'}: {error.strerror or error}") from None
-        except (click.ClickException, click.Abort, click.exceptions.Exit):
+    except CaptureError as error:
+        raise Refusal(str(error)) from None
+    except KeyboardInterrupt:
+        complain("interrupted")
+        ctx.exit(INTERRUPTED)
+    except OSError as error:
+        _abandon_stdout()
+        if error.errno == errno.EPIPE:
+            ctx.exit(PIPE_CLOSED)
+        raise Refusal(f"{error.filename or 'cannot write'}: {error.strerror or error}") from None
+    except click.UsageError as error:
+        if (text := error.format_message()).replace("\n", "").isprintable():
             raise
-        except MemoryError:
-            pass  # the line is made below, once the traceback has let go of what filled the memory
-        except Exception as error:
-            raise Refusal(_our_fault(error)) from None
-        gc.collect()
-        raise Refusal("out of memory: try a part of the capture, as editcap can cut it")
+        raise click.UsageError(printable(text), error.ctx) from None  # it quotes a file's name
+    except (click.ClickException, click.Abort, click.exceptions.Exit):
+        raise
+    except MemoryError:
+        pass  # the line is made below, once the traceback has let go of what filled the memory
+    except Exception as error:
+        raise Refusal(_our_fault(error)) from None
+    gc.collect()
+    raise Refusal("out of memory: try a part of the capture, as editcap can cut it")
 
 
 def _our_fault(error: Exception) -> str:

@@ -30,7 +30,7 @@ class Needs(StrEnum):
     STREAMS = "a tap on its own link, to see its MSRP, gPTP and streams"
 
 
-class Event(Struct, gc=False):
+class Event(Struct):
     """Something that an entity did, or failed to do."""
 
     needs: ClassVar[Needs] = Needs.UNICAST
@@ -66,6 +66,7 @@ class Bus:
         self.now = 0  # never steps back
         self.timers: list[tuple[int, int, Callable[..., None], tuple[Any, ...]]] = []
         self.cut_off: Counter[str] = Counter()  # what was not followed because a limit was reached, and how often
+        self.effort = 0  # sinks, connections and registrations gone through, of which one frame can touch thousands
         self.full = False  # the entities' tables hold MAX_DETAILS between them
         self.sizes: list[Callable[[], int]] = []  # each counts the details in one machine
         self._until_census = _CENSUS_EVERY

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -113,18 +113,22 @@ class Connections:
         sinks = self._sinks.get(listener)
         return sinks.get(index, _UNUSED).bound if sinks else None
 
-    def of_listener(self, listener: Entity) -> Iterator[Story]:
-        return (story for sink in self._sinks.get(listener, {}).values() for story in sink.open())
+    def of_listener(self, listener: Entity) -> list[Story]:
+        return self._listed([story for sink in self._sinks.get(listener, {}).values() for story in sink.open()])
 
     def of_talker(self, talker: Entity) -> list[Story]:
-        return list(self._by_talker.get(talker.entity_id or 0, ()))
+        return self._listed(self._by_talker.get(talker.entity_id or 0, ()))
 
     def of_stream(self, stream_id: int) -> list[Story]:
-        return list(self._by_stream.get(stream_id, ()))
+        return self._listed(self._by_stream.get(stream_id, ()))
+
+    def _listed(self, stories: Collection[Story]) -> list[Story]:
+        self._bus.effort += len(stories)
+        return list(stories)
 
     def rebound(self, story: Story) -> bool:
         """Whether its listener has since been asked for the same source again, or has had another sink on it."""
-        stories = (each for sink in self._sinks.get(story.listener, {}).values() for each in sink.stories)
+        stories = self._listed([each for sink in self._sinks.get(story.listener, {}).values() for each in sink.stories])
         return any(
             each.source == story.source and (each.opened > story.opened or each.index != story.index)
             for each in stories

@@ -43,6 +43,7 @@ from avdecc_analyze.protocol.records import Partial, field_of
 
 _AVDECC = range(Subtype.ADP, Subtype.ACMP + 1)
 MAX_TIMERS = 500_000  # only a clock that stands still lets so many gather
+MAX_EFFORT, EFFORT_GRACE = 100, 100_000  # see Bus.effort: for each frame on average, and in a burst
 OUR_FAULT = "this is a fault in avdecc-analyze, not in a device"
 
 
@@ -78,6 +79,7 @@ class Network:
         self.crosschecks = Crosschecks(self)
         self._others = {MSRP: self.srp.take_msrp, MVRP: self.srp.take_mvrp, GPTP: self.gptp.take, AVTP: self.maap.take}
         self._failure, self._failures = "", 0  # the first exception in a machine, and how many there were
+        self._paid_at = 0  # the number of the frame up to which effort has been written off
         self._started = False
         self._offset = 0  # from the capture's clock to ours, which never steps back
 
@@ -98,7 +100,8 @@ class Network:
                     self.visibility.saw_copy(item.source)
                     return None
                 self._advance(item.time)
-                if len(self.bus.timers) >= MAX_TIMERS:
+                bus = self.bus
+                if len(bus.timers) >= MAX_TIMERS or (bus.effort > EFFORT_GRACE and self._overworked(item)):
                     self._pass_over()
                 elif item.ethertype == AVTP and item.payload and item.payload[0] in _AVDECC:
                     return self._avdecc(item)
@@ -130,8 +133,15 @@ class Network:
             lines.append(f"the replay failed {self._failure}{others}; {OUR_FAULT}")
         return lines
 
+    def _overworked(self, frame: Frame) -> bool:
+        """Write off what the frames since the last time allow. What they do not use is not saved up."""
+        self.bus.effort = max(self.bus.effort - MAX_EFFORT * (frame.number - self._paid_at), 0)
+        self._paid_at = frame.number
+        return self.bus.effort > EFFORT_GRACE
+
     def _pass_over(self) -> None:
-        self.bus.cut_off[f"more than {MAX_TIMERS:,} deadlines at once"] += 1
+        timers, effort = f"{MAX_TIMERS:,} deadlines at once", f"{MAX_EFFORT} sinks or registrations for each frame"
+        self.bus.cut_off[f"more than {timers if len(self.bus.timers) >= MAX_TIMERS else effort}"] += 1
         self.visibility.saw_blackout(self.now, self.now + SECOND)
 
     def _fail(self, item: Item, error: Exception) -> None:

@@ -119,7 +119,7 @@ class Notices:
         # Some payloads name no descriptor, and a notification may be too short to.
         places = [(None, None), place, (None, place.descriptor_index)] if place else [(None, None)]
         subjects: list[Subject] = [(command, *each) for command in commands for each in places]
-        standing = self._registrations.listening(notice.entity, notice.since)
+        standing = set(self._registrations.listening(notice.entity, notice.since))
         owed = [each for each in notice.untold if each in standing]
         notice.untold = [
             each

@@ -6,6 +6,7 @@ from enum import StrEnum
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.aecp import TIMEOUT, AecpCommand, Notification, Report
 from avdecc_analyze.machines.bus import Bus, Event, Needs
+from avdecc_analyze.machines.directory import MAX_MACS
 from avdecc_analyze.machines.discovery import Restarted
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.exchanges import Exchange
@@ -173,7 +174,8 @@ class Registrations:
 
     def listening(self, entity: Entity, since: int) -> list[Registration]:
         """The entries that have surely stood since that time."""
-        entries = (entry for entries in self.of.get(entity, {}).values() for entry in entries)
+        entries = [entry for entries in self.of.get(entity, {}).values() for entry in entries]
+        self._bus.effort += len(entries)
         return [entry for entry in entries if entry.standing is Standing.REGISTERED and entry.since.time < since]
 
     def find(self, entity: Entity, controller: int, mac: bytes | None, port: bytes | None) -> Registration | None:
@@ -189,7 +191,9 @@ class Registrations:
             seen = Fact(None, frame, self._bus.now)
             entry = Registration(controller, frame.destination, frame.source, seen, seen)
             room = self._bus.has_share
-            if room(entries, MAX_REGISTRATIONS, _WHAT) and room(entries.get(controller, ()), MAX_REGISTRATIONS, _WHAT):
+            if room(entries, MAX_REGISTRATIONS, _WHAT) and room(
+                entries.get(controller, ()), MAX_MACS, "addresses of one controller"
+            ):
                 entries.setdefault(controller, []).append(entry)
         return entry
 

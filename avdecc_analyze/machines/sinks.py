@@ -129,6 +129,7 @@ class Sinks:
 
     def registering(self, entity: Entity, stream_id: int) -> None:
         """Take MSRP's word that a listener has registered a stream's talker attribute."""
+        self._bus.effort += 1 + len(self.of.get(entity, ())) // 10  # a glance at each
         for index, sink in self.of.get(entity, {}).items():
             if sink.parameters and sink.parameters.value.stream_id == stream_id:
                 self.get(entity, index).must(Input.TK_REGISTERED, self._bus.now)
@@ -136,6 +137,7 @@ class Sinks:
     def following(self, talker: Entity) -> list[Sink]:
         """The sinks that are bound to a talker, as they are now."""
         followers = self._followers.get(talker.entity_id or 0, ())
+        self._bus.effort += len(followers)
         return [sink for each in list(followers) if (sink := self.get(each.entity, each.index)).source]
 
     def lose_track(self, sink: Sink, states: Collection[State] = ALL) -> None:

@@ -25,7 +25,7 @@ MAX_FINDINGS = 200_000
 _REPEATS_LISTED = 8  # of a folded fault's frames, in related_frames
 
 
-class Entry(Struct, gc=False):
+class Entry(Struct):
     """A fault as it was noticed."""
 
     rule: Rule

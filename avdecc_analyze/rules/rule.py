@@ -31,7 +31,7 @@ ERROR, WARNING, INFO = Severity.ERROR, Severity.WARNING, Severity.INFO
 _RANKS = {ERROR: 0, WARNING: 1, INFO: 2}
 
 
-class Fault(Struct, gc=False):
+class Fault(Struct):
     """What a rule found. The first three fields are text for the user; the rest say how far it can be trusted."""
 
     message: str  # one sentence: what happened and what was due, with the values

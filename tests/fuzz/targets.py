@@ -1,0 +1,102 @@
+"""What is fuzzed. Each target takes any bytes, and raises only for a fault of ours."""
+
+import io
+import json
+import zlib
+from contextlib import suppress
+from xml.etree import ElementTree
+
+from avdecc_analyze.analysis import Analysis, Options
+from avdecc_analyze.capture import CaptureError, annotate, merge, open_capture
+from avdecc_analyze.protocol import present
+from avdecc_analyze.protocol.avb import avtp, gptp, maap, mrp
+from avdecc_analyze.protocol.codec import Decoder
+from avdecc_analyze.report import connections_text, csv_report, html, json_report, junit_report, terminal
+from avdecc_analyze.report.context import DistinctNames, Survey
+from avdecc_analyze.report.entity_state import describe_entity
+from avdecc_analyze.report.entity_tree import tree
+from avdecc_analyze.report.messages import Messages, as_json, as_line
+from avdecc_analyze.report.result import summarise
+from avdecc_analyze.report.text import Page
+
+_DECODER, _PAGE = Decoder(), Page(60, encoding="ascii")
+_AVB = avtp.decode_stream_header, gptp.decode_announce, maap.decode_maap, mrp.decode_msrp, mrp.decode_mvrp
+
+
+def _source(data):
+    return open_capture(io.BytesIO(data))
+
+
+def files(data):
+    """The readers of containers, links and streams, and the writer."""
+    with suppress(CaptureError):
+        list(_source(data))
+        list(merge([_source(data), _source(data)]))
+        annotate(io.BytesIO(data), io.BytesIO(), {1: ["first"], 3: ["third"]})
+
+
+def pdus(data):
+    """Every decoder, and every way of showing a PDU. The first byte says how many the snap length cut."""
+    missing, payload = max(0, data[0] - 200) if data else 0, data[1:]
+    for decode in _AVB:
+        decode(payload)
+    if payload.startswith((b"\xfa", b"\xfb", b"\xfc")):
+        pdu = _DECODER.decode(payload, missing)
+        present.summary(pdu)
+        present.tree(pdu)
+        json.loads(json_report.encode(present.to_fields(pdu)))
+
+
+def machines(data):
+    """The machines and rules, and one of the outputs: they take turns, since together they would take all the time."""
+    with suppress(CaptureError):
+        analysis = Analysis(_source(data), Options(observers=[html.Recorder, Survey]), lambda case: None).run()
+        for warning in analysis.warnings():
+            assert "fault in avdecc-analyze" not in warning, warning
+        OUTPUTS[zlib.crc32(data) % len(OUTPUTS)](summarise(analysis), data)
+
+
+def _written(module, result):
+    module.write([result], output := io.BytesIO())
+    return output.getvalue()
+
+
+def _plain(lines):
+    for line in lines:
+        assert line.isascii() and line.lstrip("\n").isprintable(), line
+
+
+def _report(result, _):
+    _plain(terminal.render([result], _PAGE))
+    _plain(terminal.render([result], _PAGE, verbose=True))
+    _plain(connections_text.stories(result.connections, result.streams, _PAGE))
+
+
+def _tables(result, _):
+    _written(csv_report, result)
+    json.loads(_written(json_report, result))
+    ElementTree.fromstring(_written(junit_report, result))
+
+
+def _page(result, _):
+    _written(html, result)
+
+
+def _entities(result, _):
+    survey = result.analysis.observers[-1]
+    survey.complete()
+    for entity in survey.everyone():
+        state = describe_entity(entity, survey, "capture")
+        json_report.encode(state)
+        _plain([*_PAGE.tree(tree(state, False)), *_PAGE.tree(tree(state, True))])
+
+
+def _messages(_, data):
+    messages = Messages(_source(data), Options(), DistinctNames)
+    for frame, pdu in messages:
+        json_report.encode(as_json(frame, pdu, messages.context))
+        _plain([as_line(frame, pdu, messages.context, 0, _PAGE)])
+
+
+OUTPUTS = _report, _tables, _page, _entities, _messages
+TARGETS = {target.__name__: target for target in (files, pdus, machines)}
