@@ -240,6 +240,13 @@ class Sinks:
         if listener is None or event.entity.entity_id not in (None, pdu.listener_entity_id):
             return
         sink = self.get(listener, pdu.listener_unique_id)
+        overtaken = (
+            now - sink.rebound_at < SLACK and sink.confirmed and sink.confirmed.frame.source != event.frame.source
+        )
+        if overtaken and (
+            sink.source != source_of(pdu) or sink.controller_entity_id not in (None, pdu.controller_entity_id)
+        ):
+            return  # it is of the binding before: a response on the other port got ahead of it
         repeat = sink.probe is not None and sink.probe.value == pdu and now - sink.probe.time < _NO_RESPONSE + 3 * SLACK
         first, second = State.PRB_W_DELAY in sink.states, self._may_repeat(sink, event.frame, repeat)
         if not sink.commands:

@@ -172,3 +172,15 @@ def test_a_sink_whose_talker_is_not_known_discovers_it(net):
         net.controller.ask(listener, AemCommand.GET_STREAM_INFO, aem.DescriptorRef(DescriptorType.STREAM_INPUT), info)
         net.wait(0.5)
     assert "sink-probing-status" not in dict(net.faults())
+
+
+def test_a_response_on_one_port_overtakes_a_probe_on_the_other(net):
+    listener, talker, second_port = net.milan(features=MilanFeatures.REDUNDANCY), net.milan(), net.add_controller()
+    second_port.id = listener.id
+    second_port.advert = {**listener.advert, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1}
+    second_port.advertise()
+    for source in range(2):
+        net.controller.bind(listener, talker, talker_unique_id=source)
+    for source in range(2):
+        second_port.probe(talker, talker_unique_id=source)
+    assert not net.faults()
