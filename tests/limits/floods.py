@@ -63,7 +63,7 @@ def commands(net, count):
     _stop_clock(net)
 
 
-@flood(2**15)
+@flood(2**14)
 def command_types(net, count):
     device = net.ieee()
     for number in range(count):

@@ -13,7 +13,7 @@ import pytest
 
 from avdecc_analyze.protocol import aem, descriptors
 from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
-from tests.cli.program import christen, run, start
+from tests.cli.program import christen, run, saved, start
 from tests.scenario import Net
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="file names and devices of Linux")
@@ -113,3 +113,14 @@ def test_ctrl_c(capture, command):
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130
         assert process.stderr.read() == b"avdecc-analyze: interrupted\n"
+
+
+def test_comments_in_an_annotated_capture_stay_text(tmp_path):
+    net = Net()
+    device = net.milan()
+    question = aem.Name(DescriptorType.ENTITY, name="Plain")
+    net.controller.ask(device, AemCommand.SET_NAME, question)
+    net.controller.ask(device, AemCommand.GET_NAME, aem.NameRef(0), aem.Name(0, name=NAME))
+    annotated = run(saved(net, tmp_path / "in.pcap"), "--annotate", "-").stdout
+    assert b"avdecc-analyze: " in annotated
+    assert annotated.count(b"\x1b[2J") == 1  # in the frame itself
