@@ -119,6 +119,8 @@ class Ownership:
             return
         if event.status in (AemStatus.ENTITY_LOCKED, AemStatus.ENTITY_ACQUIRED):
             claim.move(Move.OTHERS)
+            if not claim.holder and holder_in(payload) not in (0, event.pdu.controller_entity_id):
+                claim.holder = Fact(holder_in(payload), event.frame, self._bus.now)  # its next grant is no change
         if event.status:
             return
         asker, named = event.pdu.controller_entity_id, holder_in(payload)

@@ -3,6 +3,7 @@
 import pytest
 
 from avdecc_analyze.protocol import aem
+from avdecc_analyze.protocol.descriptors import AudioMapping
 from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus, DescriptorType, ProbingStatus
 from avdecc_analyze.protocol.flags import AcquireFlags, MilanFeatures, StreamInfoFlags
 from tests.models import read_model
@@ -183,4 +184,34 @@ def test_a_response_on_one_port_overtakes_a_probe_on_the_other(net):
         net.controller.bind(listener, talker, talker_unique_id=source)
     for source in range(2):
         second_port.probe(talker, talker_unique_id=source)
+    assert not net.faults()
+
+
+def test_a_port_that_has_yet_to_advertise_probes_on_its_own_network(net):
+    listener, talker, second_port = net.milan(), net.milan(), net.add_controller()
+    probe = second_port.acmp(AcmpMessage.CONNECT_TX_COMMAND, listener, talker, controller_entity_id=net.controller.id)
+    net.wait(0.2)
+    second_port.send(probe)
+    net.wait(1)
+    assert "command-unanswered" not in dict(net.faults())
+
+
+def test_a_lock_that_only_a_refusal_showed_is_renewed(net):
+    device, holder = net.milan(), net.add_controller()
+    held = aem.LockEntity(locked_id=holder.id)
+    net.controller.register(device)
+    net.controller.ask(device, AemCommand.LOCK_ENTITY, aem.LockEntity(), held, status=AemStatus.ENTITY_LOCKED)
+    holder.ask(device, AemCommand.LOCK_ENTITY, aem.LockEntity(), held)
+    net.wait(3)
+    assert not net.faults()
+
+
+def test_a_mapping_is_gone_while_nobody_is_registered(net):
+    device, mapping = read_model(net.milan()), AudioMapping()
+    net.controller.ask(
+        device, AemCommand.GET_AUDIO_MAP, aem.MapRef(), aem.AudioMap(number_of_maps=1, mappings=(mapping,))
+    )
+    net.wait(3)
+    twice = aem.AudioMappings(mappings=(mapping, mapping))
+    net.controller.ask(device, AemCommand.REMOVE_AUDIO_MAPPINGS, twice, status=AemStatus.BAD_ARGUMENTS)
     assert not net.faults()

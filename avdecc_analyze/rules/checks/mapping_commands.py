@@ -246,7 +246,10 @@ def mapping_duplicate_refused(event: Report, network: Network) -> Verdict:
         if running is None or running.value:
             return None  # that would be reason enough
     message = f"REMOVE_AUDIO_MAPPINGS on {port.name} gets BAD_ARGUMENTS for mappings that exist, one listed twice."
-    return in_current(Fault(message, "SUCCESS", "BAD_ARGUMENTS", event.evidence), event, network, known[mappings[0]])
+    read = known[mappings[0]]
+    if network.now - read.time > SECOND and not network.registrations.listening(event.entity, read.time):
+        return None  # a front panel may have removed it unnotified
+    return in_current(Fault(message, "SUCCESS", "BAD_ARGUMENTS", event.evidence), event, network, read)
 
 
 @rule(WARNING, "Milan 2019 7.3.27, 7.3.28; IEEE 1722.1-2013 7.4.45, 7.4.46", topics=[GET])

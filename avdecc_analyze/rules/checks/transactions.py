@@ -61,7 +61,8 @@ def _other_port(event: Repeated) -> bool:
 def _silence_is_legal(exchange: Exchange) -> bool:
     pdu, entity = exchange.pdu, exchange.responder
     if isinstance(pdu, Acmpdu):  # a talker may ignore a probe at its other port, or not be on the prober's network
-        redundant = entity.may_be_redundant or exchange.commander.may_be_redundant
+        prober = exchange.commander  # without an ID it may be a second port that has yet to advertise
+        redundant = entity.may_be_redundant or prober.may_be_redundant or prober.entity_id is None
         return pdu.message_type == AcmpMessage.CONNECT_TX_COMMAND and redundant
     if isinstance(pdu, AemPdu) and pdu.command_type == AemCommand.CONTROLLER_AVAILABLE:
         return entity.last_heard < exchange.sent_at  # finding a controller gone is what it is for
