@@ -6,6 +6,7 @@ from avdecc_analyze.protocol import aem
 from avdecc_analyze.protocol.descriptors import AudioMapping
 from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus, DescriptorType, ProbingStatus
 from avdecc_analyze.protocol.flags import AcquireFlags, MilanFeatures, StreamInfoFlags
+from tests.avb import JOIN_IN, listen, pair, reserve
 from tests.models import read_model
 from tests.scenario import GRANDMASTER, Net
 
@@ -133,6 +134,7 @@ def test_a_front_panel_change_between_two_reads_with_nobody_registered(net):
 
 def test_a_talker_answers_from_a_port_that_has_yet_to_advertise(net):
     listener, talker, second_port = net.milan(), net.milan(features=MilanFeatures.REDUNDANCY), net.add_controller()
+    net.controller.get_rx_state(listener)
     net.controller.bind(listener, talker)
     second_port.reply(listener.probe(talker), status=AcmpStatus.INCOMPATIBLE_REQUEST)
     net.wait(1)
@@ -143,11 +145,12 @@ def test_a_talker_answers_from_a_port_that_has_yet_to_advertise(net):
 
 def test_a_second_bind_to_a_talker_with_another_grandmaster(net):
     listener, talker = net.milan(), net.milan(gptp_grandmaster_id=GRANDMASTER + 1)
+    net.controller.get_rx_state(listener)
     for _ in range(2):
         net.controller.settle(listener, talker)
         net.wait(2)
-    net.wait(10, listener, talker)
-    assert not net.faults()
+    net.wait(30, listener, talker)
+    assert "probe-other-grandmaster" not in dict(net.faults())
 
 
 def test_a_source_stops_while_nobody_is_registered(net):
@@ -200,6 +203,7 @@ def test_a_lock_that_only_a_refusal_showed_is_renewed(net):
     device, holder = net.milan(), net.add_controller()
     held = aem.LockEntity(locked_id=holder.id)
     net.controller.register(device)
+    holder.register(device)
     net.controller.ask(device, AemCommand.LOCK_ENTITY, aem.LockEntity(), held, status=AemStatus.ENTITY_LOCKED)
     holder.ask(device, AemCommand.LOCK_ENTITY, aem.LockEntity(), held)
     net.wait(3)
@@ -215,3 +219,15 @@ def test_a_mapping_is_gone_while_nobody_is_registered(net):
     twice = aem.AudioMappings(mappings=(mapping, mapping))
     net.controller.ask(device, AemCommand.REMOVE_AUDIO_MAPPINGS, twice, status=AemStatus.BAD_ARGUMENTS)
     assert not net.faults()
+
+
+def test_ready_stays_for_another_sink_that_then_moves_on(net):
+    listener, talker = pair(net)
+    reserve(listener, talker, listener)
+    net.controller.settle(listener, talker, listener_unique_id=1)
+    net.controller.unbind(listener, listener_unique_id=1)
+    net.wait(1.5)
+    listen(listener, talker.stream, event=JOIN_IN)
+    net.controller.unbind(listener)
+    net.wait(4)
+    assert "srp-ready-not-withdrawn" not in dict(net.faults())

@@ -15,7 +15,7 @@ from avdecc_analyze.protocol.enums import AemCommand as C
 from avdecc_analyze.protocol.enums import AemStatus as S
 from avdecc_analyze.protocol.enums import DescriptorType as T
 from avdecc_analyze.protocol.enums import MvuCommand, MvuStatus
-from avdecc_analyze.protocol.flags import AcquireFlags, EntityCapabilities, LockFlags
+from avdecc_analyze.protocol.flags import EntityCapabilities, LockFlags
 from avdecc_analyze.protocol.records import field_of
 from avdecc_analyze.protocol.values import name_of
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Severity, Verdict, rule
@@ -129,9 +129,6 @@ def aem_mandatory_command(event: Report, network: Network) -> Verdict:
     unavailable = status == S.NOT_IMPLEMENTED or (status == S.NOT_SUPPORTED and event.topic not in _WITH_VALUES)
     if not (unavailable or (status == S.BAD_ARGUMENTS and event.topic in _PLAIN_READS)):
         return None
-    acquire = event.payload if isinstance(event.payload, aem.AcquireEntity) else None
-    if status == S.NOT_SUPPORTED and acquire and acquire.flags & AcquireFlags.PERSISTENT:
-        return None  # that flag is optional
     duty, profile, target = _DUTIES[event.topic], event.entity.profile, target_of(event)
     # Without the command, the response may have garbled its command_type; and a command cut short may be refused.
     if not event.exchange or event.exchange.pdu.problems or not duty.editions & profile.open:

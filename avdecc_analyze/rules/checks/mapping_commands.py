@@ -243,8 +243,8 @@ def mapping_duplicate_refused(event: Report, network: Network) -> Verdict:
         return None
     for index in () if port.is_input else {mapping.stream_index for mapping in mappings}:
         running = network.activity.streaming(event.entity, index, event.asked_at)
-        if running is None or running.value:
-            return None  # that would be reason enough
+        if running is None or running.value or event.entity.may_be_redundant:
+            return None  # that, or its twin streaming, would be reason enough
     message = f"REMOVE_AUDIO_MAPPINGS on {port.name} gets BAD_ARGUMENTS for mappings that exist, one listed twice."
     read = known[mappings[0]]
     if network.now - read.time > SECOND and not network.registrations.listening(event.entity, read.time):
