@@ -48,7 +48,8 @@ def write(record: Record | Partial, element: Scalar | None = None, response: boo
             fill(spec.count, len(data) if isinstance(spec, Data) else len(value or ()))
         if spec.offset:
             given = values[spec.offset]
-            gap = len(extension) if given in (AUTO, None) else max(0, given - shape.size - len(body))
+            # An offset that its 16 bits cannot hold is refused below, and must not be padded out first.
+            gap = len(extension) if given in (AUTO, None) else max(0, min(given, 0xFFFF) - shape.size - len(body))
             if data or gap <= len(extension):
                 body += extension[:gap].ljust(gap, b"\0")
                 extension = extension[gap:]
