@@ -231,3 +231,12 @@ def test_ready_stays_for_another_sink_that_then_moves_on(net):
     net.controller.unbind(listener)
     net.wait(4)
     assert "srp-ready-not-withdrawn" not in dict(net.faults())
+
+
+def test_identify_is_set_between_a_restart_and_its_first_advert(net):
+    device, on = net.milan(), aem.ControlValues(values=b"\xff")
+    net.wait(7, device)
+    net.controller.ask(device, AemCommand.SET_CONTROL, on)
+    device.restart(1)
+    net.controller.ask(device, AemCommand.GET_CONTROL, aem.DescriptorRef(DescriptorType.CONTROL), on)
+    assert not net.faults()

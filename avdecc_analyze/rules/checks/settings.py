@@ -256,6 +256,8 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
     if event.topic is Setting.CONTROL:
         if not before.value == event.value == b"\xff":
             return PASS
+        if event.entity.was_away(before.time, before.time):
+            return None  # it may have been set after the restart, ahead of the advert that showed that
         message = f"The identify control, {place(*where)}, is still 255 after a restart, which must clear it."
         return Fault(message, "0", "255", related, None, None if sure else INFO, "Milan 2019 6.12")
     if event.topic is Setting.NAME and where.descriptor_type not in _USER_NAMED:
