@@ -303,6 +303,8 @@ class Registrations:
         entry = self.find(event.entity, event.pdu.target_entity_id, event.frame.destination, event.frame.source)
         if entry is None or entry.check is event.exchange:
             return
+        if entry.check and not entry.check.response and self._bus.now - entry.check.sent_at < 2 * TIMEOUT:
+            return  # its timer and a full list may each cause one; the first decides
         if entry.standing is Standing.REGISTERED:
             early = self._bus.now - entry.active.time < MONITOR[0] - MONITOR_SLACK
             excused = self._bus.now - self.crowded[event.entity] < SECOND or entry.active is entry.since

@@ -243,8 +243,10 @@ class Sinks:
         overtaken = (
             now - sink.rebound_at < SLACK and sink.confirmed and sink.confirmed.frame.source != event.frame.source
         )
-        if overtaken and (
-            sink.source != source_of(pdu) or sink.controller_entity_id not in (None, pdu.controller_entity_id)
+        if (
+            overtaken
+            and not sink.commands
+            and (sink.source != source_of(pdu) or sink.controller_entity_id not in (None, pdu.controller_entity_id))
         ):
             return  # it is of the binding before: a response on the other port got ahead of it
         repeat = sink.probe is not None and sink.probe.value == pdu and now - sink.probe.time < _NO_RESPONSE + 3 * SLACK

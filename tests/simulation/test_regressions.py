@@ -5,7 +5,7 @@ import pytest
 from avdecc_analyze.protocol import aem
 from avdecc_analyze.protocol.descriptors import AudioMapping
 from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus, DescriptorType, ProbingStatus
-from avdecc_analyze.protocol.flags import AcquireFlags, MilanFeatures, StreamInfoFlags
+from avdecc_analyze.protocol.flags import AcmpFlags, AcquireFlags, MilanFeatures, StreamInfoFlags
 from tests.avb import JOIN_IN, listen, pair, reserve
 from tests.models import read_model
 from tests.scenario import GRANDMASTER, Net
@@ -239,4 +239,29 @@ def test_identify_is_set_between_a_restart_and_its_first_advert(net):
     net.controller.ask(device, AemCommand.SET_CONTROL, on)
     device.restart(1)
     net.controller.ask(device, AemCommand.GET_CONTROL, aem.DescriptorRef(DescriptorType.CONTROL), on)
+    assert not net.faults()
+
+
+@pytest.mark.parametrize("registered", [False, True])
+def test_a_sink_is_started_at_the_front_panel(net, registered):
+    listener, talker = net.milan(), net.milan()
+    if registered:  # then it had to be notified
+        net.controller.register(listener)
+    net.controller.settle(listener, talker, flags=AcmpFlags.STREAMING_WAIT)
+    net.wait(3)
+    bound = {"talker_entity_id": talker.id, "connection_count": 1, "flags": AcmpFlags.FAST_CONNECT}
+    net.controller.get_rx_state(listener, **bound, **talker.stream)
+    assert ("sink-streaming-wait" in dict(net.faults())) == registered
+
+
+def test_two_checks_of_one_controller_overlap(net):
+    device, controller = net.milan(), net.controller
+    controller.register(device)
+    net.wait(40, device)
+    first = device.command(controller, AemCommand.CONTROLLER_AVAILABLE)
+    net.wait(0.25)
+    device.send(first, controller)
+    device.command(controller, AemCommand.CONTROLLER_AVAILABLE)
+    net.wait(0.25)
+    device.notify(controller, AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION)
     assert not net.faults()

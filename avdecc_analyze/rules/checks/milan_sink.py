@@ -13,7 +13,7 @@ from avdecc_analyze.machines.units import SECOND, duration
 from avdecc_analyze.protocol.enums import AcmpStatus
 from avdecc_analyze.protocol.flags import MilanFeatures
 from avdecc_analyze.protocol.values import eui64, name_of
-from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.wording import differences
 
 # What made a probe due, by the last thing that happened to the sink.
@@ -147,6 +147,8 @@ def sink_streaming_wait(event: SinkReported, network: Network) -> Verdict:
     says = f"says in {event.account.message} that it is {observed}, but frame {known.frame.number} left it {expected}"
     fault = _fault(sink, says, expected, observed, network)
     fault.related, fault.since = [*fault.related, known.frame], known.time
+    if network.now - known.time > SECOND and not network.registrations.listening(event.entity, known.time):
+        fault.severity = INFO  # nobody would have been told of a change at the front panel
     return fault
 
 

@@ -15,7 +15,7 @@ from avdecc_analyze.machines.units import SECOND
 from avdecc_analyze.protocol.avb.avtp import encoding_of
 from avdecc_analyze.protocol.flags import EntityCapabilities, MilanFeatures
 from avdecc_analyze.protocol.values import eui64, mac
-from avdecc_analyze.rules.rule import PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.wording import differences, place
 
 _BELIEVED = 60 * SECOND  # how long before a stream starts a statement about it still counts
@@ -56,7 +56,7 @@ def stream_parameters(event: Flowed, _: Network) -> Verdict:
 
 
 @rule(WARNING, "Milan 2019 6.7.1, 7.3.10.2")
-def stream_frames_format(event: Flowed, _: Network) -> Verdict:
+def stream_frames_format(event: Flowed, network: Network) -> Verdict:
     """A stream's frames are in the format that its STREAM_OUTPUT reports.
 
     A controller matches a listener to the reported format, and the listener then discards every frame.
@@ -72,7 +72,9 @@ def stream_frames_format(event: Flowed, _: Network) -> Verdict:
         return None
     sent = stream.encoding.text
     message = f"{place(OUTPUT, offer.index)} sends {sent}, but reports its format as {reported.text}."
-    return Fault(message, reported.text, sent, [stated.frame], stated.time)
+    # With nobody registered, a front panel may have changed the format before the stream started.
+    sure = stated.time > stream.flowing_since - SECOND or network.registrations.listening(event.entity, stated.time)
+    return Fault(message, reported.text, sent, [stated.frame], stated.time, None if sure else INFO)
 
 
 @rule(WARNING, "Milan 2019 8.2.5, 8.2.7", MILAN)
