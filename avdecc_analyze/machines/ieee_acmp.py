@@ -130,7 +130,8 @@ class IeeeAcmp:
         sink.commands += 1
         sink.overlapped = sink.commands > 1
         sink.was, sink.state = sink.state, LISTENER.step(sink.state, Move.ASKED)
-        sink.requests, sink.answers = [], []
+        if not sink.overlapped:  # else the earlier command's request is still under way
+            sink.requests, sink.answers = [], []
 
     def _requested(self, event: AcmpCommand) -> None:
         pdu, now = event.pdu, self._bus.now

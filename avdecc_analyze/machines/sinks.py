@@ -192,7 +192,7 @@ class Sinks:
             sink.commands, sink.changed_at, sink.trail = pending, now, []
             sink.note(Cue.UNBOUND, frame, now)
             return
-        if not probed:
+        if not probed and not (sink.commands and sink.probe and sink.probe.time >= asked_at):  # or a later bind's
             self._bind(sink, source)
         else:  # that probe may have been a timer's, with the bind's own still to come
             sink.states.setdefault(State.PRB_W_DELAY, (now, now))

@@ -265,3 +265,26 @@ def test_two_checks_of_one_controller_overlap(net):
     net.wait(0.25)
     device.notify(controller, AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION)
     assert not net.faults()
+
+
+def test_the_probes_of_two_binds_come_before_both_responses(net):
+    listener, talker = net.milan(), net.milan()
+    binds = [net.controller.acmp(AcmpMessage.CONNECT_RX_COMMAND, listener, talker, talker_unique_id=n) for n in (0, 1)]
+    probes = [listener.probe(talker, talker_unique_id=bind.talker_unique_id) for bind in binds]
+    for bind in binds:
+        listener.reply(bind, connection_count=1)
+    net.wait(0.2)
+    listener.send(probes[-1])
+    net.wait(1)
+    assert "probe-overdue" not in dict(net.faults())
+
+
+def test_a_sink_is_exclusive_while_it_waits_for_a_talker(net):
+    listener, silent, talker = net.ieee(), net.ieee(), net.ieee()
+    net.controller.acmp(AcmpMessage.CONNECT_RX_COMMAND, listener, silent)
+    listener.acmp(AcmpMessage.CONNECT_TX_COMMAND, listener, silent, controller_entity_id=net.controller.id)
+    for _ in range(2):
+        command = net.controller.acmp(AcmpMessage.CONNECT_RX_COMMAND, listener, talker)
+        listener.reply(command, status=AcmpStatus.LISTENER_EXCLUSIVE)
+        net.controller.get_rx_state(listener)
+    assert not net.faults()
