@@ -24,7 +24,7 @@ T = TypeVar("T")
 PROGRAM = "avdecc-analyze"
 FAIL_ON_MET, CANNOT_RUN, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 # New objects between garbage collections. An analysis makes few cycles, and looking for them is all cost.
-_COLLECT_EVERY = 500_000
+_COLLECT_EVERY = 2_000_000
 
 _HELP = """Say which AVB or Milan device broke which AVDECC (IEEE 1722.1) clause at which frame.
 

@@ -37,6 +37,10 @@ class AecpResponse(Response):
     pdu: Aecpdu
 
 
+class AecpFailure(AecpResponse):
+    """One whose status is not SUCCESS."""
+
+
 class Notification(Sent):
     """An unsolicited response. The topic is the AEM command_type; None for MVU. What it says follows as a Report."""
 
@@ -77,6 +81,17 @@ class Report(Statement):
 
 class MvuReport(Statement):
     """An MVU statement."""
+
+
+class Refusal(Report):
+    """A Report whose status is not SUCCESS. A rule that hears only these is spared nearly all traffic."""
+
+
+class MvuRefusal(MvuReport):
+    """An MvuReport whose status is not SUCCESS."""
+
+
+_STATEMENTS = {AemPdu: (Report, Refusal), MvuPdu: (MvuReport, MvuRefusal)}
 
 
 def _answers(pdu: AemPdu | MvuPdu, asked: Exchange) -> bool:
@@ -130,9 +145,9 @@ class Aecp:
             return sender
         final = pdu.status != _IN_PROGRESS or not isinstance(pdu, AemPdu)
         exchange, waited = self._exchanges.response(key, sender, frame, pdu, final=final)
-        if exchange:
-            self._saw(exchange, frame)
-        bus.emit(AecpResponse(sender, frame, None, pdu, exchange, waited))
+        if exchange and (path := (exchange.attempts[0].source, frame.source)) not in self._visibility.paths:
+            self._saw(exchange.commander, path)
+        bus.emit((AecpFailure if pdu.status else AecpResponse)(sender, frame, None, pdu, exchange, waited))
         if final and isinstance(pdu, _TYPED):
             self._report(sender, frame, pdu, exchange)
         return sender
@@ -145,9 +160,9 @@ class Aecp:
         else:
             asked = exchange = None
         asked_at = exchange.sent_at if exchange else bus.now
-        kind = Report if isinstance(pdu, AemPdu) else MvuReport
+        kind = _STATEMENTS[type(pdu)][pdu.status != 0]
         bus.emit(kind(entity, frame, pdu.command_type, pdu, pdu.status, payload, asked, exchange, asked_at))
-        if isinstance(payload, DynamicInfo) and not pdu.status and not pdu.problems:
+        if type(payload) is DynamicInfo and not pdu.status and not pdu.problems:
             questions = asked.records if isinstance(asked, DynamicInfo) else ()
             # Records that do not fit are left out, so the two lists line up only when they are equally long.
             paired = len(questions) == len(payload.records)
@@ -156,14 +171,13 @@ class Aecp:
                 inner = question.payload if question and question.command_type == record.command_type else None
                 if record.command_type != pdu.command_type and not isinstance(record.payload, Opaque):
                     topic, status = record.command_type, record.status
-                    bus.emit(Report(entity, frame, topic, pdu, status, record.payload, inner, exchange, asked_at))
+                    kind = Refusal if status else Report
+                    bus.emit(kind(entity, frame, topic, pdu, status, record.payload, inner, exchange, asked_at))
 
-    def _saw(self, exchange: Exchange, response: Frame) -> None:
-        path = exchange.attempts[0].source, response.source
-        if path not in self._visibility.paths:
-            self._visibility.saw_exchange(*path)
-            for earlier in self._unshown.pop(exchange.commander, ()):
-                self._timed_out(earlier)
+    def _saw(self, commander: Entity, path: tuple[bytes, bytes]) -> None:
+        self._visibility.saw_exchange(*path)
+        for earlier in self._unshown.pop(commander, ()):
+            self._timed_out(earlier)
 
     def _timed_out(self, exchange: Exchange) -> None:
         target, command = exchange.responder, exchange.attempts[0]

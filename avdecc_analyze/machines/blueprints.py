@@ -6,7 +6,7 @@ from avdecc_analyze.machines.bus import Bus
 from avdecc_analyze.machines.directory import NO_ID
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.fact import Fact
-from avdecc_analyze.machines.model import ENTITY, DescriptorRead, Models
+from avdecc_analyze.machines.model import DescriptorRead, Models
 from avdecc_analyze.protocol import descriptors
 from avdecc_analyze.protocol.controls import ArrayValues, LinearValue, LinearValues, SelectorValue
 from avdecc_analyze.protocol.descriptors import Descriptor, EntityDescriptor
@@ -71,12 +71,10 @@ class Blueprints:
 
     def model_id(self, event: DescriptorRead) -> int | None:
         """The valid model ID under which a descriptor was read, unless the entity gives two."""
-        entity, own = event.entity, event.descriptor
-        if not isinstance(own, EntityDescriptor):
-            fact = self._models.of[entity].descriptor(EntityDescriptor, *ENTITY)
-            own = fact.value if fact else own
-        ids = {each.entity_model_id for each in (own, entity.advert) if each and hasattr(each, "entity_model_id")}
-        return ids.pop() if len(ids) == 1 and ids.isdisjoint(NO_ID) else None
+        advert, read = event.entity.advert, event.descriptor
+        own = read if type(read) is EntityDescriptor else self._models.of[event.entity].entity
+        model_id = own.entity_model_id if own else advert.entity_model_id if advert else 0
+        return None if model_id in NO_ID or (advert and advert.entity_model_id != model_id) else model_id
 
     def first(self, event: DescriptorRead) -> tuple[Entity, Fact[Descriptor]] | None:
         """The first reading of this descriptor under the same model ID, and whose it was."""
@@ -88,6 +86,6 @@ class Blueprints:
         return None if model_id is None else (model_id, *event.key)
 
     def _read(self, event: DescriptorRead) -> None:
-        key, bus = self._key(event), self._bus
+        key, bus = None if event.before else self._key(event), self._bus
         if key and key not in self._first and bus.has_room(self._first, MAX_BLUEPRINT_DESCRIPTORS, "model descriptors"):
             self._first[key] = event.entity, Fact(event.descriptor, event.frame, bus.now)

@@ -71,6 +71,10 @@ class Directory:
 
         `vouched` says that the frame's source is the entity's, wherever else it has been seen.
         """
+        residents = self._hosts.get(frame.source)
+        if residents and (first := residents[0]).entity_id == entity_id and first.first_frame:
+            first.last_heard = self._bus.now  # nearly every frame ends here
+            return first
         entity = self._entities.get(entity_id)
         if entity is None or frame.source not in entity.macs:
             if entity_id in NO_ID or (entity is not None and entity.macs and not vouched):

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from itertools import islice
 
+from msgspec import Struct
+
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.bus import Bus, Event
 from avdecc_analyze.machines.entity import Entity
@@ -16,6 +18,7 @@ from avdecc_analyze.protocol.acmp import Acmpdu
 from avdecc_analyze.protocol.aecp import Aecpdu
 
 MAX_PENDING = 100_000
+_TICK = 10 * MILLISECOND  # commands that fall due within one share a timer
 _MAX_ATTEMPTS = 8
 _SEARCHED = 32  # of the latest commands, for one that a response nearly matches
 _ECHOED = "message_type", "sequence_id", "controller_entity_id", "listener_entity_id", "listener_unique_id", "u"
@@ -46,10 +49,13 @@ EXCHANGE = Table(
 )
 
 
-@dataclass(slots=True, eq=False)
-class Exchange:
+_AFTER_RESPONSE = {stage: EXCHANGE.step(stage, Step.RESPONSE) for stage in Stage}
+
+
+class Exchange(Struct, eq=False, gc=False):
     """One command, its retries and its responses."""
 
+    key: Hashable
     commander: Entity
     responder: Entity
     pdu: Aecpdu | Acmpdu
@@ -144,9 +150,8 @@ class Exchanges:
         self._unasked = unasked
         self._open: dict[Hashable, Exchange] = {}
         self._early: dict[Hashable, Frame] = {}
-
-    def get(self, key: Hashable) -> Exchange | None:
-        return self._open.get(key)
+        self._reviews: dict[int, list[Exchange]] = {}  # by the tick at which each is due
+        self.get = self._open.get
 
     def command(
         self, key: Hashable, commander: Entity, responder: Entity, frame: Frame, pdu: Aecpdu | Acmpdu, timeout: int
@@ -162,15 +167,15 @@ class Exchanges:
                 earlier.last_sent_at, earlier.stage = now, EXCHANGE.step(earlier.stage, Step.RETRY)
                 self._statistics[responder].retries += 1
                 return earlier
-        exchange = Exchange(commander, responder, pdu, [frame], timeout, now, now, now)
+        exchange = Exchange(key, commander, responder, pdu, [frame], timeout, now, now, now)
         self._statistics[responder].commands += 1
         if earlier is not None:
             exchange.ambiguous = earlier.stage is Stage.WAITING and earlier.pdu != pdu
         if self._early and (early := self._early.pop(key, None)):
             self._answer(exchange, early)
-        if bus.has_room(self._open, MAX_PENDING, "open commands"):
+        if len(self._open) < MAX_PENDING or bus.has_room(self._open, MAX_PENDING, "open commands"):
             self._open[key] = exchange
-            bus.at(now + timeout + SLACK, self._review, key, exchange)
+            self._review_at(now + timeout + SLACK, exchange)
         return exchange
 
     def response(
@@ -208,7 +213,7 @@ class Exchanges:
                     return
 
     def _answer(self, exchange: Exchange, frame: Frame) -> None:
-        exchange.stage = EXCHANGE.step(exchange.stage, Step.RESPONSE)
+        exchange.stage = _AFTER_RESPONSE[exchange.stage]
         exchange.response, exchange.answered_at, exchange.responses = frame, self._bus.now, 1
         statistics, took = self._statistics[exchange.responder], exchange.answered_at - exchange.sent_at
         statistics.responses += 1
@@ -221,9 +226,24 @@ class Exchanges:
             self._statistics[event.entity].unexpected_responses += 1
             self._unasked(event)
 
-    def _review(self, key: Hashable, exchange: Exchange) -> None:
-        if self._open.get(key) is not exchange:
-            return
+    def _review_at(self, time: int, exchange: Exchange) -> None:
+        tick = time // _TICK + 1
+        if due := self._reviews.get(tick):
+            due.append(exchange)
+        else:
+            self._reviews[tick] = [exchange]
+            self._bus.at(tick * _TICK, self._review_all, tick)
+
+    def _review_all(self, tick: int) -> None:
+        for exchange in self._reviews.pop(tick):
+            if self._open.get(exchange.key) is not exchange:
+                continue
+            if exchange.response and exchange.last_sent_at == exchange.waiting_since == exchange.sent_at:
+                del self._open[exchange.key]
+            else:
+                self._review(exchange)
+
+    def _review(self, exchange: Exchange) -> None:
         bus = self._bus
         due = max(exchange.last_sent_at, exchange.waiting_since) + exchange.timeout + SLACK
         if exchange.stage is Stage.WAITING and due <= bus.now:
@@ -235,8 +255,8 @@ class Exchanges:
         if exchange.stage is Stage.TIMED_OUT:
             due += _LINGER
         if due > bus.now:
-            bus.at(due, self._review, key, exchange)
+            self._review_at(due, exchange)
         else:
-            del self._open[key]
+            del self._open[exchange.key]
             if exchange.shown and not exchange.response and len(exchange.attempts) == 1:
                 bus.emit(Abandoned(exchange.commander, exchange.attempts[0], None, exchange))

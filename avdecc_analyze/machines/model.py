@@ -44,6 +44,7 @@ class Place(NamedTuple):
 
 
 ENTITY = Place(DescriptorType.ENTITY, 0)
+_CONFIGURATION, _ENTITY_NAME = (Setting.CONFIGURATION, *ENTITY), (Setting.NAME, *ENTITY)
 _OUTSIDE_CONFIGURATIONS = (DescriptorType.ENTITY, DescriptorType.CONFIGURATION)
 
 _PAYLOAD_SETTINGS: dict[type[object], tuple[Setting, str]] = {
@@ -76,11 +77,8 @@ class DescriptorRead(Event):
 
     descriptor: Descriptor
     configuration_index: int
-
-    @property
-    def key(self) -> tuple[int, int, int]:
-        """Where `EntityModel.descriptors` keeps it."""
-        return self.configuration_index, self.descriptor.descriptor_type, self.descriptor.descriptor_index
+    key: tuple[int, int, int]  # where `EntityModel.descriptors` keeps it
+    before: Fact[Descriptor] | None  # the last reading of it since the entity started
 
     @property
     def repeats(self) -> bool:
@@ -151,7 +149,9 @@ class EntityModel:
     __slots__ = (
         "announced",
         "configuration",
+        "configurations",
         "descriptors",
+        "entity",
         "presumed",
         "restart",
         "saved",
@@ -163,6 +163,8 @@ class EntityModel:
 
     def __init__(self) -> None:
         self.configuration: int | None = None  # the current one
+        self.entity: EntityDescriptor | None = None
+        self.configurations = 0  # its configurations_count; 0 until it is read
         self.presumed = False  # nothing has named it: it is taken for 0 while no other has been read
         self.surprises = 0  # changes of configuration that were noticed only after the fact
         self.descriptors: dict[tuple[int, int, int], Fact[Descriptor]] = {}  # by configuration, type and index
@@ -172,12 +174,6 @@ class EntityModel:
         self.saved: dict[tuple[Setting, int, int], Fact[Value]] = {}  # from before the restart, and not stated since
         self.restart: Fact[None] | None = None
         self.states: dict[tuple[type[object], int, int], Fact[Record]] = {}
-
-    @property
-    def configurations(self) -> int:
-        """The ENTITY descriptor's configurations_count; 0 until that is read."""
-        entity = self.descriptor(EntityDescriptor, *ENTITY)
-        return entity.value.configurations_count if entity else 0
 
     def size(self) -> int:
         return len(self.descriptors) + len(self.settings) + len(self.unsettled) + len(self.saved) + len(self.states)
@@ -316,11 +312,14 @@ class Models:
         if (model.presumed or model.configuration is None) and type_ != DescriptorType.ENTITY:
             self._presume(model, index if outside else configuration)
         configuration = 0 if outside else configuration
-        self._bus.emit(DescriptorRead(event.entity, event.frame, type_, descriptor, configuration))
-        before = model.descriptors.get((configuration, type_, index))
+        key = configuration, type_, index
+        before = model.descriptors.get(key)
+        self._bus.emit(DescriptorRead(event.entity, event.frame, type_, descriptor, configuration, key, before))
         if not before and not self._bus.has_share(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
             return
-        fact = model.descriptors[configuration, type_, index] = Fact(descriptor, event.frame, self._bus.now)
+        fact = model.descriptors[key] = Fact(descriptor, event.frame, self._bus.now)
+        if isinstance(descriptor, EntityDescriptor) and not index:
+            model.entity, model.configurations = descriptor, descriptor.configurations_count
         current = outside or configuration == model.configuration
         for setting, name in _DESCRIPTOR_SETTINGS.get(type(descriptor), ()):
             value = getattr(descriptor, name)
@@ -343,14 +342,15 @@ class Models:
             self._recall(event, model, key, value)
         if event.pdu.u:
             model.announced[key] = self._bus.now
-        if setting is Setting.CONFIGURATION and isinstance(value, int):
+        if key == _CONFIGURATION and isinstance(value, int):
             if model.configuration not in (None, value):
                 model.leave(value, surprise=model.presumed or event.topic != AemCommand.SET_CONFIGURATION)
             model.configuration, model.presumed = value, False
-        elif setting is Setting.NAME and key[1] == DescriptorType.ENTITY and isinstance(value, str):
+        elif key == _ENTITY_NAME and isinstance(value, str):
             event.entity.name = value or None
         model.settings[key] = Fact(value, event.frame, self._bus.now)
-        model.unsettled.discard(key)
+        if model.unsettled:
+            model.unsettled.discard(key)
 
     def _recall(self, event: Report, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
         saved = model.saved.pop(key, None)

@@ -161,8 +161,10 @@ class Network:
             # The clock was set back, or files were joined out of order: how much time passed is not known.
             self._offset += bus.now - time
             self.visibility.saw_blackout(bus.now, bus.now + SECOND)
-        else:
+        elif bus.timers and bus.timers[0][0] < time:
             bus.advance(time)
+        elif time > bus.now:
+            bus.now = time
 
     def _avdecc(self, frame: Frame) -> Pdu:
         pdu = self.decode(frame.payload, frame.missing)

@@ -229,6 +229,8 @@ class Trees:
         return [trees[index] for index in range(count)] if whole else None
 
     def _read(self, event: DescriptorRead) -> None:
+        if event.before:
+            return
         entity, descriptor, bus = event.entity, event.descriptor, self._bus
         type_, trees, since = descriptor.descriptor_type, self.of[entity], self._since[entity]
         if type_ == T.ENTITY or bus.full or len(self._models.of[entity].descriptors) >= MAX_DESCRIPTORS:

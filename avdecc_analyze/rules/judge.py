@@ -1,14 +1,16 @@
 """Runs the rules on the events, and keeps count of which were exercised."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cache
+from types import CodeType, FunctionType
 
 from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.machines.bus import Event, Handler, Route, matches
+from avdecc_analyze.machines.bus import Event, Handler, Route
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.rules.ledger import Ledger
-from avdecc_analyze.rules.rule import PASS, Rule
+from avdecc_analyze.rules.rule import Rule
 
 
 @dataclass(slots=True)
@@ -20,13 +22,29 @@ class Crash:
     error: str
 
 
-@dataclass(slots=True, eq=False)
-class _Docket:
-    """The rules of one route."""
+# A loop over the checks would call another function each time round, which CPython cannot specialise. Written out,
+# with a call site for each, they take half the time.
+_ONE_CHECK = """
+    try:
+        verdict = check_{0}(event, network)
+    except Exception as error:
+        retire(rule_{0}, event.frame, error)
+    else:
+        if verdict is True:
+            passed |= bit_{0}
+        elif verdict is not None:
+            add(rule_{0}, event, verdict)
+"""
 
-    rules: list[Rule]
-    exercises: list[Rule]  # those that pass by the event's mere occurrence
-    by_editions: dict[int, list[Rule]] = field(default_factory=dict)
+
+@cache
+def _hearing(checks: int) -> CodeType:
+    """The code of a function that runs this many checks on an event. Its globals say which."""
+    body = "".join(map(_ONE_CHECK.format, range(checks)))
+    module = compile(
+        f"def hear(event):\n    passed = exercised{body}\n    met[event.entity] |= passed", "<judge>", "exec"
+    )
+    return next(each for each in module.co_consts if isinstance(each, CodeType))
 
 
 class Judge:
@@ -37,52 +55,50 @@ class Judge:
         self.crashes: list[Crash] = []
         self._network = network
         self._ledger = ledger
-        self._dockets: dict[tuple[tuple[Rule, ...], tuple[Rule, ...]], _Docket] = {}
-        self._met = network.bus.on_record(set[Rule | _Docket])
+        self._bits = {rule: 1 << position for position, rule in enumerate(self.rules)}
+        self._met = network.bus.on_record(int)  # the bits of the rules that each entity met
+        self._of_kind: dict[type[Event], tuple[list[Rule], int]] = {}
+        self._hearings: dict[tuple[tuple[Rule, ...], int], dict[int, Handler]] = {}  # each by editions
         network.bus.observe(self._handler_for)
         ledger.on_crash = self._retire
 
     def passed(self, entity: Entity) -> set[Rule]:
         """The rules that the entity met at least once."""
-        rules: set[Rule] = set()
-        for met in self._met.get(entity, ()):
-            rules.update(met.exercises if isinstance(met, _Docket) else (met,))
-        return rules
+        met = self._met.get(entity, 0)
+        return {rule for rule, bit in self._bits.items() if met & bit}
 
     def _handler_for(self, route: Route) -> Handler | None:
-        checks = tuple(rule for rule in self.rules if matches(route, rule.events, rule.topics))
-        exercises = tuple(rule for rule in self.rules if issubclass(route[0], rule.passes_on))
-        if not checks and not exercises:
+        kind, topic = route
+        if kind not in self._of_kind:
+            exercised = sum(bit for rule, bit in self._bits.items() if issubclass(kind, rule.passes_on))
+            self._of_kind[kind] = [rule for rule in self.rules if issubclass(kind, rule.events)], exercised
+        candidates, exercised = self._of_kind[kind]
+        rules = tuple(rule for rule in candidates if not rule.topics or topic in rule.topics)
+        if not rules and not exercised:
             return None
-        docket = self._dockets.setdefault((checks, exercises), _Docket(list(checks), list(exercises)))
-        network, by_editions, all_met, add = self._network, docket.by_editions, self._met, self._ledger.add
+        hearings = self._hearings.setdefault((rules, exercised), {})
 
         def judge(event: Event) -> None:
-            entity = event.entity
-            editions = entity.profile.open
-            rules = by_editions.get(editions)
-            if rules is None:
-                crashed = {crash.rule for crash in self.crashes}
-                rules = by_editions[editions] = [r for r in docket.rules if r.profiles & editions and r not in crashed]
-            met = all_met[entity]
-            met.add(docket)
-            for rule in rules:
-                try:
-                    verdict = rule.check(event, network)
-                except Exception as error:
-                    self._retire(rule, event.frame, error)
-                    continue
-                if verdict is PASS:
-                    met.add(rule)
-                elif verdict is not None:
-                    add(rule, event, verdict)
+            editions = event.entity.profile.open
+            if editions not in hearings:
+                hearings[editions] = self._write_out(rules, exercised, editions)
+            hearings[editions](event)
 
         return judge
+
+    def _write_out(self, rules: Iterable[Rule], exercised: int, editions: int) -> Handler:
+        crashed = {crash.rule for crash in self.crashes}
+        running = [rule for rule in rules if rule.profiles & editions and rule not in crashed]
+        names: dict[str, object] = {"network": self._network, "add": self._ledger.add, "retire": self._retire}
+        names |= {"met": self._met, "exercised": exercised}
+        for position, rule in enumerate(running):
+            names |= {f"check_{position}": rule.check, f"rule_{position}": rule, f"bit_{position}": self._bits[rule]}
+        return FunctionType(_hearing(len(running)).replace(), names)  # a copy, to be specialised on its own
 
     def _retire(self, rule: Rule, frame: Frame, error: Exception) -> None:
         if isinstance(error, MemoryError):
             raise error
         if all(crash.rule is not rule for crash in self.crashes):
             self.crashes.append(Crash(rule, frame.number, f"{type(error).__name__}: {error}"))
-        for docket in self._dockets.values():
-            docket.by_editions.clear()
+        for hearings in self._hearings.values():
+            hearings.clear()

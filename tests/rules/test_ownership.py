@@ -85,7 +85,9 @@ def test_the_holder_is_refused(net, fault):
 @case("ownership-refusal-wrong")
 def test_a_read_is_refused(net, fault):
     device = lock(net.controller, net.milan())
-    net.add_controller().ask(device, AemCommand.GET_NAME, NameRef(), Name(), status=LOCKED * fault)
+    other = net.add_controller()
+    other.ask(device, AemCommand.GET_NAME, NameRef(), Name(), status=LOCKED * fault)
+    rename(other, device, LOCKED)
 
 
 def unlock(controller, device, holder=0, **fields):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from avdecc_analyze.machines.activity import INPUT, OUTPUT, Running
-from avdecc_analyze.machines.aecp import MvuReport, Report, Statement
+from avdecc_analyze.machines.aecp import MvuRefusal, MvuReport, Refusal, Report, Statement
 from avdecc_analyze.machines.bus import Needs
 from avdecc_analyze.machines.model import ENTITY, Place
 from avdecc_analyze.machines.network import Network
@@ -232,8 +232,8 @@ def refused_though_idle(event: Report, network: Network) -> Verdict:
     return Fault(message, "another status", "STREAM_IS_RUNNING", related, running.time, unless=running.refuted)
 
 
-@rule(WARNING, "IEEE 1722.1-2013 7.4")
-def aem_improper_status(event: Report | MvuReport, _: Network) -> Verdict:
+@rule(WARNING, "IEEE 1722.1-2013 7.4", passes_on=(Report, MvuReport))
+def aem_improper_status(event: Refusal | MvuRefusal, _: Network) -> Verdict:
     """No command fails with ENTITY_MISBEHAVING, and no read with STREAM_IS_RUNNING.
 
     ENTITY_MISBEHAVING admits an internal fault, and a read changes nothing that a stream could mind. Controllers give
@@ -242,8 +242,6 @@ def aem_improper_status(event: Report | MvuReport, _: Network) -> Verdict:
     Fix: answer NOT_IMPLEMENTED or NOT_SUPPORTED for what the entity cannot do, and look for the internal fault.
     """
     status = event.status
-    if not status:
-        return PASS
     running = status == S.STREAM_IS_RUNNING and isinstance(event, Report) and event.topic in _READS
     if event.pdu.u or not (running or status == S.ENTITY_MISBEHAVING):
         return None
@@ -285,7 +283,7 @@ def aem_response_target(event: Report | MvuReport, _: Network) -> Verdict:
 
 
 @rule(INFO, "IEEE 1722.1-2013 7.4", needs=Needs.CHANGES)
-def command_refused(event: Report | MvuReport, network: Network) -> Verdict:
+def command_refused(event: Refusal | MvuRefusal, network: Network) -> Verdict:
     """A command to change something was refused.
 
     It may be the reason why a change made in a controller did not take. Reads are left out, and so are the commands
@@ -294,7 +292,7 @@ def command_refused(event: Report | MvuReport, network: Network) -> Verdict:
     Fix: none may be needed. The status says what stood in the way.
     """
     status = event.status
-    if not status or event.pdu.u or status == S.ENTITY_MISBEHAVING:
+    if event.pdu.u or status == S.ENTITY_MISBEHAVING:
         return None
     if event.topic in (_MVU_READS if isinstance(event, MvuReport) else _READS):
         return None

@@ -25,6 +25,7 @@ from avdecc_analyze.rules.model_faults import in_every, some, subject
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.wording import acmp_name, differences, place
 
+_CONFIGURATION, _CONTROL = T.CONFIGURATION, T.CONTROL
 _NO_SUCH_DESCRIPTOR = int(AemStatus.NO_SUCH_DESCRIPTOR)
 _ADVERTISED = (
     "entity_id",
@@ -183,10 +184,10 @@ def descriptor_unannounced(event: DescriptorRead, network: Network) -> Verdict:
     configuration, type_, index = event.key
     model, tree = network.models.of[event.entity], network.trees.get(event.entity, configuration)
     witness: Fact[object] | None
-    if type_ == T.CONFIGURATION or 0 < model.configurations <= configuration:
+    if type_ == _CONFIGURATION or 0 < model.configurations <= configuration:
         type_, index = T.CONFIGURATION, index if type_ == T.CONFIGURATION else configuration
         count, witness = model.configurations or None, model.descriptor(Descriptor, *ENTITY)
-    elif tree and not (type_ == T.CONTROL and tree.extent.get(T.CONTROL_BLOCK)):  # a block may be their only mention
+    elif tree and not (type_ == _CONTROL and tree.extent.get(T.CONTROL_BLOCK)):  # a block may be their only mention
         count, witness = tree.count(type_), tree.root
     else:
         return None
@@ -232,7 +233,7 @@ def _names_no_source(asked: object, domain: Fact[Descriptor]) -> bool:
 
 
 @rule(ERROR, "Milan 2019 6.1; 2016 clarifications 5.4")
-def descriptor_changed(event: DescriptorRead, network: Network) -> Verdict:
+def descriptor_changed(event: DescriptorRead, _: Network) -> Verdict:
     """The static fields of a descriptor stay the same while the entity is online.
 
     Controllers read them once, and nothing tells them of a change. It is an error for a Milan device whose adverts show
@@ -240,7 +241,7 @@ def descriptor_changed(event: DescriptorRead, network: Network) -> Verdict:
 
     Fix: describe each variant as a configuration, or depart and come back with another entity_model_id.
     """
-    before = network.models.of[event.entity].descriptors.get(event.key)
+    before = event.before
     if before is None:
         return None
     names = static_differences(before.value, event.descriptor)
@@ -265,8 +266,8 @@ def model_id_reused(event: DescriptorRead, network: Network) -> Verdict:
 
     Fix: change the ID with every change to the static model, and give each product variant its own.
     """
-    first = network.blueprints.first(event)
-    if first is None or event.key in network.models.of[event.entity].descriptors:
+    first = None if event.before else network.blueprints.first(event)
+    if first is None:
         return None
     owner, before = first
     names = static_differences(before.value, event.descriptor)

@@ -1,7 +1,7 @@
 """Acquire and lock: who gets an entity, and what others may then not do."""
 
 from avdecc_analyze.machines.acmp import AcmpResponse
-from avdecc_analyze.machines.aecp import MvuReport, Report
+from avdecc_analyze.machines.aecp import MvuReport, Refusal, Report
 from avdecc_analyze.machines.bus import Needs
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.network import Network
@@ -209,7 +209,7 @@ def ownership_released_by_another(event: Report, network: Network) -> Verdict:
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 8.3.5.3", needs=Needs.CHANGES)
-def ownership_refusal_wrong(event: Report | AcmpResponse, network: Network) -> Verdict:
+def ownership_refusal_wrong(event: Refusal | AcmpResponse, network: Network) -> Verdict:
     """A lock or an acquisition blocks neither its holder nor anyone's reading.
 
     The holder cannot use what it asked for, and other controllers cannot enumerate the entity.

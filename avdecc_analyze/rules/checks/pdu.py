@@ -1,7 +1,7 @@
 """Message format: lengths, addresses and reserved values, whatever the message means."""
 
 from avdecc_analyze.machines.acmp import AcmpCommand, AcmpResponse, Misanswered
-from avdecc_analyze.machines.aecp import AecpCommand, AecpResponse, Notification
+from avdecc_analyze.machines.aecp import AecpCommand, AecpFailure, AecpResponse, Notification
 from avdecc_analyze.machines.discovery import Advert, Departing, Discover
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import MILAN, NOT_MILAN
@@ -108,7 +108,7 @@ def descriptor_offset(event: Malformed, _: Network) -> Verdict:
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4, 9.2.1.2")
-def aecp_failure_length(event: AecpResponse, _: Network) -> Verdict:
+def aecp_failure_length(event: AecpFailure, _: Network) -> Verdict:
     """NOT_IMPLEMENTED mirrors its command; any other failure has the layout of the response.
 
     Controllers check the size before the status, and drop a response of the wrong size as if none had come.
@@ -116,7 +116,7 @@ def aecp_failure_length(event: AecpResponse, _: Network) -> Verdict:
     Fix: for NOT_IMPLEMENTED, return the command with only the message type and status changed.
     """
     pdu = event.pdu
-    if not pdu.status or not isinstance(pdu, AemPdu | MvuPdu) or pdu.status == _IN_PROGRESS:
+    if not isinstance(pdu, AemPdu | MvuPdu) or pdu.status == _IN_PROGRESS:
         return None
     kinds = {problem.kind: problem for problem in pdu.problems}
     if not kinds.keys().isdisjoint(_LENGTH_IN_DOUBT) or (event.exchange and event.exchange.pdu.problems):
@@ -269,8 +269,8 @@ def aecp_destination(event: AecpCommand | AecpResponse | Notification, _: Networ
             return None
         message = f"The {message_name(event.pdu, event.entity)} goes to the group address {mac(destination)}."
         return Fault(message, "a unicast address", mac(destination))
-    exchange = event.exchange if isinstance(event, AecpResponse) else None
-    if exchange is None or destination in exchange.commander.macs or destination == exchange.attempts[0].source:
+    exchange = event.exchange if event.pdu.message_type & 1 and isinstance(event, AecpResponse) else None
+    if exchange is None or destination == exchange.attempts[0].source or destination in exchange.commander.macs:
         return PASS
     expected = mac(exchange.attempts[0].source)
     message = (

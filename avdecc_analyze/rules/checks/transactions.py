@@ -2,7 +2,7 @@
 
 from avdecc_analyze.machines import acmp, aecp
 from avdecc_analyze.machines.acmp import AcmpResponse
-from avdecc_analyze.machines.aecp import AecpResponse
+from avdecc_analyze.machines.aecp import AecpFailure, AecpResponse
 from avdecc_analyze.machines.exchanges import (
     Abandoned,
     Command,
@@ -158,7 +158,7 @@ def response_late(event: AecpResponse | AcmpResponse, _: Network) -> Verdict:
 
 
 @rule(WARNING, _AECP)
-def in_progress_interval(event: AecpResponse, network: Network) -> Verdict:
+def in_progress_interval(event: AecpFailure, network: Network) -> Verdict:
     """While a command is in progress, IN_PROGRESS is repeated every 120 ms.
 
     At that pace the controller's 250 ms timeout survives the loss of one.
