@@ -1,6 +1,6 @@
 """Whether each stream is running: a Milan input bound, an IEEE stream connected, an output streaming."""
 
-from dataclasses import dataclass
+from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.acmp import AcmpCommand, AcmpResponse
@@ -26,8 +26,7 @@ _FAILED = StreamInfoFlags.TALKER_FAILED | StreamInfoFlags.MSRP_FAILURE_VALID
 _REGISTERING = int(StreamInfoFlagsEx.REGISTERING)
 
 
-@dataclass(slots=True)
-class Sequel:
+class Sequel(Struct):
     """What the next evidence on a stream says of the present."""
 
     contradicts: bool = False

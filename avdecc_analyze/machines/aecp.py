@@ -14,6 +14,8 @@ from avdecc_analyze.protocol.enums import AemCommand, AemStatus, MvuCommand
 from avdecc_analyze.protocol.records import Opaque, Partial, Record, field_of
 
 TIMEOUT = 250 * MILLISECOND
+LENGTH_LIMIT = 524
+_PROMPT = 200 * MILLISECOND
 _TYPED = AemPdu, MvuPdu  # the kinds of AECP that have a command_type
 _UNSHOWN_KEPT = 16
 _NEVER_UNSOLICITED = {
@@ -31,14 +33,22 @@ class AecpCommand(Command):
     pdu: Aecpdu
 
 
+class OddCommand(AecpCommand):
+    """One that is not plain unicast AEM or MVU with status 0, no u bit and a length within the limit."""
+
+
 class AecpResponse(Response):
     """A response that was asked for. What it says follows as a Report."""
 
     pdu: Aecpdu
 
 
-class AecpFailure(AecpResponse):
-    """One whose status is not SUCCESS."""
+class RoutineResponse(AecpResponse):
+    """The one prompt, successful response to its command, sent to where that came from, with a plain header."""
+
+
+class OddResponse(AecpResponse):
+    """Any other. The rules about headers and timing hear only these, which spares them nearly all traffic."""
 
 
 class Notification(Sent):
@@ -115,51 +125,65 @@ class Aecp:
     def take(self, frame: Frame, pdu: Aecpdu) -> Entity:
         """Take in an AECPDU and return its sender."""
         key = pdu.target_entity_id, pdu.controller_entity_id, pdu.sequence_id, pdu.message_type | 1
+        typed = pdu if type(pdu) is AemPdu or type(pdu) is MvuPdu else None
+        plain = typed is not None and not (typed.status or typed.u or typed.control_data_length > LENGTH_LIMIT)
         if pdu.message_type & 1:
-            return self._response(frame, pdu, key)
-        topic = pdu.command_type if isinstance(pdu, AemPdu) else None
-        sender = self._directory.sender(pdu.controller_entity_id, frame, vouched=True)
+            return self._response(frame, pdu, key, typed, plain)
+        directory, to = self._directory, frame.destination
+        topic = pdu.command_type if type(pdu) is AemPdu else None
+        sender = directory.sender(pdu.controller_entity_id, frame, True)
         if not sender.is_controller and topic != _CONTROLLER_AVAILABLE:
-            self._directory.note_controller(sender)
-        target = self._directory.named(pdu.target_entity_id)
-        exchange = self._exchanges.command(key, sender, target, frame, pdu, TIMEOUT)
-        self._bus.emit(AecpCommand(sender, frame, topic, pdu, exchange))
+            directory.note_controller(sender)
+        exchange = self._exchanges.command(key, sender, directory.named(pdu.target_entity_id), frame, pdu, TIMEOUT)
+        kind = AecpCommand if plain and to and not to[0] & 1 else OddCommand
+        self._bus.emit(kind(sender, frame, topic, pdu, exchange))
         return sender
 
-    def _response(self, frame: Frame, pdu: Aecpdu, key: tuple[int, ...]) -> Entity:
+    def _response(
+        self, frame: Frame, pdu: Aecpdu, key: tuple[int, ...], typed: AemPdu | MvuPdu | None, plain: bool
+    ) -> Entity:
         bus, asked = self._bus, self._exchanges.get(key)
-        addressed = asked is not None and asked.attempts[0].destination == frame.source
-        sender = self._directory.sender(pdu.target_entity_id, frame, vouched=addressed)
+        command = asked.attempts[0] if asked is not None else None
+        addressed = command is not None and command.destination == frame.source
+        sender = self._directory.sender(pdu.target_entity_id, frame, addressed)
         if sender.entity_id != pdu.target_entity_id:
             if pdu.target_entity_id not in NO_ID:
-                named = self._directory.named(pdu.target_entity_id)
-                bus.emit(Stray(sender, frame, None, pdu, named, asked.attempts[0] if asked else None))
+                bus.emit(Stray(sender, frame, None, pdu, self._directory.named(pdu.target_entity_id), command))
             elif asked:
                 asked.reported = True
             return sender
-        if isinstance(pdu, _TYPED) and pdu.u and not (asked and _answers(pdu, asked)):
+        if typed is not None and typed.u and not (asked and _answers(typed, asked)):
             if asked:
                 self._exchanges.note_lookalike(sender, frame, pdu)
-            bus.emit(Notification(sender, frame, pdu.command_type if isinstance(pdu, AemPdu) else None, pdu))
-            self._report(sender, frame, pdu, None)
+            bus.emit(Notification(sender, frame, typed.command_type if type(typed) is AemPdu else None, typed))
+            self._report(sender, frame, typed, None, None)
             return sender
-        final = pdu.status != _IN_PROGRESS or not isinstance(pdu, AemPdu)
-        exchange, waited = self._exchanges.response(key, sender, frame, pdu, final=final)
-        if exchange and (path := (exchange.attempts[0].source, frame.source)) not in self._visibility.paths:
-            self._saw(exchange.commander, path)
-        bus.emit((AecpFailure if pdu.status else AecpResponse)(sender, frame, None, pdu, exchange, waited))
-        if final and isinstance(pdu, _TYPED):
-            self._report(sender, frame, pdu, exchange)
+        final = pdu.status != _IN_PROGRESS or type(pdu) is not AemPdu
+        exchange, waited = self._exchanges.response(key, sender, frame, pdu, final)
+        question, routine = None, False
+        if exchange is not None and command is not None:
+            if (path := (command.source, frame.source)) not in self._visibility.paths:
+                self._saw(exchange.commander, path)
+            own = exchange.pdu
+            if typed is not None and isinstance(own, _TYPED) and own.command_type == typed.command_type:
+                question = None if exchange.stale else own.payload
+                prompt = waited <= _PROMPT and exchange.responses == 1
+                routine = plain and prompt and frame.destination == command.source
+        bus.emit((RoutineResponse if routine else OddResponse)(sender, frame, None, pdu, exchange, waited))
+        if final and typed is not None:
+            self._report(sender, frame, typed, None if question is None else exchange, question)
         return sender
 
-    def _report(self, entity: Entity, frame: Frame, pdu: AemPdu | MvuPdu, exchange: Exchange | None) -> None:
+    def _report(
+        self,
+        entity: Entity,
+        frame: Frame,
+        pdu: AemPdu | MvuPdu,
+        exchange: Exchange | None,
+        asked: Record | Partial | None,
+    ) -> None:
         bus, payload = self._bus, pdu.payload
-        command = exchange.pdu if exchange and not exchange.stale else None
-        if isinstance(command, _TYPED) and command.command_type == pdu.command_type:
-            asked: Record | Partial | None = command.payload
-        else:
-            asked = exchange = None
-        asked_at = exchange.sent_at if exchange else bus.now
+        asked_at = bus.now if exchange is None else exchange.sent_at
         kind = _STATEMENTS[type(pdu)][pdu.status != 0]
         bus.emit(kind(entity, frame, pdu.command_type, pdu, pdu.status, payload, asked, exchange, asked_at))
         if type(payload) is DynamicInfo and not pdu.status and not pdu.problems:

@@ -52,7 +52,7 @@ class Forgotten(Event):
 E = TypeVar("E", bound=Event)
 T = TypeVar("T")
 Handler = Callable[[Any], None]
-Route = tuple[type[Event], Hashable]
+Route = tuple[type[Event], Hashable, int]  # and the editions that are open for the event's entity
 
 
 class Bus:
@@ -80,18 +80,22 @@ class Bus:
     def on(self, kind: type[E], handler: Callable[[E], None], topics: Collection[Hashable] = ()) -> None:
         """Subscribe to a kind of event and its subclasses, on all topics or on some."""
         self._subscribers.append((kind, topics, handler))
-        self._handlers.clear()
+        self.reroute()
 
     def observe(self, handler_for: Callable[[Route], Handler | None]) -> None:
         """Add an observer, which is asked once for each route what should hear it."""
         self._observers.append(handler_for)
+        self.reroute()
+
+    def reroute(self) -> None:
+        """Work out anew who hears what."""
         self._handlers.clear()
 
     def emit(self, event: Event) -> None:
-        route = type(event), event.topic
-        handlers = self._handlers.get(route)
-        if handlers is None:
-            handlers = self._handlers[route] = self._gather(route)
+        try:
+            handlers = self._handlers[type(event), event.topic, event.entity.profile.open]
+        except KeyError:
+            handlers = self._gather((type(event), event.topic, event.entity.profile.open))
         for handler in handlers:
             handler(event)
 
@@ -157,9 +161,10 @@ class Bus:
 
     def _gather(self, route: Route) -> list[Handler]:
         observing = [handler for handler_for in self._observers if (handler := handler_for(route))]
-        return observing + [handler for kind, topics, handler in self._subscribers if matches(route, kind, topics)]
-
-
-def matches(route: Route, kinds: type[Event] | tuple[type[Event], ...], topics: Collection[Hashable]) -> bool:
-    """Whether a subscription covers a route."""
-    return issubclass(route[0], kinds) and (not topics or route[1] in topics)
+        actual, topic, _ = route
+        self._handlers[route] = observing + [
+            handler
+            for kind, topics, handler in self._subscribers
+            if (not topics or topic in topics) and kind in actual.__mro__
+        ]
+        return self._handlers[route]

@@ -1,8 +1,9 @@
 """The events of `crosschecks`: each brings together what two protocols say of one stream."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from typing import NamedTuple
+
+from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.bus import Event, Needs
@@ -17,8 +18,7 @@ from avdecc_analyze.machines.streams import Stream
 from avdecc_analyze.protocol.avb.mrp import ListenerAttribute, TalkerAttribute
 
 
-@dataclass(slots=True, eq=False)
-class Offer:
+class Offer(Struct, eq=False):
     """What a talker last said of one source."""
 
     talker: Entity

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from avdecc_analyze.capture.items import Frame
@@ -54,8 +54,7 @@ class Ending(Event):
     story: Story
 
 
-@dataclass(slots=True)
-class _Sink:
+class _Sink(Struct):
     stories: list[Story] = field(default_factory=list)
     bound: Story | None = None
     asked: Story | None = None  # for another source, which the listener may yet refuse

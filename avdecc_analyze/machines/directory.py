@@ -66,7 +66,7 @@ class Directory:
             self._link(entity, source)
         return self._heard(entity, frame)
 
-    def sender(self, entity_id: int, frame: Frame, *, vouched: bool = False) -> Entity:
+    def sender(self, entity_id: int, frame: Frame, vouched: bool = False) -> Entity:
         """The sender of a frame that speaks for an entity: that entity, unless it is known to live elsewhere.
 
         `vouched` says that the frame's source is the entity's, wherever else it has been seen.

@@ -1,7 +1,6 @@
 """Commands paired with their responses: retries, IN_PROGRESS and timeouts, for AECP and ACMP alike."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from enum import StrEnum
 from itertools import islice
 
@@ -83,8 +82,7 @@ def garbled(command: Aecpdu | Acmpdu, response: Aecpdu | Acmpdu) -> dict[str, in
     return {name: value for name, value in due.items() if getattr(response, name, None) != value}
 
 
-@dataclass(slots=True)
-class Statistics:
+class Statistics(Struct):
     """How an entity answers."""
 
     commands: int = 0
@@ -179,7 +177,7 @@ class Exchanges:
         return exchange
 
     def response(
-        self, key: Hashable, responder: Entity, frame: Frame, pdu: Aecpdu | Acmpdu, *, final: bool = True
+        self, key: Hashable, responder: Entity, frame: Frame, pdu: Aecpdu | Acmpdu, final: bool = True
     ) -> tuple[Exchange | None, int]:
         """Take in a response. Return its exchange and how long it took."""
         now, exchange = self._bus.now, self._open.get(key)

@@ -1,7 +1,8 @@
 """Grandmasters: the one that each port announces, and the one that each entity says it follows."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
+
+from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.aecp import Report
@@ -23,8 +24,7 @@ class Clock(NamedTuple):
     domain: int
 
 
-@dataclass(slots=True)
-class Announcement:
+class Announcement(Struct):
     """A port's unbroken run of Announces for one grandmaster."""
 
     grandmaster: int

@@ -1,7 +1,8 @@
 """The IEEE 1722.1 ACMP listener and talker. What they find counts only for entities known not to be Milan."""
 
-from dataclasses import dataclass, field
 from enum import StrEnum
+
+from msgspec import Struct, field
 
 from avdecc_analyze.machines.acmp import IEEE_TIMEOUTS, AcmpCommand, AcmpResponse
 from avdecc_analyze.machines.bus import Bus
@@ -63,8 +64,7 @@ TALKER = Table(
 )
 
 
-@dataclass(slots=True)
-class IeeeSink:
+class IeeeSink(Struct):
     """A listener's sink, and its dealings with the talker since the controller's last command."""
 
     state: Link = Link.UNKNOWN
@@ -77,8 +77,7 @@ class IeeeSink:
     waiting_until: int = 0  # for the talker, whichever command it was for
 
 
-@dataclass(slots=True)
-class IeeeSource:
+class IeeeSource(Struct):
     """A talker's source."""
 
     state: Count = Count.UNKNOWN

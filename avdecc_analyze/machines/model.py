@@ -14,7 +14,7 @@ from avdecc_analyze.protocol.aecp import AemPdu
 from avdecc_analyze.protocol.descriptors import Descriptor, EntityDescriptor
 from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
 from avdecc_analyze.protocol.flags import StreamInfoFlags
-from avdecc_analyze.protocol.records import Record
+from avdecc_analyze.protocol.records import Partial, Record
 
 MAX_DESCRIPTORS = 65_536  # of one entity; it also bounds its settings and states
 D = TypeVar("D", bound=Descriptor)
@@ -204,10 +204,9 @@ class EntityModel:
         return self.states.get((kind, type_, index))  # type: ignore[return-value]
 
 
-def misread(asked: object, answer: aem.ReadDescriptorResponse) -> bool:
+def misread(asked: object, answer: aem.ReadDescriptorResponse, got: Descriptor) -> bool:
     """Whether a response holds another descriptor than its command asked for."""
-    got = answer.descriptor
-    if not isinstance(asked, aem.ReadDescriptorCommand) or not isinstance(got, Descriptor):
+    if type(asked) is not aem.ReadDescriptorCommand:
         return False
     return (
         asked.descriptor_type != got.descriptor_type
@@ -226,12 +225,12 @@ def settings_in(payload: object, configuration: int | None) -> Iterator[tuple[Se
             (payload.descriptor_type, payload.descriptor_index) if isinstance(payload, aem.DescriptorRef) else ENTITY
         )
         yield known[0], place[0], place[1], getattr(payload, known[1])
-    elif isinstance(payload, aem.Name):
+    elif type(payload) is aem.Name:
         current = payload.descriptor_type in _OUTSIDE_CONFIGURATIONS or payload.configuration_index == configuration
         if current and payload.name_index < 2:
             setting = Setting.GROUP_NAME if payload.name_index else Setting.NAME
             yield setting, payload.descriptor_type, payload.descriptor_index, payload.name
-    elif isinstance(payload, aem.StreamInfo):
+    elif type(payload) is aem.StreamInfo:
         if payload.flags & StreamInfoFlags.STREAM_FORMAT_VALID:
             yield Setting.STREAM_FORMAT, payload.descriptor_type, payload.descriptor_index, payload.stream_format
         if (
@@ -264,14 +263,15 @@ class Models:
         if event.status:
             self._refused(event, model)
             return
-        if isinstance(event.pdu, AemPdu) and event.pdu.cr:
+        if type(event.pdu) is AemPdu and event.pdu.cr:
             return
-        if isinstance(payload, aem.ReadDescriptorResponse):
-            if isinstance(payload.descriptor, Descriptor) and not misread(event.asked, payload):
-                self._read(event, model, payload.configuration_index, payload.descriptor)
+        if type(payload) is aem.ReadDescriptorResponse:
+            descriptor = payload.descriptor
+            if not isinstance(descriptor, Partial) and not misread(event.asked, payload, descriptor):
+                self._read(event, model, payload.configuration_index, descriptor)
             return
         # Padding that the sender counted as payload would pass for a control's value.
-        if not (isinstance(payload, aem.ControlValues) and event.pdu.problems):
+        if not (event.pdu.problems and isinstance(payload, aem.ControlValues)):
             for setting, type_, index, value in settings_in(payload, model.configuration):
                 known = model.settings.get((setting, type_, index))
                 if known is None or known.value != value:
@@ -318,7 +318,7 @@ class Models:
         if not before and not self._bus.has_share(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
             return
         fact = model.descriptors[key] = Fact(descriptor, event.frame, self._bus.now)
-        if isinstance(descriptor, EntityDescriptor) and not index:
+        if type(descriptor) is EntityDescriptor and not index:
             model.entity, model.configurations = descriptor, descriptor.configurations_count
         current = outside or configuration == model.configuration
         for setting, name in _DESCRIPTOR_SETTINGS.get(type(descriptor), ()):

@@ -36,12 +36,12 @@ from avdecc_analyze.machines.visibility import Visibility
 from avdecc_analyze.machines.wire import Malformed
 from avdecc_analyze.protocol.acmp import Acmpdu
 from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.aecp import Aecpdu
+from avdecc_analyze.protocol.aecp import Aecpdu, AemPdu
 from avdecc_analyze.protocol.codec import Decoder, Pdu
 from avdecc_analyze.protocol.enums import AdpMessage, AemCommand, Subtype
 from avdecc_analyze.protocol.records import Partial, field_of
 
-_AVDECC = range(Subtype.ADP, Subtype.ACMP + 1)
+_AVDECC = frozenset(range(Subtype.ADP, Subtype.ACMP + 1))
 MAX_TIMERS = 500_000  # only a clock that stands still lets so many gather
 MAX_EFFORT, EFFORT_GRACE = 100, 100_000  # see Bus.effort: for each frame on average, and in a burst
 OUR_FAULT = "this is a fault in avdecc-analyze, not in a device"
@@ -99,8 +99,11 @@ class Network:
                 if item.copy_of:
                     self.visibility.saw_copy(item.source)
                     return None
-                self._advance(item.time)
-                bus = self.bus
+                bus, time = self.bus, item.time + self._offset
+                if bus.timers and bus.now <= time <= bus.timers[0][0]:  # as _advance would, without the call
+                    bus.now = time
+                else:
+                    self._advance(item.time)
                 if len(bus.timers) >= MAX_TIMERS or (bus.effort > EFFORT_GRACE and self._overworked(item)):
                     self._pass_over()
                 elif item.ethertype == AVTP and item.payload and item.payload[0] in _AVDECC:
@@ -161,14 +164,12 @@ class Network:
             # The clock was set back, or files were joined out of order: how much time passed is not known.
             self._offset += bus.now - time
             self.visibility.saw_blackout(bus.now, bus.now + SECOND)
-        elif bus.timers and bus.timers[0][0] < time:
+        else:
             bus.advance(time)
-        elif time > bus.now:
-            bus.now = time
 
     def _avdecc(self, frame: Frame) -> Pdu:
         pdu = self.decode(frame.payload, frame.missing)
-        if isinstance(pdu, Aecpdu):
+        if type(pdu) is AemPdu or isinstance(pdu, Aecpdu):  # the first test is the quicker
             sender = self._aecp.take(frame, pdu)
         elif isinstance(pdu, Adpdu):
             sender = self.discovery.take(frame, pdu)

@@ -1,7 +1,8 @@
 """Acquire and lock: who holds an entity, and until when."""
 
-from dataclasses import dataclass
 from enum import StrEnum
+
+from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.aecp import AecpCommand, Report
@@ -53,8 +54,7 @@ OWNERSHIP = Table(
 )
 
 
-@dataclass(slots=True)
-class Claim:
+class Claim(Struct):
     """An entity's lock, or its acquisition."""
 
     state: Hold = Hold.UNKNOWN

@@ -1,7 +1,8 @@
 """What later responses are held against: counters, Milan information, and when settings were last set."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+
+from msgspec import Struct, field
 
 from avdecc_analyze.machines.activity import INPUT, OUTPUT
 from avdecc_analyze.machines.aecp import AecpCommand, MvuReport, Report
@@ -20,8 +21,7 @@ from avdecc_analyze.protocol.records import field_of
 _AT_ONCE = 2 * SECOND  # too soon for a change out of sight to be the likely reason
 
 
-@dataclass(slots=True)
-class Readings:
+class Readings(Struct):
     """Of one entity, since it last started."""
 
     milan_info: Fact[MilanInfo] | None = None

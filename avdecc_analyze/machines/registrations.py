@@ -1,7 +1,8 @@
 """Registered controllers: the sequence of their notifications, and the entity's monitoring of them."""
 
-from dataclasses import dataclass, field
 from enum import StrEnum
+
+from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.aecp import TIMEOUT, AecpCommand, Notification, Report
@@ -67,8 +68,7 @@ REGISTRATION = Table(
 )
 
 
-@dataclass(slots=True, eq=False)
-class Registration:
+class Registration(Struct, eq=False):
     """One entry in an entity's list of registered controllers."""
 
     controller_entity_id: int
@@ -89,7 +89,7 @@ class Registration:
 
     def continues(self, sequence_id: int) -> bool:
         """Whether a number follows the last of either kind: that MVU counts apart is known from one source only."""
-        return any(sequence_id == (last.value + 1) % 2**16 for last in self.sequences.values())
+        return (sequence_id - 1) % 2**16 in [last.value for last in self.sequences.values()]
 
 
 class Notified(Event):
@@ -217,7 +217,7 @@ class Registrations:
                 entry.removed = entry.since
             if entry.standing not in _LIVE:
                 entry.standing = Standing.UNKNOWN
-        elif entry.standing is Standing.DROPPED and entry.check:
+        elif entry.check is not None and entry.standing is Standing.DROPPED:
             entry.check = None  # say it once
             self._bus.at(self._bus.now + 5 * SECOND, self._aware, event, entry, entry.since)
         if not entry.watched:

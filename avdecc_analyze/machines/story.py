@@ -1,6 +1,6 @@
 """One connection while it is followed: its steps so far, and what is known of it."""
 
-from dataclasses import dataclass, field
+from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.connection import Connection, Phase, Status, Step, StepKind
@@ -19,8 +19,7 @@ _LATE = frozenset((StepKind.AUDIO, StepKind.INTERRUPTED))  # stream frames are s
 _CHAPTERS = frozenset((StepKind.BIND, StepKind.STOPPED, StepKind.STARTED, StepKind.RESTARTED))
 
 
-@dataclass(slots=True, eq=False)
-class Story:
+class Story(Struct, eq=False):
     listener: Entity
     index: int
     source: Source | None

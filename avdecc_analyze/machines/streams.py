@@ -1,7 +1,8 @@
 """The AVTP streams whose frames are in the capture."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame, StreamRun
 from avdecc_analyze.machines.bus import Bus
@@ -14,8 +15,7 @@ MAX_SENDERS = 16  # of one stream ID
 SILENCE = 500 * MILLISECOND  # well above the 100 ms by which a run arrives late
 
 
-@dataclass(slots=True, eq=False)
-class Stream:
+class Stream(Struct, eq=False):
     """One sender's frames with one stream ID."""
 
     stream_id: int

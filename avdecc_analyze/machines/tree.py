@@ -150,7 +150,8 @@ class Tree:
         while unbroken in read:
             unbroken += 1
         self._unbroken[type_] = unbroken
-        yield from self._review(type_)
+        if self._all_read(type_):
+            yield from self._finish(type_)
 
     def _announce(self, parent: Fact[Descriptor], children: _Fields) -> None:
         for type_, (plural, singular) in children.items():
@@ -166,10 +167,9 @@ class Tree:
             self._adopted.add(key)
             self._announce(port, _MEDIA[medium])
 
-    def _review(self, type_: int) -> Iterator[int]:
-        all_read = type_ not in self.complete and self._unbroken.get(type_, 0) >= self.extent.get(type_, 0)
-        if all_read and self.count(type_) is not None:
-            yield from self._finish(type_)
+    def _all_read(self, type_: int) -> bool:
+        settled = type_ in _PARENTS and _PARENTS[type_] <= self.complete and type_ not in self.complete
+        return settled and self._unbroken.get(type_, 0) >= self.extent.get(type_, 0)
 
     def _finish(self, type_: int) -> Iterator[int]:
         if type_ in STREAM_PORTS:  # some may have been read before their unit
@@ -178,7 +178,8 @@ class Tree:
         self.complete.add(type_)
         yield type_
         for child in _OFFSPRING[type_]:
-            yield from self._review(child)
+            if self._all_read(child):
+                yield from self._finish(child)
 
 
 class TypeRead(Event):

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import sys
 from functools import cache
+from inspect import get_annotations
 from types import NoneType, UnionType
-from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Union, get_args, get_origin
 
 from msgspec import Struct
 
@@ -59,11 +61,11 @@ class Layout(Struct, frozen=True, eq=False):
 @cache
 def layout_of(record: type[Record], element: Scalar | None = None) -> Layout:
     """Resolve a declaration. `element` takes the place of its `Kind.ELEMENT` scalars."""
-    hints = get_type_hints(record, include_extras=True)
+    hints = {name: (base, text) for base in reversed(record.__mro__) for name, text in get_annotations(base).items()}
     members: dict[str, Scalar | Part] = {}
     forms: dict[str, tuple[Form, ...]] = {}
     for name in record.__struct_fields__:
-        plain, marks = _unwrap(hints[name])
+        plain, marks = _resolve(hints[name][0].__module__, hints[name][1])
         for mark in marks:
             if isinstance(mark, Only):
                 forms[name] = mark.forms
@@ -91,6 +93,12 @@ def _shape(record: type[Record], form: Form, members: dict[str, Scalar | Part]) 
     # The first array is the one that later editions pushed back. A draft must also vouch for its own.
     offsets = [part.spec.offset for part in (parts if form is Form.DRAFT else parts[:1])]
     return Shape(record, form, bit // 8, tuple(fields), parts, tuple(f for f in fields if f.name in offsets))
+
+
+@cache
+def _resolve(module: str, annotation: Any) -> tuple[Any, list[Any]]:
+    """As `typing.get_type_hints` would, but once for each spelling: most recur, and start-up time counts."""
+    return _unwrap(eval(annotation, vars(sys.modules[module])) if isinstance(annotation, str) else annotation)
 
 
 def _unwrap(hint: Any) -> tuple[Any, list[Any]]:

@@ -1,7 +1,7 @@
 """Single values as people read them."""
 
 from enum import IntEnum
-from functools import cache
+from functools import cache, lru_cache
 
 from avdecc_analyze.protocol.wire import NO_STRING
 
@@ -24,7 +24,12 @@ def name_of(enum: type[IntEnum], value: int) -> str:
 
 def flag_names(enum: type[IntEnum], value: int) -> list[str]:
     """The names of the bits that are set, lowest first."""
-    return [name_of(enum, 1 << bit) for bit in range(value.bit_length()) if value >> bit & 1]
+    return list(_flag_names(enum, value))
+
+
+@lru_cache(1024)
+def _flag_names(enum: type[IntEnum], value: int) -> tuple[str, ...]:
+    return tuple(name_of(enum, 1 << bit) for bit in range(value.bit_length()) if value >> bit & 1)
 
 
 def eui64(value: int) -> str:

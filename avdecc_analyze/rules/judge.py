@@ -22,18 +22,19 @@ class Crash:
     error: str
 
 
-# A loop over the checks would call another function each time round, which CPython cannot specialise. Written out,
-# with a call site for each, they take half the time.
+# A loop over the checks would call another function each time round, which CPython cannot specialise. So they are
+# written out, with a call site for each.
 _ONE_CHECK = """
     try:
         verdict = check_{0}(event, network)
     except Exception as error:
         retire(rule_{0}, event.frame, error)
     else:
-        if verdict is True:
-            passed |= bit_{0}
-        elif verdict is not None:
-            add(rule_{0}, event, verdict)
+        if verdict is not None:
+            if verdict is True:
+                passed |= bit_{0}
+            else:
+                add(rule_{0}, event, verdict)
 """
 
 
@@ -58,7 +59,7 @@ class Judge:
         self._bits = {rule: 1 << position for position, rule in enumerate(self.rules)}
         self._met = network.bus.on_record(int)  # the bits of the rules that each entity met
         self._of_kind: dict[type[Event], tuple[list[Rule], int]] = {}
-        self._hearings: dict[tuple[tuple[Rule, ...], int], dict[int, Handler]] = {}  # each by editions
+        self._hearings: dict[tuple[tuple[Rule, ...], int], Handler] = {}
         network.bus.observe(self._handler_for)
         ledger.on_crash = self._retire
 
@@ -68,27 +69,19 @@ class Judge:
         return {rule for rule, bit in self._bits.items() if met & bit}
 
     def _handler_for(self, route: Route) -> Handler | None:
-        kind, topic = route
+        kind, topic, editions = route
         if kind not in self._of_kind:
             exercised = sum(bit for rule, bit in self._bits.items() if issubclass(kind, rule.passes_on))
             self._of_kind[kind] = [rule for rule in self.rules if issubclass(kind, rule.events)], exercised
         candidates, exercised = self._of_kind[kind]
-        rules = tuple(rule for rule in candidates if not rule.topics or topic in rule.topics)
-        if not rules and not exercised:
-            return None
-        hearings = self._hearings.setdefault((rules, exercised), {})
-
-        def judge(event: Event) -> None:
-            editions = event.entity.profile.open
-            if editions not in hearings:
-                hearings[editions] = self._write_out(rules, exercised, editions)
-            hearings[editions](event)
-
-        return judge
-
-    def _write_out(self, rules: Iterable[Rule], exercised: int, editions: int) -> Handler:
         crashed = {crash.rule for crash in self.crashes}
-        running = [rule for rule in rules if rule.profiles & editions and rule not in crashed]
+        rules = [r for r in candidates if (not r.topics or topic in r.topics) and r.profiles & editions]
+        key = tuple(rule for rule in rules if rule not in crashed), exercised
+        if any(key) and key not in self._hearings:
+            self._hearings[key] = self._write_out(*key)
+        return self._hearings.get(key)
+
+    def _write_out(self, running: tuple[Rule, ...], exercised: int) -> Handler:
         names: dict[str, object] = {"network": self._network, "add": self._ledger.add, "retire": self._retire}
         names |= {"met": self._met, "exercised": exercised}
         for position, rule in enumerate(running):
@@ -100,5 +93,4 @@ class Judge:
             raise error
         if all(crash.rule is not rule for crash in self.crashes):
             self.crashes.append(Crash(rule, frame.number, f"{type(error).__name__}: {error}"))
-        for hearings in self._hearings.values():
-            hearings.clear()
+        self._network.bus.reroute()

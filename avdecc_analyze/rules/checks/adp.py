@@ -1,5 +1,7 @@
 """Discovery: what an advert says, and when it is sent."""
 
+from operator import attrgetter
+
 from avdecc_analyze.machines import advertise
 from avdecc_analyze.machines.directory import NO_ID
 from avdecc_analyze.machines.discovery import Advert, Departing, Discover, Expired, Restarted, valid_for
@@ -29,6 +31,7 @@ _STATIC = (
     "controller_capabilities",
     "identify_control_index",
 )
+_static = attrgetter(*_STATIC)
 _EARLIEST, _LATEST = advertise.window(advertise.Input.TMR_DELAY)
 _, _AFTER_DISCOVER = advertise.window(advertise.Input.RCV_ADP_DISCOVER)
 _, _AFTER_GRANDMASTER = advertise.window(advertise.Input.GM_CHANGE)
@@ -182,7 +185,8 @@ def adp_static_fields(event: Advert, _: Network) -> Verdict:
     if event.previous is None:
         return None
     before = event.previous.value
-    wrong = differences({name: getattr(event.pdu, name) for name in _STATIC}, {n: getattr(before, n) for n in _STATIC})
+    now, then = _static(event.pdu), _static(before)
+    wrong = None if now == then else differences(*(dict(zip(_STATIC, each, strict=True)) for each in (now, then)))
     if wrong is None:
         return PASS
     message = f"The advert changes to {wrong[0]} from {wrong[1]}, with no restart."

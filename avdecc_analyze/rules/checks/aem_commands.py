@@ -1,5 +1,6 @@
 """Commands: which an entity must carry out, which it must refuse, and with what status."""
 
+from functools import cache
 from typing import NamedTuple
 
 from avdecc_analyze.machines.activity import INPUT, OUTPUT, Running
@@ -16,7 +17,7 @@ from avdecc_analyze.protocol.enums import AemStatus as S
 from avdecc_analyze.protocol.enums import DescriptorType as T
 from avdecc_analyze.protocol.enums import MvuCommand, MvuStatus
 from avdecc_analyze.protocol.flags import EntityCapabilities, LockFlags
-from avdecc_analyze.protocol.records import field_of
+from avdecc_analyze.protocol.records import Record, field_of, layout_class
 from avdecc_analyze.protocol.values import name_of
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Severity, Verdict, rule
 from avdecc_analyze.rules.statements import advertises, command_name, exists, first_answer, is_identify, target_of
@@ -250,6 +251,11 @@ def aem_improper_status(event: Refusal | MvuRefusal, _: Network) -> Verdict:
     return Fault(message, "SUCCESS, or a status that says why not", name_of(S, status), event.evidence)
 
 
+@cache
+def _echoed_by(command: type[Record]) -> list[str]:
+    return [name for name in _ECHOED if name in command.__struct_fields__]
+
+
 @rule(ERROR, "IEEE 1722.1-2013 7.4")
 def aem_response_target(event: Report | MvuReport, _: Network) -> Verdict:
     """A successful response is about the descriptor that its command named.
@@ -270,14 +276,17 @@ def aem_response_target(event: Report | MvuReport, _: Network) -> Verdict:
         and (answer.descriptor_type, answer.descriptor_index) == (asked.descriptor_type, asked.descriptor_index)
     ):
         return PASS
-    pairs = {name: (field_of(answer, name), field_of(asked, name)) for name in _ECHOED}
+    names = _echoed_by(layout_class(asked))
+    pairs = {name: (field_of(answer, name), field_of(asked, name)) for name in names}
     pairs = {name: pair for name, pair in pairs.items() if None not in pair}
+    if all(given == named for given, named in pairs.values()):
+        return PASS if pairs else None
     if "descriptor_type" in pairs:
         given, named = pairs["descriptor_type"]
         pairs["descriptor_type"] = name_of(T, given), name_of(T, named)
     wrong = differences(*({name: pair[side] for name, pair in pairs.items()} for side in (0, 1)))
     if not wrong or not first_answer(event):
-        return PASS if pairs and not wrong else None
+        return None
     message = f"The {command_name(event)} response has {wrong[0]}, where its command has {wrong[1]}."
     return Fault(message, wrong[1], wrong[0], event.evidence, event.asked_at)
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import cast
 
 from avdecc_analyze.machines.acmp import AcmpResponse
-from avdecc_analyze.machines.aecp import Report
+from avdecc_analyze.machines.aecp import Refusal, Report
 from avdecc_analyze.machines.blueprints import static_differences
 from avdecc_analyze.machines.directory import NO_ID
 from avdecc_analyze.machines.fact import Fact
@@ -115,7 +115,7 @@ def descriptor_not_the_one_asked(event: Report, _: Network) -> Verdict:
         return None
     if not isinstance(answer, aem.ReadDescriptorResponse) or not isinstance(answer.descriptor, Descriptor):
         return None
-    if not misread(asked, answer):
+    if not misread(asked, answer, answer.descriptor):
         return PASS
     expected, observed = (place(each.descriptor_type, each.descriptor_index) for each in (asked, answer.descriptor))
     severity = None
@@ -127,8 +127,13 @@ def descriptor_not_the_one_asked(event: Report, _: Network) -> Verdict:
     return Fault(message, expected, observed, event.evidence, event.asked_at, severity)
 
 
-@rule(ERROR, "Milan 2019 6.2, 7.3.4; IEEE 1722.1-2013 7.2, 7.4.5", topics=[AemCommand.READ_DESCRIPTOR])
-def descriptor_missing(event: Report, network: Network) -> Verdict:
+@rule(
+    ERROR,
+    "Milan 2019 6.2, 7.3.4; IEEE 1722.1-2013 7.2, 7.4.5",
+    topics=[AemCommand.READ_DESCRIPTOR],
+    passes_on=(DescriptorRead,),
+)
+def descriptor_missing(event: Refusal, network: Network) -> Verdict:
     """A descriptor that its parent announces, or that was read before, can be read.
 
     Controllers walk the model by descriptor_counts and by each parent's base and number, and most give up on an entity
@@ -137,7 +142,7 @@ def descriptor_missing(event: Report, network: Network) -> Verdict:
     Fix: make the counts match the descriptors that exist, and do not advertise before the model is built.
     """
     if event.status != _NO_SUCH_DESCRIPTOR:
-        return None if event.status else PASS
+        return None
     asked, model = event.asked, network.models.of[event.entity]
     if not isinstance(asked, aem.ReadDescriptorCommand):
         return None

@@ -1,7 +1,15 @@
 """Message format: lengths, addresses and reserved values, whatever the message means."""
 
 from avdecc_analyze.machines.acmp import AcmpCommand, AcmpResponse, Misanswered
-from avdecc_analyze.machines.aecp import AecpCommand, AecpFailure, AecpResponse, Notification
+from avdecc_analyze.machines.aecp import (
+    LENGTH_LIMIT,
+    AecpCommand,
+    AecpResponse,
+    Notification,
+    OddCommand,
+    OddResponse,
+    RoutineResponse,
+)
 from avdecc_analyze.machines.discovery import Advert, Departing, Discover
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import MILAN, NOT_MILAN
@@ -17,7 +25,6 @@ from avdecc_analyze.rules.wording import acmp_name, message_name
 
 ADP_ACMP_ADDRESS = bytes.fromhex("91e0f0010000")
 _CLAUSES = "IEEE 1722.1-2013 6.2.1.7, 8.2.1.7, 9.2.1.1.7"
-_AECP_LIMIT = 524
 _ACMP_LENGTH = 44
 _MAY_BE_LONG = {
     AemCommand.READ_DESCRIPTOR,
@@ -108,7 +115,7 @@ def descriptor_offset(event: Malformed, _: Network) -> Verdict:
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4, 9.2.1.2")
-def aecp_failure_length(event: AecpFailure, _: Network) -> Verdict:
+def aecp_failure_length(event: OddResponse, _: Network) -> Verdict:
     """NOT_IMPLEMENTED mirrors its command; any other failure has the layout of the response.
 
     Controllers check the size before the status, and drop a response of the wrong size as if none had come.
@@ -116,7 +123,7 @@ def aecp_failure_length(event: AecpFailure, _: Network) -> Verdict:
     Fix: for NOT_IMPLEMENTED, return the command with only the message type and status changed.
     """
     pdu = event.pdu
-    if not isinstance(pdu, AemPdu | MvuPdu) or pdu.status == _IN_PROGRESS:
+    if not pdu.status or not isinstance(pdu, AemPdu | MvuPdu) or pdu.status == _IN_PROGRESS:
         return None
     kinds = {problem.kind: problem for problem in pdu.problems}
     if not kinds.keys().isdisjoint(_LENGTH_IN_DOUBT) or (event.exchange and event.exchange.pdu.problems):
@@ -137,8 +144,8 @@ def aecp_failure_length(event: AecpFailure, _: Network) -> Verdict:
     return Fault(message, str(command.control_data_length), str(length), event.exchange.attempts[:1])
 
 
-@rule(ERROR, "IEEE 1722.1-2013 9.2.1.1.7")
-def aecp_length_limit(event: AecpCommand | AecpResponse | Notification, _: Network) -> Verdict:
+@rule(ERROR, "IEEE 1722.1-2013 9.2.1.1.7", passes_on=(AecpCommand, RoutineResponse))
+def aecp_length_limit(event: OddCommand | OddResponse | Notification, _: Network) -> Verdict:
     """An AECP message has a control_data_length of at most 524.
 
     Receivers size their buffers by it. Milan lifts the limit for responses, and names six that need it: another long
@@ -147,7 +154,7 @@ def aecp_length_limit(event: AecpCommand | AecpResponse | Notification, _: Netwo
     Fix: split audio maps into pages, and long lists of mappings into several commands.
     """
     pdu = event.pdu
-    if pdu.control_data_length <= _AECP_LIMIT:
+    if pdu.control_data_length <= LENGTH_LIMIT:
         return PASS
     if any(problem.kind is ProblemKind.OVERRUN for problem in pdu.problems):
         return None
@@ -253,8 +260,8 @@ def multicast_source(event: Advert | Departing | Discover, _: Network) -> Verdic
     return Fault(message, "a unicast address", mac(source))
 
 
-@rule(WARNING, "IEEE 1722.1-2013 9.2.1")
-def aecp_destination(event: AecpCommand | AecpResponse | Notification, _: Network) -> Verdict:
+@rule(WARNING, "IEEE 1722.1-2013 9.2.1", passes_on=(RoutineResponse, AecpCommand))
+def aecp_destination(event: OddCommand | OddResponse | Notification, _: Network) -> Verdict:
     """AECP is unicast, and a response goes back to where its command came from.
 
     A multicast command or response loads every device on the network, and many ignore it.
@@ -269,7 +276,7 @@ def aecp_destination(event: AecpCommand | AecpResponse | Notification, _: Networ
             return None
         message = f"The {message_name(event.pdu, event.entity)} goes to the group address {mac(destination)}."
         return Fault(message, "a unicast address", mac(destination))
-    exchange = event.exchange if event.pdu.message_type & 1 and isinstance(event, AecpResponse) else None
+    exchange = event.exchange if isinstance(event, AecpResponse) else None
     if exchange is None or destination == exchange.attempts[0].source or destination in exchange.commander.macs:
         return PASS
     expected = mac(exchange.attempts[0].source)
@@ -279,8 +286,8 @@ def aecp_destination(event: AecpCommand | AecpResponse | Notification, _: Networ
     return Fault(message, expected, mac(destination), exchange.attempts[:1])
 
 
-@rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.2")
-def command_unsolicited_bit(event: AecpCommand, _: Network) -> Verdict:
+@rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.2", passes_on=(AecpCommand,))
+def command_unsolicited_bit(event: OddCommand, _: Network) -> Verdict:
     """A command has the u bit clear.
 
     The bit marks an unsolicited response. Entities mirror it, so the answer looks like a notification.
@@ -292,8 +299,8 @@ def command_unsolicited_bit(event: AecpCommand, _: Network) -> Verdict:
     return Fault(f"The {message_name(event.pdu, event.entity)} has the unsolicited bit set.", "u 0", "u 1")
 
 
-@rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.2")
-def response_unsolicited_bit(event: AecpResponse, _: Network) -> Verdict:
+@rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.2", passes_on=(RoutineResponse,))
+def response_unsolicited_bit(event: OddResponse, _: Network) -> Verdict:
     """The response to a command has the u bit clear, which in MVU's first edition is the reserved bit r.
 
     The controller takes it for a notification, or for another command_type, and its command times out.
@@ -309,8 +316,8 @@ def response_unsolicited_bit(event: AecpResponse, _: Network) -> Verdict:
     return Fault(message, "u 0", "u 1", event.exchange.attempts[:])
 
 
-@rule(WARNING, "IEEE 1722.1-2013 8.2.1.6, 9.2.1.1.6; Milan 2019 7.2.3")
-def command_status(event: AecpCommand | AcmpCommand, _: Network) -> Verdict:
+@rule(WARNING, "IEEE 1722.1-2013 8.2.1.6, 9.2.1.1.6; Milan 2019 7.2.3", passes_on=(AecpCommand,))
+def command_status(event: OddCommand | AcmpCommand, _: Network) -> Verdict:
     """A command has the status SUCCESS.
 
     Receivers that reuse the command's buffer return the status unchanged, and seem to fail.

@@ -2,7 +2,7 @@
 
 from avdecc_analyze.machines import acmp, aecp
 from avdecc_analyze.machines.acmp import AcmpResponse
-from avdecc_analyze.machines.aecp import AecpFailure, AecpResponse
+from avdecc_analyze.machines.aecp import OddResponse, RoutineResponse
 from avdecc_analyze.machines.exchanges import (
     Abandoned,
     Command,
@@ -121,8 +121,8 @@ def response_mismatched(event: Unanswered, _: Network) -> Verdict:
     return fault
 
 
-@rule(WARNING, _BOTH)
-def response_late(event: AecpResponse | AcmpResponse, _: Network) -> Verdict:
+@rule(WARNING, _BOTH, passes_on=(RoutineResponse,))
+def response_late(event: OddResponse | AcmpResponse, _: Network) -> Verdict:
     """A response comes within its command's timeout.
 
     That is 250 ms in AECP, where the entity has 240 ms of it. In ACMP it is 200 ms for a Milan device, and for
@@ -158,7 +158,7 @@ def response_late(event: AecpResponse | AcmpResponse, _: Network) -> Verdict:
 
 
 @rule(WARNING, _AECP)
-def in_progress_interval(event: AecpFailure, network: Network) -> Verdict:
+def in_progress_interval(event: OddResponse, network: Network) -> Verdict:
     """While a command is in progress, IN_PROGRESS is repeated every 120 ms.
 
     At that pace the controller's 250 ms timeout survives the loss of one.
@@ -174,8 +174,8 @@ def in_progress_interval(event: AecpFailure, network: Network) -> Verdict:
     return Fault(message, "at most 120 ms", duration(event.waited), exchange.attempts[:], since=exchange.sent_at)
 
 
-@rule(WARNING, _RETRIES)
-def response_repeated(event: AecpResponse | AcmpResponse, network: Network) -> Verdict:
+@rule(WARNING, _RETRIES, passes_on=(RoutineResponse,))
+def response_repeated(event: OddResponse | AcmpResponse, network: Network) -> Verdict:
     """A command gets one final response.
 
     The controller takes the first. If they differ, it may hold the wrong one.
@@ -194,8 +194,8 @@ def response_repeated(event: AecpResponse | AcmpResponse, network: Network) -> V
     return Fault(message, "one response", str(exchange.responses), related, since=exchange.sent_at)
 
 
-@rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.3")
-def response_command_type(event: AecpResponse, _: Network) -> Verdict:
+@rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.3", passes_on=(RoutineResponse,))
+def response_command_type(event: OddResponse, _: Network) -> Verdict:
     """A response has the command_type of its command.
 
     The controller reads the payload as that of another command, or drops it. Some certified Milan 1.0 devices do this
