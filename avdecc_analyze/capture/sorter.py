@@ -102,9 +102,25 @@ class _Sorter:
         info, streams, original = self._info, self._streams, self._copies.original
         kinds, runs, latest = info.kinds, streams.runs, self._latest
         items: list[Item] = []
-        current = None
-        avdecc = 0
+        current = routine = None
+        avdecc = index = 0
         for number, (time, interface, data, wire, options) in records:
+            # Nearly all that is not audio: plain AVDECC, in order, with nothing else to see to.
+            if (
+                interface is routine
+                and data[12:15] in _AVDECC_STARTS
+                and latest <= time < MAX_TIME
+                and len(data) >= wire
+                and not (options or runs)
+                and crc32(data) != CRC_RESIDUE
+            ):
+                frame, latest = Frame(number, time, data[6:12], data[:6], AVTP, data[14:], 0, None, index), time
+                if copy_of := original(frame, b""):
+                    frame.copy_of = copy_of
+                    info.copies += 1
+                items.append(frame)
+                avdecc += 1
+                continue
             if interface is not current:
                 current, index, link = interface, interface.index, LINKS.get(interface.link_type)
                 plain = link is not None and link.destination == 0 and not interface.fcs
@@ -121,23 +137,20 @@ class _Sorter:
             if time > latest:
                 latest = time
 
-            if plain and data[12:15] in _AVDECC_STARTS and len(data) >= wire and crc32(data) != CRC_RESIDUE:
-                avdecc += 1
-                frame, port = Frame(number, time, data[6:12], data[:6], AVTP, data[14:], 0, None, index), b""
-            else:
-                kind, unwrapped = self._unwrap(number, time, interface, data, wire)
-                kinds[kind] += 1
-                if unwrapped is None or link is None:
-                    continue
-                frame, port = unwrapped, data[link.port]
-                if kind is STREAM:
-                    if piece := streams.piece(frame):
-                        if time // SLOT_NS != self._slot or len(runs) >= MAX_OPEN_RUNS:
-                            items += streams.flush()
-                            self._slot = time // SLOT_NS
-                        streams.add(frame, piece)
-                    continue
-                info.snapped += frame.missing > 0
+            routine = interface if plain else None
+            kind, unwrapped = self._unwrap(number, time, interface, data, wire)
+            kinds[kind] += 1
+            if unwrapped is None or link is None:
+                continue
+            frame, port = unwrapped, data[link.port]
+            if kind is STREAM:
+                if piece := streams.piece(frame):
+                    if time // SLOT_NS != self._slot or len(runs) >= MAX_OPEN_RUNS:
+                        items += streams.flush()
+                        self._slot = time // SLOT_NS
+                    streams.add(frame, piece)
+                continue
+            info.snapped += frame.missing > 0
             if runs and time // SLOT_NS != self._slot:
                 items += streams.flush()
             if copy_of := original(frame, port):

@@ -85,6 +85,19 @@ class DescriptorRead(Event):
         return True
 
 
+class Misread(Event):
+    """A response holds another descriptor than its command asked for. The model does not take it in."""
+
+    report: Report
+    asked: aem.ReadDescriptorCommand
+    descriptor: Descriptor
+    configuration_index: int
+
+    @property
+    def repeats(self) -> bool:
+        return True
+
+
 class InForce(Event):
     """A setting has a value that is new to the model, and its descriptor is known. The topic is the Setting."""
 
@@ -204,20 +217,6 @@ class EntityModel:
         return self.states.get((kind, type_, index))  # type: ignore[return-value]
 
 
-def misread(asked: object, answer: aem.ReadDescriptorResponse, got: Descriptor) -> bool:
-    """Whether a response holds another descriptor than its command asked for."""
-    if type(asked) is not aem.ReadDescriptorCommand:
-        return False
-    return (
-        asked.descriptor_type != got.descriptor_type
-        or asked.descriptor_index != got.descriptor_index
-        or (
-            asked.configuration_index != answer.configuration_index
-            and got.descriptor_type not in _OUTSIDE_CONFIGURATIONS
-        )
-    )
-
-
 def settings_in(payload: object, configuration: int | None) -> Iterator[tuple[Setting, int, int, Value]]:
     """The settings of the current configuration that a payload gives, each with its descriptor's type and index."""
     if known := _PAYLOAD_SETTINGS.get(type(payload)):
@@ -267,7 +266,7 @@ class Models:
             return
         if type(payload) is aem.ReadDescriptorResponse:
             descriptor = payload.descriptor
-            if not isinstance(descriptor, Partial) and not misread(event.asked, payload, descriptor):
+            if not isinstance(descriptor, Partial):
                 self._read(event, model, payload.configuration_index, descriptor)
             return
         # Padding that the sender counted as payload would pass for a control's value.
@@ -308,7 +307,14 @@ class Models:
 
     def _read(self, event: Report, model: EntityModel, configuration: int, descriptor: Descriptor) -> None:
         type_, index = descriptor.descriptor_type, descriptor.descriptor_index
-        outside = type_ in _OUTSIDE_CONFIGURATIONS
+        outside, asked = type_ in _OUTSIDE_CONFIGURATIONS, event.asked
+        if type(asked) is aem.ReadDescriptorCommand and (
+            asked.descriptor_type != type_
+            or asked.descriptor_index != index
+            or (asked.configuration_index != configuration and not outside)
+        ):
+            self._bus.emit(Misread(event.entity, event.frame, None, event, asked, descriptor, configuration))
+            return
         if (model.presumed or model.configuration is None) and type_ != DescriptorType.ENTITY:
             self._presume(model, index if outside else configuration)
         configuration = 0 if outside else configuration

@@ -1,6 +1,7 @@
 """All machines, wired together, and the clock that drives them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from avdecc_analyze.capture.items import AVTP, GPTP, MSRP, MVRP, Blackout, Frame, Item, StreamRun
 from avdecc_analyze.machines.acmp import Acmp
@@ -36,7 +37,7 @@ from avdecc_analyze.machines.visibility import Visibility
 from avdecc_analyze.machines.wire import Malformed
 from avdecc_analyze.protocol.acmp import Acmpdu
 from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.aecp import Aecpdu, AemPdu
+from avdecc_analyze.protocol.aecp import Aecpdu
 from avdecc_analyze.protocol.codec import Decoder, Pdu
 from avdecc_analyze.protocol.enums import AdpMessage, AemCommand, Subtype
 from avdecc_analyze.protocol.records import Partial, field_of
@@ -77,6 +78,12 @@ class Network:
         self.connections = Connections(self)
         ConnectionNews(self, self.connections)
         self.crosschecks = Crosschecks(self)
+        self._takers: dict[type[object], Callable[[Frame, Any], Entity]] = {
+            **dict.fromkeys((Aecpdu, *Aecpdu.__subclasses__()), self._aecp.take),
+            Adpdu: self.discovery.take,
+            Acmpdu: self._acmp.take,
+            Partial: self._cut,
+        }
         self._others = {MSRP: self.srp.take_msrp, MVRP: self.srp.take_mvrp, GPTP: self.gptp.take, AVTP: self.maap.take}
         self._failure, self._failures = "", 0  # the first exception in a machine, and how many there were
         self._paid_at = 0  # the number of the frame up to which effort has been written off
@@ -106,8 +113,12 @@ class Network:
                     self._advance(item.time)
                 if len(bus.timers) >= MAX_TIMERS or (bus.effort > EFFORT_GRACE and self._overworked(item)):
                     self._pass_over()
-                elif item.ethertype == AVTP and item.payload and item.payload[0] in _AVDECC:
-                    return self._avdecc(item)
+                elif item.ethertype == AVTP and (data := item.payload) and data[0] in _AVDECC:
+                    pdu = self.decode(data, item.missing)
+                    sender = self._takers[type(pdu)](item, pdu)
+                    if pdu.problems:
+                        self._malformed(sender, item, pdu)
+                    return pdu
                 elif other := self._others.get(item.ethertype):
                     other(item)
             elif isinstance(item, Blackout):
@@ -167,21 +178,10 @@ class Network:
         else:
             bus.advance(time)
 
-    def _avdecc(self, frame: Frame) -> Pdu:
-        pdu = self.decode(frame.payload, frame.missing)
-        if type(pdu) is AemPdu or isinstance(pdu, Aecpdu):  # the first test is the quicker
-            sender = self._aecp.take(frame, pdu)
-        elif isinstance(pdu, Adpdu):
-            sender = self.discovery.take(frame, pdu)
-        elif isinstance(pdu, Acmpdu):
-            sender = self._acmp.take(frame, pdu)
-        else:
-            sender = self._cut(frame, pdu)
-        if pdu.problems:
-            periodic = frame.payload[0] == Subtype.ADP or field_of(pdu, "command_type") == AemCommand.READ_DESCRIPTOR
-            for problem in pdu.problems:
-                self.bus.emit(Malformed(sender, frame, problem.kind, pdu, problem, periodic))
-        return pdu
+    def _malformed(self, sender: Entity, frame: Frame, pdu: Pdu) -> None:
+        periodic = frame.payload[0] == Subtype.ADP or field_of(pdu, "command_type") == AemCommand.READ_DESCRIPTOR
+        for problem in pdu.problems:
+            self.bus.emit(Malformed(sender, frame, problem.kind, pdu, problem, periodic))
 
     def _cut(self, frame: Frame, pdu: Partial) -> Entity:
         """Find the sender of a PDU that lacks part of its header, which the machines cannot take in."""

@@ -69,6 +69,7 @@ _OFFSPRING: dict[int, list[int]] = {
     parent: [type_ for type_, parents in _PARENTS.items() if parent in parents]
     for parent in (T.CONFIGURATION, *_PARENTS)
 }
+PARENT_TYPES = frozenset(parent for parent, children in _OFFSPRING.items() if children)
 _start = attrgetter("indices.start")
 
 

@@ -113,8 +113,8 @@ def _applies(event: Report, network: Network, duty: _Duty, target: Place | None)
     return exists(event.entity, network, target, field_of(asked, "configuration_index"))
 
 
-@rule(ERROR, "Milan 2019 7.3", topics=_DUTIES)
-def aem_mandatory_command(event: Report, network: Network) -> Verdict:
+@rule(ERROR, "Milan 2019 7.3", topics=_DUTIES, passes_on=(Report,))
+def aem_mandatory_command(event: Refusal, network: Network) -> Verdict:
     """An entity implements every command that its edition requires, on every descriptor that it is required for.
 
     Controllers rely on these commands without asking, and withdraw Milan compatibility when one fails. It is a warning
@@ -125,8 +125,6 @@ def aem_mandatory_command(event: Report, network: Network) -> Verdict:
     Fix: implement the command. Where there is only one configuration, rate or format, accept a command to set that one.
     """
     status = event.status
-    if not status:
-        return PASS if _DUTIES[event.topic].editions & event.entity.profile.possible else None
     unavailable = status == S.NOT_IMPLEMENTED or (status == S.NOT_SUPPORTED and event.topic not in _WITH_VALUES)
     if not (unavailable or (status == S.BAD_ARGUMENTS and event.topic in _PLAIN_READS)):
         return None

@@ -9,7 +9,7 @@ from avdecc_analyze.machines.aecp import Refusal, Report
 from avdecc_analyze.machines.blueprints import static_differences
 from avdecc_analyze.machines.directory import NO_ID
 from avdecc_analyze.machines.fact import Fact
-from avdecc_analyze.machines.model import ENTITY, DescriptorRead, Setting, misread
+from avdecc_analyze.machines.model import ENTITY, DescriptorRead, Misread, Setting
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import MILAN
 from avdecc_analyze.machines.tree import STREAM_PORTS, STREAMS
@@ -101,8 +101,8 @@ def entity_descriptor_advert(event: DescriptorRead, network: Network) -> Verdict
     return Fault(message, wrong[1], wrong[0], [advert.frame], advert.time)
 
 
-@rule(ERROR, "Milan 2019 7.3.4; IEEE 1722.1-2013 7.4.5", topics=[AemCommand.READ_DESCRIPTOR])
-def descriptor_not_the_one_asked(event: Report, _: Network) -> Verdict:
+@rule(ERROR, "Milan 2019 7.3.4; IEEE 1722.1-2013 7.4.5", passes_on=(DescriptorRead,))
+def descriptor_not_the_one_asked(event: Misread, _: Network) -> Verdict:
     """A READ_DESCRIPTOR response holds the descriptor that was asked for.
 
     A controller files the answer under the wrong index, or waits for the right one. The analysis leaves such a
@@ -110,21 +110,15 @@ def descriptor_not_the_one_asked(event: Report, _: Network) -> Verdict:
 
     Fix: write descriptor_type and descriptor_index from the command, also where descriptors share a template.
     """
-    asked, answer = event.asked, event.payload
-    if event.status or not isinstance(asked, aem.ReadDescriptorCommand):
-        return None
-    if not isinstance(answer, aem.ReadDescriptorResponse) or not isinstance(answer.descriptor, Descriptor):
-        return None
-    if not misread(asked, answer, answer.descriptor):
-        return PASS
-    expected, observed = (place(each.descriptor_type, each.descriptor_index) for each in (asked, answer.descriptor))
+    asked = event.asked
+    expected, observed = (place(each.descriptor_type, each.descriptor_index) for each in (asked, event.descriptor))
     severity = None
     if expected == observed:
         expected += f" of configuration {asked.configuration_index}"
-        observed += f" of configuration {answer.configuration_index}"
+        observed += f" of configuration {event.configuration_index}"
         severity = WARNING
     message = f"READ_DESCRIPTOR for {expected} is answered with the descriptor {observed}."
-    return Fault(message, expected, observed, event.evidence, event.asked_at, severity)
+    return Fault(message, expected, observed, event.report.evidence, event.report.asked_at, severity)
 
 
 @rule(
@@ -188,6 +182,8 @@ def descriptor_unannounced(event: DescriptorRead, network: Network) -> Verdict:
     """
     configuration, type_, index = event.key
     model, tree = network.models.of[event.entity], network.trees.get(event.entity, configuration)
+    if tree is not None and index < tree.extent.get(type_, 0) and configuration < model.configurations:
+        return PASS
     witness: Fact[object] | None
     if type_ == _CONFIGURATION or 0 < model.configurations <= configuration:
         type_, index = T.CONFIGURATION, index if type_ == T.CONFIGURATION else configuration

@@ -8,7 +8,7 @@ from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.model import ENTITY, DescriptorRead
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import MILAN
-from avdecc_analyze.machines.tree import NESTED, STREAM_OF_PORT, STREAM_PORTS, STREAMS, Tree, TypeRead
+from avdecc_analyze.machines.tree import NESTED, PARENT_TYPES, STREAM_OF_PORT, STREAM_PORTS, STREAMS, Tree, TypeRead
 from avdecc_analyze.protocol import descriptors as d
 from avdecc_analyze.protocol.enums import ClockSourceType
 from avdecc_analyze.protocol.enums import DescriptorType as T
@@ -92,7 +92,7 @@ def descriptor_two_parents(event: TypeRead, _: Network) -> Verdict:
     return PASS
 
 
-@rule(WARNING, "IEEE 1722.1-2013 7.2")
+@rule(WARNING, "IEEE 1722.1-2013 7.2", topics=PARENT_TYPES)
 def descriptor_numbering(event: TypeRead, _: Network) -> Verdict:
     """The descriptors of a type are numbered from 0 without a gap.
 
