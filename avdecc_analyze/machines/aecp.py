@@ -134,7 +134,8 @@ class Aecp:
         sender = directory.sender(pdu.controller_entity_id, frame, True)
         if not sender.is_controller and topic != _CONTROLLER_AVAILABLE:
             directory.note_controller(sender)
-        exchange = self._exchanges.command(key, sender, directory.named(pdu.target_entity_id), frame, pdu, TIMEOUT)
+        target = directory.addressee(pdu.target_entity_id, frame)
+        exchange = self._exchanges.command(key, sender, target, frame, pdu, TIMEOUT)
         kind = AecpCommand if plain and to and not to[0] & 1 else OddCommand
         self._bus.emit(kind(sender, frame, topic, pdu, exchange))
         return sender

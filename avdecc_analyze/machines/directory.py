@@ -55,6 +55,11 @@ class Directory:
         entity.last_named = self._bus.now
         return entity
 
+    def addressee(self, entity_id: int, frame: Frame) -> Entity:
+        """`named`, for the target of a unicast frame. Addresses hash better than IDs, which may differ only high up."""
+        residents = self._hosts.get(frame.destination or b"")
+        return residents[0] if residents and residents[0].entity_id == entity_id else self.named(entity_id)
+
     def advertiser(self, entity_id: int, frame: Frame) -> Entity:
         """The sender of an advert. Adverts are the best evidence of an address, and overrule what was inferred."""
         entity, source = self.named(entity_id), frame.source

@@ -1,5 +1,6 @@
 """Commands paired with their responses: retries, IN_PROGRESS and timeouts, for AECP and ACMP alike."""
 
+from collections import deque
 from collections.abc import Callable, Hashable
 from enum import StrEnum
 from itertools import islice
@@ -17,6 +18,7 @@ from avdecc_analyze.protocol.acmp import Acmpdu
 from avdecc_analyze.protocol.aecp import Aecpdu
 
 MAX_PENDING = 100_000
+MAX_ANSWERED = 1024  # kept for a moment, to know a second response or a needless retry
 _TICK = 10 * MILLISECOND  # commands that fall due within one share a timer
 _MAX_ATTEMPTS = 8
 _SEARCHED = 32  # of the latest commands, for one that a response nearly matches
@@ -57,6 +59,7 @@ class Exchange(Struct, eq=False, gc=False):
     key: Hashable
     commander: Entity
     responder: Entity
+    statistics: "Statistics"  # the responder's
     pdu: Aecpdu | Acmpdu
     attempts: list[Frame]
     timeout: int
@@ -148,7 +151,8 @@ class Exchanges:
         self._unasked = unasked
         self._open: dict[Hashable, Exchange] = {}
         self._early: dict[Hashable, Frame] = {}
-        self._reviews: dict[int, list[Exchange]] = {}  # by the tick at which each is due
+        self._reviews: dict[int, list[Hashable]] = {}  # their keys, by the tick at which each is due
+        self._answered: deque[Exchange] = deque()
         self.get = self._open.get
 
     def command(
@@ -163,10 +167,11 @@ class Exchanges:
             if same and earlier.stage is not Stage.ANSWERED and len(earlier.attempts) < _MAX_ATTEMPTS:
                 earlier.attempts.append(frame)
                 earlier.last_sent_at, earlier.stage = now, EXCHANGE.step(earlier.stage, Step.RETRY)
-                self._statistics[responder].retries += 1
+                earlier.statistics.retries += 1
                 return earlier
-        exchange = Exchange(key, commander, responder, pdu, [frame], timeout, now, now, now)
-        self._statistics[responder].commands += 1
+        statistics = self._statistics[responder]
+        statistics.commands += 1
+        exchange = Exchange(key, commander, responder, statistics, pdu, [frame], timeout, now, now, now)
         if earlier is not None:
             exchange.ambiguous = earlier.stage is Stage.WAITING and earlier.pdu != pdu
         if self._early and (early := self._early.pop(key, None)):
@@ -213,11 +218,14 @@ class Exchanges:
     def _answer(self, exchange: Exchange, frame: Frame) -> None:
         exchange.stage = _AFTER_RESPONSE[exchange.stage]
         exchange.response, exchange.answered_at, exchange.responses = frame, self._bus.now, 1
-        statistics, took = self._statistics[exchange.responder], exchange.answered_at - exchange.sent_at
+        statistics, took = exchange.statistics, exchange.answered_at - exchange.sent_at
         statistics.responses += 1
         statistics.total_response_time += took
         if took > statistics.longest_response_time:
             statistics.longest_response_time = took
+        self._answered.append(exchange)
+        if len(self._answered) > MAX_ANSWERED and self._open.get((old := self._answered.popleft()).key) is old:
+            del self._open[old.key]
 
     def _orphan(self, key: Hashable, event: Unasked) -> None:
         if self._early.pop(key, None):
@@ -227,19 +235,15 @@ class Exchanges:
     def _review_at(self, time: int, exchange: Exchange) -> None:
         tick = time // _TICK + 1
         if due := self._reviews.get(tick):
-            due.append(exchange)
+            due.append(exchange.key)
         else:
-            self._reviews[tick] = [exchange]
+            self._reviews[tick] = [exchange.key]
             self._bus.at(tick * _TICK, self._review_all, tick)
 
     def _review_all(self, tick: int) -> None:
-        for exchange in self._reviews.pop(tick):
-            if self._open.get(exchange.key) is not exchange:
-                continue
-            if exchange.response and exchange.last_sent_at == exchange.waiting_since == exchange.sent_at:
-                del self._open[exchange.key]
-            else:
-                self._review(exchange)
+        for key in self._reviews.pop(tick):
+            if key in self._open:
+                self._review(self._open[key])
 
     def _review(self, exchange: Exchange) -> None:
         bus = self._bus
@@ -248,7 +252,7 @@ class Exchanges:
             exchange.stage = EXCHANGE.step(exchange.stage, Step.TIMEOUT)
             if not exchange.reported:
                 exchange.reported = True
-                self._statistics[exchange.responder].timeouts += 1
+                exchange.statistics.timeouts += 1
                 self._timed_out(exchange)
         if exchange.stage is Stage.TIMED_OUT:
             due += _LINGER

@@ -52,6 +52,7 @@ CACHE_LIMIT = 4096
 
 _AECP = int(Subtype.AECP)
 _BODY = 22  # Where an AECPDU's addressing ends.
+_MOST_PADDING = 64
 _addressing = Struct(">QQH").unpack_from
 _MVU_PROTOCOL_ID = MVU_PROTOCOL_ID.to_bytes(6)
 _FIXED_LENGTH: dict[int, type[ControlPdu]] = {Subtype.ADP: Adpdu, Subtype.ACMP: Acmpdu}
@@ -88,22 +89,22 @@ class Decoder:
 
         `data` may end in padding. `missing` is how many bytes of the frame the capture's snap length cut off.
         """
+        seen = self._bodies.get(data[:4] + data[_BODY:])
+        if seen is not None and len(data) >= _BODY:
+            target, controller, sequence_id = _addressing(data, 4)
+            return replace(seen, target_entity_id=target, controller_entity_id=controller, sequence_id=sequence_id)
         size = len(data)
         if size >= _BODY and data[0] == _AECP:
             end = HEADER_SIZE + ((data[2] & 7) << 8 | data[3])
             if not _BODY <= end <= size:
                 return self._read(data, missing)
-            key = data[:4] + data[_BODY:end]
-            seen = self._bodies.get(key)
-            if seen is None:
-                pdu = self._read(data, missing)
-                if not isinstance(pdu, Partial):
-                    if len(self._bodies) >= CACHE_LIMIT:
-                        self._bodies.clear()
-                    self._bodies[key] = pdu
-                return pdu
-            target, controller, sequence_id = _addressing(data, 4)
-            return replace(seen, target_entity_id=target, controller_entity_id=controller, sequence_id=sequence_id)
+            pdu = self._read(data, missing) if end == size else self.decode(data[:end])
+            if not isinstance(pdu, Partial):
+                if len(self._bodies) >= CACHE_LIMIT:
+                    self._bodies.clear()
+                if size - end < _MOST_PADDING and not any(data[end:]):  # other padding would never be seen again
+                    self._bodies[data[:4] + data[_BODY:]] = pdu
+            return pdu
         known = self._headers.get(data[:4])
         if known is not None and size >= known[1]:
             return known[0](data, 0, [])
