@@ -2,7 +2,7 @@
 
 import fnmatch
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -11,7 +11,7 @@ from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.network import OUR_FAULT, Network
 from avdecc_analyze.protocol.codec import Decoder
 from avdecc_analyze.rules import catalogue
-from avdecc_analyze.rules.coverage import Coverage, assess
+from avdecc_analyze.rules.coverage import Coverage, Exposure, assess
 from avdecc_analyze.rules.finding import Case
 from avdecc_analyze.rules.judge import Judge
 from avdecc_analyze.rules.ledger import Ledger
@@ -102,12 +102,18 @@ class Analysis:
                 failed[case.entity].add(case.finding.rule)
         shown = {mac for path in self.network.visibility.paths for mac in path}
         coverage: dict[Entity, Coverage] = {}
-        alike: dict[Hashable, Coverage] = {}  # entities that did the same share one
+        alike: dict[Exposure, Coverage] = {}  # entities that did the same share one
         for each in self.entities() if entities is None else entities:
-            passed, unicast = frozenset(self._judge.passed(each)), not shown.isdisjoint(each.macs)
-            key = each.profile.possible, frozenset(failed[each]), passed, unicast
-            coverage[each] = alike.get(key) or assess(each, self._judge.rules, failed[each], passed, unicast)
-            alike[key] = coverage[each]
+            tree = self.network.trees.current(each)
+            exposure = Exposure(
+                editions=each.profile.possible,
+                failed=frozenset(failed[each]),
+                passed=frozenset(self._judge.passed(each)),
+                unicast=not shown.isdisjoint(each.macs),
+                enumerated=tree is not None and tree.root is not None,
+                only_controls=each.is_controller and not each.is_device,
+            )
+            coverage[each] = alike[exposure] = alike.get(exposure) or assess(self._judge.rules, exposure)
         return coverage
 
     def warnings(self) -> list[str]:

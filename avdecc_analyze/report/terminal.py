@@ -68,7 +68,7 @@ def capture_lines(capture: CaptureSummary, page: Page) -> Iterator[str]:
 
 def _duration(seconds: float) -> str:
     if seconds < 120:
-        return f"{seconds:.3g} s"
+        return f"{round(seconds, 3):.3g} s"
     hours, minutes = divmod(round(seconds / 60), 60)
     return f"{hours} h {minutes} min" if hours else f"{seconds / 60:.1f} min"
 

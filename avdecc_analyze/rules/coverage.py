@@ -1,14 +1,17 @@
 """How much of an entity was tested. A rule never exercised has not passed."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from avdecc_analyze.machines.bus import Needs
-from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.rules.rule import INFO, Rule
 
 UNKNOWN_EDITION = "--profile, or a GET_MILAN_INFO in the capture, to settle its edition"
+NO_OCCASION = "a feature that it lacks, or a request that nobody made"
+_OF_DEVICES = frozenset(Needs) - {Needs.ADVERTS, Needs.UNICAST}
+_UNICAST = Needs.ENUMERATION, Needs.CHANGES, Needs.REGISTRATION
 
 
 @dataclass(slots=True)
@@ -22,24 +25,37 @@ class Coverage:
     @property
     def unlocks(self) -> list[tuple[str, int]]:
         """What would exercise more rules, and how many, best first."""
-        return Counter(self.not_exercised.values()).most_common()
+        return Counter(advice for advice in self.not_exercised.values() if advice != NO_OCCASION).most_common()
 
 
-def assess(
-    entity: Entity, rules: Iterable[Rule], failed: Collection[str], passed: Collection[Rule], sees_unicast: bool
-) -> Coverage:
-    """Sort the rules for one entity. `failed` names those with an error or warning."""
-    coverage, possible = Coverage(), entity.profile.possible
+class Exposure(NamedTuple):
+    """All that an entity's coverage follows from."""
+
+    editions: int
+    failed: frozenset[str]  # the rules that gave an error or warning
+    passed: frozenset[Rule]
+    unicast: bool  # its AECP is visible
+    enumerated: bool
+    only_controls: bool
+
+
+def assess(rules: Iterable[Rule], exposure: Exposure) -> Coverage:
+    """Sort the rules for one entity."""
+    coverage, (possible, failed, passed, unicast, enumerated, only_controls) = Coverage(), exposure
     for rule in rules:
         if rule.name in failed:
             coverage.failed.append(rule)
         elif rule.severity is INFO or not rule.profiles & possible:
             continue
+        elif only_controls and rule.needs in _OF_DEVICES and rule not in passed:
+            continue  # it has no model and no streams to test
         elif possible & ~rule.profiles:
             coverage.not_exercised[rule] = UNKNOWN_EDITION
         elif rule in passed:
             coverage.passed.append(rule)
+        elif not unicast and rule.needs in _UNICAST:
+            coverage.not_exercised[rule] = Needs.UNICAST
         else:
-            hidden = not sees_unicast and rule.needs in (Needs.ENUMERATION, Needs.CHANGES, Needs.REGISTRATION)
-            coverage.not_exercised[rule] = Needs.UNICAST if hidden else rule.needs
+            there = {Needs.ENUMERATION: enumerated, Needs.UNICAST: unicast}.get(rule.needs)
+            coverage.not_exercised[rule] = NO_OCCASION if there else rule.needs
     return coverage

@@ -1,6 +1,5 @@
 """Frame numbers, other tools' files and annotated files, held against Wireshark's own programs."""
 
-import asyncio
 import gzip
 import io
 import shutil
@@ -13,7 +12,7 @@ import pytest
 from avdecc_analyze.capture import Blackout, Frame, Tick, annotate, from_pyshark, merge, open_capture
 from avdecc_analyze.capture.writer import PcapngWriter
 from tests.capture.build import MS, T0, aecp, block, commands, ethernet, frames_of, packet, pcap, pcapng, read
-from tests.support import SAMPLES, require
+from tests.support import SAMPLES, require, working_pyshark
 
 SAMPLE = SAMPLES / "openavnu-connect.pcapng"
 
@@ -76,10 +75,7 @@ def test_a_merge_is_numbered_as_mergecap_numbers_it(tmp_path):
 
 
 def test_pyshark_gives_what_the_file_gives(tmp_path):
-    require(shutil.which("tshark"), "tshark")
-    pyshark = pytest.importorskip("pyshark")
-    if not hasattr(asyncio, "SafeChildWatcher"):
-        pytest.skip("pyshark 0.6 does not run on this Python")
+    pyshark = working_pyshark()
     (path := tmp_path / "few").write_bytes(pcapng(commands(5, step=MS + 1)))
     with pyshark.FileCapture(str(path), use_json=True, include_raw=True) as capture:
         assert list(from_pyshark(capture)) == read(path)[0]

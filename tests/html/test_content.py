@@ -134,16 +134,13 @@ def test_response_times_stand_against_the_limit_of_the_edition():
     assert [is_late for _, _, is_late in late.bars] == [False, True]
 
 
-def test_an_entity_that_returns_after_hours_has_a_verdict_for_each_visit():
+def test_an_entity_that_returns_after_hours_keeps_its_one_verdict():
     net = Net()
     device = net.milan(entity_model_id=0)
     net.wait(3 * 3600)
     device.advertise(entity_model_id=0x0200000000000001)
     visits = [party for party in sheet_of(net).parties if party.entity.entity_id == device.id]
-    assert [(party.verdict, bool(party.summary.coverage.failed)) for party in visits] == [
-        ("error", True),
-        ("clean", False),
-    ]
+    assert [(party.verdict, bool(party.summary.coverage.failed)) for party in visits] == [("error", True)]
 
 
 def test_the_record_of_an_entity_is_bounded():

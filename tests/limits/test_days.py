@@ -38,6 +38,7 @@ def test_memory_is_flat_over_a_week(monkeypatch):
     monkeypatch.setattr("avdecc_analyze.machines.crosschecks.MAX_USES", 10)
     monkeypatch.setattr("avdecc_analyze.rules.ledger.MAX_FINDINGS", 10)
     monkeypatch.setattr("avdecc_analyze.capture.copies.MAX_RECENT_FRAMES", 4)
+    monkeypatch.setattr("avdecc_analyze.machines.exchanges.MAX_ANSWERED", 10)
     net, blocks = Net(), []
 
     def week():

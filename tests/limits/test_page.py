@@ -14,6 +14,7 @@ CONSTANTS = """
 
     machines.directory.MAX_ENTITIES machines.directory.MAX_GONE machines.network.MAX_TIMERS
     machines.network.MAX_EFFORT machines.network.EFFORT_GRACE machines.exchanges.MAX_PENDING
+    machines.exchanges.MAX_ANSWERED
     machines.visibility.MAX_PATHS machines.visibility.MAX_SPANS machines.blueprints.MAX_BLUEPRINT_DESCRIPTORS
     machines.streams.MAX_STREAMS machines.streams.MAX_SENDERS machines.crosschecks.MAX_USES machines.srp.MAX_PORTS
     machines.srp.MAX_DECLARATIONS machines.srp.MAX_VALUES machines.maap.MAX_CLAIMS

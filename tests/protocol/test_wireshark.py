@@ -1,18 +1,15 @@
 """Wireshark's own dissector, through pyshark, reads the same values wherever both decode a field."""
 
-import asyncio
-import shutil
 from collections import Counter, defaultdict
 
 import dpkt
-import pytest
 from hypothesis import given, settings
 
 from avdecc_analyze.protocol import flags, present
 from avdecc_analyze.protocol.codec import decode, encode
 from avdecc_analyze.protocol.enums import DescriptorType
 from tests.protocol.traffic import avdecc_frames, every_layout
-from tests.support import CORPUS, SAMPLES, require
+from tests.support import CORPUS, SAMPLES, working_pyshark
 
 # Wireshark's names for our fields, where they differ.
 OURS = {
@@ -101,18 +98,13 @@ def plain(value):
 
 
 def dissect(pdus, path):
-    pyshark = pytest.importorskip("pyshark")
-    require(shutil.which("tshark"), "tshark")
+    pyshark = working_pyshark()
     with path.open("wb") as file:
         writer = dpkt.pcap.Writer(file)
         for data in pdus:
             writer.writepkt(bytes(12) + b"\x22\xf0" + data, 0)
-    loop = asyncio.new_event_loop()
-    try:
-        with pyshark.FileCapture(str(path), eventloop=loop, keep_packets=False) as capture:
-            packets = [{field.name: field.all_fields for field in p.ieee17221._all_fields.values()} for p in capture]
-    finally:
-        loop.close()
+    with pyshark.FileCapture(str(path), keep_packets=False) as capture:
+        packets = [{field.name: field.all_fields for field in p.ieee17221._all_fields.values()} for p in capture]
     return zip(pdus, packets, strict=True)
 
 

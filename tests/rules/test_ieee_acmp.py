@@ -118,7 +118,7 @@ def test_not_connected_though_it_is(net, fault):
     listener.reply(command, status=AcmpStatus.NOT_CONNECTED)
 
 
-@case("listener-status-state")
+@case("listener-status-state", "info")
 def test_exclusive_though_it_is_free(net, fault):
     listener, talker = net.ieee(), net.ieee()
     net.controller.get_rx_state(listener) if fault else net.controller.connect(listener, net.ieee())

@@ -168,7 +168,7 @@ def listener_status_state(event: AcmpResponse, network: Network) -> Verdict:
     """A listener says LISTENER_EXCLUSIVE when it is connected elsewhere, and NOT_CONNECTED only when it is not.
 
     A sink that changes talkers without a disconnect leaves the first one streaming. One that denies its connection
-    cannot be freed, and one that claims a connection cannot be used.
+    cannot be freed. One that claims a connection may still be waiting for a talker, which gives an info.
 
     Fix: compare the command's talker and source with the sink's stored connection.
     """
@@ -192,7 +192,8 @@ def listener_status_state(event: AcmpResponse, network: Network) -> Verdict:
         f"Sink {command.listener_unique_id} (state {sink.was} since frame {shown.frame.number}) answers {observed} "
         f"for the talker {talker}, where {expected} is due."
     )
-    return Fault(message, expected, observed, [shown.frame, *event.evidence], since=shown.time)
+    severity = None if connected else INFO
+    return Fault(message, expected, observed, [shown.frame, *event.evidence], shown.time, severity)
 
 
 @rule(ERROR, "IEEE 1722.1-2013 8.2.2; Milan 2019 8.3.1, 8.4")
