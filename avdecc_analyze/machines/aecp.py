@@ -14,6 +14,7 @@ from avdecc_analyze.protocol.enums import AemCommand, AemStatus, MvuCommand
 from avdecc_analyze.protocol.records import Opaque, Partial, Record, field_of
 
 TIMEOUT = 250 * MILLISECOND
+ANSWER_WITHIN = 240 * MILLISECOND  # the entity's share of that
 LENGTH_LIMIT = 524
 _PROMPT = 200 * MILLISECOND
 _TYPED = AemPdu, MvuPdu  # the kinds of AECP that have a command_type

@@ -34,6 +34,7 @@ class Event(Struct):
     """Something that an entity did, or failed to do."""
 
     needs: ClassVar[Needs] = Needs.UNICAST
+    awaits: ClassVar[bool] = False  # a wait has ended: the frame is not at fault, but made something due
 
     entity: Entity  # who answers for it
     frame: Frame  # where it happened; for something missing, the frame that made it due

@@ -89,6 +89,8 @@ class Sending(_Check):
 class Reserved(_Check):
     """A talker's own Advertise and a Ready from another port have both stood for a few seconds."""
 
+    awaits = True
+
     advertise: Declaration[TalkerAttribute]
     ready: Declaration[ListenerAttribute]
     since: int
@@ -97,12 +99,16 @@ class Reserved(_Check):
 class Advertised(_Check):
     """A settled sink, and a Talker Advertise that matches it, have both stood for a few seconds."""
 
+    awaits = True
+
     evidence: Evidence
     since: int
 
 
 class Unadvertised(_Check):
     """The talker attribute of a sink that had declared Ready was withdrawn, for longer than it can stay registered."""
+
+    awaits = True
 
     story: Story
     settled: Fact[StreamParameters]
@@ -111,6 +117,8 @@ class Unadvertised(_Check):
 
 class Released(_Check):
     """A sink was unbound a few seconds ago, and again one LeaveAll period later."""
+
+    awaits = True
 
     story: Story
     stream_id: int

@@ -151,6 +151,7 @@ class Expired(Event):
     """An advert ran out with no other after it. The frame is that advert."""
 
     needs = Needs.ADVERTS
+    awaits = True
 
     advert: Fact[Adpdu]
     interface: Interface

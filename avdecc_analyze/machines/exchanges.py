@@ -8,7 +8,7 @@ from itertools import islice
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.machines.bus import Bus, Event
+from avdecc_analyze.machines.bus import Bus, Event, Needs
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.table import Table
@@ -100,11 +100,15 @@ class Statistics(Struct):
 class Command(Sent):
     """A command, first attempt or retry."""
 
+    needs = Needs.UNICAST
+
     exchange: Exchange
 
 
 class Response(Sent):
     """A response to a command, IN_PROGRESS included. The command is None where the capture lacks it."""
+
+    needs = Needs.UNICAST
 
     exchange: Exchange | None
     waited: int  # since the command, or since the IN_PROGRESS before
@@ -120,11 +124,15 @@ class Repeated(Event):
 class Unanswered(Event):
     """A command's time ran out, on a path that the capture shows. The entity is the one that owed the response."""
 
+    awaits = True
+
     exchange: Exchange
 
 
 class Abandoned(Event):
     """An unanswered command was never retried. The entity is the one that sent it."""
+
+    awaits = True
 
     exchange: Exchange
 

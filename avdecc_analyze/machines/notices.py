@@ -45,6 +45,7 @@ class NoticeDue(Event):
     """The time for telling the registered controllers of a change is up. The frame showed the change."""
 
     needs = Needs.CHANGES
+    awaits = True
 
     what: str
     command: int  # the usual notification for it

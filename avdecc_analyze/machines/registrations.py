@@ -124,6 +124,7 @@ class Unchecked(Event):
     """A registered controller has been silent for longer than the monitor timer runs."""
 
     needs = Needs.REGISTRATION
+    awaits = True
 
     registration: Registration
 
@@ -132,6 +133,7 @@ class CheckFailed(Event):
     """A controller did not answer its check, and the time for dropping it has passed."""
 
     needs = Needs.REGISTRATION
+    awaits = True
 
     registration: Registration
     check: Exchange
@@ -141,6 +143,7 @@ class Unaware(Event):
     """A controller that was dropped goes on with its commands, and does not register again. It is the entity."""
 
     needs = Needs.REGISTRATION
+    awaits = True
 
     device: Entity
     dropped: Fact[None]

@@ -62,6 +62,7 @@ class ProbeOverdue(Event):
     """A timer should have made the sink probe. The frame is the last that moved it."""
 
     needs = Needs.CONNECTION
+    awaits = True
 
     sink: Sink
 
@@ -70,6 +71,7 @@ class StaysSettled(Event):
     """TMR_NO_TK would have made the sink probe by now, had no talker attribute come. The frame settled it."""
 
     needs = Needs.STREAMS
+    awaits = True
 
     sink: Sink
     parameters: Fact[StreamParameters]

@@ -5,6 +5,7 @@ SECOND = 1000 * MILLISECOND
 
 # What a device's timer and the way to the capture point may add to, or take from, a nominal time.
 SLACK = 100 * MILLISECOND
+ROUND_TRIP = 10 * MILLISECOND  # what the way to a device and back may add to a response time
 
 
 def duration(nanoseconds: int) -> str:

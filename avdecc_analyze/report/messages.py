@@ -66,11 +66,15 @@ def as_line(frame: Frame, pdu: Pdu, context: Context, start: int, page: Page) ->
     )
 
 
+def vlan_tag(frame: Frame) -> str:
+    """What follows a frame's addresses: its tag, if it has one."""
+    return "" if frame.tci is None else f", VLAN {frame.tci & 0xFFF}, priority {frame.tci >> 13}"
+
+
 def as_tree(frame: Frame, pdu: Pdu, context: Context, page: Page) -> Iterator[str]:
     """The lines under a PDU's own: its frame's addresses and every field."""
     destination = f" -> {frame.destination.hex(':')}" if frame.destination else ""
-    tag = "" if frame.tci is None else f", VLAN {frame.tci & 0xFFF}, priority {frame.tci >> 13}"
-    yield page.line(Span(f"    {iso_time(frame.time)} {frame.source.hex(':')}{destination}{tag}", DIM))
+    yield page.line(Span(f"    {iso_time(frame.time)} {frame.source.hex(':')}{destination}{vlan_tag(frame)}", DIM))
     for node in present.tree(pdu, context):
         yield from _node(node, "    ", page)
     yield ""

@@ -39,6 +39,7 @@ class Case(Struct, gc=False):
     entity: Entity
     frame: Frame
     related: tuple[Frame, ...]
+    awaits: bool  # the frame is not at fault, but made something due
 
 
 def iso_time(nanoseconds: int) -> str:

@@ -34,6 +34,7 @@ class Entry(Struct):
     frame: Frame
     fault: Fault
     time: int
+    awaits: bool
     count: int = 1
     repeats: tuple[Frame, ...] = ()
 
@@ -68,7 +69,8 @@ class Ledger:
             if kept:
                 self._latest[key].count += 1
             return
-        entry = self._latest[key] = Entry(rule, entity, entity.profile, fault.at or event.frame, fault, bus.now)
+        frame, awaits = (fault.at, False) if fault.at else (event.frame, event.awaits)
+        entry = self._latest[key] = Entry(rule, entity, entity.profile, frame, fault, bus.now, awaits)
         self._kept[key] = kept + 1
         self._entries.append(entry)
         if fold:
@@ -144,7 +146,7 @@ class Ledger:
             related_frames=numbers,
             count=entry.count,
         )
-        return Case(finding, entity, frame, tuple(evidence[number] for number in numbers))
+        return Case(finding, entity, frame, tuple(evidence[number] for number in numbers), entry.awaits)
 
 
 def _editions(entry: Entry) -> int:

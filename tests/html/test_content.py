@@ -87,6 +87,27 @@ def test_a_good_frame_that_nothing_follows_is_not_marked_wrong():
     assert diagram_of(net, "entity-expired") == (arrows, (device.id, device.id))
 
 
+def test_the_unbind_that_should_have_ended_a_declaration_is_not_marked_wrong():
+    net = Net()
+    listener, talker = avb.pair(net)
+    avb.reserve(listener, talker, listener)
+    net.controller.unbind(listener)
+    net.wait(2)
+    avb.listen(listener, talker.stream, event=avb.JOIN_IN)
+    net.wait(4)
+    arrows, _ = diagram_of(net, "srp-ready-not-withdrawn")
+    assert [(name, mark) for *_, name, mark in arrows if mark] == [("UNBIND_RX_RESPONSE", "due")]
+
+
+def test_a_wrong_frame_is_marked_so_even_if_a_timer_finds_it():
+    net = Net()
+    listener, talker = net.ieee(), net.ieee()
+    talker.reply(listener.probe(talker), listener_unique_id=1)
+    net.wait(3)
+    arrows, missing = diagram_of(net, "response-mismatched")
+    assert ([mark for *_, mark in arrows], missing) == (["", "wrong"], None)
+
+
 def test_msrp_is_decoded_as_evidence():
     net = Net()
     talker = net.milan()
@@ -127,11 +148,21 @@ def test_response_times_stand_against_the_limit_of_the_edition():
     milan.claim_milan()  # only afterwards
     rows = timing.rows(sheet_of(net)).shown
     limits = {(int(row.label, 16), row.protocol): timing.brief(row.limit) for row in rows}
-    assert (limits[ieee.id, "ACMP"], limits[milan.id, "ACMP"], limits[ieee.id, "AECP"]) == ("4.5 s", "200 ms", "250 ms")
+    assert (limits[ieee.id, "ACMP"], limits[milan.id, "ACMP"], limits[ieee.id, "AECP"]) == ("4.5 s", "200 ms", "240 ms")
     late = rows[0]
     assert (late.responses, timing.brief(late.mean), timing.brief(late.longest)) == (2, "151 ms", "300 ms")
     assert late.slowest == f"ENTITY_AVAILABLE, frame {slowest}"
     assert [is_late for _, _, is_late in late.bars] == [False, True]
+
+
+@pytest.mark.parametrize(("seconds", "late"), [(0.245, False), (0.255, True)])
+def test_the_chart_and_the_rule_agree_on_what_is_late(seconds, late):
+    net = Net()
+    answer_after(net, net.ieee(), seconds)
+    sheet = sheet_of(net)
+    (row,) = timing.rows(sheet).shown
+    limits = [each.expected for each in sheet.result.findings if each.rule == "response-late"]
+    assert (row.late, limits) == (late, [f"at most {timing.brief(row.limit)}"] * late)
 
 
 def test_an_entity_that_returns_after_hours_keeps_its_one_verdict():

@@ -5,21 +5,16 @@ from typing import Literal
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.machines.discovery import Expired
 from avdecc_analyze.machines.entity import Entity
-from avdecc_analyze.machines.exchanges import Abandoned, Unanswered
-from avdecc_analyze.machines.notices import NoticeDue
-from avdecc_analyze.machines.registrations import CheckFailed, Unchecked
-from avdecc_analyze.machines.sinks import ProbeOverdue
 from avdecc_analyze.machines.units import SECOND
+from avdecc_analyze.protocol.values import eui64
 from avdecc_analyze.report.html import frames
 from avdecc_analyze.report.html.sheet import Sheet
+from avdecc_analyze.report.messages import vlan_tag
 from avdecc_analyze.report.text import printable
-from avdecc_analyze.rules import catalogue
 from avdecc_analyze.rules.finding import Case
 
 MAX_ARROWS = 8  # of one diagram
-_TIMERS = Abandoned, CheckFailed, Expired, NoticeDue, ProbeOverdue, Unanswered, Unchecked  # events that no frame causes
 _MULTICAST = "multicast"
 
 End = Entity | str  # one that is no known entity is a MAC address, an entity ID, or everyone
@@ -93,7 +88,7 @@ class Evidence:
 
 def _mark(case: Case, sender: End) -> Mark:
     """A case's frame is either the one at fault, or the one that made something due which never came."""
-    if all(issubclass(event, _TIMERS) for event in catalogue()[case.finding.rule].events):
+    if case.awaits:
         return "due"
     if sender is case.entity:
         return "wrong"
@@ -115,10 +110,9 @@ def _receiver(frame: Frame, decoded: frames.Decoded, case: Case, sheet: Sheet) -
         return _MULTICAST
     if decoded.addressee == case.entity.entity_id:
         return case.entity
-    return sheet.context.entity(decoded.addressee) or f"0x{decoded.addressee:016x}"
+    return sheet.context.entity(decoded.addressee) or eui64(decoded.addressee)
 
 
 def _link(frame: Frame) -> str:
     destination = f" to {frame.destination.hex(':')}" if frame.destination else ""
-    tag = "" if frame.tci is None else f", VLAN {frame.tci & 0xFFF}, priority {frame.tci >> 13}"
-    return f"from {frame.source.hex(':')}{destination}{tag}"
+    return f"from {frame.source.hex(':')}{destination}{vlan_tag(frame)}"

@@ -6,7 +6,7 @@ from math import sqrt
 from typing import NamedTuple
 
 from avdecc_analyze.machines import acmp, aecp
-from avdecc_analyze.machines.units import SECOND
+from avdecc_analyze.machines.units import ROUND_TRIP, SECOND
 from avdecc_analyze.report.html import frames
 from avdecc_analyze.report.html.recorder import BINS, DECADES, SHORTEST, Times, place
 from avdecc_analyze.report.html.sheet import Party, Sheet, Some
@@ -35,6 +35,11 @@ class Row(NamedTuple):
         return max(part.longest for part in self.parts)
 
     @property
+    def late(self) -> bool:
+        """Whether the longest is late by the measure of `response-late`."""
+        return self.longest > self.limit + ROUND_TRIP
+
+    @property
     def slowest(self) -> str:
         """Which response that was."""
         frame = max(self.parts, key=lambda part: part.longest).slowest
@@ -49,7 +54,7 @@ class Row(NamedTuple):
             (
                 round(100 * number / BINS, 2),
                 round(15 + 85 * sqrt(count / tallest)),  # one slow response among thousands must still show
-                number > place(self.limit) * BINS or (number == last and self.longest > self.limit),
+                number > place(self.limit + ROUND_TRIP) * BINS or (number == last and self.late),
             )
             for number, count in sorted(bins.items())
         ]
@@ -59,7 +64,7 @@ def rows(sheet: Sheet) -> Some[Row]:
     """Those nearest to their limit, or past it, get the room. They are shown by entity, the late ones first."""
     found = [row for party in sheet.parties for row in _rows(sheet, party)]
     some = Some(sorted(found, key=lambda row: -row.longest / row.limit), sheet.share(MAX_ROWS))
-    some.shown = sorted(some.shown, key=lambda row: (row.longest <= row.limit, row.label, row.protocol, row.limit))
+    some.shown = sorted(some.shown, key=lambda row: (not row.late, row.label, row.protocol, row.limit))
     return some
 
 
@@ -67,7 +72,7 @@ def _rows(sheet: Sheet, party: Party) -> Iterator[Row]:
     by_limit: defaultdict[tuple[str, int], list[Times]] = defaultdict(list)
     for command, times in sheet.history(party.entity).times.items():
         if command is None:
-            by_limit["AECP", aecp.TIMEOUT].append(times)
+            by_limit["AECP", aecp.ANSWER_WITHIN].append(times)
         else:
             limit = acmp.MILAN_TIMEOUT if party.entity.profile.milan else acmp.IEEE_TIMEOUTS[command]
             by_limit["ACMP", limit].append(times)

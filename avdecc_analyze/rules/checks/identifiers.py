@@ -44,7 +44,7 @@ def association_id_unsupported(event: Advert | Changed, _: Network) -> Verdict:
     return Fault(message, eui64(before), eui64(now), [shown[0]], shown[1])
 
 
-@rule(INFO, "2016 clarifications 5.5", NOT_MILAN)
+@rule(INFO, "AVDECC clarifications 2016 5.5", NOT_MILAN)
 def association_id_not_zero(event: Advert, _: Network) -> Verdict:
     """An entity that does not support the association ID advertises it as 0.
 
@@ -59,7 +59,7 @@ def association_id_not_zero(event: Advert, _: Network) -> Verdict:
     return Fault(f"The advert has the association_id {observed} without ASSOCIATION_ID_SUPPORTED.", "0", observed)
 
 
-@rule(INFO, "2016 clarifications 5.1, 5.4", NOT_MILAN)
+@rule(INFO, "AVDECC clarifications 2016 5.1, 5.4", NOT_MILAN)
 def model_id_empty(event: Advert, _: Network) -> Verdict:
     """An entity that has a model advertises a valid entity_model_id.
 
@@ -74,7 +74,7 @@ def model_id_empty(event: Advert, _: Network) -> Verdict:
     return Fault(f"The advert's entity_model_id is {observed}, which identifies no model.", "a valid EUI-64", observed)
 
 
-@rule(INFO, "2016 clarifications 5.2", NOT_MILAN, topics=[T.AVB_INTERFACE])
+@rule(INFO, "AVDECC clarifications 2016 5.2", NOT_MILAN, topics=[T.AVB_INTERFACE])
 def clock_identity_derivation(event: DescriptorRead, _: Network) -> Verdict:
     """An interface's clock_identity is its MAC address with ff:fe in the middle.
 
@@ -95,7 +95,7 @@ def clock_identity_derivation(event: DescriptorRead, _: Network) -> Verdict:
     return Fault(message, eui64(expected), observed)
 
 
-@rule(INFO, "2016 clarifications 5.6", NOT_MILAN, topics=_CLOCKS)
+@rule(INFO, "AVDECC clarifications 2016 5.6", NOT_MILAN, topics=_CLOCKS)
 def clock_source_identifier(event: TypeRead, _: Network) -> Verdict:
     """An INTERNAL clock source's identifier is the entity's lowest MAC address and a number that counts from 0.
 
@@ -120,7 +120,7 @@ def clock_source_identifier(event: TypeRead, _: Network) -> Verdict:
     return PASS
 
 
-@rule(INFO, "2016 clarifications 5.7", NOT_MILAN, topics=[AcmpMessage.CONNECT_TX_RESPONSE])
+@rule(INFO, "AVDECC clarifications 2016 5.7", NOT_MILAN, topics=[AcmpMessage.CONNECT_TX_RESPONSE])
 def stream_id_derivation(event: AcmpResponse, _: Network) -> Verdict:
     """A stream ID starts with the talker's MAC address.
 

@@ -233,7 +233,7 @@ def _names_no_source(asked: object, domain: Fact[Descriptor]) -> bool:
     return getattr(asked, "clock_source_index", None) not in field_of(domain.value, "clock_sources")
 
 
-@rule(ERROR, "Milan 2019 6.1; 2016 clarifications 5.4")
+@rule(ERROR, "Milan 2019 6.1; AVDECC clarifications 2016 5.4")
 def descriptor_changed(event: DescriptorRead, _: Network) -> Verdict:
     """The static fields of a descriptor stay the same while the entity is online.
 
@@ -259,7 +259,7 @@ def _values(descriptor: Descriptor, names: list[str]) -> str:
     return some([f"{name} {value}" if isinstance(value, int) else name for name, value in values])
 
 
-@rule(WARNING, "Milan 2019 6.1; 2016 clarifications 5.4")
+@rule(WARNING, "Milan 2019 6.1; AVDECC clarifications 2016 5.4")
 def model_id_reused(event: DescriptorRead, network: Network) -> Verdict:
     """One entity_model_id stands for one static model, across restarts and across entities.
 

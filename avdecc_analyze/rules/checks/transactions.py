@@ -16,7 +16,7 @@ from avdecc_analyze.machines.exchanges import (
 )
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import ANY, MILAN
-from avdecc_analyze.machines.units import MILLISECOND, duration
+from avdecc_analyze.machines.units import MILLISECOND, ROUND_TRIP, duration
 from avdecc_analyze.protocol.acmp import Acmpdu
 from avdecc_analyze.protocol.aecp import AddressAccessPdu, AemPdu, MvuPdu
 from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand, AemStatus
@@ -27,7 +27,6 @@ from avdecc_analyze.rules.wording import differences, message_name
 _AECP, _ACMP, _MILAN_ACMP = "IEEE 1722.1-2013 9.2.1.2.5", "IEEE 1722.1-2013 8.2.2", "Milan 2019 8.2.3"
 _BOTH = "IEEE 1722.1-2013 8.2.2, 9.2.1.2.5; Milan 2019 7.2.4, 8.2.3"
 _RETRIES = "IEEE 1722.1-2013 8.2.2, 9.2.2.3.2"
-_PATH = 10 * MILLISECOND  # for the way to the device and back
 _IN_PROGRESS_EVERY = 120 * MILLISECOND
 
 # The kinds of AECP whose timeout is known, and the capability that promises an answer.
@@ -136,14 +135,14 @@ def response_late(event: OddResponse | AcmpResponse, _: Network) -> Verdict:
         return None
     if event.waited <= acmp.MILAN_TIMEOUT:
         return PASS
-    limit, profiles = aecp.TIMEOUT - _PATH, ANY
+    limit, profiles = aecp.ANSWER_WITHIN, ANY
     if isinstance(exchange.pdu, Acmpdu):
         limit = acmp.IEEE_TIMEOUTS[exchange.pdu.message_type]
-        if event.waited <= limit + _PATH or event.entity.profile.milan:
+        if event.waited <= limit + ROUND_TRIP or event.entity.profile.milan:
             limit, profiles = acmp.MILAN_TIMEOUT, MILAN
     elif type(exchange.pdu) not in _PROMISED_BY:
         return None
-    if event.waited <= limit + _PATH or not event.entity.profile.open & profiles:
+    if event.waited <= limit + ROUND_TRIP or not event.entity.profile.open & profiles:
         return PASS
     retried = ", once it has been retried" if len(exchange.attempts) > 1 else ""
     return Fault(
@@ -168,7 +167,7 @@ def in_progress_interval(event: OddResponse, network: Network) -> Verdict:
     exchange = event.exchange
     if event.pdu.status != AemStatus.IN_PROGRESS or exchange is None or network.now - event.waited <= exchange.sent_at:
         return None
-    if not _IN_PROGRESS_EVERY + 3 * _PATH < event.waited <= aecp.TIMEOUT:  # beyond that it is a late response
+    if not _IN_PROGRESS_EVERY + 3 * ROUND_TRIP < event.waited <= aecp.TIMEOUT:  # beyond that it is a late response
         return PASS
     message = f"IN_PROGRESS to the {_name(exchange)} is repeated after {duration(event.waited)}, not within 120 ms."
     return Fault(message, "at most 120 ms", duration(event.waited), exchange.attempts[:], since=exchange.sent_at)
@@ -244,7 +243,7 @@ def retry_early(event: Repeated, network: Network) -> Verdict:
         network.now - earlier.last_sent_at,
         acmp.MILAN_TIMEOUT if isinstance(earlier.pdu, Acmpdu) else aecp.TIMEOUT,
     )
-    if gap >= limit - 3 * _PATH or _other_port(event):
+    if gap >= limit - 3 * ROUND_TRIP or _other_port(event):
         return PASS
     message = f"The {_name(earlier)} is retried after {duration(gap)}, before its timeout of {duration(limit)}."
     return Fault(message, f"at least {duration(limit)}", duration(gap), earlier.attempts[:])
@@ -261,7 +260,7 @@ def retry_after_response(event: Repeated, network: Network) -> Verdict:
     earlier = event.earlier
     if not event.same or earlier.response is None or _from_listener(earlier) or _other_port(event):
         return None
-    if network.now - earlier.answered_at < 3 * _PATH or earlier.faulty:  # the two crossed, or it had cause
+    if network.now - earlier.answered_at < 3 * ROUND_TRIP or earlier.faulty:  # the two crossed, or it had cause
         return None
     message = f"The {_name(earlier)} is sent again with sequence_id {earlier.pdu.sequence_id}, though it was answered."
     return Fault(message, "no retry", "a retry", [*earlier.attempts, earlier.response], since=earlier.sent_at)
