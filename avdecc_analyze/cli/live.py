@@ -15,10 +15,11 @@ from avdecc_analyze.cli import console
 from avdecc_analyze.cli.group import Refusal
 from avdecc_analyze.cli.options import Settings, check_options, note_unknown_entities
 from avdecc_analyze.cli.outputs import STANDARD, Outputs
+from avdecc_analyze.protocol.values import printable
 from avdecc_analyze.report.csv_report import FindingRows
 from avdecc_analyze.report.result import summarise
 from avdecc_analyze.report.terminal import finding_line
-from avdecc_analyze.report.text import BOLD, DIM, Page, Span, printable
+from avdecc_analyze.report.text import BOLD, DIM, Page, Span
 from avdecc_analyze.rules.finding import Case, Finding
 
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")

@@ -26,6 +26,10 @@ _FAILED = StreamInfoFlags.TALKER_FAILED | StreamInfoFlags.MSRP_FAILURE_VALID
 _REGISTERING = int(StreamInfoFlagsEx.REGISTERING)
 
 
+def reports_failure(info: StreamInfo) -> bool:
+    return bool(info.flags & _FAILED)
+
+
 class Sequel(Struct):
     """What the next evidence on a stream says of the present."""
 
@@ -47,7 +51,7 @@ def streaming_by(payload: object) -> bool | None:
     """What a STREAM_OUTPUT's Milan stream info (7.3.10.2) or counters (6.7.7) say of its streaming."""
     if isinstance(payload, StreamInfo):
         if payload.descriptor_type == OUTPUT and payload.flags_ex is not None:
-            return bool(payload.flags_ex & _REGISTERING) and not payload.flags & _FAILED
+            return bool(payload.flags_ex & _REGISTERING) and not reports_failure(payload)
     elif isinstance(payload, Counters) and payload.descriptor_type == OUTPUT and payload.counters_valid & 3 == 3:
         lead = (payload.counters_block[0] - payload.counters_block[1]) % 2**32
         return bool(lead) if lead < 2 else None

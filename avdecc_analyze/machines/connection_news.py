@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.acmp import AcmpResponse
-from avdecc_analyze.machines.activity import INPUT, OUTPUT
+from avdecc_analyze.machines.activity import INPUT, OUTPUT, reports_failure
 from avdecc_analyze.machines.aecp import MvuReport, Report
 from avdecc_analyze.machines.bus import Event, Needs
 from avdecc_analyze.machines.connection import StepKind
@@ -14,7 +14,7 @@ from avdecc_analyze.machines.connections import Connections, Settled
 from avdecc_analyze.machines.directory import NO_ID
 from avdecc_analyze.machines.discovery import Advert, Departing, Expired, Restarted
 from avdecc_analyze.machines.entity import Presence
-from avdecc_analyze.machines.evidence import Evidence, failure, reports_failure
+from avdecc_analyze.machines.evidence import Evidence, failure
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.profile import NOT_MILAN
 from avdecc_analyze.machines.sink import Source, StreamParameters, parameters_of, source_of

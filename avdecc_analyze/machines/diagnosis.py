@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 
 from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.machines.activity import INPUT, OUTPUT
+from avdecc_analyze.machines.activity import INPUT, OUTPUT, reports_failure
 from avdecc_analyze.machines.connection import Cause, Milestone, Reason
 from avdecc_analyze.machines.entity import Entity, Presence
-from avdecc_analyze.machines.evidence import Evidence, failure, matches, registers, reports_failure
+from avdecc_analyze.machines.evidence import Evidence, failure, matches, registers
 from avdecc_analyze.machines.model import Setting
 from avdecc_analyze.machines.units import MILLISECOND, SECOND, duration
 from avdecc_analyze.protocol import formats

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from avdecc_analyze.machines.activity import OUTPUT
+from avdecc_analyze.machines.activity import OUTPUT, reports_failure
 from avdecc_analyze.machines.connection import Status
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.model import Setting
@@ -20,16 +20,11 @@ from avdecc_analyze.protocol.values import eui64, name_of
 if TYPE_CHECKING:
     from avdecc_analyze.machines.network import Network
 
-_FAILED = StreamInfoFlags.TALKER_FAILED | StreamInfoFlags.MSRP_FAILURE_VALID
 _NOTHING = Reservation()
 
 
 def failure(code: int, bridge_id: int) -> str:
     return f"{name_of(MsrpFailureCode, code)} at bridge {eui64(bridge_id)}"
-
-
-def reports_failure(info: StreamInfo) -> bool:
-    return bool(info.flags & _FAILED)
 
 
 def registers(info: StreamInfo) -> bool | None:

@@ -45,14 +45,6 @@ def version(value: int) -> str:
     return ".".join(map(str, value.to_bytes(4)))
 
 
-def sampling_rate_hz(value: int) -> float | None:
-    """The frequency of a sampling rate field, with its pull applied; None for a reserved pull."""
-    pull, base = divmod(value, 1 << PULL_SHIFT)
-    if pull not in PULLS:
-        return None
-    return base * PULLS[pull][0] / PULLS[pull][1]
-
-
 def frequency(hz: float) -> str:
     return f"{hz / 1000:.9g} kHz" if hz >= 1000 else f"{hz:.6g} Hz"
 
@@ -71,8 +63,13 @@ def string_reference(value: int) -> tuple[int, int] | None:
     return None if offset == NO_STRING >> 3 or index >= STRINGS_PER_DESCRIPTOR else (offset, index)
 
 
+def printable(text: str) -> str:
+    """Spell out whatever would move a cursor, start an escape sequence, reorder a line or not be valid Unicode."""
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)
+
+
 def quoted(text: str) -> str:
     """Text from the wire in quotes, with whatever a terminal would act on spelt out."""
-    if not text.isprintable():
-        text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-    return f'"{text}"'
+    return f'"{printable(text)}"'

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from avdecc_analyze.report.text import printable
+from avdecc_analyze.protocol.values import printable
 from avdecc_analyze.rules.finding import Finding
 
 

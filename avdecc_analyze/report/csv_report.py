@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import BinaryIO
 
+from avdecc_analyze.protocol.values import printable
 from avdecc_analyze.report.result import Result
-from avdecc_analyze.report.text import printable
 from avdecc_analyze.rules.finding import Finding
 
 COLUMNS = Finding.__struct_fields__

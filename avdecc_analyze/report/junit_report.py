@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import BinaryIO
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from avdecc_analyze.protocol.values import printable
 from avdecc_analyze.report.comments import statement
 from avdecc_analyze.report.grouping import address
 from avdecc_analyze.report.result import CaptureSummary, EntitySummary, Result
-from avdecc_analyze.report.text import printable
 from avdecc_analyze.rules.finding import Finding
 from avdecc_analyze.rules.rule import INFO
 

@@ -9,6 +9,8 @@ import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TextIO
 
+from avdecc_analyze.protocol.values import printable
+
 PLAIN, BOLD, DIM, RED, GREEN, YELLOW, CYAN = "", "1", "2", "1;31", "32", "33", "36"
 _NARROWEST, _WIDEST = 40, 132
 _WORDS = re.compile(r" *[^ ]+| +")
@@ -30,13 +32,6 @@ class Branch(NamedTuple):
     label: Sequence[Piece]
     notes: Sequence[Sequence[Piece]] = ()
     children: Sequence["Branch"] = ()
-
-
-def printable(text: str) -> str:
-    """Spell out whatever would move a cursor, start an escape sequence, reorder a line or not be valid Unicode."""
-    if text.isprintable():
-        return text
-    return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

@@ -3,6 +3,7 @@
 from avdecc_analyze.machines.activity import INPUT, OUTPUT
 from avdecc_analyze.machines.aecp import Report
 from avdecc_analyze.protocol.aem import StreamInfo
+from avdecc_analyze.protocol.editions import MILAN_NAMES
 from avdecc_analyze.protocol.flags import StreamInfoFlags
 from avdecc_analyze.protocol.mvu import StreamInputRef
 from avdecc_analyze.protocol.values import flag_names
@@ -23,7 +24,6 @@ _FIELDS = {
     "msrp_failure_bridge_id": FAILURE,
 }
 _BLANK = StreamInfo()
-_MILAN_NAMES = {"CONNECTED": "BOUND", "TALKER_FAILED": "REGISTERING_FAILED"}
 
 
 def stream_info(event: Report, descriptor_type: int | None = None) -> StreamInfo | None:
@@ -58,7 +58,7 @@ def not_zero(info: StreamInfo, flags: int) -> str:
 
 
 def flag_list(flags: int, milan: bool = False) -> str:
-    return listed(_MILAN_NAMES.get(name, name) if milan else name for name in flag_names(StreamInfoFlags, flags))
+    return listed(MILAN_NAMES.get(name, name) if milan else name for name in flag_names(StreamInfoFlags, flags))
 
 
 def wrong_flags(flags: int, due: int, milan: bool = False) -> str:

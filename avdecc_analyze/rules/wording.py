@@ -7,11 +7,10 @@ from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.protocol.acmp import Acmpdu
 from avdecc_analyze.protocol.adp import Adpdu
 from avdecc_analyze.protocol.aecp import MvuPdu
+from avdecc_analyze.protocol.editions import MILAN_NAMES
 from avdecc_analyze.protocol.enums import AcmpMessage, AdpMessage, AecpMessage, AemCommand, DescriptorType, MvuCommand
 from avdecc_analyze.protocol.records import Partial, Record, field_of, layout_class
 from avdecc_analyze.protocol.values import eui64, flag_names, name_of
-
-_MILAN_NAMES = {"CONNECT_RX": "BIND_RX", "DISCONNECT_RX": "UNBIND_RX", "CONNECT_TX": "PROBE_TX"}
 
 
 def listed(items: Iterable[str], word: str = "and") -> str:
@@ -32,8 +31,7 @@ def place(descriptor_type: int, descriptor_index: int) -> str:
 def acmp_name(message_type: int, entity: Entity) -> str:
     """An ACMP message's name, as the entity's standard has it."""
     name = name_of(AcmpMessage, message_type)
-    stem, _, direction = name.rpartition("_")
-    return f"{_MILAN_NAMES.get(stem, stem)}_{direction}" if entity.profile.milan else name
+    return MILAN_NAMES.get(name, name) if entity.profile.milan else name
 
 
 def message_name(pdu: Record | Partial, entity: Entity) -> str:

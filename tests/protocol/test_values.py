@@ -70,8 +70,8 @@ def test_milans_formats():
 def test_sampling_rates():
     assert values.sampling_rate(44100) == "44.1 kHz"
     assert values.sampling_rate(1 << 29 | 48000) == "48 kHz x 1000/1001"
-    assert values.sampling_rate_hz(4 << 29 | 48000) == 50000
-    assert values.sampling_rate_hz(7 << 29 | 48000) is None
+    assert values.sampling_rate(4 << 29 | 48000) == "48 kHz x 25/24"
+    assert values.sampling_rate(7 << 29 | 48000) == "48 kHz, reserved pull 7"
 
 
 def test_codes_and_bits_without_a_name_are_shown():

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from avdecc_analyze.protocol.values import printable
 from avdecc_analyze.report.html.sequence import Diagram, Evidence, Shown
 from avdecc_analyze.report.html.sheet import Party, Sheet
-from avdecc_analyze.report.text import printable
 from avdecc_analyze.rules.finding import Case
 from avdecc_analyze.rules.rule import Severity
 

@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from avdecc_analyze import __version__
 from avdecc_analyze.machines import profile
+from avdecc_analyze.protocol.values import printable
 from avdecc_analyze.report import text
 from avdecc_analyze.report.html import findings, timeline, timing
 from avdecc_analyze.report.html.matrix import Matrix
@@ -88,7 +89,7 @@ def _environment() -> Environment:
 
 def _printable(value: object) -> object:
     """Escaping keeps markup out. This keeps out what would hide or reorder text, or not be valid Unicode."""
-    return text.printable(value) if type(value) is str else value
+    return printable(value) if type(value) is str else value
 
 
 def _asset(name: str) -> str:

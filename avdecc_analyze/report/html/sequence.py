@@ -7,11 +7,10 @@ from msgspec import Struct
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.units import SECOND
-from avdecc_analyze.protocol.values import eui64
+from avdecc_analyze.protocol.values import eui64, printable
 from avdecc_analyze.report.html import frames
 from avdecc_analyze.report.html.sheet import Sheet
 from avdecc_analyze.report.messages import vlan_tag
-from avdecc_analyze.report.text import printable
 from avdecc_analyze.rules.finding import Case
 
 MAX_ARROWS = 8  # of one diagram

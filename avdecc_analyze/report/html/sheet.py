@@ -6,10 +6,10 @@ from typing import Generic, TypeVar
 
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.protocol.values import printable
 from avdecc_analyze.report.context import DistinctNames
 from avdecc_analyze.report.html.recorder import History, Recorder
 from avdecc_analyze.report.result import EntitySummary, Result
-from avdecc_analyze.report.text import printable
 from avdecc_analyze.rules.finding import Case
 from avdecc_analyze.rules.rule import ERROR, WARNING, Severity
 

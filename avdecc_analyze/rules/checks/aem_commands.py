@@ -9,6 +9,7 @@ from avdecc_analyze.machines.bus import Needs
 from avdecc_analyze.machines.model import ENTITY, Place
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import MILAN, MILAN_1_0, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_2, NOT_MILAN
+from avdecc_analyze.machines.tree import STREAMS
 from avdecc_analyze.protocol import aem
 from avdecc_analyze.protocol.descriptor_table import DESCRIPTORS
 from avdecc_analyze.protocol.descriptors import NamedDescriptor
@@ -33,7 +34,6 @@ class _Duty(NamedTuple):
     severity: Severity = ERROR
 
 
-_STREAMS = INPUT, OUTPUT
 _NAMED = T.ENTITY, *(type_ for type_, case in DESCRIPTORS.items() if issubclass(case.record, NamedDescriptor))
 _DUTIES: dict[object, _Duty] = {
     C.ACQUIRE_ENTITY: _Duty("IEEE 1722.1-2013 7.4", (T.ENTITY,), NOT_MILAN, WARNING),
@@ -42,10 +42,10 @@ _DUTIES: dict[object, _Duty] = {
     C.READ_DESCRIPTOR: _Duty("Milan 2019 7.3.4", tuple(DESCRIPTORS)),
     C.SET_CONFIGURATION: _Duty("Milan 2019 7.3.5"),
     C.GET_CONFIGURATION: _Duty("Milan 2019 7.3.6"),
-    C.SET_STREAM_FORMAT: _Duty("Milan 2019 7.3.7", _STREAMS),
-    C.GET_STREAM_FORMAT: _Duty("Milan 2019 7.3.8", _STREAMS),
+    C.SET_STREAM_FORMAT: _Duty("Milan 2019 7.3.7", STREAMS),
+    C.GET_STREAM_FORMAT: _Duty("Milan 2019 7.3.8", STREAMS),
     C.SET_STREAM_INFO: _Duty("Milan 2019 7.3.9", (OUTPUT,), MILAN_TO_1_2),
-    C.GET_STREAM_INFO: _Duty("Milan 2019 7.3.10", _STREAMS),
+    C.GET_STREAM_INFO: _Duty("Milan 2019 7.3.10", STREAMS),
     C.SET_NAME: _Duty("Milan 2019 7.3.11", _NAMED),
     C.GET_NAME: _Duty("Milan 2019 7.3.12", _NAMED),
     C.SET_SAMPLING_RATE: _Duty("Milan 2019 7.3.13", (T.AUDIO_UNIT,)),
@@ -60,7 +60,7 @@ _DUTIES: dict[object, _Duty] = {
     C.DEREGISTER_UNSOLICITED_NOTIFICATION: _Duty("Milan 2019 7.3.22"),
     C.GET_AVB_INFO: _Duty("Milan 2019 7.3.23", (T.AVB_INTERFACE,)),
     C.GET_AS_PATH: _Duty("Milan 2019 7.3.24", (T.AVB_INTERFACE,)),
-    C.GET_COUNTERS: _Duty("Milan 2019 7.3.25", (T.AVB_INTERFACE, T.CLOCK_DOMAIN, *_STREAMS)),
+    C.GET_COUNTERS: _Duty("Milan 2019 7.3.25", (T.AVB_INTERFACE, T.CLOCK_DOMAIN, *STREAMS)),
     C.GET_DYNAMIC_INFO: _Duty("Milan 1.2 5.4.2.29", (), MILAN_FROM_1_2),
     C.SET_MAX_TRANSIT_TIME: _Duty("Milan 1.3 5.4.2", (OUTPUT,), MILAN_1_3, WARNING),
     C.GET_MAX_TRANSIT_TIME: _Duty("Milan 1.3 5.4.2", (OUTPUT,), MILAN_1_3, WARNING),
