@@ -13,7 +13,7 @@ from avdecc_analyze.capture import CaptureError, annotate, merge, open_capture, 
 from avdecc_analyze.cli import console
 from avdecc_analyze.cli.batch import analyse_all
 from avdecc_analyze.cli.group import CANNOT_RUN, Refusal, complain
-from avdecc_analyze.cli.options import Settings, check_options, note_unknown_entities
+from avdecc_analyze.cli.options import Settings, check_options, note_unknown_entities, note_unused_profiles
 from avdecc_analyze.cli.outputs import STANDARD, Outputs
 from avdecc_analyze.report.comments import comments
 from avdecc_analyze.report.result import unreadable
@@ -54,6 +54,7 @@ def check(captures: Sequence[str], settings: Settings, annotated: str | None, me
             complain(f"{capture.capture}: {capture.error}")
         if len(errors) < len(results):
             note_unknown_entities(settings.options, (each for result in results for each in result.entities))
+            note_unused_profiles(settings.options, results)
             if on_case and any(result.findings for result in results):
                 console.show([""])
             try:

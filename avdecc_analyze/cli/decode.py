@@ -13,7 +13,7 @@ from avdecc_analyze.protocol.codec import Pdu
 from avdecc_analyze.report import json_report
 from avdecc_analyze.report.context import DistinctNames, NetworkContext
 from avdecc_analyze.report.messages import Messages, as_json, as_line, as_tree
-from avdecc_analyze.report.selection import Selection, command_names, frame_ranges
+from avdecc_analyze.report.selection import Selection, command_names, frame_ranges, protocol_names
 from avdecc_analyze.report.text import Page
 
 
@@ -24,8 +24,9 @@ from avdecc_analyze.report.text import Page
     "--protocol",
     "protocols",
     multiple=True,
-    type=click.Choice(["adp", "acmp", "aecp"], case_sensitive=False),
-    help="Only this protocol. Repeatable.",
+    metavar="NAMES",
+    callback=parsed(protocol_names),
+    help="Only these protocols: adp, acmp, aecp. Repeatable.",
 )
 @click.option(
     "--command",

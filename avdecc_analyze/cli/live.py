@@ -13,7 +13,7 @@ from avdecc_analyze.capture import CaptureError, Tick
 from avdecc_analyze.capture.live import BACKENDS, LiveSource, list_nics
 from avdecc_analyze.cli import console
 from avdecc_analyze.cli.group import Refusal
-from avdecc_analyze.cli.options import Settings, check_options, note_unknown_entities
+from avdecc_analyze.cli.options import Settings, check_options, note_unknown_entities, note_unused_profiles
 from avdecc_analyze.cli.outputs import STANDARD, Outputs
 from avdecc_analyze.protocol.values import printable
 from avdecc_analyze.report.csv_report import FindingRows
@@ -80,6 +80,7 @@ def live(
     with closing(source), _stopping_on_signals(source):
         result = summarise(_watch(source, settings, outputs))
         note_unknown_entities(settings.options, result.entities)
+        note_unused_profiles(settings.options, [result])
         console.report([result], outputs, settings.verbose)
     if source.failure:
         raise Refusal(source.failure)

@@ -12,6 +12,7 @@ from avdecc_analyze.cli.group import FAIL_ON_MET, Refusal, complain
 from avdecc_analyze.cli.outputs import FORMATS
 from avdecc_analyze.machines.profile import PROFILES, editions_by_entity
 from avdecc_analyze.protocol.codec import Decoder
+from avdecc_analyze.protocol.values import eui64
 from avdecc_analyze.report.result import Result, reaches
 from avdecc_analyze.rules.rule import Severity
 
@@ -37,6 +38,16 @@ def note_unknown_entities(options: Options, entities: Iterable[object]) -> None:
     """Say so if --entity matched nothing, lest a typing error pass for a clean result."""
     if options.entities and next(iter(entities), None) is None:
         complain(f"--entity: no entity is called {' or '.join(options.entities)}")
+
+
+def note_unused_profiles(options: Options, results: Sequence[Result]) -> None:
+    """Say so if --profile names an entity that was never seen, as its rules would then go unchecked in silence."""
+    if options.entities:
+        return  # the results list only those
+    seen = {entity.entity_id for result in results for entity in result.entities}
+    for entity_id in options.profiles:
+        if entity_id is not None and eui64(entity_id) not in seen:
+            complain(f"--profile: no entity has the ID {eui64(entity_id)}")
 
 
 def parsed(parse: Callable[[Sequence[str]], T]) -> Callable[[click.Context, click.Parameter, Sequence[str]], T]:

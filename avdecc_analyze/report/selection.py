@@ -18,6 +18,7 @@ from avdecc_analyze.protocol.records import field_of
 from avdecc_analyze.report.context import NetworkContext
 
 _PARTIES = "entity_id", "target_entity_id", "controller_entity_id", "talker_entity_id", "listener_entity_id"
+_PROTOCOLS = "adp", "acmp", "aecp"
 _RANGE = re.compile(r"(\d{0,18})(-?)(\d{0,18})")
 
 
@@ -32,6 +33,14 @@ def frame_ranges(texts: Sequence[str]) -> list[range]:
             raise ValueError(f"{text} is not a frame number or a range such as 10-20, 100- or -50")
         ranges.append(numbers)
     return ranges
+
+
+def protocol_names(names: Sequence[str]) -> list[str]:
+    """The names in lower case. Raises ValueError for one that is no protocol of AVDECC."""
+    for name in names:
+        if name.lower() not in _PROTOCOLS:
+            raise ValueError(f"{name} is not one of {', '.join(_PROTOCOLS)}")
+    return [name.lower() for name in names]
 
 
 def command_names(patterns: Sequence[str]) -> set[str]:

@@ -72,11 +72,12 @@ class Routing(NamedTuple):
         streams = tree.count(self.stream_type)
         for stream, _, offset, channel in mappings:
             if streams is not None and stream >= streams:
-                return Flaw(f"names {place(self.stream_type, stream)}, of only {streams}", tree.root)
+                return Flaw(f"names {place(self.stream_type, stream)} in a configuration that has {streams}", tree.root)
             if port is None:
                 continue
             if offset >= port.value.number_of_clusters:
-                return Flaw(f"has the cluster_offset {offset}, of only {port.value.number_of_clusters} clusters", port)
+                clusters = port.value.number_of_clusters
+                return Flaw(f"names cluster_offset {offset} in a port whose number_of_clusters is {clusters}", port)
             cluster = tree.get(AudioClusterDescriptor, T.AUDIO_CLUSTER, port.value.base_cluster + offset)
             if cluster and channel >= cluster.value.channel_count:
                 name = place(T.AUDIO_CLUSTER, cluster.value.descriptor_index)

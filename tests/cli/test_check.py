@@ -101,6 +101,11 @@ def test_an_entity_that_is_not_there_is_pointed_out():
     assert "no entity is called Stagebox" in run(ENUMERATE, "--entity", "Stagebox").err
 
 
+def test_a_profile_for_an_entity_that_is_not_there_is_pointed_out():
+    done = run(ENUMERATE, "--profile", "0x020000fffe000a01=milan,0x020000fffe000a03=milan")
+    assert done.err == "avdecc-analyze: --profile: no entity has the ID 0x020000fffe000a03\n"
+
+
 def test_profile_overrides_the_evidence():
     whole = report(ENUMERATE, "--select", RULE, "--profile", "milan-1.3", "--profile", "0x020000fffe000a01=ieee")
     assert [each["profile"] for each in whole["entities"] if each["entity_name"]] == ["IEEE", "Milan 1.3"]

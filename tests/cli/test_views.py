@@ -51,6 +51,7 @@ def test_a_file_is_read_ahead_and_a_pipe_is_not(tmp_path):
         (["--command", "bind_rx"], [1080, 1081]),
         (["--command", "CONNECT_RX_COMMAND,PROBE_*"], [1080, 1084, 1085]),
         (["--protocol", "acmp", "--frames", "1081-"], [1081, 1084, 1085]),
+        (["--protocol", "ADP,acmp", "--frames", "342,414,1085"], [342, 1085]),
         (["--frames", "-366,402"], [342, 366, 402]),
         (["--frames", "-406", "--entity", "0x020000fffe000a02"], [366, 404, 406]),
         (["--frames", "-406", "--entity", "02:00:00:00:0c:01"], [401, 403, 405, 406]),
@@ -63,6 +64,7 @@ def test_decode_filters(filters, frames):
 
 def test_decode_refuses_a_filter_that_cannot_match():
     assert "did you mean GET_NAME?" in refusal("decode", BIND, "--command", "GET_NAEM")
+    assert "msrp is not one of adp, acmp, aecp" in refusal("decode", BIND, "--protocol", "adp,msrp")
     assert "20-10 is not a frame number" in refusal("decode", BIND, "--frames", "20-10")
     assert "no PDU meets the filters" in run("decode", BIND, "--frames", "1").err
 
