@@ -156,8 +156,6 @@ with Python 3.11 on one core of an AMD EPYC virtual machine:
 |---|---|
 | A PDU, on average | 2.2 µs |
 | An AECP body not seen before | 10 µs |
-| Declaring a record class of 16 fields, as `msgspec.Struct` and as a slotted dataclass | 15 µs and 610 µs |
-| Making one such record, likewise | 0.08 µs and 0.21 µs |
 """
 
 
