@@ -1,4 +1,4 @@
-"""What a capture may ask of us. Each limit is far above real use; docs/captures.md says what happens past it."""
+"""What a capture may ask of us. Each limit is far above real use; docs/limits.md says what happens past it."""
 
 MAX_BLOCK_BYTES = 16 << 20
 MAX_FRAME_BYTES = 256 << 10  # libpcap's largest snap length

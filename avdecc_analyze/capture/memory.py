@@ -1,8 +1,9 @@
 """Frames that a program already holds."""
 
+import reprlib
 from collections.abc import Generator, Iterable, Iterator
 from datetime import UTC, datetime, timedelta
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from itertools import islice
 from typing import Any
 
@@ -44,11 +45,18 @@ class _MemorySource(RecordSource):
             yield LooseChunk(batch)
 
 
+def _from_pair(pair: tuple[Time, bytes]) -> tuple[int, int, bytes, int]:
+    try:
+        time, data = pair
+        return _nanoseconds(time), ETHERNET, bytes(data), 0
+    except (TypeError, ValueError, InvalidOperation):
+        raise TypeError(f"each frame must be a (time, bytes) pair, not {reprlib.repr(pair)}") from None
+
+
 def from_pairs(pairs: Iterable[tuple[Time, bytes]], name: str = "frames") -> RecordSource:
     """Read (time, Ethernet frame) pairs, as dpkt's readers give. Time is seconds since the epoch, or a datetime."""
-    frames = ((_nanoseconds(time), ETHERNET, bytes(data), 0) for time, data in pairs)
     # An iterator may be a sniffer, whose next frame must not be waited for.
-    return _MemorySource(frames, name, "frames", BATCH if hasattr(pairs, "__len__") else 1)
+    return _MemorySource(map(_from_pair, pairs), name, "frames", BATCH if hasattr(pairs, "__len__") else 1)
 
 
 def _from_packet(packet: Any, name: str) -> tuple[int, int, bytes, int]:

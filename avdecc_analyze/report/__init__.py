@@ -1,1 +1,1 @@
-"""Findings, written for people and for programs: terminal, CSV, JSON, JUnit, pcapng comments and DataFrames."""
+"""Findings, written for people and for programs: terminal, CSV, JSON, JUnit, HTML and pcapng comments."""

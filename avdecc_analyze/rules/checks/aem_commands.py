@@ -120,7 +120,7 @@ def aem_mandatory_command(event: Refusal, network: Network) -> Verdict:
     Controllers rely on these commands without asking, and withdraw Milan compatibility when one fails. It is a warning
     where the capture does not show that the descriptor exists, for a plain read refused with BAD_ARGUMENTS, for a
     record of GET_DYNAMIC_INFO, and for the commands known only from implementations of Milan 1.3. An entity without
-    GET_DYNAMIC_INFO that may be Milan 1.0 gets a note.
+    GET_DYNAMIC_INFO that may be Milan 1.0 gets an info.
 
     Fix: implement the command. Where there is only one configuration, rate or format, accept a command to set that one.
     """

@@ -91,7 +91,7 @@ def control_value_range(event: DescriptorRead | InForce, network: Network) -> Ve
     """A control's value lies between its minimum and maximum and on a step, or is one of its options.
 
     Controllers draw their faders from these limits, and some reject the whole model. A power, fan or temperature
-    reading or a vendor's own control may leave its range to signal trouble, so that is only noted.
+    reading or a vendor's own control may leave its range to signal trouble, so that gives an info.
 
     Fix: correct the limits in the descriptor, or clamp and round the value.
     """

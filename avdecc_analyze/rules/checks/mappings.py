@@ -192,7 +192,7 @@ def mappings_not_restored(event: MappingsRestored, network: Network) -> Verdict:
     """Dynamic mappings outlast a power cycle.
 
     A system that loses its routing comes back silent. A factory reset, or a controller out of sight, looks the same.
-    A front panel may have changed them, so it is a note unless one that was just added is lost, or all that were just
+    A front panel may have changed them, so it is an info unless one that was just added is lost, or all that were just
     read.
 
     Fix: save the mappings to non-volatile memory as they change, and restore them before advertising.

@@ -117,7 +117,7 @@ def sampling_rate_mismatch(event: TypeRead, _: Network) -> Verdict:
     """An AUDIO_UNIT without sample rate conversion shares a sampling rate with the audio streams of its clock domain.
 
     Otherwise no setting lets audio pass, so one of the lists is wrong or a conversion flag is missing. Where the lists
-    meet but no stream is now at the unit's rate, which is legal while they are being set in turn, it is only noted.
+    meet but no stream is now at the unit's rate, which is legal while they are being set in turn, it gives an info.
 
     Fix: correct the rates or the formats, or set SYNC_SAMPLE_RATE_CONV or ASYNC_SAMPLE_RATE_CONV on the stream ports.
     """

@@ -199,7 +199,7 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
 
     A controller shows whichever it read last. Two kinds of message that differ within two seconds, with no command or
     notification to explain it, usually read from two copies of the setting. Over a longer time a front panel or a
-    controller out of sight may have changed it, which gives a note; with no controller registered to be told of that,
+    controller out of sight may have changed it, which gives an info; with no controller registered to hear of that,
     half a second is the limit.
 
     Fix: keep each setting in one place, and build the descriptor and every response from it.
@@ -240,7 +240,7 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
     """A restart keeps formats, rates, clock sources, presentation times and names, and turns identify off.
 
     A system must come back from a power cut with no controller present. A factory reset, a change made out of sight,
-    or a power cut just after a change looks the same on the wire. It is only a note where the capture shows a
+    or a power cut just after a change looks the same on the wire. It is only an info where the capture shows a
     controller but none of its commands to this entity, or where a front panel is as likely a cause: the lost value
     was not last seen being set, or is read long after the restart with no controller registered.
 

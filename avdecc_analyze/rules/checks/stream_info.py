@@ -327,7 +327,7 @@ def stream_info_command_fields(event: AecpCommand, _: Network) -> Verdict:
     """A SET_STREAM_INFO command leaves out what only a response may carry.
 
     That is the CONNECTED flag and a format that is not marked valid, for which an entity may refuse the whole command.
-    An MSRP latency or failure sent to an input is ignored, and gives a note.
+    An MSRP latency or failure sent to an input is ignored, and gives an info.
 
     Fix: build the command from zeros, and not from a copy of the GET_STREAM_INFO response.
     """
