@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from avdecc_analyze.analysis import Options
-from avdecc_analyze.cli.group import FAIL_ON_MET, Refusal, complain
+from avdecc_analyze.cli.group import CANNOT_RUN, FAIL_ON_MET, Refusal, complain
 from avdecc_analyze.cli.outputs import FORMATS
 from avdecc_analyze.machines.profile import PROFILES, editions_by_entity
 from avdecc_analyze.protocol.codec import Decoder
@@ -31,6 +31,8 @@ class Settings:
 
     def status(self, results: Sequence[Result]) -> int:
         """The exit status that the findings call for."""
+        if self.fail_on and self.options.entities and not any(result.entities for result in results):
+            return CANNOT_RUN  # a typing error must not pass a build
         return FAIL_ON_MET if self.fail_on and reaches(results, self.fail_on) else 0
 
 

@@ -86,8 +86,9 @@ class Interface:
 
     def keeps_grandmaster(self, start: int, end: int) -> bool:
         """Whether its adverts show one grandmaster over this span, by one that came after it."""
-        changes = (self.restarted_at, *(change.time for change in self.grandmaster_changes))
-        confirmed = self.advert is not None and self.advert.time > end
+        changes = [change.time for change in self.grandmaster_changes]
+        remembered = self.restarted_at < start and (len(changes) < _GAPS_KEPT or changes[0] < start)
+        confirmed = remembered and self.advert is not None and self.advert.time > end
         return confirmed and not any(start <= time <= end + _NEXT_ADVERT for time in changes)
 
 

@@ -342,6 +342,9 @@ class Models:
         if before is None and not self._bus.has_share(model.settings, MAX_DESCRIPTORS, "settings of one entity"):
             return
         if before is not None and before.value != value:
+            if event.asked_at < before.time and event.topic not in SETS:
+                model.unsettled.add(key)  # a slow answer may have been drawn up before the last change
+                return
             place, explained = Place(*key[1:]), key in model.unsettled
             self._bus.emit(Changed(event.entity, event.frame, setting, event, place, before, value, explained))
         if model.saved:

@@ -325,6 +325,9 @@ def test_the_listener_may_have_joined_the_talkers_clock_since_its_last_advert():
     listener.advert["gptp_grandmaster_id"] = 7
     probe_twice(net, listener, talker)
     assert net.faults() == []
+    listener.restart()  # which wipes the record of its grandmasters
+    net.wait(7, listener, talker)
+    assert net.faults(select=["probe-other-grandmaster"]) == []
 
 
 @case("sink-settled-without-attribute")

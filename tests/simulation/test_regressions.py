@@ -288,3 +288,16 @@ def test_a_sink_is_exclusive_while_it_waits_for_a_talker(net):
         listener.reply(command, status=AcmpStatus.LISTENER_EXCLUSIVE)
         net.controller.get_rx_state(listener)
     assert not net.faults()
+
+
+def test_a_slow_read_may_give_the_value_from_before_a_set(net):
+    device, reader = net.milan(), net.add_controller()
+    for controller in (net.controller, reader):
+        controller.register(device)
+    reader.ask(device, AemCommand.GET_NAME, aem.NameRef(), aem.Name(name="old"))
+    question = reader.command(device, AemCommand.GET_NAME, aem.NameRef())
+    net.controller.ask(device, AemCommand.SET_NAME, aem.Name(name="new"))
+    device.notify(reader, AemCommand.SET_NAME, aem.Name(name="new"))
+    device.respond(reader, question, aem.Name(name="old"))
+    net.wait(3)
+    assert net.faults() == []
