@@ -81,9 +81,7 @@ class Analysis:
             self._ledger.on_case = lambda case: on_case(case) if options.wants(case.entity) else None
 
     def run(self) -> "Analysis":
-        take = self.network.take
-        for item in self.source:
-            take(item)
+        self.network.take_all(self.source)
         return self
 
     def entities(self) -> list[Entity]:

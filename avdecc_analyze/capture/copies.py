@@ -1,6 +1,7 @@
 """Tells a frame that the capture recorded again from one that was sent again."""
 
-from itertools import islice
+from itertools import islice, repeat
+from operator import add
 from typing import TypeVar
 
 from .items import Frame
@@ -16,11 +17,11 @@ K = TypeVar("K")
 V = TypeVar("V")
 
 
-def _trimmed(table: dict[K, V]) -> dict[K, V]:
-    """A table that is full keeps its newest quarter."""
-    if len(table) < MAX_RECENT_FRAMES:
+def _trimmed(table: dict[K, V], room: int = 1) -> dict[K, V]:
+    """A table that lacks this much room keeps its newest quarter."""
+    if len(table) + room <= MAX_RECENT_FRAMES:
         return table
-    return dict(islice(table.items(), MAX_RECENT_FRAMES * 3 // 4, None))
+    return dict(islice(table.items(), max(len(table) - MAX_RECENT_FRAMES // 4, 0), None))
 
 
 class Copies:
@@ -44,6 +45,18 @@ class Copies:
             recent = self._recent = _trimmed(recent)
         recent[key] = frame, port
         return 0
+
+    def mark(self, frames: list[Frame], sources: list[bytes], payloads: list[bytes]) -> int:
+        """Set `copy_of` in Ethernet frames, given with two of their columns. Return how many are copies."""
+        keys = map(add, sources, map(bytes.rstrip, payloads, repeat(b"\0")))
+        new = dict(zip(keys, zip(frames, repeat(b"")), strict=True))
+        recent = self._recent = _trimmed(self._recent, len(frames))
+        if len(new) == len(frames) and recent.keys().isdisjoint(new) and max(map(len, payloads)) <= _LONGEST_PAYLOAD:
+            recent.update(new)
+            return 0
+        for frame in frames:
+            frame.copy_of = self.original(frame, b"")
+        return sum(frame.copy_of > 0 for frame in frames)
 
     def _is_copy(self, frame: Frame, port: bytes, earlier: Frame, earlier_port: bytes) -> bool:
         gap = abs(frame.time - earlier.time)

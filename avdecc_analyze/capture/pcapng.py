@@ -2,8 +2,10 @@
 
 import struct
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass
+from itertools import repeat
 from math import gcd
+
+from msgspec import Struct
 
 from . import blocks
 from .blocks import PACKET, integer, parse_options
@@ -41,14 +43,14 @@ _SHORTEST = {
 _UNKNOWN_DROPS = (0xFFFF, 2**64 - 1)
 
 
-@dataclass(slots=True)
-class _Port:
+class _Port(Struct):
     """An interface of the current section, with its clock."""
 
     interface: Interface
     multiplier: int
     divisor: int
     offset: int
+    in_nanoseconds: bool  # since the epoch, so that `time` has nothing to work out
     dropped: int = 0  # as of its last statistics block,
     counted_at: int = 0  # which was written then
 
@@ -71,19 +73,18 @@ class PacketChunk:
 
     def records(self, rows: Iterable[int] | None = None) -> list[Record]:
         data, ports = self._data, self._ports
-        unpack = struct.Struct(self.order + "4x6I").unpack_from
-        records: list[Record] = []
-        current = -1
-        for at in self._starts if rows is None else map(self._starts.__getitem__, rows):
-            size, index, high, low, kept, wire = unpack(data, at)
-            if index != current:
-                current, port = index, ports[index]
-                interface, plain = port.interface, (port.multiplier, port.divisor, port.offset) == (1, 1, 0)
-            time = high << 32 | low if plain else port.time(high, low)
-            end = at + 28 + kept
-            options = data[end + -kept % 4 : at + size - 4] if size - kept > 35 else b""
-            records.append((time, interface, data[at + 28 : end], wire, options))
-        return records
+        starts = self._starts if rows is None else list(map(self._starts.__getitem__, rows))
+        heads = map(struct.Struct(self.order + "4x6I").unpack_from, repeat(data), starts)
+        return [
+            (
+                high << 32 | low if (port := ports[index]).in_nanoseconds else port.time(high, low),
+                port.interface,
+                data[at + 28 : at + 28 + kept],
+                wire,
+                data[at + 28 + kept + -kept % 4 : at + size - 4] if size - kept > 35 else b"",
+            )
+            for at, (size, index, high, low, kept, wire) in zip(starts, heads, strict=True)
+        ]
 
     def columns(self) -> Columns | None:
         import numpy as np
@@ -260,7 +261,8 @@ class PcapngReader:
         per_second = (2 if resolution & 0x80 else 10) ** (resolution & 0x7F)
         common = gcd(SECOND, per_second)
         offset = integer(named.get(blocks.IF_TSOFFSET, b""), order, signed=True) * SECOND
-        return _Port(self._interfaces.add(interface), SECOND // common, per_second // common, offset)
+        clock = SECOND // common, per_second // common, offset
+        return _Port(self._interfaces.add(interface), *clock, clock == (1, 1, 0))
 
     def _statistics(self, data: bytes) -> Iterator[Event]:
         order = self._order

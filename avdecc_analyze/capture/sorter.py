@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable, Iterator
-from itertools import chain
+from itertools import chain, groupby, repeat
+from operator import itemgetter
 from zlib import crc32
 
 from .copies import Copies
@@ -28,7 +29,10 @@ from .streams import SLOT_NS, Streams
 BATCH = 256  # records turned into items at a time: too few to wake the garbage collector
 BULK_AFTER = 2048  # stream frames, which by then show that importing numpy will pay
 _FEWEST_IN_BULK = 64
+_FEWEST_IN_BURST = 4
 _AVDECC_STARTS = frozenset(AVTP.to_bytes(2) + bytes([subtype]) for subtype in (0xFA, 0xFB, 0xFC))
+_data = itemgetter(2)  # of a record
+_destination, _source, _start, _payload = (itemgetter(slice(*at)) for at in ((6,), (6, 12), (12, 15), (14, None)))
 
 
 class RecordSource(ABC):
@@ -87,7 +91,7 @@ class _Sorter:
         for at in range(0, len(rows), BATCH):
             some = rows[at : at + BATCH]
             info.frames = first + some[-1]
-            yield self._sort(zip(map(first.__add__, some), chunk.records(some), strict=True))
+            yield self._batch(list(map(first.__add__, some)), chunk.records(some))
         info.frames = first + count - 1
         if latest > self._latest:
             info.last_time = self._latest = latest
@@ -97,33 +101,49 @@ class _Sorter:
         if count >= _FEWEST_IN_BULK:
             self._audio = info.kinds[STREAM] >= BULK_AFTER and (info.kinds[STREAM] - streamed) * 8 >= count
 
-    def _sort(self, records: Iterable[tuple[int, Record]]) -> list[Item]:
-        """The loop that every control frame goes through, so it keeps what it can in locals."""
+    def _batch(self, numbers: list[int], records: list[Record]) -> list[Item]:
+        items: list[Item] = []
+        done = end = 0
+        for avdecc, stretch in groupby(map(_AVDECC_STARTS.__contains__, map(_start, map(_data, records)))):
+            start, end = end, end + len(list(stretch))
+            if avdecc and end - start >= _FEWEST_IN_BURST:
+                single = max(start, self._latest < 0)  # the first frame of all sets the clock
+                items += self._sort(numbers[done:single], records[done:single])
+                burst = self._burst(numbers[single:end], records[single:end])
+                items += burst
+                done = end if burst else single
+        return items + self._sort(numbers[done:], records[done:])
+
+    def _burst(self, numbers: list[int], records: list[Record]) -> list[Frame]:
+        """Untagged AVDECC, a column at a time. No frames if one of the records needs `_sort` to see to something."""
+        times, interfaces, datas, wires, options = zip(*records, strict=True)
+        interface, link = interfaces[0], LINKS.get(interfaces[0].link_type)
+        if (
+            link is None
+            or link.destination != 0
+            or interface.fcs
+            or self._streams.runs
+            or interfaces.count(interface) < len(records)
+            or not 0 <= self._latest <= times[0] <= times[-1] < MAX_TIME
+            or tuple(sorted(times)) != times
+            or tuple(map(len, datas)) != wires
+            or any(options)
+            or CRC_RESIDUE in map(crc32, datas)
+        ):
+            return []
+        sources, payloads = list(map(_source, datas)), list(map(_payload, datas))
+        columns = numbers, times, sources, map(_destination, datas), repeat(AVTP), payloads
+        frames = list(map(Frame, *columns, repeat(0), repeat(None), repeat(interface.index)))
+        self._info.copies += self._copies.mark(frames, sources, payloads)
+        self._info.kinds[AVDECC] += len(frames)
+        self._info.last_time = self._latest = times[-1]
+        return frames
+
+    def _sort(self, numbers: list[int], records: list[Record]) -> list[Item]:
         info, streams, original = self._info, self._streams, self._copies.original
         kinds, runs, latest = info.kinds, streams.runs, self._latest
         items: list[Item] = []
-        current = routine = None
-        avdecc = index = 0
-        for number, (time, interface, data, wire, options) in records:
-            # Nearly all that is not audio: plain AVDECC, in order, with nothing else to see to.
-            if (
-                interface is routine
-                and data[12:15] in _AVDECC_STARTS
-                and latest <= time < MAX_TIME
-                and len(data) >= wire
-                and not (options or runs)
-                and crc32(data) != CRC_RESIDUE
-            ):
-                frame, latest = Frame(number, time, data[6:12], data[:6], AVTP, data[14:], 0, None, index), time
-                if copy_of := original(frame, b""):
-                    frame.copy_of = copy_of
-                    info.copies += 1
-                items.append(frame)
-                avdecc += 1
-                continue
-            if interface is not current:
-                current, index, link = interface, interface.index, LINKS.get(interface.link_type)
-                plain = link is not None and link.destination == 0 and not interface.fcs
+        for number, (time, interface, data, wire, options) in zip(numbers, records, strict=True):
             if not 0 <= time < MAX_TIME:
                 if interface.link_type == NOT_A_PACKET:
                     kinds[OTHER] += 1
@@ -137,12 +157,11 @@ class _Sorter:
             if time > latest:
                 latest = time
 
-            routine = interface if plain else None
             kind, unwrapped = self._unwrap(number, time, interface, data, wire)
             kinds[kind] += 1
-            if unwrapped is None or link is None:
+            if unwrapped is None:
                 continue
-            frame, port = unwrapped, data[link.port]
+            frame, port = unwrapped, data[LINKS[interface.link_type].port]
             if kind is STREAM:
                 if piece := streams.piece(frame):
                     if time // SLOT_NS != self._slot or len(runs) >= MAX_OPEN_RUNS:
@@ -157,8 +176,6 @@ class _Sorter:
                 frame.copy_of = copy_of
                 info.copies += 1
             items.append(frame)
-        if avdecc:
-            kinds[AVDECC] += avdecc
         if latest >= 0:
             info.last_time = self._latest = latest
         return items

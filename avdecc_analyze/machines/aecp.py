@@ -1,10 +1,21 @@
 """AECP: who sent each message, which command each response answers, and what it says."""
 
+from collections.abc import Hashable
+
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.bus import Bus, Event, Needs
 from avdecc_analyze.machines.directory import NO_ID, Directory
 from avdecc_analyze.machines.entity import Entity, Presence
-from avdecc_analyze.machines.exchanges import Command, Exchange, Exchanges, Response, Statistics, Unanswered, Unasked
+from avdecc_analyze.machines.exchanges import (
+    FRESH,
+    Command,
+    Exchange,
+    Exchanges,
+    Response,
+    Statistics,
+    Unanswered,
+    Unasked,
+)
 from avdecc_analyze.machines.units import MILLISECOND, SECOND
 from avdecc_analyze.machines.visibility import Visibility
 from avdecc_analyze.machines.wire import Sent, Stray
@@ -19,6 +30,7 @@ LENGTH_LIMIT = 524
 _PROMPT = 200 * MILLISECOND
 _TYPED = AemPdu, MvuPdu  # the kinds of AECP that have a command_type
 _UNSHOWN_KEPT = 16
+_ADDRESSING = slice(4, 22)  # target, controller and sequence_id: as bytes they make a key that is hashed only once
 _NEVER_UNSOLICITED = {
     (AemPdu, AemCommand.ENTITY_AVAILABLE),
     (AemPdu, AemCommand.CONTROLLER_AVAILABLE),
@@ -26,6 +38,7 @@ _NEVER_UNSOLICITED = {
     (MvuPdu, MvuCommand.GET_MILAN_INFO),
 }
 _IN_PROGRESS, _CONTROLLER_AVAILABLE = int(AemStatus.IN_PROGRESS), int(AemCommand.CONTROLLER_AVAILABLE)
+_GET_DYNAMIC_INFO = int(AemCommand.GET_DYNAMIC_INFO)
 
 
 class AecpCommand(Command):
@@ -121,17 +134,51 @@ class Aecp:
         self._directory = directory
         self._visibility = visibility
         self._exchanges = Exchanges(bus, statistics, self._timed_out, self._unasked)
+        self._known_routine = bus.sated(RoutineResponse)
         self._unshown = bus.per_entity(list[Exchange])  # unanswered, before anything showed that an answer would show
+
+    def take_aem(self, frame: Frame, pdu: AemPdu) -> Entity:
+        """`take`, by a short way for nearly all traffic: a plain command, or the prompt, plain response to one."""
+        if pdu.status or pdu.u or pdu.control_data_length > LENGTH_LIMIT:
+            return self.take(frame, pdu)
+        key, topic = frame.payload[_ADDRESSING], pdu.command_type
+        if not pdu.message_type:
+            return self._command(frame, pdu, key, topic, True)
+        bus, exchange = self._bus, self._exchanges.get(key)
+        if exchange is None or exchange.responses or exchange.ambiguous or bus.now - exchange.sent_at > FRESH:
+            return self._response(frame, pdu, key, pdu, True)
+        command, own = exchange.attempts[0], exchange.pdu
+        if (
+            type(own) is not AemPdu
+            or own.command_type != topic
+            or frame.destination != command.source
+            or frame.source != command.destination
+            or (command.source, frame.source) not in self._visibility.paths
+            or (sender := self._directory.sender(pdu.target_entity_id, frame, True)) is not exchange.responder
+            or pdu.problems
+        ):
+            return self._response(frame, pdu, key, pdu, True)
+        self._exchanges.answer(exchange, frame)
+        if sender not in self._known_routine:
+            bus.emit(RoutineResponse(sender, frame, None, pdu, exchange, bus.now - exchange.waiting_since))
+        report = Report(sender, frame, topic, pdu, 0, pdu.payload, own.payload, exchange, exchange.sent_at)
+        bus.emit(report)
+        if topic == _GET_DYNAMIC_INFO:
+            self._report_records(report)
+        return sender
 
     def take(self, frame: Frame, pdu: Aecpdu) -> Entity:
         """Take in an AECPDU and return its sender."""
-        key = pdu.target_entity_id, pdu.controller_entity_id, pdu.sequence_id, pdu.message_type | 1
+        addressing, topic = frame.payload[_ADDRESSING], pdu.command_type if type(pdu) is AemPdu else None
+        key = (addressing, pdu.message_type | 1) if topic is None else addressing
         typed = pdu if type(pdu) is AemPdu or type(pdu) is MvuPdu else None
         plain = typed is not None and not (typed.status or typed.u or typed.control_data_length > LENGTH_LIMIT)
         if pdu.message_type & 1:
             return self._response(frame, pdu, key, typed, plain)
+        return self._command(frame, pdu, key, topic, plain)
+
+    def _command(self, frame: Frame, pdu: Aecpdu, key: Hashable, topic: int | None, plain: bool) -> Entity:
         directory, to = self._directory, frame.destination
-        topic = pdu.command_type if type(pdu) is AemPdu else None
         sender = directory.sender(pdu.controller_entity_id, frame, True)
         if not sender.is_controller and topic != _CONTROLLER_AVAILABLE:
             directory.note_controller(sender)
@@ -141,9 +188,7 @@ class Aecp:
         self._bus.emit(kind(sender, frame, topic, pdu, exchange))
         return sender
 
-    def _response(
-        self, frame: Frame, pdu: Aecpdu, key: tuple[int, ...], typed: AemPdu | MvuPdu | None, plain: bool
-    ) -> Entity:
+    def _response(self, frame: Frame, pdu: Aecpdu, key: Hashable, typed: AemPdu | MvuPdu | None, plain: bool) -> Entity:
         bus, asked = self._bus, self._exchanges.get(key)
         command = asked.attempts[0] if asked is not None else None
         addressed = command is not None and command.destination == frame.source
@@ -187,18 +232,25 @@ class Aecp:
         bus, payload = self._bus, pdu.payload
         asked_at = bus.now if exchange is None else exchange.sent_at
         kind = _STATEMENTS[type(pdu)][pdu.status != 0]
-        bus.emit(kind(entity, frame, pdu.command_type, pdu, pdu.status, payload, asked, exchange, asked_at))
-        if type(payload) is DynamicInfo and not pdu.status and not pdu.problems:
-            questions = asked.records if isinstance(asked, DynamicInfo) else ()
-            # Records that do not fit are left out, so the two lists line up only when they are equally long.
-            paired = len(questions) == len(payload.records)
-            for position, record in enumerate(payload.records):
-                question = questions[position] if paired else None
-                inner = question.payload if question and question.command_type == record.command_type else None
-                if record.command_type != pdu.command_type and not isinstance(record.payload, Opaque):
-                    topic, status = record.command_type, record.status
-                    kind = Refusal if status else Report
-                    bus.emit(kind(entity, frame, topic, pdu, status, record.payload, inner, exchange, asked_at))
+        report = kind(entity, frame, pdu.command_type, pdu, pdu.status, payload, asked, exchange, asked_at)
+        bus.emit(report)
+        if report.topic == _GET_DYNAMIC_INFO:
+            self._report_records(report)
+
+    def _report_records(self, whole: Statement) -> None:
+        payload, pdu = whole.payload, whole.pdu
+        if type(payload) is not DynamicInfo or pdu.status or pdu.problems:
+            return
+        questions = whole.asked.records if isinstance(whole.asked, DynamicInfo) else ()
+        # Records that do not fit are left out, so the two lists line up only when they are equally long.
+        paired = len(questions) == len(payload.records)
+        for position, record in enumerate(payload.records):
+            question = questions[position] if paired else None
+            asked = question.payload if question and question.command_type == record.command_type else None
+            if record.command_type != pdu.command_type and not isinstance(record.payload, Opaque):
+                said = record.command_type, pdu, record.status, record.payload, asked
+                kind = Refusal if record.status else Report
+                self._bus.emit(kind(whole.entity, whole.frame, *said, whole.exchange, whole.asked_at))
 
     def _saw(self, commander: Entity, path: tuple[bytes, bytes]) -> None:
         self._visibility.saw_exchange(*path)

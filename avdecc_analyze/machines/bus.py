@@ -2,15 +2,16 @@
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Hashable, MutableMapping
+from collections.abc import Callable, Collection, Hashable, MutableMapping, Sequence
 from enum import StrEnum
 from itertools import count
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.entity import Entity
+from avdecc_analyze.machines.profile import ANY
 from avdecc_analyze.machines.units import SECOND
 
 MAX_DETAILS = 1_000_000  # descriptors, settings, mappings, sinks and the like, of all entities together
@@ -56,6 +57,24 @@ Handler = Callable[[Any], None]
 Route = tuple[type[Event], Hashable, int]  # and the editions that are open for the event's entity
 
 
+class Observer(Protocol):
+    """Hears events ahead of the subscribers."""
+
+    def handler_for(self, route: Route, then: Handler) -> Handler:
+        """What should hear the events of a route. It ends by calling `then`."""
+
+    def examines(self, route: Route) -> bool:
+        """Whether more matters of these events than that an entity has had one."""
+
+
+def _in_turn(handlers: Sequence[Handler]) -> Handler:
+    def hear(event: Event) -> None:
+        for handler in handlers:
+            handler(event)
+
+    return handlers[0] if len(handlers) == 1 else hear
+
+
 class Bus:
     """Delivers events and runs timers.
 
@@ -74,31 +93,40 @@ class Bus:
         self._tables: list[MutableMapping[Entity, Any]] = []
         self._records: list[MutableMapping[Entity, Any]] = []
         self._order = count()
-        self._observers: list[Callable[[Route], Handler | None]] = []
+        self._observers: list[Observer] = []
         self._subscribers: list[tuple[type[Event], Collection[Hashable], Handler]] = []
-        self._handlers: dict[Route, list[Handler]] = {}
+        self._handlers: dict[type[Event], dict[Hashable, dict[int, Handler]]] = {}  # by the parts of a route
+        self._sated: dict[type[Event], dict[Entity, None]] = {}
 
     def on(self, kind: type[E], handler: Callable[[E], None], topics: Collection[Hashable] = ()) -> None:
         """Subscribe to a kind of event and its subclasses, on all topics or on some."""
         self._subscribers.append((kind, topics, handler))
         self.reroute()
 
-    def observe(self, handler_for: Callable[[Route], Handler | None]) -> None:
+    def observe(self, observer: Observer) -> None:
         """Add an observer, which is asked once for each route what should hear it."""
-        self._observers.append(handler_for)
+        self._observers.append(observer)
         self.reroute()
 
     def reroute(self) -> None:
         """Work out anew who hears what."""
         self._handlers.clear()
+        for entities in self._sated.values():
+            entities.clear()
 
     def emit(self, event: Event) -> None:
         try:
-            handlers = self._handlers[type(event), event.topic, event.entity.profile.open]
+            handler = self._handlers[type(event)][event.topic][event.entity.profile.open]
         except KeyError:
-            handlers = self._gather((type(event), event.topic, event.entity.profile.open))
-        for handler in handlers:
-            handler(event)
+            handler = self._gather(type(event), event.topic, event.entity.profile.open)
+        handler(event)
+
+    def sated(self, kind: type[Event]) -> Collection[Entity]:
+        """The entities for which one more event of this kind, which has no topics, would tell nobody anything."""
+        if kind not in self._sated:
+            self._sated[kind] = {}
+            self._tables.append(self._sated[kind])
+        return self._sated[kind]
 
     def at(self, time: int, action: Callable[..., None], *arguments: Any) -> None:
         """Call the action once that time has passed inside the capture. It checks for itself that it still applies."""
@@ -154,18 +182,22 @@ class Bus:
             self._until_census, self.full = _CENSUS_EVERY, sum(size() for size in self.sizes) >= MAX_DETAILS
         if self.full:
             return self.has_room(range(MAX_DETAILS), MAX_DETAILS, "details of all entities")
-        return self.has_room(table, limit, what)
+        return len(table) < limit or self.has_room(table, limit, what)
 
     def _drop(self, entity: Entity) -> None:
         for table in self._tables:
             table.pop(entity, None)
 
-    def _gather(self, route: Route) -> list[Handler]:
-        observing = [handler for handler_for in self._observers if (handler := handler_for(route))]
-        actual, topic, _ = route
-        self._handlers[route] = observing + [
-            handler
-            for kind, topics, handler in self._subscribers
-            if (not topics or topic in topics) and kind in actual.__mro__
+    def _gather(self, kind: type[Event], topic: Hashable, editions: int) -> Handler:
+        bases = set(kind.__mro__)
+        handlers = [
+            each for base, topics, each in self._subscribers if base in bases and (not topics or topic in topics)
         ]
-        return self._handlers[route]
+        sated = self._sated.get(kind)
+        if sated is not None and not (handlers or any(each.examines((kind, topic, ANY)) for each in self._observers)):
+            handlers = [lambda event: sated.setdefault(event.entity)]
+        handler = _in_turn(handlers)
+        for observer in reversed(self._observers):
+            handler = observer.handler_for((kind, topic, editions), handler)
+        self._handlers.setdefault(kind, {}).setdefault(topic, {})[editions] = handler
+        return handler

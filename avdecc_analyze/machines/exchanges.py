@@ -19,6 +19,7 @@ from avdecc_analyze.protocol.aecp import Aecpdu
 
 MAX_PENDING = 100_000
 MAX_ANSWERED = 1024  # kept for a moment, to know a second response or a needless retry
+FRESH = 20 * MILLISECOND  # a command that is answered so soon is surely still awaited
 _TICK = 10 * MILLISECOND  # commands that fall due within one share a timer
 _MAX_ATTEMPTS = 8
 _SEARCHED = 32  # of the latest commands, for one that a response nearly matches
@@ -183,7 +184,7 @@ class Exchanges:
         if earlier is not None:
             exchange.ambiguous = earlier.stage is Stage.WAITING and earlier.pdu != pdu
         if self._early and (early := self._early.pop(key, None)):
-            self._answer(exchange, early)
+            self.answer(exchange, early)
         if len(self._open) < MAX_PENDING or bus.has_room(self._open, MAX_PENDING, "open commands"):
             self._open[key] = exchange
             self._review_at(now + timeout + SLACK, exchange)
@@ -201,14 +202,14 @@ class Exchanges:
                 self._bus.at(now + _SKEW, self._orphan, key, Unasked(responder, frame, None, pdu))
             return None, 0
         waited = now - exchange.waiting_since
-        if waited > _SKEW:  # a sender that starts again reuses its sequence IDs
+        if waited > FRESH:  # a sender that starts again reuses its sequence IDs
             given_up = exchange.stage is Stage.TIMED_OUT and len(exchange.attempts) == 1
             exchange.stale = given_up or exchange.commander.was_away(exchange.sent_at, now)
         if not final:
             exchange.waiting_since = now
             exchange.stage = EXCHANGE.step(exchange.stage, Step.IN_PROGRESS)
         elif exchange.response is None:
-            self._answer(exchange, frame)
+            self.answer(exchange, frame)
             exchange.faulty = bool(pdu.problems or pdu.status)
         else:
             exchange.responses += 1
@@ -223,16 +224,18 @@ class Exchanges:
                     each.lookalike = Fact(pdu, frame, self._bus.now)
                     return
 
-    def _answer(self, exchange: Exchange, frame: Frame) -> None:
+    def answer(self, exchange: Exchange, frame: Frame) -> None:
+        """Close an exchange with its first final response."""
+        now, statistics, answered = self._bus.now, exchange.statistics, self._answered
         exchange.stage = _AFTER_RESPONSE[exchange.stage]
-        exchange.response, exchange.answered_at, exchange.responses = frame, self._bus.now, 1
-        statistics, took = exchange.statistics, exchange.answered_at - exchange.sent_at
+        exchange.response, exchange.answered_at, exchange.responses = frame, now, 1
+        took = now - exchange.sent_at
         statistics.responses += 1
         statistics.total_response_time += took
         if took > statistics.longest_response_time:
             statistics.longest_response_time = took
-        self._answered.append(exchange)
-        if len(self._answered) > MAX_ANSWERED and self._open.get((old := self._answered.popleft()).key) is old:
+        answered.append(exchange)
+        if len(answered) > MAX_ANSWERED and self._open.get((old := answered.popleft()).key) is old:
             del self._open[old.key]
 
     def _orphan(self, key: Hashable, event: Unasked) -> None:
@@ -249,9 +252,8 @@ class Exchanges:
             self._bus.at(tick * _TICK, self._review_all, tick)
 
     def _review_all(self, tick: int) -> None:
-        for key in self._reviews.pop(tick):
-            if key in self._open:
-                self._review(self._open[key])
+        for exchange in filter(None, map(self._open.get, self._reviews.pop(tick))):
+            self._review(exchange)
 
     def _review(self, exchange: Exchange) -> None:
         bus = self._bus

@@ -45,7 +45,9 @@ class Place(NamedTuple):
 
 ENTITY = Place(DescriptorType.ENTITY, 0)
 _CONFIGURATION, _ENTITY_NAME = (Setting.CONFIGURATION, *ENTITY), (Setting.NAME, *ENTITY)
-_OUTSIDE_CONFIGURATIONS = (DescriptorType.ENTITY, DescriptorType.CONFIGURATION)
+_OUTSIDE_CONFIGURATIONS = frozenset((DescriptorType.ENTITY, DescriptorType.CONFIGURATION))
+_NAME, _SET_STREAM_INFO = Setting.NAME, int(AemCommand.SET_STREAM_INFO)
+_AVB_INTERFACE = DescriptorType.AVB_INTERFACE
 
 _PAYLOAD_SETTINGS: dict[type[object], tuple[Setting, str]] = {
     aem.Configuration: (Setting.CONFIGURATION, "configuration_index"),
@@ -56,6 +58,7 @@ _PAYLOAD_SETTINGS: dict[type[object], tuple[Setting, str]] = {
     aem.ControlValues: (Setting.CONTROL, "values"),
     aem.MaxTransitTime: (Setting.PRESENTATION_TIME, "max_transit_time"),
 }
+_WITH_SETTINGS = {*_PAYLOAD_SETTINGS, aem.Name, aem.StreamInfo}
 _DESCRIPTOR_SETTINGS: dict[type[object], tuple[tuple[Setting, str], ...]] = {
     EntityDescriptor: (
         (Setting.CONFIGURATION, "current_configuration"),
@@ -66,7 +69,7 @@ _DESCRIPTOR_SETTINGS: dict[type[object], tuple[tuple[Setting, str], ...]] = {
     descriptors.AudioUnitDescriptor: ((Setting.SAMPLING_RATE, "current_sampling_rate"),),
     descriptors.ClockDomainDescriptor: ((Setting.CLOCK_SOURCE, "clock_source_index"),),
 }
-_STATES = (aem.StreamInfo, aem.Counters, aem.AvbInfo, aem.AsPath)
+_STATES = aem.StreamInfo, aem.Counters, aem.AvbInfo, aem.AsPath
 SETS = [command for command in AemCommand if command.name.startswith(("SET_", "INCREMENT_", "DECREMENT_"))]
 
 
@@ -79,10 +82,21 @@ class DescriptorRead(Event):
     configuration_index: int
     key: tuple[int, int, int]  # where `EntityModel.descriptors` keeps it
     before: Fact[Descriptor] | None  # the last reading of it since the entity started
+    model: "EntityModel"
 
     @property
     def repeats(self) -> bool:
         return True
+
+
+class DescriptorFound(DescriptorRead):
+    """Its first reading since the entity started."""
+
+
+class DescriptorReread(DescriptorRead):
+    """Any later one."""
+
+    before: Fact[Descriptor]
 
 
 class Misread(Event):
@@ -246,7 +260,8 @@ class Models:
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
         self.of = bus.per_entity(EntityModel, EntityModel.size)
-        bus.on(Report, self._reported)
+        bus.on(Report, self._read, [AemCommand.READ_DESCRIPTOR])
+        bus.on(Report, self._reported, set(AemCommand) - {AemCommand.READ_DESCRIPTOR})
         bus.on(AecpCommand, self._asked, SETS)
         bus.on(Restarted, self._restarted)
 
@@ -264,23 +279,18 @@ class Models:
             return
         if type(event.pdu) is AemPdu and event.pdu.cr:
             return
-        if type(payload) is aem.ReadDescriptorResponse:
-            descriptor = payload.descriptor
-            if not isinstance(descriptor, Partial):
-                self._read(event, model, payload.configuration_index, descriptor)
-            return
         # Padding that the sender counted as payload would pass for a control's value.
-        if not (event.pdu.problems and isinstance(payload, aem.ControlValues)):
+        if type(payload) in _WITH_SETTINGS and not (event.pdu.problems and isinstance(payload, aem.ControlValues)):
             for setting, type_, index, value in settings_in(payload, model.configuration):
                 known = model.settings.get((setting, type_, index))
                 if known is None or known.value != value:
                     self._announce(event, model, (setting, type_, index), value)
                 self._set(event, model, (setting, type_, index), value)
-        if isinstance(payload, _STATES) and event.topic != AemCommand.SET_STREAM_INFO:
-            type_ = getattr(payload, "descriptor_type", DescriptorType.AVB_INTERFACE)
+        if isinstance(payload, _STATES) and event.topic != _SET_STREAM_INFO:
+            type_ = getattr(payload, "descriptor_type", _AVB_INTERFACE)
             key = type(payload), type_, payload.descriptor_index
             before = model.states.get(key)
-            if before and before.value != payload:
+            if before and before.value is not payload and before.value != payload:
                 self._bus.emit(StateChanged(event.entity, event.frame, event.topic, event, Place(*key[1:]), before))
             if before or self._bus.has_share(model.states, MAX_DESCRIPTORS, "states of one entity"):
                 model.states[key] = Fact(payload, event.frame, self._bus.now)
@@ -305,7 +315,13 @@ class Models:
             evidence = event.evidence if commanded else ()
             self._bus.emit(InForce(event.entity, event.frame, key[0], descriptor, value, commanded, evidence))
 
-    def _read(self, event: Report, model: EntityModel, configuration: int, descriptor: Descriptor) -> None:
+    def _read(self, event: Report) -> None:
+        payload, pdu, model, bus = event.payload, event.pdu, self.of[event.entity], self._bus
+        if event.status or type(payload) is not aem.ReadDescriptorResponse or type(pdu) is not AemPdu or pdu.cr:
+            return
+        configuration, descriptor = payload.configuration_index, payload.descriptor
+        if isinstance(descriptor, Partial):
+            return
         type_, index = descriptor.descriptor_type, descriptor.descriptor_index
         outside, asked = type_ in _OUTSIDE_CONFIGURATIONS, event.asked
         if type(asked) is aem.ReadDescriptorCommand and (
@@ -319,34 +335,44 @@ class Models:
             self._presume(model, index if outside else configuration)
         configuration = 0 if outside else configuration
         key = configuration, type_, index
-        before = model.descriptors.get(key)
-        self._bus.emit(DescriptorRead(event.entity, event.frame, type_, descriptor, configuration, key, before))
-        if not before and not self._bus.has_share(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
-            return
-        fact = model.descriptors[key] = Fact(descriptor, event.frame, self._bus.now)
-        if type(descriptor) is EntityDescriptor and not index:
-            model.entity, model.configurations = descriptor, descriptor.configurations_count
+        if (before := model.descriptors.get(key)) is not None:
+            bus.emit(DescriptorReread(event.entity, event.frame, type_, descriptor, configuration, key, before, model))
+        else:
+            bus.emit(DescriptorFound(event.entity, event.frame, type_, descriptor, configuration, key, None, model))
+            if not bus.has_share(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
+                return
+        fact = model.descriptors[key] = Fact(descriptor, event.frame, bus.now)
         current = outside or configuration == model.configuration
-        for setting, name in _DESCRIPTOR_SETTINGS.get(type(descriptor), ()):
-            value = getattr(descriptor, name)
-            known = model.settings.get((setting, type_, index)) if current else None
+        if type(descriptor) in _DESCRIPTOR_SETTINGS:
+            self._take_settings(event, model, fact, before, current)
+        if current and (name := getattr(descriptor, "object_name", None)) is not None:
+            self._set(event, model, (_NAME, type_, index), name)
+
+    def _take_settings(
+        self, event: Report, model: EntityModel, fact: Fact[Descriptor], before: Fact[Descriptor] | None, current: bool
+    ) -> None:
+        descriptor = fact.value
+        if type(descriptor) is EntityDescriptor and not descriptor.descriptor_index:
+            model.entity, model.configurations = descriptor, descriptor.configurations_count
+        for setting, name in _DESCRIPTOR_SETTINGS[type(descriptor)]:
+            key, value = (setting, descriptor.descriptor_type, descriptor.descriptor_index), getattr(descriptor, name)
+            known = model.settings.get(key) if current else None
             if before is None or value != (known.value if known else getattr(before.value, name)):
                 self._bus.emit(InForce(event.entity, event.frame, setting, fact, value))
             if current:
-                self._set(event, model, (setting, type_, index), value)
-        if current and isinstance(descriptor, descriptors.NamedDescriptor):
-            self._set(event, model, (Setting.NAME, type_, index), descriptor.object_name)
+                self._set(event, model, key, value)
 
     def _set(self, event: Report, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
-        before, setting = model.settings.get(key), key[0]
-        if before is None and not self._bus.has_share(model.settings, MAX_DESCRIPTORS, "settings of one entity"):
-            return
-        if before is not None and before.value != value:
+        before = model.settings.get(key)
+        if before is None:
+            if not self._bus.has_share(model.settings, MAX_DESCRIPTORS, "settings of one entity"):
+                return
+        elif before.value != value:
             if event.asked_at < before.time and event.topic not in SETS:
                 model.unsettled.add(key)  # a slow answer may have been drawn up before the last change
                 return
             place, explained = Place(*key[1:]), key in model.unsettled
-            self._bus.emit(Changed(event.entity, event.frame, setting, event, place, before, value, explained))
+            self._bus.emit(Changed(event.entity, event.frame, key[0], event, place, before, value, explained))
         if model.saved:
             self._recall(event, model, key, value)
         if event.pdu.u:

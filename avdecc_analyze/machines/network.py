@@ -1,6 +1,6 @@
 """All machines, wired together, and the clock that drives them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from avdecc_analyze.capture.items import AVTP, GPTP, MSRP, MVRP, Blackout, Frame, Item, StreamRun
@@ -37,7 +37,7 @@ from avdecc_analyze.machines.visibility import Visibility
 from avdecc_analyze.machines.wire import Malformed
 from avdecc_analyze.protocol.acmp import Acmpdu
 from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.aecp import Aecpdu
+from avdecc_analyze.protocol.aecp import Aecpdu, AemPdu
 from avdecc_analyze.protocol.codec import Decoder, Pdu
 from avdecc_analyze.protocol.enums import AdpMessage, AemCommand, Subtype
 from avdecc_analyze.protocol.records import Partial, field_of
@@ -63,7 +63,7 @@ class Network:
         Editions(bus, self.directory, profiles or {})
         self.models = Models(bus)
         self.trees = Trees(bus, self.models)
-        self.blueprints = Blueprints(bus, self.models)
+        self.blueprints = Blueprints(bus)
         self.mappings = Mappings(bus, self.trees)
         self.ownership = Ownership(bus)
         self.registrations = Registrations(bus, self.visibility)
@@ -80,6 +80,7 @@ class Network:
         self.crosschecks = Crosschecks(self)
         self._takers: dict[type[object], Callable[[Frame, Any], Entity]] = {
             **dict.fromkeys((Aecpdu, *Aecpdu.__subclasses__()), self._aecp.take),
+            AemPdu: self._aecp.take_aem,
             Adpdu: self.discovery.take,
             Acmpdu: self._acmp.take,
             Partial: self._cut,
@@ -101,43 +102,40 @@ class Network:
 
     def take(self, item: Item) -> Pdu | None:
         """Take in the next item of a source. Return its PDU, if it is AVDECC and not a copy."""
-        try:
-            if type(item) is Frame:
-                if item.copy_of:
-                    self.visibility.saw_copy(item.source)
-                    return None
-                bus, time = self.bus, item.time + self._offset
-                if bus.timers and bus.now <= time <= bus.timers[0][0]:  # as _advance would, without the call
+        return self.take_all((item,))
+
+    def take_all(self, items: Iterable[Item]) -> Pdu | None:
+        """Take in the items of a source. Return the last PDU that was taken in."""
+        bus, timers, decode, takers = self.bus, self.bus.timers, self.decode, self._takers
+        pdu = None
+        for item in items:
+            try:
+                if type(item) is not Frame or item.copy_of:
+                    self._take_other(item)
+                    continue
+                time = item.time + self._offset
+                if timers and bus.now <= time <= timers[0][0]:  # as _advance would, without the call
                     bus.now = time
                 else:
                     self._advance(item.time)
-                if len(bus.timers) >= MAX_TIMERS or (bus.effort > EFFORT_GRACE and self._overworked(item)):
+                if len(timers) >= MAX_TIMERS or (bus.effort > EFFORT_GRACE and self._overworked(item)):
                     self._pass_over()
                 elif item.ethertype == AVTP and (data := item.payload) and data[0] in _AVDECC:
-                    pdu = self.decode(data, item.missing)
-                    sender = self._takers[type(pdu)](item, pdu)
+                    pdu = decode(data, item.missing)
+                    sender = takers[type(pdu)](item, pdu)
                     if pdu.problems:
                         self._malformed(sender, item, pdu)
-                    return pdu
                 elif other := self._others.get(item.ethertype):
                     other(item)
-            elif isinstance(item, Blackout):
-                self.visibility.saw_blackout(item.start + self._offset, item.end + self._offset)
-            elif isinstance(item, StreamRun):
-                self._advance(item.first.time)
-                if len(self.bus.timers) >= MAX_TIMERS:
-                    self._pass_over()
-                else:
-                    self.streams.take(item, self._offset)
-            else:
-                self._advance(item.time)
-        except DirectoryFullError:
-            self.visibility.saw_blackout(self.now, self.now + SECOND)
-        except (OSError, MemoryError):  # machines do no I/O: it is a listener's, such as a closed pipe
-            raise
-        except Exception as error:
-            self._fail(item, error)
-        return None
+            except DirectoryFullError:
+                pdu = None
+                self.visibility.saw_blackout(self.now, self.now + SECOND)
+            except (OSError, MemoryError):  # machines do no I/O: it is a listener's, such as a closed pipe
+                raise
+            except Exception as error:
+                pdu = None
+                self._fail(item, error)
+        return pdu
 
     def warnings(self) -> list[str]:
         """What was not followed, a line each."""
@@ -146,6 +144,20 @@ class Network:
             others = f", and {self._failures - 1:,} more times" if self._failures > 1 else ""
             lines.append(f"the replay failed {self._failure}{others}; {OUR_FAULT}")
         return lines
+
+    def _take_other(self, item: Item) -> None:
+        if isinstance(item, StreamRun):
+            self._advance(item.first.time)
+            if len(self.bus.timers) >= MAX_TIMERS:
+                self._pass_over()
+            else:
+                self.streams.take(item, self._offset)
+        elif isinstance(item, Frame):
+            self.visibility.saw_copy(item.source)
+        elif isinstance(item, Blackout):
+            self.visibility.saw_blackout(item.start + self._offset, item.end + self._offset)
+        else:
+            self._advance(item.time)
 
     def _overworked(self, frame: Frame) -> bool:
         """Write off what the frames since the last time allow. What they do not use is not saved up."""

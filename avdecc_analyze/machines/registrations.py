@@ -1,6 +1,7 @@
 """Registered controllers: the sequence of their notifications, and the entity's monitoring of them."""
 
 from enum import StrEnum
+from operator import attrgetter
 
 from msgspec import Struct, field
 
@@ -26,8 +27,10 @@ MONITOR_SLACK = 2 * SECOND
 _WHAT = "controllers registered with one entity"
 _TIME_LIMIT = 300 * SECOND
 _BURST = 20 * MILLISECOND  # in which the copies of one notification go out
-_REGISTER = AemCommand.REGISTER_UNSOLICITED_NOTIFICATION
-_DEREGISTER = AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION
+_REGISTER = int(AemCommand.REGISTER_UNSOLICITED_NOTIFICATION)
+_DEREGISTER = int(AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION)
+_IDENTIFY = int(AemCommand.IDENTIFY_NOTIFICATION)
+_value = attrgetter("value")
 
 Subject = tuple[int, int | None, int | None]  # a notification's command_type, descriptor_type and descriptor_index
 
@@ -89,7 +92,7 @@ class Registration(Struct, eq=False):
 
     def continues(self, sequence_id: int) -> bool:
         """Whether a number follows the last of either kind: that MVU counts apart is known from one source only."""
-        return (sequence_id - 1) % 2**16 in [last.value for last in self.sequences.values()]
+        return (sequence_id - 1) % 2**16 in map(_value, self.sequences.values())
 
 
 class Notified(Event):
@@ -183,7 +186,7 @@ class Registrations:
 
     def find(self, entity: Entity, controller: int, mac: bytes | None, port: bytes | None) -> Registration | None:
         for entry in self.of[entity].get(controller, ()):
-            if (mac is None or entry.mac in (mac, None)) and port in (entry.port, None):
+            if (entry.mac == mac or mac is None or entry.mac is None) and (entry.port == port or port is None):
                 return entry
         return None
 
@@ -253,7 +256,7 @@ class Registrations:
             entry.check = None
 
     def _notified(self, event: Notification) -> None:
-        if event.topic == AemCommand.IDENTIFY_NOTIFICATION:
+        if event.topic == _IDENTIFY:
             return
         pdu, frame, entry, now = event.pdu, event.frame, self._entry(event), self._bus.now
         subject = subject_of(pdu)
@@ -261,12 +264,8 @@ class Registrations:
         self._bus.emit(notified)
         self._compare(notified)
         last, counted = entry.sequences.get(type(pdu)), Fact(pdu.sequence_id, frame, now)
-        if (
-            last
-            and not entry.renewed
-            and not entry.continues(pdu.sequence_id)
-            and 1 < (pdu.sequence_id - last.value) % 2**16 < 2**15
-        ):
+        skips = last is not None and 1 < (pdu.sequence_id - last.value) % 2**16 < 2**15
+        if skips and not entry.renewed and not entry.continues(pdu.sequence_id):
             self._visibility.saw_loss()
         if entry.renewed:
             entry.sequences.clear()

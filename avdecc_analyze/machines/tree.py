@@ -10,7 +10,7 @@ from avdecc_analyze.machines.bus import Bus, Event, Needs
 from avdecc_analyze.machines.discovery import Restarted
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.fact import Fact
-from avdecc_analyze.machines.model import MAX_DESCRIPTORS, DescriptorRead, Models
+from avdecc_analyze.machines.model import MAX_DESCRIPTORS, DescriptorFound, Models
 from avdecc_analyze.protocol.descriptors import ConfigurationDescriptor, Descriptor, StreamPortDescriptor
 from avdecc_analyze.protocol.enums import DescriptorType as T
 
@@ -70,6 +70,7 @@ _OFFSPRING: dict[int, list[int]] = {
     for parent in (T.CONFIGURATION, *_PARENTS)
 }
 PARENT_TYPES = frozenset(parent for parent, children in _OFFSPRING.items() if children)
+_ENTITY, _CONFIGURATION = int(T.ENTITY), int(T.CONFIGURATION)
 _start = attrgetter("indices.start")
 
 
@@ -83,7 +84,19 @@ class Claim(NamedTuple):
 class Tree:
     """One configuration, as each of its descriptors was first read."""
 
-    __slots__ = ("_adopted", "_read", "_unbroken", "claims", "complete", "counts", "extent", "index", "root")
+    __slots__ = (
+        "_adopted",
+        "_read",
+        "_settled",
+        "_unbroken",
+        "claims",
+        "complete",
+        "counts",
+        "extent",
+        "index",
+        "just_settled",
+        "root",
+    )
 
     def __init__(self, index: int) -> None:
         self.index = index
@@ -92,6 +105,8 @@ class Tree:
         self.claims: defaultdict[int, list[Claim]] = defaultdict(list)  # of parents other than the root, by base
         self.extent: dict[int, int] = {}  # one more than the highest index announced
         self.complete: set[int] = set()  # the types of which every announced descriptor has been read
+        self.just_settled: list[int] = []  # the types whose count became known when the latest was complete
+        self._settled: set[int] = set()  # all whose count is known
         self._read: defaultdict[int, dict[int, Fact[Descriptor]]] = defaultdict(dict)
         self._unbroken: dict[int, int] = {}  # how many have been read from index 0 without a gap
         self._adopted: set[tuple[int, int]] = set()  # the stream ports whose medium is known
@@ -102,20 +117,15 @@ class Tree:
 
     def all(self, kind: type[D], *types: int) -> list[Fact[D]]:
         """The announced descriptors of these types that have been read from index 0 on: all, if they are complete."""
-        return [
-            fact
-            for type_ in types
-            for index in range(min(self._unbroken.get(type_, 0), self.extent.get(type_, 0)))
-            if (fact := self.get(kind, type_, index))
-        ]
+        facts: list[Fact[Descriptor]] = []
+        for type_ in types:
+            if count := min(self._unbroken.get(type_, 0), self.extent.get(type_, 0)):
+                facts += map(self._read[type_].__getitem__, range(count))
+        return [fact for fact in facts if isinstance(fact.value, kind)]  # type: ignore[misc]
 
     def count(self, type_: int) -> int | None:
         """How many descriptors of a type are announced; None until all that could announce one have been read."""
-        return self.extent.get(type_, 0) if type_ in _PARENTS and _PARENTS[type_] <= self.complete else None
-
-    def settled_by(self, type_: int) -> list[int]:
-        """The types whose count became known when this one, the latest, was complete."""
-        return [child for child in _OFFSPRING[type_] if _PARENTS[child] <= self.complete]
+        return self.extent.get(type_, 0) if type_ in self._settled else None
 
     def parent(self, type_: int, index: int) -> Fact[Descriptor] | None:
         """The descriptor that announces this one."""
@@ -137,16 +147,17 @@ class Tree:
         if descriptor.descriptor_index in read:
             return
         read[descriptor.descriptor_index] = fact
-        if isinstance(descriptor, ConfigurationDescriptor):
+        if type(descriptor) is ConfigurationDescriptor:
             self.root = Fact(descriptor, fact.frame, fact.time)
             self.counts = {each.descriptor_type: each.count for each in descriptor.descriptor_counts}
             for counted, count in self.counts.items():
                 self.extent[counted] = max(count, self.extent.get(counted, 0))
             yield from self._finish(type_)
             return
-        self._announce(fact, _CHILDREN.get(type_, {}))
-        if isinstance(descriptor, StreamPortDescriptor):
-            self._adopt(fact)
+        if type_ in _CHILDREN:
+            self._announce(fact, _CHILDREN[type_])
+            if type(descriptor) is StreamPortDescriptor:
+                self._adopt(fact)
         unbroken = self._unbroken.get(type_, 0)
         while unbroken in read:
             unbroken += 1
@@ -169,16 +180,18 @@ class Tree:
             self._announce(port, _MEDIA[medium])
 
     def _all_read(self, type_: int) -> bool:
-        settled = type_ in _PARENTS and _PARENTS[type_] <= self.complete and type_ not in self.complete
-        return settled and self._unbroken.get(type_, 0) >= self.extent.get(type_, 0)
+        enough = self._unbroken.get(type_, 0) >= self.extent.get(type_, 0)
+        return enough and type_ in self._settled and type_ not in self.complete
 
     def _finish(self, type_: int) -> Iterator[int]:
         if type_ in STREAM_PORTS:  # some may have been read before their unit
             for port in self.all(StreamPortDescriptor, type_):
                 self._adopt(port, T.AUDIO_UNIT)
         self.complete.add(type_)
+        settled = self.just_settled = [child for child in _OFFSPRING[type_] if _PARENTS[child] <= self.complete]
+        self._settled.update(settled)
         yield type_
-        for child in _OFFSPRING[type_]:
+        for child in settled:
             if self._all_read(child):
                 yield from self._finish(child)
 
@@ -212,7 +225,7 @@ class Trees:
         self._models = models
         self.of = bus.per_entity(dict[int, Tree])
         self._since = bus.per_entity(lambda: bus.now)
-        bus.on(DescriptorRead, self._read)
+        bus.on(DescriptorFound, self._read)
         bus.on(Restarted, self._restarted)
 
     def get(self, entity: Entity, configuration: int | None) -> Tree | None:
@@ -230,14 +243,12 @@ class Trees:
         whole = count and all(index in trees and trees[index].complete.issuperset(types) for index in range(count))
         return [trees[index] for index in range(count)] if whole else None
 
-    def _read(self, event: DescriptorRead) -> None:
-        if event.before:
-            return
+    def _read(self, event: DescriptorFound) -> None:
         entity, descriptor, bus = event.entity, event.descriptor, self._bus
         type_, trees, since = descriptor.descriptor_type, self.of[entity], self._since[entity]
-        if type_ == T.ENTITY or bus.full or len(self._models.of[entity].descriptors) >= MAX_DESCRIPTORS:
+        if type_ == _ENTITY or bus.full or len(event.model.descriptors) >= MAX_DESCRIPTORS:
             return
-        index = descriptor.descriptor_index if type_ == T.CONFIGURATION else event.configuration_index
+        index = descriptor.descriptor_index if type_ == _CONFIGURATION else event.configuration_index
         if index not in trees:
             if not bus.has_room(trees, MAX_CONFIGURATIONS, "configurations of one entity"):
                 return

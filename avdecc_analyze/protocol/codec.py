@@ -90,7 +90,7 @@ class Decoder:
         `data` may end in padding. `missing` is how many bytes of the frame the capture's snap length cut off.
         """
         seen = self._bodies.get(data[:4] + data[_BODY:])
-        if seen is not None and len(data) >= _BODY:
+        if seen is not None:
             target, controller, sequence_id = _addressing(data, 4)
             return replace(seen, target_entity_id=target, controller_entity_id=controller, sequence_id=sequence_id)
         size = len(data)
@@ -99,7 +99,7 @@ class Decoder:
             if not _BODY <= end <= size:
                 return self._read(data, missing)
             pdu = self._read(data, missing) if end == size else self.decode(data[:end])
-            if not isinstance(pdu, Partial):
+            if size > _BODY and not isinstance(pdu, Partial):  # the key of an empty body would match a cut header
                 if len(self._bodies) >= CACHE_LIMIT:
                     self._bodies.clear()
                 if size - end < _MOST_PADDING and not any(data[end:]):  # other padding would never be seen again

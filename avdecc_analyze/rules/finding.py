@@ -1,6 +1,7 @@
 """A finding, as the user gets it."""
 
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -45,4 +46,9 @@ class Case(Struct, gc=False):
 def iso_time(nanoseconds: int) -> str:
     """Write a time as ISO 8601 in UTC, to the nanosecond."""
     seconds, fraction = divmod(nanoseconds, SECOND)
-    return f"{(_EPOCH + timedelta(seconds=seconds)).isoformat()[:19]}.{fraction:09d}Z"
+    return f"{_iso_second(seconds)}.{fraction:09d}Z"
+
+
+@lru_cache(1)
+def _iso_second(seconds: int) -> str:
+    return (_EPOCH + timedelta(seconds=seconds)).isoformat()[:19]

@@ -1,9 +1,11 @@
 """Runs the rules on the events, and keeps count of which were exercised."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cache
+import sys
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
 from types import CodeType, FunctionType
+
+from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.bus import Event, Handler, Route
@@ -13,8 +15,7 @@ from avdecc_analyze.rules.ledger import Ledger
 from avdecc_analyze.rules.rule import Rule
 
 
-@dataclass(slots=True)
-class Crash:
+class Crash(Struct):
     """A rule that raised: our fault, not a device's. The rule is not run again."""
 
     rule: Rule
@@ -23,12 +24,13 @@ class Crash:
 
 
 # A loop over the checks would call another function each time round, which CPython cannot specialise. So they are
-# written out, with a call site for each.
+# written out, with a call site for each. Compiling costs start-up time, so a long list becomes a chain of short ones.
+_MOST_WRITTEN_OUT = 6
 _ONE_CHECK = """
     try:
         verdict = check_{0}(event, network)
-    except Exception as error:
-        retire(rule_{0}, event.frame, error)
+    except Exception:
+        retire(rule_{0}, event.frame, exception())
     else:
         if verdict is not None:
             if verdict is True:
@@ -42,9 +44,8 @@ _ONE_CHECK = """
 def _hearing(checks: int) -> CodeType:
     """The code of a function that runs this many checks on an event. Its globals say which."""
     body = "".join(map(_ONE_CHECK.format, range(checks)))
-    module = compile(
-        f"def hear(event):\n    passed = exercised{body}\n    met[event.entity] |= passed", "<judge>", "exec"
-    )
+    source = f"def hear(event):\n    passed = exercised{body}\n    met[event.entity] |= passed\n    then(event)"
+    module = compile(source, "<judge>", "exec")
     return next(each for each in module.co_consts if isinstance(each, CodeType))
 
 
@@ -59,34 +60,39 @@ class Judge:
         self._bits = {rule: 1 << position for position, rule in enumerate(self.rules)}
         self._met = network.bus.on_record(int)  # the bits of the rules that each entity met
         self._of_kind: dict[type[Event], tuple[list[Rule], int]] = {}
-        self._hearings: dict[tuple[tuple[Rule, ...], int], Handler] = {}
-        network.bus.observe(self._handler_for)
+        self._rules_in = lru_cache(64)(lambda met: frozenset(rule for rule, bit in self._bits.items() if met & bit))
+        network.bus.observe(self)
         ledger.on_crash = self._retire
 
-    def passed(self, entity: Entity) -> set[Rule]:
+    def passed(self, entity: Entity) -> frozenset[Rule]:
         """The rules that the entity met at least once."""
-        met = self._met.get(entity, 0)
-        return {rule for rule, bit in self._bits.items() if met & bit}
+        return self._rules_in(self._met.get(entity, 0))
 
-    def _handler_for(self, route: Route) -> Handler | None:
+    def examines(self, route: Route) -> bool:
+        return bool(self._running(route))
+
+    def handler_for(self, route: Route, then: Handler) -> Handler:
+        rules, exercised = self._running(route), self._of_kind[route[0]][1]
+        for first in reversed(range(0, len(rules) or bool(exercised), _MOST_WRITTEN_OUT)):
+            then = self._write_out(rules[first : first + _MOST_WRITTEN_OUT], exercised, then)
+        return then
+
+    def _running(self, route: Route) -> list[Rule]:
         kind, topic, editions = route
         if kind not in self._of_kind:
-            exercised = sum(bit for rule, bit in self._bits.items() if issubclass(kind, rule.passes_on))
-            self._of_kind[kind] = [rule for rule in self.rules if issubclass(kind, rule.events)], exercised
-        candidates, exercised = self._of_kind[kind]
+            bases = set(kind.__mro__)
+            exercised = sum(bit for rule, bit in self._bits.items() if not bases.isdisjoint(rule.passes_on))
+            self._of_kind[kind] = [rule for rule in self.rules if not bases.isdisjoint(rule.events)], exercised
         crashed = {crash.rule for crash in self.crashes}
-        rules = [r for r in candidates if (not r.topics or topic in r.topics) and r.profiles & editions]
-        key = tuple(rule for rule in rules if rule not in crashed), exercised
-        if any(key) and key not in self._hearings:
-            self._hearings[key] = self._write_out(*key)
-        return self._hearings.get(key)
+        rules = [r for r in self._of_kind[kind][0] if (not r.topics or topic in r.topics) and r.profiles & editions]
+        return [rule for rule in rules if rule not in crashed]
 
-    def _write_out(self, running: tuple[Rule, ...], exercised: int) -> Handler:
+    def _write_out(self, rules: Sequence[Rule], exercised: int, then: Handler) -> Handler:
         names: dict[str, object] = {"network": self._network, "add": self._ledger.add, "retire": self._retire}
-        names |= {"met": self._met, "exercised": exercised}
-        for position, rule in enumerate(running):
+        names |= {"met": self._met, "exercised": exercised, "then": then, "exception": sys.exception}
+        for position, rule in enumerate(rules):
             names |= {f"check_{position}": rule.check, f"rule_{position}": rule, f"bit_{position}": self._bits[rule]}
-        return FunctionType(_hearing(len(running)).replace(), names)  # a copy, to be specialised on its own
+        return FunctionType(_hearing(len(rules)).replace(), names)  # a copy, to be specialised on its own
 
     def _retire(self, rule: Rule, frame: Frame, error: Exception) -> None:
         if isinstance(error, MemoryError):

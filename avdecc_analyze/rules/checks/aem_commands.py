@@ -263,11 +263,11 @@ def aem_response_target(event: Report | MvuReport, _: Network) -> Verdict:
 
     Fix: copy descriptor_type, descriptor_index and any name_index or map_index from the command.
     """
-    asked, answer = event.asked, event.payload
-    if event.status or asked is None:
-        return None
-    if type(answer) is aem.ReadDescriptorResponse:
+    if type(event.payload) is aem.ReadDescriptorResponse:
         return None  # judged with the descriptors
+    asked, answer = event.asked, event.payload
+    if asked is None or event.status:
+        return None
     if (  # most traffic, so without the table
         type(asked) is aem.DescriptorRef
         and isinstance(answer, aem.DescriptorRef)

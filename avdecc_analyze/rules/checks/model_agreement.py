@@ -9,7 +9,7 @@ from avdecc_analyze.machines.aecp import Refusal, Report
 from avdecc_analyze.machines.blueprints import static_differences
 from avdecc_analyze.machines.directory import NO_ID
 from avdecc_analyze.machines.fact import Fact
-from avdecc_analyze.machines.model import ENTITY, DescriptorRead, Misread, Setting
+from avdecc_analyze.machines.model import ENTITY, DescriptorFound, DescriptorRead, DescriptorReread, Misread, Setting
 from avdecc_analyze.machines.network import Network
 from avdecc_analyze.machines.profile import MILAN
 from avdecc_analyze.machines.tree import STREAM_PORTS, STREAMS
@@ -181,7 +181,7 @@ def descriptor_unannounced(event: DescriptorRead, network: Network) -> Verdict:
     Fix: correct the count, or answer NO_SUCH_DESCRIPTOR beyond it.
     """
     configuration, type_, index = event.key
-    model, tree = network.models.of[event.entity], network.trees.get(event.entity, configuration)
+    model, tree = event.model, network.trees.of[event.entity].get(configuration)
     if tree is not None and index < tree.extent.get(type_, 0) and configuration < model.configurations:
         return PASS
     witness: Fact[object] | None
@@ -234,7 +234,7 @@ def _names_no_source(asked: object, domain: Fact[Descriptor]) -> bool:
 
 
 @rule(ERROR, "Milan 2019 6.1; AVDECC clarifications 2016 5.4")
-def descriptor_changed(event: DescriptorRead, _: Network) -> Verdict:
+def descriptor_changed(event: DescriptorReread, _: Network) -> Verdict:
     """The static fields of a descriptor stay the same while the entity is online.
 
     Controllers read them once, and nothing tells them of a change. It is an error for a Milan device whose adverts show
@@ -243,8 +243,6 @@ def descriptor_changed(event: DescriptorRead, _: Network) -> Verdict:
     Fix: describe each variant as a configuration, or depart and come back with another entity_model_id.
     """
     before = event.before
-    if before is None:
-        return None
     names = static_differences(before.value, event.descriptor)
     if not names:
         return PASS
@@ -260,14 +258,14 @@ def _values(descriptor: Descriptor, names: list[str]) -> str:
 
 
 @rule(WARNING, "Milan 2019 6.1; AVDECC clarifications 2016 5.4")
-def model_id_reused(event: DescriptorRead, network: Network) -> Verdict:
+def model_id_reused(event: DescriptorFound, network: Network) -> Verdict:
     """One entity_model_id stands for one static model, across restarts and across entities.
 
     A controller that has cached the model under the ID does not read it again, and shows the wrong channels.
 
     Fix: change the ID with every change to the static model, and give each product variant its own.
     """
-    first = None if event.before else network.blueprints.first(event)
+    first = network.blueprints.first(event)
     if first is None:
         return None
     owner, before = first

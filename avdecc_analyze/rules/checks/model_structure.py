@@ -102,7 +102,7 @@ def descriptor_numbering(event: TypeRead, _: Network) -> Verdict:
     """
     tree = event.tree
     verdict: Verdict = None
-    for type_ in tree.settled_by(event.topic):
+    for type_ in tree.just_settled:
         covered = tree.counts.get(type_, 0)
         for claim in tree.claims.get(type_, ()):
             if claim.indices.start > covered:
