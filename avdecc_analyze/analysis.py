@@ -4,7 +4,6 @@ import fnmatch
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 
 from avdecc_analyze.capture.items import Source
 from avdecc_analyze.machines.entity import Entity
@@ -54,6 +53,8 @@ def _matching(patterns: Sequence[str]) -> set[str]:
     for pattern in patterns:
         found = fnmatch.filter(catalogue(), pattern) or fnmatch.filter(catalogue(), f"{pattern}-*")
         if not found:
+            from difflib import get_close_matches
+
             close = get_close_matches(pattern, catalogue(), 1)
             raise ValueError(f"no rule is named {pattern}" + (f"; did you mean {close[0]}?" if close else ""))
         names.update(found)

@@ -73,7 +73,7 @@ class PacketChunk:
 
     def records(self, rows: Iterable[int] | None = None) -> list[Record]:
         data, ports = self._data, self._ports
-        starts = self._starts if rows is None else list(map(self._starts.__getitem__, rows))
+        starts = self._starts if rows is None else [self._starts[row] for row in rows]
         heads = map(struct.Struct(self.order + "4x6I").unpack_from, repeat(data), starts)
         return [
             (

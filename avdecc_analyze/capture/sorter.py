@@ -1,7 +1,7 @@
 """Turns records into items: numbers them, takes the link layer off, and sorts control frames from the rest."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import chain, groupby, repeat
 from operator import itemgetter
 from zlib import crc32
@@ -33,6 +33,10 @@ _FEWEST_IN_BURST = 4
 _AVDECC_STARTS = frozenset(AVTP.to_bytes(2) + bytes([subtype]) for subtype in (0xFA, 0xFB, 0xFC))
 _data = itemgetter(2)  # of a record
 _destination, _source, _start, _payload = (itemgetter(slice(*at)) for at in ((6,), (6, 12), (12, 15), (14, None)))
+
+
+def _shifted(rows: list[int] | range, by: int) -> Sequence[int]:
+    return range(rows.start + by, rows.stop + by) if isinstance(rows, range) else [row + by for row in rows]
 
 
 class RecordSource(ABC):
@@ -91,7 +95,7 @@ class _Sorter:
         for at in range(0, len(rows), BATCH):
             some = rows[at : at + BATCH]
             info.frames = first + some[-1]
-            yield self._batch(list(map(first.__add__, some)), chunk.records(some))
+            yield self._batch(_shifted(some, first), chunk.records(some))
         info.frames = first + count - 1
         if latest > self._latest:
             info.last_time = self._latest = latest
@@ -101,7 +105,7 @@ class _Sorter:
         if count >= _FEWEST_IN_BULK:
             self._audio = info.kinds[STREAM] >= BULK_AFTER and (info.kinds[STREAM] - streamed) * 8 >= count
 
-    def _batch(self, numbers: list[int], records: list[Record]) -> list[Item]:
+    def _batch(self, numbers: Sequence[int], records: list[Record]) -> list[Item]:
         items: list[Item] = []
         done = end = 0
         for avdecc, stretch in groupby(map(_AVDECC_STARTS.__contains__, map(_start, map(_data, records)))):
@@ -114,7 +118,7 @@ class _Sorter:
                 done = end if burst else single
         return items + self._sort(numbers[done:], records[done:])
 
-    def _burst(self, numbers: list[int], records: list[Record]) -> list[Frame]:
+    def _burst(self, numbers: Sequence[int], records: list[Record]) -> list[Frame]:
         """Untagged AVDECC, a column at a time. No frames if one of the records needs `_sort` to see to something."""
         times, interfaces, datas, wires, options = zip(*records, strict=True)
         interface, link = interfaces[0], LINKS.get(interfaces[0].link_type)
@@ -139,7 +143,7 @@ class _Sorter:
         self._info.last_time = self._latest = times[-1]
         return frames
 
-    def _sort(self, numbers: list[int], records: list[Record]) -> list[Item]:
+    def _sort(self, numbers: Sequence[int], records: list[Record]) -> list[Item]:
         info, streams, original = self._info, self._streams, self._copies.original
         kinds, runs, latest = info.kinds, streams.runs, self._latest
         items: list[Item] = []

@@ -159,7 +159,7 @@ class Activity:
 
     def _reported(self, event: Report) -> None:
         payload = event.payload
-        if not event.status and isinstance(payload, StreamInfo | Counters):
+        if not event.status and (type(payload) is Counters or type(payload) is StreamInfo):
             streaming = streaming_by(payload)
             if streaming is not None:
                 self.saw_streaming(event.entity, payload.descriptor_index, streaming, event.frame)

@@ -1,6 +1,6 @@
 """AECP: who sent each message, which command each response answers, and what it says."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.bus import Bus, Event, Needs
@@ -28,7 +28,6 @@ TIMEOUT = 250 * MILLISECOND
 ANSWER_WITHIN = 240 * MILLISECOND  # the entity's share of that
 LENGTH_LIMIT = 524
 _PROMPT = 200 * MILLISECOND
-_TYPED = AemPdu, MvuPdu  # the kinds of AECP that have a command_type
 _UNSHOWN_KEPT = 16
 _ADDRESSING = slice(4, 22)  # target, controller and sequence_id: as bytes they make a key that is hashed only once
 _NEVER_UNSOLICITED = {
@@ -134,7 +133,9 @@ class Aecp:
         self._directory = directory
         self._visibility = visibility
         self._exchanges = Exchanges(bus, statistics, self._timed_out, self._unasked)
-        self._known_routine = bus.sated(RoutineResponse)
+        self._idle_commands, self._idle_responses = bus.idle(AecpCommand), bus.idle(RoutineResponse)
+        # Called after each command's event, with its topic. A subscriber to all of them would leave none idle.
+        self.on_command: Callable[[Exchange, Frame, int | None], None] = lambda *_: None
         self._unshown = bus.per_entity(list[Exchange])  # unanswered, before anything showed that an answer would show
 
     def take_aem(self, frame: Frame, pdu: AemPdu) -> Entity:
@@ -159,7 +160,7 @@ class Aecp:
         ):
             return self._response(frame, pdu, key, pdu, True)
         self._exchanges.answer(exchange, frame)
-        if sender not in self._known_routine:
+        if sender not in self._idle_responses.entities or not self._idle_responses.topics:
             bus.emit(RoutineResponse(sender, frame, None, pdu, exchange, bus.now - exchange.waiting_since))
         report = Report(sender, frame, topic, pdu, 0, pdu.payload, own.payload, exchange, exchange.sent_at)
         bus.emit(report)
@@ -184,8 +185,11 @@ class Aecp:
             directory.note_controller(sender)
         target = directory.addressee(pdu.target_entity_id, frame)
         exchange = self._exchanges.command(key, sender, target, frame, pdu, TIMEOUT)
-        kind = AecpCommand if plain and to and not to[0] & 1 else OddCommand
-        self._bus.emit(kind(sender, frame, topic, pdu, exchange))
+        if not plain or not to or to[0] & 1:
+            self._bus.emit(OddCommand(sender, frame, topic, pdu, exchange))
+        elif topic not in self._idle_commands.topics or sender not in self._idle_commands.entities:
+            self._bus.emit(AecpCommand(sender, frame, topic, pdu, exchange))
+        self.on_command(exchange, frame, topic)
         return sender
 
     def _response(self, frame: Frame, pdu: Aecpdu, key: Hashable, typed: AemPdu | MvuPdu | None, plain: bool) -> Entity:
@@ -212,7 +216,11 @@ class Aecp:
             if (path := (command.source, frame.source)) not in self._visibility.paths:
                 self._saw(exchange.commander, path)
             own = exchange.pdu
-            if typed is not None and isinstance(own, _TYPED) and own.command_type == typed.command_type:
+            if (
+                typed is not None
+                and (type(own) is AemPdu or type(own) is MvuPdu)
+                and own.command_type == typed.command_type
+            ):
                 question = None if exchange.stale else own.payload
                 prompt = waited <= _PROMPT and exchange.responses == 1
                 routine = plain and prompt and frame.destination == command.source

@@ -60,11 +60,18 @@ Route = tuple[type[Event], Hashable, int]  # and the editions that are open for 
 class Observer(Protocol):
     """Hears events ahead of the subscribers."""
 
-    def handler_for(self, route: Route, then: Handler) -> Handler:
-        """What should hear the events of a route. It ends by calling `then`."""
+    def ahead_of(self, route: Route, handlers: Sequence[Handler]) -> Sequence[Handler]:
+        """What should hear the events of a route in place of these handlers, which it calls when it is done."""
 
     def examines(self, route: Route) -> bool:
         """Whether more matters of these events than that an entity has had one."""
+
+
+class Idle(Struct):
+    """Events of one kind that would tell nobody anything, and so need not be emitted."""
+
+    topics: set[Hashable]  # that no rule examines and no machine hears,
+    entities: dict[Entity, None]  # from those that have had such an event already
 
 
 def _in_turn(handlers: Sequence[Handler]) -> Handler:
@@ -96,7 +103,7 @@ class Bus:
         self._observers: list[Observer] = []
         self._subscribers: list[tuple[type[Event], Collection[Hashable], Handler]] = []
         self._handlers: dict[type[Event], dict[Hashable, dict[int, Handler]]] = {}  # by the parts of a route
-        self._sated: dict[type[Event], dict[Entity, None]] = {}
+        self._idle: dict[type[Event], Idle] = {}
 
     def on(self, kind: type[E], handler: Callable[[E], None], topics: Collection[Hashable] = ()) -> None:
         """Subscribe to a kind of event and its subclasses, on all topics or on some."""
@@ -111,8 +118,8 @@ class Bus:
     def reroute(self) -> None:
         """Work out anew who hears what."""
         self._handlers.clear()
-        for entities in self._sated.values():
-            entities.clear()
+        for idle in self._idle.values():
+            idle.topics.clear()
 
     def emit(self, event: Event) -> None:
         try:
@@ -121,12 +128,11 @@ class Bus:
             handler = self._gather(type(event), event.topic, event.entity.profile.open)
         handler(event)
 
-    def sated(self, kind: type[Event]) -> Collection[Entity]:
-        """The entities for which one more event of this kind, which has no topics, would tell nobody anything."""
-        if kind not in self._sated:
-            self._sated[kind] = {}
-            self._tables.append(self._sated[kind])
-        return self._sated[kind]
+    def idle(self, kind: type[Event]) -> Idle:
+        """What the machine that emits a very frequent kind of event may leave out. The bus keeps it up to date."""
+        idle = self._idle[kind] = Idle(set(), {})
+        self._tables.append(idle.entities)
+        return idle
 
     def at(self, time: int, action: Callable[..., None], *arguments: Any) -> None:
         """Call the action once that time has passed inside the capture. It checks for itself that it still applies."""
@@ -190,14 +196,15 @@ class Bus:
 
     def _gather(self, kind: type[Event], topic: Hashable, editions: int) -> Handler:
         bases = set(kind.__mro__)
-        handlers = [
+        handlers: Sequence[Handler] = [
             each for base, topics, each in self._subscribers if base in bases and (not topics or topic in topics)
         ]
-        sated = self._sated.get(kind)
-        if sated is not None and not (handlers or any(each.examines((kind, topic, ANY)) for each in self._observers)):
-            handlers = [lambda event: sated.setdefault(event.entity)]
-        handler = _in_turn(handlers)
+        idle = self._idle.get(kind)
+        if idle and not handlers and not any(each.examines((kind, topic, ANY)) for each in self._observers):
+            idle.topics.add(topic)
+            handlers = [lambda event: idle.entities.setdefault(event.entity)]
         for observer in reversed(self._observers):
-            handler = observer.handler_for((kind, topic, editions), handler)
+            handlers = observer.ahead_of((kind, topic, editions), handlers)
+        handler = _in_turn(handlers)
         self._handlers.setdefault(kind, {}).setdefault(topic, {})[editions] = handler
         return handler

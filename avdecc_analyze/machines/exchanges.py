@@ -51,6 +51,7 @@ EXCHANGE = Table(
 )
 
 
+_WAITING, _TIMED_OUT = Stage.WAITING, Stage.TIMED_OUT
 _AFTER_RESPONSE = {stage: EXCHANGE.step(stage, Step.RESPONSE) for stage in Stage}
 
 
@@ -144,6 +145,17 @@ class Unasked(Event):
     pdu: Aecpdu | Acmpdu
 
 
+class _Reviews(dict[int, list[Hashable]]):
+    """The keys of open commands, by the tick in which each falls due. A new tick gets a timer for its end."""
+
+    def __init__(self, bus: Bus, review_all: Callable[[int], None]) -> None:
+        self._bus, self._review_all = bus, review_all
+
+    def __missing__(self, tick: int) -> list[Hashable]:
+        self._bus.at((tick + 1) * _TICK, self._review_all, tick)
+        return self.setdefault(tick, [])
+
+
 class Exchanges:
     """The open commands of one protocol."""
 
@@ -160,7 +172,7 @@ class Exchanges:
         self._unasked = unasked
         self._open: dict[Hashable, Exchange] = {}
         self._early: dict[Hashable, Frame] = {}
-        self._reviews: dict[int, list[Hashable]] = {}  # their keys, by the tick at which each is due
+        self._reviews = _Reviews(bus, self._review_all)
         self._answered: deque[Exchange] = deque()
         self.get = self._open.get
 
@@ -187,7 +199,7 @@ class Exchanges:
             self.answer(exchange, early)
         if len(self._open) < MAX_PENDING or bus.has_room(self._open, MAX_PENDING, "open commands"):
             self._open[key] = exchange
-            self._review_at(now + timeout + SLACK, exchange)
+            self._reviews[(now + timeout + SLACK) // _TICK].append(key)
         return exchange
 
     def response(
@@ -243,14 +255,6 @@ class Exchanges:
             self._statistics[event.entity].unexpected_responses += 1
             self._unasked(event)
 
-    def _review_at(self, time: int, exchange: Exchange) -> None:
-        tick = time // _TICK + 1
-        if due := self._reviews.get(tick):
-            due.append(exchange.key)
-        else:
-            self._reviews[tick] = [exchange.key]
-            self._bus.at(tick * _TICK, self._review_all, tick)
-
     def _review_all(self, tick: int) -> None:
         for exchange in filter(None, map(self._open.get, self._reviews.pop(tick))):
             self._review(exchange)
@@ -258,16 +262,16 @@ class Exchanges:
     def _review(self, exchange: Exchange) -> None:
         bus = self._bus
         due = max(exchange.last_sent_at, exchange.waiting_since) + exchange.timeout + SLACK
-        if exchange.stage is Stage.WAITING and due <= bus.now:
+        if exchange.stage is _WAITING and due <= bus.now:
             exchange.stage = EXCHANGE.step(exchange.stage, Step.TIMEOUT)
             if not exchange.reported:
                 exchange.reported = True
                 exchange.statistics.timeouts += 1
                 self._timed_out(exchange)
-        if exchange.stage is Stage.TIMED_OUT:
+        if exchange.stage is _TIMED_OUT:
             due += _LINGER
         if due > bus.now:
-            self._review_at(due, exchange)
+            self._reviews[due // _TICK].append(exchange.key)
         else:
             del self._open[exchange.key]
             if exchange.shown and not exchange.response and len(exchange.attempts) == 1:

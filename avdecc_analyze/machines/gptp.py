@@ -1,7 +1,5 @@
 """Grandmasters: the one that each port announces, and the one that each entity says it follows."""
 
-from typing import NamedTuple
-
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
@@ -19,7 +17,7 @@ from avdecc_analyze.protocol.enums import AemCommand
 RECEIPT_TIMEOUT = 3 * SECOND  # three Announce intervals
 
 
-class Clock(NamedTuple):
+class Clock(Struct, frozen=True, gc=False):
     grandmaster: int
     domain: int
 

@@ -1,6 +1,9 @@
 """The audio mappings of each stream port: static ones from AUDIO_MAP, dynamic ones from the three mapping commands."""
 
 from collections.abc import Collection, Iterable
+from functools import lru_cache
+from itertools import starmap
+from operator import attrgetter
 from typing import NamedTuple
 
 from avdecc_analyze.machines.aecp import AecpCommand, Report
@@ -35,11 +38,12 @@ class Mapping(NamedTuple):
         return self[2:] if port_type == DescriptorType.STREAM_PORT_INPUT else self[:2]
 
 
+_mapping = lru_cache(1024)(Mapping)  # which is quicker than making one
+_fields = attrgetter(*(f"mapping_{name}" for name in Mapping._fields))
+
+
 def mappings_in(records: Iterable[AudioMapping]) -> list[Mapping]:
-    return [
-        Mapping(r.mapping_stream_index, r.mapping_stream_channel, r.mapping_cluster_offset, r.mapping_cluster_channel)
-        for r in records
-    ]
+    return list(starmap(_mapping, map(_fields, records)))
 
 
 def partners(tree: Tree | None, port_type: int, mapping: Mapping) -> list[Mapping]:

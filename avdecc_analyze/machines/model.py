@@ -47,7 +47,7 @@ ENTITY = Place(DescriptorType.ENTITY, 0)
 _CONFIGURATION, _ENTITY_NAME = (Setting.CONFIGURATION, *ENTITY), (Setting.NAME, *ENTITY)
 _OUTSIDE_CONFIGURATIONS = frozenset((DescriptorType.ENTITY, DescriptorType.CONFIGURATION))
 _NAME, _SET_STREAM_INFO = Setting.NAME, int(AemCommand.SET_STREAM_INFO)
-_AVB_INTERFACE = DescriptorType.AVB_INTERFACE
+_ENTITY_TYPE, _AVB_INTERFACE = int(DescriptorType.ENTITY), DescriptorType.AVB_INTERFACE
 
 _PAYLOAD_SETTINGS: dict[type[object], tuple[Setting, str]] = {
     aem.Configuration: (Setting.CONFIGURATION, "configuration_index"),
@@ -69,7 +69,7 @@ _DESCRIPTOR_SETTINGS: dict[type[object], tuple[tuple[Setting, str], ...]] = {
     descriptors.AudioUnitDescriptor: ((Setting.SAMPLING_RATE, "current_sampling_rate"),),
     descriptors.ClockDomainDescriptor: ((Setting.CLOCK_SOURCE, "clock_source_index"),),
 }
-_STATES = aem.StreamInfo, aem.Counters, aem.AvbInfo, aem.AsPath
+_STATES = aem.AvbInfo, aem.Counters, aem.StreamInfo, aem.AsPath
 SETS = [command for command in AemCommand if command.name.startswith(("SET_", "INCREMENT_", "DECREMENT_"))]
 
 
@@ -320,7 +320,7 @@ class Models:
         if event.status or type(payload) is not aem.ReadDescriptorResponse or type(pdu) is not AemPdu or pdu.cr:
             return
         configuration, descriptor = payload.configuration_index, payload.descriptor
-        if isinstance(descriptor, Partial):
+        if type(descriptor) is Partial:
             return
         type_, index = descriptor.descriptor_type, descriptor.descriptor_index
         outside, asked = type_ in _OUTSIDE_CONFIGURATIONS, event.asked
@@ -377,15 +377,20 @@ class Models:
             self._recall(event, model, key, value)
         if event.pdu.u:
             model.announced[key] = self._bus.now
+        if key[1] == _ENTITY_TYPE:
+            self._set_of_entity(event, model, key, value)
+        model.settings[key] = Fact(value, event.frame, self._bus.now)
+        if model.unsettled:
+            model.unsettled.discard(key)
+
+    @staticmethod
+    def _set_of_entity(event: Report, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
         if key == _CONFIGURATION and isinstance(value, int):
             if model.configuration not in (None, value):
                 model.leave(value, surprise=model.presumed or event.topic != AemCommand.SET_CONFIGURATION)
             model.configuration, model.presumed = value, False
         elif key == _ENTITY_NAME and isinstance(value, str):
             event.entity.name = value or None
-        model.settings[key] = Fact(value, event.frame, self._bus.now)
-        if model.unsettled:
-            model.unsettled.discard(key)
 
     def _recall(self, event: Report, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
         saved = model.saved.pop(key, None)

@@ -67,6 +67,7 @@ class Network:
         self.mappings = Mappings(bus, self.trees)
         self.ownership = Ownership(bus)
         self.registrations = Registrations(bus, self.visibility)
+        self._aecp.on_command = self.registrations.commanded
         self.sinks = Sinks(bus, self.directory)
         SinkTalkers(bus, self.sinks)
         SinkReports(bus, self.sinks)

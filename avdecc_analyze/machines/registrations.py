@@ -154,7 +154,7 @@ class Unaware(Event):
 
 
 def subject_of(pdu: AemPdu | MvuPdu) -> Subject:
-    command = pdu.command_type if isinstance(pdu, AemPdu) else -1 - pdu.command_type
+    command = pdu.command_type if type(pdu) is AemPdu else -1 - pdu.command_type
     return command, field_of(pdu.payload, "descriptor_type"), field_of(pdu.payload, "descriptor_index")
 
 
@@ -171,7 +171,6 @@ class Registrations:
         self.of = bus.per_entity(dict[int, list[Registration]], _size)  # by controller
         self.crowded = bus.per_entity(int)  # when a REGISTER or ACQUIRE last gave it cause to check early
         self._latest = bus.per_entity(list[Notified])  # none or one
-        bus.on(AecpCommand, self._commanded)
         bus.on(AecpCommand, self._checked, [AemCommand.CONTROLLER_AVAILABLE])
         bus.on(AecpCommand, self._crowded, [_REGISTER, AemCommand.ACQUIRE_ENTITY])
         bus.on(Report, self._registered, [_REGISTER, _DEREGISTER])
@@ -209,15 +208,16 @@ class Registrations:
             entry.since = entry.active = Fact(None, frame, self._bus.now)
         entry.standing = standing
 
-    def _commanded(self, event: AecpCommand) -> None:
-        device, frame = event.exchange.responder, event.frame
-        entry = self.find(device, event.pdu.controller_entity_id, frame.source, frame.destination)
+    def commanded(self, exchange: Exchange, frame: Frame, topic: int | None) -> None:
+        """Take in any AECP command: each restarts the monitor timer."""
+        device = exchange.responder
+        entry = self.find(device, exchange.pdu.controller_entity_id, frame.source, frame.destination)
         if entry is None:
             return
         entry.active = Fact(None, frame, self._bus.now)
-        if event.topic == _DEREGISTER:
+        if topic == _DEREGISTER:
             self._move(entry, Move.DOUBT, frame)
-        elif event.topic == _REGISTER:
+        elif topic == _REGISTER:
             entry.renewed, entry.asked_at = True, self._bus.now
             if entry.standing in GONE:
                 entry.removed = entry.since
@@ -225,13 +225,13 @@ class Registrations:
                 entry.standing = Standing.UNKNOWN
         elif entry.check is not None and entry.standing is Standing.DROPPED:
             entry.check = None  # say it once
-            self._bus.at(self._bus.now + 5 * SECOND, self._aware, event, entry, entry.since)
+            self._bus.at(self._bus.now + 5 * SECOND, self._aware, exchange, frame, entry, entry.since)
         if not entry.watched:
             self._watch(device, entry)
 
-    def _aware(self, command: AecpCommand, entry: Registration, dropped: Fact[None]) -> None:
+    def _aware(self, exchange: Exchange, frame: Frame, entry: Registration, dropped: Fact[None]) -> None:
         again = entry.standing is not Standing.DROPPED
-        self._bus.emit(Unaware(command.entity, command.frame, None, command.exchange.responder, dropped, again))
+        self._bus.emit(Unaware(exchange.commander, frame, None, exchange.responder, dropped, again))
 
     def _crowded(self, event: AecpCommand) -> None:
         self.crowded[event.exchange.responder] = self._bus.now

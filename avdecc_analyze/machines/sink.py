@@ -87,9 +87,8 @@ class Sink:
 
     @property
     def bound(self) -> bool | None:
-        if self.commands or (State.UNBOUND in self.states and len(self.states) > 1):
-            return None
-        return State.UNBOUND not in self.states
+        unbound = State.UNBOUND in self.states
+        return None if self.commands or (unbound and len(self.states) > 1) else not unbound
 
     @property
     def leave_by(self) -> int | None:

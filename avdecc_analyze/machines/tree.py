@@ -140,20 +140,19 @@ class Tree:
         parent = self.parent(port.descriptor_type, port.descriptor_index)
         return None if parent is self.root else parent
 
-    def add(self, fact: Fact[Descriptor]) -> Iterator[int]:
-        """Take in a descriptor. Yield each type that it completes, as soon as `complete` holds it."""
+    def add(self, fact: Fact[Descriptor]) -> bool:
+        """Take in a descriptor. Return whether it is the last of its type, which is then to be finished."""
         descriptor = fact.value
         type_, read = descriptor.descriptor_type, self._read[descriptor.descriptor_type]
         if descriptor.descriptor_index in read:
-            return
+            return False
         read[descriptor.descriptor_index] = fact
         if type(descriptor) is ConfigurationDescriptor:
             self.root = Fact(descriptor, fact.frame, fact.time)
             self.counts = {each.descriptor_type: each.count for each in descriptor.descriptor_counts}
             for counted, count in self.counts.items():
                 self.extent[counted] = max(count, self.extent.get(counted, 0))
-            yield from self._finish(type_)
-            return
+            return True
         if type_ in _CHILDREN:
             self._announce(fact, _CHILDREN[type_])
             if type(descriptor) is StreamPortDescriptor:
@@ -162,8 +161,26 @@ class Tree:
         while unbroken in read:
             unbroken += 1
         self._unbroken[type_] = unbroken
-        if self._all_read(type_):
-            yield from self._finish(type_)
+        return unbroken >= self.extent.get(type_, 0) and type_ in self._settled and type_ not in self.complete
+
+    def finish(self, type_: int) -> Iterator[int]:
+        """Yield this type and each that it completes in turn, as soon as `complete` holds it."""
+        pending = [type_]
+        while pending:
+            type_ = pending.pop()
+            if self._unbroken.get(type_, 0) < self.extent.get(type_, 0) and type_ != _CONFIGURATION:
+                continue
+            if type_ in STREAM_PORTS:  # some may have been read before their unit
+                for port in self.all(StreamPortDescriptor, type_):
+                    self._adopt(port, T.AUDIO_UNIT)
+            self.complete.add(type_)
+            self.just_settled = settled = []
+            for child in _OFFSPRING[type_]:
+                if _PARENTS[child] <= self.complete:
+                    settled.append(child)
+            self._settled.update(settled)
+            yield type_
+            pending += settled[::-1]
 
     def _announce(self, parent: Fact[Descriptor], children: _Fields) -> None:
         for type_, (plural, singular) in children.items():
@@ -178,22 +195,6 @@ class Tree:
         if medium is not None and key not in self._adopted:
             self._adopted.add(key)
             self._announce(port, _MEDIA[medium])
-
-    def _all_read(self, type_: int) -> bool:
-        enough = self._unbroken.get(type_, 0) >= self.extent.get(type_, 0)
-        return enough and type_ in self._settled and type_ not in self.complete
-
-    def _finish(self, type_: int) -> Iterator[int]:
-        if type_ in STREAM_PORTS:  # some may have been read before their unit
-            for port in self.all(StreamPortDescriptor, type_):
-                self._adopt(port, T.AUDIO_UNIT)
-        self.complete.add(type_)
-        settled = self.just_settled = [child for child in _OFFSPRING[type_] if _PARENTS[child] <= self.complete]
-        self._settled.update(settled)
-        yield type_
-        for child in settled:
-            if self._all_read(child):
-                yield from self._finish(child)
 
 
 class TypeRead(Event):
@@ -253,8 +254,9 @@ class Trees:
             if not bus.has_room(trees, MAX_CONFIGURATIONS, "configurations of one entity"):
                 return
             trees[index] = Tree(index)
-        for finished in trees[index].add(Fact(descriptor, event.frame, bus.now)):
-            bus.emit(TypeRead(entity, event.frame, finished, trees[index], since))
+        if trees[index].add(Fact(descriptor, event.frame, bus.now)):
+            for finished in trees[index].finish(type_):
+                bus.emit(TypeRead(entity, event.frame, finished, trees[index], since))
 
     def _restarted(self, event: Restarted) -> None:
         self.of.pop(event.entity, None)

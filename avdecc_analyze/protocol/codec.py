@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from struct import Struct
-from typing import TypeAlias
-
-from msgspec.structs import replace
+from typing import Any, TypeAlias
 
 from avdecc_analyze.protocol.acmp import Acmpdu
 from avdecc_analyze.protocol.adp import Adpdu
@@ -52,8 +50,9 @@ CACHE_LIMIT = 4096
 
 _AECP = int(Subtype.AECP)
 _BODY = 22  # Where an AECPDU's addressing ends.
+_BEFORE_ADDRESSING, _AFTER_ADDRESSING = slice(4), slice(_BODY, None)
 _MOST_PADDING = 64
-_addressing = Struct(">QQH").unpack_from
+_addressing = Struct(">4xQQH").unpack_from
 _MVU_PROTOCOL_ID = MVU_PROTOCOL_ID.to_bytes(6)
 _FIXED_LENGTH: dict[int, type[ControlPdu]] = {Subtype.ADP: Adpdu, Subtype.ACMP: Acmpdu}
 # Their status codes above NOT_IMPLEMENTED are not the standard's to reserve.
@@ -80,19 +79,21 @@ class Decoder:
                 raise ValueError(f"descriptor type {code:#x} is given twice")
             self._assigned[code] = Case(UNASSIGNED_DESCRIPTORS[name])
         # Devices of one model repeat their descriptors, and controllers their questions, under other addresses.
-        self._bodies: dict[bytes, Pdu] = {}
+        self._bodies: dict[bytes, Any] = {}  # each an Aecpdu
         # The faultless first words of ADP and ACMP seen so far: fewer than a thousand exist.
         self._headers: dict[bytes, tuple[Callable[[bytes, int, list[Problem]], Pdu], int]] = {}
+        self._unreserved: set[tuple[type[ControlPdu], bytes]] = set()  # first bytes with no reserved value: also few
 
     def decode(self, data: bytes, missing: int = 0) -> Pdu:
         """Decode the PDU that starts at the subtype byte of `data`. It never raises.
 
         `data` may end in padding. `missing` is how many bytes of the frame the capture's snap length cut off.
         """
-        seen = self._bodies.get(data[:4] + data[_BODY:])
-        if seen is not None:
-            target, controller, sequence_id = _addressing(data, 4)
-            return replace(seen, target_entity_id=target, controller_entity_id=controller, sequence_id=sequence_id)
+        body = data[_BEFORE_ADDRESSING] + data[_AFTER_ADDRESSING]
+        if (seen := self._bodies.get(body)) is not None:
+            copy: Aecpdu = seen.__copy__()
+            copy.target_entity_id, copy.controller_entity_id, copy.sequence_id = _addressing(data)
+            return copy  # type: ignore[return-value]
         size = len(data)
         if size >= _BODY and data[0] == _AECP:
             end = HEADER_SIZE + ((data[2] & 7) << 8 | data[3])
@@ -103,9 +104,9 @@ class Decoder:
                 if len(self._bodies) >= CACHE_LIMIT:
                     self._bodies.clear()
                 if size - end < _MOST_PADDING and not any(data[end:]):  # other padding would never be seen again
-                    self._bodies[data[:4] + data[_BODY:]] = pdu
+                    self._bodies[body] = pdu
             return pdu
-        known = self._headers.get(data[:4])
+        known = self._headers.get(data[_BEFORE_ADDRESSING])
         if known is not None and size >= known[1]:
             return known[0](data, 0, [])
         pdu = self._read(data, missing)
@@ -149,7 +150,10 @@ class Decoder:
                 reader.problems.append(Problem(ProblemKind.LONG, text, stop - HEADER_SIZE, end - HEADER_SIZE))
         # Once the length itself is in doubt, nothing that follows from it is a problem of its own.
         found = [problem for problem in reader.problems if not (problems and problem.kind in _FROM_LENGTHS)]
-        pdu.problems = (*problems, *_reserved(cls, pdu), *found)
+        reserved = [] if (cls, data[:3]) in self._unreserved else _reserved(cls, pdu)
+        if not reserved and type(pdu) is cls:
+            self._unreserved.add((cls, data[:3]))
+        pdu.problems = (*problems, *reserved, *found)
         result: Pdu = pdu
         return result
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from enum import Enum
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, final
 
 from msgspec import Struct, field
 
@@ -52,6 +52,7 @@ class Opaque(Record):
     data: Annotated[bytes, Data()] = b""
 
 
+@final
 class Partial(Struct, gc=False):
     """A record that is not all there: the fields that were, and in `trailing` the bytes that made no whole field.
 
@@ -82,9 +83,9 @@ class ControlPdu(Record):
 
 def layout_class(record: Record | Partial) -> type[Record]:
     """The class that a record has, or would have had if it were whole."""
-    return record.layout if isinstance(record, Partial) else type(record)
+    return record.layout if type(record) is Partial else type(record)
 
 
 def field_of(record: Record | Partial, name: str) -> Any:
     """A field of a record, whole or not; None if it has no such field or the field was cut off."""
-    return record.fields.get(name) if isinstance(record, Partial) else getattr(record, name, None)
+    return record.fields.get(name) if type(record) is Partial else getattr(record, name, None)

@@ -25,7 +25,15 @@ class Crash(Struct):
 
 # A loop over the checks would call another function each time round, which CPython cannot specialise. So they are
 # written out, with a call site for each. Compiling costs start-up time, so a long list becomes a chain of short ones.
-_MOST_WRITTEN_OUT = 6
+_MOST_WRITTEN_OUT = 7
+_HEAR = """
+def hear(event):
+    passed = exercised{0}
+    if passed:
+        met[event.entity] |= passed
+    for handler in handlers:
+        handler(event)
+"""
 _ONE_CHECK = """
     try:
         verdict = check_{0}(event, network)
@@ -44,8 +52,7 @@ _ONE_CHECK = """
 def _hearing(checks: int) -> CodeType:
     """The code of a function that runs this many checks on an event. Its globals say which."""
     body = "".join(map(_ONE_CHECK.format, range(checks)))
-    source = f"def hear(event):\n    passed = exercised{body}\n    met[event.entity] |= passed\n    then(event)"
-    module = compile(source, "<judge>", "exec")
+    module = compile(_HEAR.format(body), "<judge>", "exec")
     return next(each for each in module.co_consts if isinstance(each, CodeType))
 
 
@@ -71,11 +78,11 @@ class Judge:
     def examines(self, route: Route) -> bool:
         return bool(self._running(route))
 
-    def handler_for(self, route: Route, then: Handler) -> Handler:
+    def ahead_of(self, route: Route, handlers: Sequence[Handler]) -> Sequence[Handler]:
         rules, exercised = self._running(route), self._of_kind[route[0]][1]
         for first in reversed(range(0, len(rules) or bool(exercised), _MOST_WRITTEN_OUT)):
-            then = self._write_out(rules[first : first + _MOST_WRITTEN_OUT], exercised, then)
-        return then
+            handlers = [self._write_out(rules[first : first + _MOST_WRITTEN_OUT], 0 if first else exercised, handlers)]
+        return handlers
 
     def _running(self, route: Route) -> list[Rule]:
         kind, topic, editions = route
@@ -87,9 +94,9 @@ class Judge:
         rules = [r for r in self._of_kind[kind][0] if (not r.topics or topic in r.topics) and r.profiles & editions]
         return [rule for rule in rules if rule not in crashed]
 
-    def _write_out(self, rules: Sequence[Rule], exercised: int, then: Handler) -> Handler:
+    def _write_out(self, rules: Sequence[Rule], exercised: int, handlers: Sequence[Handler]) -> Handler:
         names: dict[str, object] = {"network": self._network, "add": self._ledger.add, "retire": self._retire}
-        names |= {"met": self._met, "exercised": exercised, "then": then, "exception": sys.exception}
+        names |= {"met": self._met, "exercised": exercised, "handlers": handlers, "exception": sys.exception}
         for position, rule in enumerate(rules):
             names |= {f"check_{position}": rule.check, f"rule_{position}": rule, f"bit_{position}": self._bits[rule]}
         return FunctionType(_hearing(len(rules)).replace(), names)  # a copy, to be specialised on its own

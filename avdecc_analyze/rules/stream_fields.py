@@ -1,5 +1,7 @@
 """The fields of a stream info payload, each known by the flag that marks it valid."""
 
+from functools import lru_cache
+
 from avdecc_analyze.machines.activity import INPUT, OUTPUT
 from avdecc_analyze.machines.aecp import Report
 from avdecc_analyze.protocol.aem import StreamInfo
@@ -61,6 +63,7 @@ def flag_list(flags: int, milan: bool = False) -> str:
     return listed(MILAN_NAMES.get(name, name) if milan else name for name in flag_names(StreamInfoFlags, flags))
 
 
+@lru_cache(256)
 def wrong_flags(flags: int, due: int, milan: bool = False) -> str:
     """How flags differ from those due: "sets BOUND and lacks STREAM_ID_VALID"."""
     parts = ("sets", flags & ~due), ("lacks", due & ~flags)

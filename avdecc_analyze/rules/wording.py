@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
+from functools import lru_cache
 
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.protocol.acmp import Acmpdu
@@ -19,10 +20,12 @@ def listed(items: Iterable[str], word: str = "and") -> str:
     return f"{', '.join(most)} {word} {last}" if most else last
 
 
+@lru_cache(256)
 def flags(enum: type[IntEnum], value: int) -> str:
     return listed(flag_names(enum, value))
 
 
+@lru_cache(1024)
 def place(descriptor_type: int, descriptor_index: int) -> str:
     """Name a descriptor: "STREAM_INPUT 0"."""
     return f"{name_of(DescriptorType, descriptor_type)} {descriptor_index}"
@@ -50,9 +53,9 @@ def message_name(pdu: Record | Partial, entity: Entity) -> str:
 
 def differences(observed: Mapping[str, object], expected: Mapping[str, object]) -> tuple[str, str] | None:
     """The fields that are not as expected, as they are and as they should be; None if all agree."""
-    wrong = [name for name in expected if observed[name] != expected[name]]
-    if not wrong:
+    if expected.items() <= observed.items():
         return None
+    wrong = [name for name in expected if observed[name] != expected[name]]
     return listed(_field(name, observed[name]) for name in wrong), listed(
         _field(name, expected[name]) for name in wrong
     )

@@ -1,5 +1,7 @@
 """Interface state: what GET_AVB_INFO and GET_AS_PATH say of gPTP and the MSRP domain."""
 
+from operator import attrgetter
+
 from avdecc_analyze.machines.aecp import Report
 from avdecc_analyze.machines.bus import Needs
 from avdecc_analyze.machines.discovery import Advert
@@ -16,6 +18,7 @@ from avdecc_analyze.rules.wording import differences
 _INTERFACE = int(DescriptorType.AVB_INTERFACE)
 _SPEAKS_FOR_INTERFACE = EntityCapabilities.GPTP_SUPPORTED | EntityCapabilities.AEM_INTERFACE_INDEX_VALID
 _CLOCK = "gptp_grandmaster_id", "gptp_domain_number"
+_clock = attrgetter(*_CLOCK)
 
 
 @rule(WARNING, "Milan 2019 6.6.1; IEEE 1722.1-2013 7.4.40", needs=Needs.ENUMERATION)
@@ -31,12 +34,10 @@ def avb_info_grandmaster(event: Advert, network: Network) -> Verdict:
     info = model.state(AvbInfo, _INTERFACE, advert.interface_index) if model else None
     if not info or not previous or info.time < previous.time or not event.consecutive:
         return None
-    before, between, after = (
-        {name: getattr(each, name) for name in _CLOCK} for each in (previous.value, info.value, advert)
-    )
     speaks = advert.entity_capabilities & _SPEAKS_FOR_INTERFACE == _SPEAKS_FOR_INTERFACE
-    if before != after or not speaks or not info.value.flags & AvbInfoFlags.GPTP_ENABLED:
+    if not speaks or _clock(previous.value) != _clock(advert) or not info.value.flags & AvbInfoFlags.GPTP_ENABLED:
         return None
+    between, after = (dict(zip(_CLOCK, _clock(each), strict=True)) for each in (info.value, advert))
     wrong = differences(between, after)
     if not wrong:
         return PASS

@@ -1,6 +1,9 @@
 """Milan connection messages: the value of each field in a bind, a probe or a state query."""
 
 from collections.abc import Mapping
+from functools import lru_cache
+
+from msgspec.structs import asdict
 
 from avdecc_analyze.machines.acmp import AcmpCommand, AcmpResponse
 from avdecc_analyze.machines.network import Network
@@ -58,9 +61,14 @@ _STATUSES: dict[object, tuple[tuple[Status, ...], str]] = {
 }
 
 
-def _value(pdu: Acmpdu, name: str) -> object:
-    flag = _FLAGS.get(name)
-    return getattr(pdu, name) if flag is None else int(bool(pdu.flags & flag))
+def _values(pdu: Acmpdu) -> dict[str, object]:
+    """Its fields and its flags, by name."""
+    return asdict(pdu) | _flag_values(pdu.flags)
+
+
+@lru_cache(64)
+def _flag_values(flags: int) -> dict[str, int]:
+    return {name: int(bool(flags & flag)) for name, flag in _FLAGS.items()}
 
 
 def _against(event: AcmpCommand | AcmpResponse, table: Mapping[str, object], whose: str = "") -> Verdict:
@@ -70,8 +78,9 @@ def _against(event: AcmpCommand | AcmpResponse, table: Mapping[str, object], who
         table, whose = _SAME_IDS, ""
     expected = {name: value for name, value in table.items() if value is not _ECHO}
     if command:
-        expected |= {name: _value(command, name) for name, value in table.items() if value is _ECHO}
-    wrong = differences({name: _value(pdu, name) for name in expected}, expected)
+        asked = _values(command)
+        expected |= {name: asked[name] for name, value in table.items() if value is _ECHO}
+    wrong = differences(_values(pdu), expected)
     if wrong is None:
         return PASS if expected else None
     message = f"The {acmp_name(pdu.message_type, event.entity)}{whose} has {wrong[0]}, where {wrong[1]} is due."

@@ -115,9 +115,12 @@ def descriptor_numbering(event: TypeRead, _: Network) -> Verdict:
     return verdict
 
 
+_CLOCKED = d.StreamDescriptor, d.StreamPortDescriptor, d.UnitDescriptor
+
+
 def _references(descriptor: d.Descriptor) -> Iterator[tuple[str, int, int]]:
     """The fields that name a top-level descriptor, each with its type and index."""
-    if isinstance(descriptor, d.StreamDescriptor | d.UnitDescriptor | d.StreamPortDescriptor):
+    if isinstance(descriptor, _CLOCKED):
         yield "clock_domain_index", T.CLOCK_DOMAIN, descriptor.clock_domain_index
     if isinstance(descriptor, d.StreamDescriptor):
         yield "avb_interface_index", T.AVB_INTERFACE, descriptor.avb_interface_index

@@ -123,7 +123,7 @@ def aecp_failure_length(event: OddResponse, _: Network) -> Verdict:
     Fix: for NOT_IMPLEMENTED, return the command with only the message type and status changed.
     """
     pdu = event.pdu
-    if not pdu.status or not isinstance(pdu, AemPdu | MvuPdu) or pdu.status == _IN_PROGRESS:
+    if not pdu.status or not isinstance(pdu, (AemPdu, MvuPdu)) or pdu.status == _IN_PROGRESS:
         return None
     kinds = {problem.kind: problem for problem in pdu.problems}
     if not kinds.keys().isdisjoint(_LENGTH_IN_DOUBT) or (event.exchange and event.exchange.pdu.problems):

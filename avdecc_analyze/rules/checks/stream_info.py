@@ -237,7 +237,7 @@ def stream_info_probing_status(event: Report | MvuReport, _: Network) -> Verdict
     Fix: derive the probing status from the sink's state, and clear the ACMP status when probing ends.
     """
     info = event.payload
-    if event.status or not isinstance(info, StreamInfo | StreamInputInfoEx) or info.probing_status is None:
+    if event.status or not isinstance(info, (StreamInfo, StreamInputInfoEx)) or info.probing_status is None:
         return None
     by_aem = isinstance(info, StreamInfo)
     wrong = _probing_fault(info, bool(info.flags & _BOUND if isinstance(info, StreamInfo) else info.probing_status))
