@@ -48,11 +48,11 @@ class Copies:
 
     def mark(self, frames: list[Frame], sources: list[bytes], payloads: list[bytes]) -> int:
         """Set `copy_of` in Ethernet frames, given with two of their columns. Return how many are copies."""
-        keys = map(add, sources, map(bytes.rstrip, payloads, repeat(b"\0")))
-        new = dict(zip(keys, zip(frames, repeat(b"")), strict=True))
+        keys = list(map(add, sources, map(bytes.rstrip, payloads, repeat(b"\0"))))
         recent = self._recent = _trimmed(self._recent, len(frames))
+        new = set(keys)
         if len(new) == len(frames) and recent.keys().isdisjoint(new) and max(map(len, payloads)) <= _LONGEST_PAYLOAD:
-            recent.update(new)
+            recent.update(zip(keys, zip(frames, repeat(b"")), strict=True))
             return 0
         for frame in frames:
             frame.copy_of = self.original(frame, b"")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.bus import Bus, Event, Needs
+from avdecc_analyze.machines.conversations import PARTIES, Conversations
 from avdecc_analyze.machines.directory import NO_ID, Directory
 from avdecc_analyze.machines.entity import Entity, Presence
 from avdecc_analyze.machines.exchanges import (
@@ -132,6 +133,7 @@ class Aecp:
         self._bus = bus
         self._directory = directory
         self._visibility = visibility
+        self._conversations = Conversations(directory)
         self._exchanges = Exchanges(bus, statistics, self._timed_out, self._unasked)
         self._idle_commands, self._idle_responses = bus.idle(AecpCommand), bus.idle(RoutineResponse)
         # Called after each command's event, with its topic. A subscriber to all of them would leave none idle.
@@ -139,26 +141,40 @@ class Aecp:
         self._unshown = bus.per_entity(list[Exchange])  # unanswered, before anything showed that an answer would show
 
     def take_aem(self, frame: Frame, pdu: AemPdu) -> Entity:
-        """`take`, by a short way for nearly all traffic: a plain command, or the prompt, plain response to one."""
+        """`take`, by a short way for nearly all traffic: a conversation's plain commands and their prompt responses."""
         if pdu.status or pdu.u or pdu.control_data_length > LENGTH_LIMIT:
             return self.take(frame, pdu)
-        key, topic = frame.payload[_ADDRESSING], pdu.command_type
+        bus, key, topic = self._bus, frame.payload[_ADDRESSING], pdu.command_type
         if not pdu.message_type:
-            return self._command(frame, pdu, key, topic, True)
-        bus, exchange = self._bus, self._exchanges.get(key)
-        if exchange is None or exchange.responses or exchange.ambiguous or bus.now - exchange.sent_at > FRESH:
-            return self._response(frame, pdu, key, pdu, True)
-        command, own = exchange.attempts[0], exchange.pdu
+            talk = self._conversations.get(frame.payload[PARTIES])
+            if talk is None or frame.source != talk.source or frame.destination != talk.destination:
+                return self._command(frame, pdu, key, topic, True)
+            sender = talk.commander
+            sender.last_heard = bus.now
+            opened = self._exchanges.command(key, sender, talk.responder, frame, pdu, TIMEOUT)
+            if opened.attempts[0] is frame:
+                opened.conversation = talk
+            if topic not in self._idle_commands.topics or sender not in self._idle_commands.entities:
+                bus.emit(AecpCommand(sender, frame, topic, pdu, opened))
+            self.on_command(opened, frame, topic)
+            return sender
+        exchange = self._exchanges.get(key)
         if (
-            type(own) is not AemPdu
+            exchange is None
+            or (talk := exchange.conversation) is None
+            or talk.ended
+            or frame.source != talk.destination
+            or frame.destination != talk.source
+            or exchange.responses
+            or exchange.ambiguous
+            or bus.now - exchange.sent_at > FRESH
+            or type(own := exchange.pdu) is not AemPdu
             or own.command_type != topic
-            or frame.destination != command.source
-            or frame.source != command.destination
-            or (command.source, frame.source) not in self._visibility.paths
-            or (sender := self._directory.sender(pdu.target_entity_id, frame, True)) is not exchange.responder
             or pdu.problems
         ):
             return self._response(frame, pdu, key, pdu, True)
+        sender = talk.responder
+        sender.last_heard = bus.now
         self._exchanges.answer(exchange, frame)
         if sender not in self._idle_responses.entities or not self._idle_responses.topics:
             bus.emit(RoutineResponse(sender, frame, None, pdu, exchange, bus.now - exchange.waiting_since))
@@ -185,10 +201,8 @@ class Aecp:
             directory.note_controller(sender)
         target = directory.addressee(pdu.target_entity_id, frame)
         exchange = self._exchanges.command(key, sender, target, frame, pdu, TIMEOUT)
-        if not plain or not to or to[0] & 1:
-            self._bus.emit(OddCommand(sender, frame, topic, pdu, exchange))
-        elif topic not in self._idle_commands.topics or sender not in self._idle_commands.entities:
-            self._bus.emit(AecpCommand(sender, frame, topic, pdu, exchange))
+        kind = AecpCommand if plain and to and not to[0] & 1 else OddCommand
+        self._bus.emit(kind(sender, frame, topic, pdu, exchange))
         self.on_command(exchange, frame, topic)
         return sender
 
@@ -216,14 +230,13 @@ class Aecp:
             if (path := (command.source, frame.source)) not in self._visibility.paths:
                 self._saw(exchange.commander, path)
             own = exchange.pdu
-            if (
-                typed is not None
-                and (type(own) is AemPdu or type(own) is MvuPdu)
-                and own.command_type == typed.command_type
-            ):
+            if typed and (type(own) is AemPdu or type(own) is MvuPdu) and own.command_type == typed.command_type:
                 question = None if exchange.stale else own.payload
                 prompt = waited <= _PROMPT and exchange.responses == 1
                 routine = plain and prompt and frame.destination == command.source
+            named = sender is exchange.responder and exchange.commander.entity_id == pdu.controller_entity_id
+            if routine and addressed and named and path in self._visibility.paths:
+                self._conversations.begin(exchange.commander, sender, command)
         bus.emit((RoutineResponse if routine else OddResponse)(sender, frame, None, pdu, exchange, waited))
         if final and typed is not None:
             self._report(sender, frame, typed, None if question is None else exchange, question)

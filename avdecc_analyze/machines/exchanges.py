@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.bus import Bus, Event, Needs
+from avdecc_analyze.machines.conversations import Conversation
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.machines.table import Table
@@ -78,6 +79,7 @@ class Exchange(Struct, eq=False, gc=False):
     ambiguous: bool = False  # its sequence ID was already in use, so a response may be to either command
     stale: bool = False  # its sender had given it up, so the response may be to a newer command that the capture lacks
     lookalike: Fact[Aecpdu | Acmpdu] | None = None  # would have been the response, but for one field
+    conversation: Conversation | None = None
 
 
 def garbled(command: Aecpdu | Acmpdu, response: Aecpdu | Acmpdu) -> dict[str, int]:

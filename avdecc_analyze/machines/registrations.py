@@ -89,6 +89,7 @@ class Registration(Struct, eq=False):
     registered_at: int = 0
     asked_at: int = 0  # its latest REGISTER command
     removed: Fact[None] | None = None  # what makes the entry a new one, until its first notification
+    void: bool = False  # it is no longer listed, since a restart
 
     def continues(self, sequence_id: int) -> bool:
         """Whether a number follows the last of either kind: that MVU counts apart is known from one source only."""
@@ -210,10 +211,14 @@ class Registrations:
 
     def commanded(self, exchange: Exchange, frame: Frame, topic: int | None) -> None:
         """Take in any AECP command: each restarts the monitor timer."""
-        device = exchange.responder
-        entry = self.find(device, exchange.pdu.controller_entity_id, frame.source, frame.destination)
-        if entry is None:
-            return
+        device, talk = exchange.responder, exchange.conversation if exchange.attempts[0] is frame else None
+        entry = talk.registration if talk else None
+        if entry is None or entry.void:
+            entry = self.find(device, exchange.pdu.controller_entity_id, frame.source, frame.destination)
+            if entry is None:
+                return
+            if talk:
+                talk.registration = entry
         entry.active = Fact(None, frame, self._bus.now)
         if topic == _DEREGISTER:
             self._move(entry, Move.DOUBT, frame)
@@ -350,7 +355,7 @@ class Registrations:
                 cleared = event.power_cycled and max(entry.registered_at, entry.asked_at) <= event.before.time
                 if cleared and entry.standing in _LIVE:
                     self._clear(event, entry)
-                entry.standing = Standing.UNKNOWN  # its timers find it so
+                entry.standing, entry.void = Standing.UNKNOWN, True  # its timers find it so
 
     def _clear(self, event: Restarted, entry: Registration) -> None:
         since, controller = Fact(None, event.frame, self._bus.now), entry.controller_entity_id

@@ -5,7 +5,6 @@ Reports are laid out here and not by rich, whose import alone would take a quart
 
 import os
 import re
-import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TextIO
 
@@ -47,6 +46,14 @@ def cells(text: str) -> int:
     return cell_len(text)
 
 
+def _columns() -> int:
+    """As `shutil.get_terminal_size`, whose module brings in every kind of compression."""
+    try:
+        return int(os.environ.get("COLUMNS") or 0) or os.get_terminal_size(1).columns or 80
+    except (ValueError, OSError):
+        return 80
+
+
 class Page:
     """Makes lines that suit one stream. Every piece of text goes through `printable`."""
 
@@ -60,7 +67,7 @@ class Page:
     def of(cls, stream: TextIO) -> "Page":
         """The page for a stream, by its terminal and by COLUMNS, NO_COLOR and FORCE_COLOR."""
         capable = os.environ.get("FORCE_COLOR") or (stream.isatty() and os.environ.get("TERM") != "dumb")
-        width = min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST)
+        width = min(max(_columns(), _NARROWEST), _WIDEST)
         return cls(width, bool(capable) and not os.environ.get("NO_COLOR"), stream.encoding or "utf-8")
 
     def safe(self, text: str) -> str:
