@@ -3,7 +3,8 @@
 import fnmatch
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+
+from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Source
 from avdecc_analyze.machines.entity import Entity
@@ -17,8 +18,7 @@ from avdecc_analyze.rules.ledger import Ledger
 from avdecc_analyze.rules.rule import INFO, Rule
 
 
-@dataclass(frozen=True, slots=True)
-class Options:
+class Options(Struct, frozen=True):
     """What to check."""
 
     select: Sequence[str] = ()  # rule names or patterns such as "adp-*"; none means all

@@ -1,5 +1,6 @@
 """Tells a frame that the capture recorded again from one that was sent again."""
 
+from collections.abc import Sequence
 from itertools import islice, repeat
 from operator import add
 from typing import TypeVar
@@ -46,7 +47,7 @@ class Copies:
         recent[key] = frame, port
         return 0
 
-    def mark(self, frames: list[Frame], sources: list[bytes], payloads: list[bytes]) -> int:
+    def mark(self, frames: list[Frame], sources: Sequence[bytes], payloads: Sequence[bytes]) -> int:
         """Set `copy_of` in Ethernet frames, given with two of their columns. Return how many are copies."""
         keys = list(map(add, sources, map(bytes.rstrip, payloads, repeat(b"\0"))))
         recent = self._recent = _trimmed(self._recent, len(frames))

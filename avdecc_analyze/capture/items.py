@@ -2,10 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Protocol
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 AVTP, MSRP, MVRP, GPTP = 0x22F0, 0x22EA, 0x88F5, 0x88F7
 
@@ -59,8 +58,7 @@ class Blackout(Struct, gc=False):
 Item = Frame | StreamRun | Tick | Blackout
 
 
-@dataclass(slots=True)
-class CaptureInfo:
+class CaptureInfo(Struct):
     """What a source has read so far."""
 
     name: str  # the path as given, or the interface

@@ -3,7 +3,8 @@
 import heapq
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from .files import FileSource
 from .items import Blackout, CaptureError, CaptureInfo, Source, Tick

@@ -14,6 +14,7 @@ from .records import (
     Interface,
     Interfaces,
     Record,
+    chosen,
     gather,
     repeats,
 )
@@ -46,7 +47,7 @@ class _Chunk:
         data, interface, (order, tick, header) = self._data, self._interface, self._dialect
         unpack = struct.Struct(order + "IIII").unpack_from
         records: list[Record] = []
-        for at in self._starts if rows is None else map(self._starts.__getitem__, rows):
+        for at in chosen(self._starts, rows):
             seconds, ticks, kept, wire = unpack(data, at)
             at += header
             records.append((seconds * SECOND + ticks * tick, interface, data[at : at + kept], wire, b""))

@@ -25,6 +25,7 @@ from .records import (
     Ints,
     LooseChunk,
     Record,
+    chosen,
     gather,
     repeats,
 )
@@ -73,15 +74,15 @@ class PacketChunk:
 
     def records(self, rows: Iterable[int] | None = None) -> list[Record]:
         data, ports = self._data, self._ports
-        starts = self._starts if rows is None else [self._starts[row] for row in rows]
+        starts = chosen(self._starts, rows)
         heads = map(struct.Struct(self.order + "4x6I").unpack_from, repeat(data), starts)
         return [
             (
                 high << 32 | low if (port := ports[index]).in_nanoseconds else port.time(high, low),
                 port.interface,
-                data[at + 28 : at + 28 + kept],
+                data[(start := at + 28) : start + kept],
                 wire,
-                data[at + 28 + kept + -kept % 4 : at + size - 4] if size - kept > 35 else b"",
+                data[start + kept + -kept % 4 : at + size - 4] if size - kept > 35 else b"",
             )
             for at, (size, index, high, low, kept, wire) in zip(starts, heads, strict=True)
         ]

@@ -1,9 +1,10 @@
 """What a container holds, before any frame is looked into."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from time import gmtime, strftime
-from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias, TypeVar
+
+from msgspec import Struct
 
 from .items import Blackout, CaptureInfo, Tick
 from .limits import MAX_FRAME_BYTES, MAX_INTERFACES, MAX_TIME, MAX_WARNINGS
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+T = TypeVar("T")
 Ints: TypeAlias = "NDArray[np.int64]"
 Option = tuple[int, bytes]  # of a pcapng block
 
@@ -25,14 +27,13 @@ class Damaged(Exception):
     """Nothing after this point can be read. The text names the cause."""
 
 
-@dataclass(slots=True, eq=False)
-class Interface:
+class Interface(Struct, eq=False):
     link_type: int = ETHERNET
     name: str = ""
     snap_length: int = MAX_FRAME_BYTES
     fcs: bool = False  # declared by the container
     order: str = "<"  # the byte order of its records' options
-    options: list[Option] = field(default_factory=list)  # little-endian, without those that describe its clock
+    options: list[Option] = []  # little-endian, without those that describe its clock
     index: int = 0  # Frame.interface
 
 
@@ -72,6 +73,13 @@ class Block(NamedTuple):
 Event = Chunk | Block | Blackout | Tick
 
 
+def chosen(values: list[T], rows: Iterable[int] | None) -> list[T]:
+    """The values in these rows; by default all."""
+    if isinstance(rows, range):
+        return values[rows.start : rows.stop : rows.step]
+    return values if rows is None else [values[row] for row in rows]
+
+
 class LooseChunk:
     """Records that do not come from one stretch of a file."""
 
@@ -82,7 +90,7 @@ class LooseChunk:
         return len(self._records)
 
     def records(self, rows: Iterable[int] | None = None) -> list[Record]:
-        return self._records if rows is None else [self._records[row] for row in rows]
+        return chosen(self._records, rows)
 
     def columns(self) -> Columns | None:
         import numpy as np

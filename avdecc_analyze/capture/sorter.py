@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import chain, groupby, repeat
 from operator import itemgetter
+from struct import Struct
 from zlib import crc32
 
 from .copies import Copies
@@ -32,7 +33,8 @@ _FEWEST_IN_BULK = 64
 _FEWEST_IN_BURST = 4
 _AVDECC_STARTS = frozenset(AVTP.to_bytes(2) + bytes([subtype]) for subtype in (0xFA, 0xFB, 0xFC))
 _data = itemgetter(2)  # of a record
-_destination, _source, _start, _payload = (itemgetter(slice(*at)) for at in ((6,), (6, 12), (12, 15), (14, None)))
+_start, _payload = itemgetter(slice(12, 15)), itemgetter(slice(14, None))  # of an Ethernet frame
+_addresses = Struct("6s6s").unpack_from
 
 
 def _shifted(rows: list[int] | range, by: int) -> Sequence[int]:
@@ -135,8 +137,9 @@ class _Sorter:
             or CRC_RESIDUE in map(crc32, datas)
         ):
             return []
-        sources, payloads = list(map(_source, datas)), list(map(_payload, datas))
-        columns = numbers, times, sources, map(_destination, datas), repeat(AVTP), payloads
+        destinations, sources = zip(*map(_addresses, datas), strict=True)
+        payloads = list(map(_payload, datas))
+        columns = numbers, times, sources, destinations, repeat(AVTP), payloads
         frames = list(map(Frame, *columns, repeat(0), repeat(None), repeat(interface.index)))
         self._info.copies += self._copies.mark(frames, sources, payloads)
         self._info.kinds[AVDECC] += len(frames)

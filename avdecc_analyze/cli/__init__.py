@@ -1,6 +1,11 @@
 """The command line: options and exit codes only."""
 
-from avdecc_analyze.cli.group import Commands
+import gc
+
+# Imports and an analysis both make many objects and few cycles, so looking for those is all cost.
+gc.set_threshold(2_000_000)
+
+from avdecc_analyze.cli.group import Commands  # noqa: E402
 
 # A command is "module:function" in this package. Its module is imported only when the command is used.
 main = Commands(

@@ -1,9 +1,9 @@
 """The connections command."""
 
 import sys
-from dataclasses import replace
 
 import click
+from msgspec.structs import replace
 
 from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.capture import open_capture

@@ -23,8 +23,6 @@ from avdecc_analyze.protocol.values import printable
 T = TypeVar("T")
 PROGRAM = "avdecc-analyze"
 FAIL_ON_MET, CANNOT_RUN, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
-# New objects between garbage collections. An analysis makes few cycles, and looking for them is all cost.
-_COLLECT_EVERY = 2_000_000
 
 _HELP = """Say which AVB or Milan device broke which AVDECC (IEEE 1722.1) clause at which frame.
 
@@ -86,7 +84,6 @@ class Commands(click.Group):
                 raise Refusal(f"{word} is neither a file nor a command; did you mean {close}?")
 
     def invoke(self, ctx: click.Context) -> Any:
-        gc.set_threshold(_COLLECT_EVERY)
         atexit.register(gc.freeze)  # spares the collections of a process that is ending anyway
         if current_thread() is main_thread():
             signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts and copies are removed

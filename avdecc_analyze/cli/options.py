@@ -2,10 +2,10 @@
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import click
+from msgspec import Struct
 
 from avdecc_analyze.analysis import Options
 from avdecc_analyze.cli.group import CANNOT_RUN, FAIL_ON_MET, Refusal, complain
@@ -20,8 +20,7 @@ Command = Callable[..., None]
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, slots=True)
-class Settings:
+class Settings(Struct, frozen=True):
     """What `check_options` were given."""
 
     options: Options

@@ -3,10 +3,9 @@
 from functools import cache
 
 from avdecc_analyze.machines.bus import Bus
-from avdecc_analyze.machines.directory import NO_ID
 from avdecc_analyze.machines.entity import Entity
 from avdecc_analyze.machines.fact import Fact
-from avdecc_analyze.machines.model import DescriptorFound, DescriptorRead
+from avdecc_analyze.machines.model import DescriptorFound
 from avdecc_analyze.protocol import descriptors
 from avdecc_analyze.protocol.controls import ArrayValues, LinearValue, LinearValues, SelectorValue
 from avdecc_analyze.protocol.descriptors import Descriptor, EntityDescriptor
@@ -65,23 +64,13 @@ class Blueprints:
 
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
-        self._first: dict[tuple[int | None, tuple[int, int, int]], tuple[Entity, Fact[Descriptor]]] = {}
+        # The first reading of each descriptor, and whose it was, by model ID and `DescriptorRead.key`.
+        self.first: dict[tuple[int | None, tuple[int, int, int]], tuple[Entity, Fact[Descriptor]]] = {}
         bus.on(DescriptorFound, self._read)
 
-    def model_id(self, event: DescriptorRead) -> int | None:
-        """The valid model ID under which a descriptor was read, unless the entity gives two."""
-        advert, read = event.entity.advert, event.descriptor
-        own = read if type(read) is EntityDescriptor else event.model.entity
-        model_id = own.entity_model_id if own else advert.entity_model_id if advert else 0
-        return None if model_id in NO_ID or (advert and advert.entity_model_id != model_id) else model_id
-
-    def first(self, event: DescriptorRead) -> tuple[Entity, Fact[Descriptor]] | None:
-        """The first reading of this descriptor under the same model ID, and whose it was."""
-        return self._first.get((self.model_id(event), event.key))
-
     def _read(self, event: DescriptorFound) -> None:
-        key, bus = (self.model_id(event), event.key), self._bus
-        if key[0] is None or key in self._first:
+        key, bus = (event.model_id, event.key), self._bus
+        if event.model_id is None or key in self.first:
             return
-        if bus.has_room(self._first, MAX_BLUEPRINT_DESCRIPTORS, "model descriptors"):
-            self._first[key] = event.entity, Fact(event.descriptor, event.frame, bus.now)
+        if bus.has_room(self.first, MAX_BLUEPRINT_DESCRIPTORS, "model descriptors"):
+            self.first[key] = event.entity, Fact(event.descriptor, event.frame, bus.now)

@@ -46,5 +46,5 @@ class Conversations:
 
     def _end_all(self) -> None:
         for each in self._all.values():
-            each.ended = True
+            each.ended, each.registration = True, None
         self._all.clear()

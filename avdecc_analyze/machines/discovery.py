@@ -37,6 +37,8 @@ PRESENCE = Table(
 _LONGEST_VALID = 62 * SECOND
 _NEXT_ADVERT = 10 * SECOND  # by when a Milan entity has advertised again
 _ADP_LENGTH = 56
+_AVAILABLE, _DEPARTING = int(AdpMessage.ENTITY_AVAILABLE), int(AdpMessage.ENTITY_DEPARTING)
+_INDEX_VALID = int(EntityCapabilities.AEM_INTERFACE_INDEX_VALID)
 _GAPS_KEPT = 8
 _DISCOVERS_KEPT = 2000
 _GRANDMASTERS_KEPT = 256
@@ -116,15 +118,11 @@ class Advert(Sent):
     previous: Fact[Adpdu] | None  # on the same interface, since the last restart
     discover: Fact[None] | None  # the first that it surely had to answer since then
     prompted: bool  # a discover or a new grandmaster may have brought it forward
+    consecutive: bool  # no advert lies between this and the previous one
 
     @property
     def repeats(self) -> bool:
         return True
-
-    @property
-    def consecutive(self) -> bool:
-        """Whether no advert lies between this and the previous one."""
-        return self.previous is not None and self.pdu.available_index == self.previous.value.available_index + 1
 
 
 class Restarted(Event):
@@ -174,14 +172,14 @@ class Discovery:
         """Take in an ADPDU and return its sender."""
         if pdu.control_data_length < _ADP_LENGTH:  # by its own word, the bytes that were read are not its fields
             return self._directory.host(frame)
-        if pdu.message_type not in (AdpMessage.ENTITY_AVAILABLE, AdpMessage.ENTITY_DEPARTING):
+        if pdu.message_type not in (_AVAILABLE, _DEPARTING):
             entity = self._directory.host(frame)
             if pdu.message_type == AdpMessage.ENTITY_DISCOVER:
                 self._discover(entity, frame, pdu)
             return entity
         known = pdu.entity_id not in NO_ID
         entity = self._directory.advertiser(pdu.entity_id, frame) if known else self._directory.host(frame)
-        if pdu.message_type == AdpMessage.ENTITY_AVAILABLE:
+        if pdu.message_type == _AVAILABLE:
             self._available(entity, frame, pdu)
         else:
             self._departing(entity, frame, pdu)
@@ -215,7 +213,7 @@ class Discovery:
 
     def _avb_info(self, event: Report) -> None:
         info = event.payload
-        if event.status or not isinstance(info, AvbInfo):
+        if event.status or type(info) is not AvbInfo:
             return
         for (_, index), interface in self.interfaces[event.entity].items():
             advert = interface.advert if index == info.descriptor_index and not interface.news else None
@@ -237,7 +235,7 @@ class Discovery:
 
     def _available(self, entity: Entity, frame: Frame, pdu: Adpdu) -> None:
         now, interfaces = self._bus.now, self.interfaces[entity]
-        indexed = pdu.entity_capabilities & EntityCapabilities.AEM_INTERFACE_INDEX_VALID
+        indexed = pdu.entity_capabilities & _INDEX_VALID
         key = frame.source, pdu.interface_index if indexed else 0
         interface = interfaces.get(key)
         if interface is None:
@@ -253,8 +251,9 @@ class Discovery:
         elif previous:
             self._follow_index(entity, interface, previous, pdu)
         discover, prompted = self._prompt(interface, previous, frame, pdu) if previous else (None, True)
-        advert = Advert(entity, frame, None, pdu, interface, previous, discover, prompted)
-        if previous and advert.consecutive and not prompted:
+        consecutive = previous is not None and pdu.available_index == previous.value.available_index + 1
+        advert = Advert(entity, frame, None, pdu, interface, previous, discover, prompted, consecutive)
+        if previous and consecutive and not prompted:
             interface.gaps = [*interface.gaps[1 - _GAPS_KEPT :], now - previous.time]
         seen = Fact(pdu, frame, now)
         self._follow_grandmaster(interface, previous, seen)
@@ -264,7 +263,7 @@ class Discovery:
         if interface.discover and interface.discover.time < now - SLACK:
             interface.discover = None
         self._step(entity, interface, Sign.AVAILABLE)
-        self._bus.at(now + valid_for(pdu) + SLACK, self._expire, entity, interface, interface.advert)
+        self._bus.at(entity.valid_until + SLACK, self._expire, entity, interface, interface.advert)
 
     def _follow_index(self, entity: Entity, interface: Interface, previous: Fact[Adpdu], pdu: Adpdu) -> None:
         before, index = previous.value.available_index, pdu.available_index
@@ -299,18 +298,17 @@ class Discovery:
         self, interface: Interface, previous: Fact[Adpdu], frame: Frame, pdu: Adpdu
     ) -> tuple[Fact[None] | None, bool]:
         """The first discover that this advert answers, and whether anything may have hastened it."""
-        first = bisect_right(self._discovers, previous.time + _CROSSING, key=_time)
+        discovers = self._discovers
+        prompted = interface.discover is not None or (bool(discovers) and discovers[-1].time > previous.time - SLACK)
+        if not prompted:
+            return None, pdu.gptp_grandmaster_id != previous.value.gptp_grandmaster_id
+        first = bisect_right(discovers, previous.time + _CROSSING, key=_time)
         due = [
             each
-            for each in (*self._discovers[first : first + 1], interface.discover)
+            for each in (*discovers[first : first + 1], interface.discover)
             if each and each.time > previous.time + _CROSSING and each.frame.interface == frame.interface
         ]
-        prompted = (
-            interface.discover is not None
-            or (bool(self._discovers) and self._discovers[-1].time > previous.time - SLACK)
-            or pdu.gptp_grandmaster_id != previous.value.gptp_grandmaster_id
-        )
-        return min(due, key=_time, default=None), prompted
+        return min(due, key=_time, default=None), True
 
     def _departing(self, entity: Entity, frame: Frame, pdu: Adpdu) -> None:
         self._bus.emit(Departing(entity, frame, None, pdu))

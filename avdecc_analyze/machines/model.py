@@ -7,9 +7,11 @@ from typing import NamedTuple, TypeVar
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.aecp import AecpCommand, Report, Statement
 from avdecc_analyze.machines.bus import Bus, Event, Needs
+from avdecc_analyze.machines.directory import NO_ID
 from avdecc_analyze.machines.discovery import Restarted
 from avdecc_analyze.machines.fact import Fact
 from avdecc_analyze.protocol import aem, descriptors
+from avdecc_analyze.protocol.adp import Adpdu
 from avdecc_analyze.protocol.aecp import AemPdu
 from avdecc_analyze.protocol.descriptors import Descriptor, EntityDescriptor
 from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
@@ -91,6 +93,8 @@ class DescriptorRead(Event):
 
 class DescriptorFound(DescriptorRead):
     """Its first reading since the entity started."""
+
+    model_id: int | None  # the valid one under which it was read, unless the entity gives two
 
 
 class DescriptorReread(DescriptorRead):
@@ -254,6 +258,11 @@ def settings_in(payload: object, configuration: int | None) -> Iterator[tuple[Se
             yield Setting.PRESENTATION_TIME, payload.descriptor_type, payload.descriptor_index, latency
 
 
+def _model_id(advert: Adpdu | None, own: EntityDescriptor | None) -> int | None:
+    model_id = own.entity_model_id if own else advert.entity_model_id if advert else 0
+    return None if model_id in NO_ID or (advert and advert.entity_model_id != model_id) else model_id
+
+
 class Models:
     """The models of all entities."""
 
@@ -334,14 +343,15 @@ class Models:
         if (model.presumed or model.configuration is None) and type_ != DescriptorType.ENTITY:
             self._presume(model, index if outside else configuration)
         configuration = 0 if outside else configuration
-        key = configuration, type_, index
+        entity, frame, key = event.entity, event.frame, (configuration, type_, index)
         if (before := model.descriptors.get(key)) is not None:
-            bus.emit(DescriptorReread(event.entity, event.frame, type_, descriptor, configuration, key, before, model))
+            bus.emit(DescriptorReread(entity, frame, type_, descriptor, configuration, key, before, model))
         else:
-            bus.emit(DescriptorFound(event.entity, event.frame, type_, descriptor, configuration, key, None, model))
+            model_id = _model_id(entity.advert, descriptor if type(descriptor) is EntityDescriptor else model.entity)
+            bus.emit(DescriptorFound(entity, frame, type_, descriptor, configuration, key, None, model, model_id))
             if not bus.has_share(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
                 return
-        fact = model.descriptors[key] = Fact(descriptor, event.frame, bus.now)
+        fact = model.descriptors[key] = Fact(descriptor, frame, bus.now)
         current = outside or configuration == model.configuration
         if type(descriptor) in _DESCRIPTOR_SETTINGS:
             self._take_settings(event, model, fact, before, current)

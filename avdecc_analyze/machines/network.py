@@ -114,7 +114,7 @@ class Network:
                 if type(item) is not Frame or item.copy_of:
                     self._take_other(item)
                     continue
-                time = item.time + self._offset
+                time = item.time + self._offset if self._offset else item.time
                 if timers and bus.now <= time <= timers[0][0]:  # as _advance would, without the call
                     bus.now = time
                 else:

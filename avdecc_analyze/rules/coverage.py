@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from msgspec import Struct, field
 
 from avdecc_analyze.machines.bus import Needs
 from avdecc_analyze.rules.rule import INFO, Rule
@@ -14,8 +15,7 @@ _OF_DEVICES = frozenset(Needs) - {Needs.ADVERTS, Needs.UNICAST}
 _UNICAST = Needs.ENUMERATION, Needs.CHANGES, Needs.REGISTRATION
 
 
-@dataclass(slots=True)
-class Coverage:
+class Coverage(Struct):
     """The rules that can give an error or warning and may bind the entity, by outcome."""
 
     failed: list[Rule] = field(default_factory=list)

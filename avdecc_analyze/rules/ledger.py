@@ -4,8 +4,8 @@ A fault is kept with its conditions and weighed when the findings are asked for,
 a claim of Milan, a restart, a sign that the capture loses frames.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterator
+from operator import attrgetter
 
 from msgspec import Struct
 
@@ -47,7 +47,7 @@ class Ledger:
         self._info = info
         self._entries: list[Entry] = []
         self._latest: dict[tuple[Rule, Entity, int], Entry] = {}
-        self._kept: Counter[tuple[Rule, Entity, int]] = Counter()
+        self._kept: dict[tuple[Rule, Entity, int], int] = {}
         self._folds: dict[tuple[Rule, Entity, str], Entry] = {}
         self._undecided = network.bus.per_entity(list[Entry])
         self.on_case: Callable[[Case], None] | None = None  # hears each finding as soon as it stands
@@ -80,7 +80,7 @@ class Ledger:
 
     def cases(self) -> list[Case]:
         """The findings that stand, given all that has been seen, in frame order."""
-        return sorted(self._weigh(self._entries), key=lambda case: case.frame.number)
+        return sorted(self._weigh(self._entries), key=attrgetter("frame.number"))
 
     def _announce(self, entry: Entry, listener: Callable[[Case], None]) -> None:
         if _binds(entry):
@@ -98,7 +98,7 @@ class Ledger:
         visibility = self._network.visibility
         for entry in entries:
             fault = entry.fault
-            if not _binds(entry) or self._is_excused(entry):
+            if not _binds(entry) or (fault.unless and self._is_excused(entry, fault.unless)):
                 continue
             if entry.frame.source in entry.entity.disowned_macs:
                 continue  # somebody else sent it in the entity's name, before adverts had told the two apart
@@ -115,9 +115,9 @@ class Ledger:
                     severity, doubt = WARNING, " (the capture seems to lose frames)"
             yield self._case(entry, severity, doubt)
 
-    def _is_excused(self, entry: Entry) -> bool:
+    def _is_excused(self, entry: Entry, unless: Callable[[], bool]) -> bool:
         try:
-            return bool(entry.fault.unless and entry.fault.unless())
+            return bool(unless())
         except Exception as error:
             if self.on_crash:
                 self.on_crash(entry.rule, entry.frame, error)
@@ -146,7 +146,7 @@ class Ledger:
             related_frames=numbers,
             count=entry.count,
         )
-        return Case(finding, entity, frame, tuple(evidence[number] for number in numbers), entry.awaits)
+        return Case(finding, entity, frame, tuple(map(evidence.__getitem__, numbers)), entry.awaits)
 
 
 def _editions(entry: Entry) -> int:

@@ -1,6 +1,7 @@
 """What the rules on the entity model share: names for descriptors, and how far a descriptor read earlier is trusted."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import TypeVar
 
 from avdecc_analyze.machines.bus import Event
@@ -87,6 +88,7 @@ def in_every(fault: Fault, event: Event, network: Network, read: Fact[D], holds:
     return fault
 
 
+@lru_cache(1024)
 def audio_rate(stream_format: int) -> int | None:
     """The sampling rate of an audio format; None for a clock or any other."""
     parsed = parse(stream_format)

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Collection, Hashable, Sequence
-from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, Final, Literal, TypeVar, get_args
 
@@ -55,8 +54,7 @@ PASS: Final = True
 Verdict = Fault | Literal[True] | None  # None: the rule does not apply here, which is not a pass
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Rule:
+class Rule(Struct, frozen=True, eq=False):
     """One requirement, and the check for it."""
 
     name: str

@@ -1,10 +1,10 @@
 """An exception of ours costs as little as it can, and is never blamed on a device."""
 
-import dataclasses
 import io
 
 import pytest
 from click.testing import CliRunner
+from msgspec.structs import replace
 
 from avdecc_analyze import analysis
 from avdecc_analyze.analysis import Analysis, Options
@@ -28,7 +28,7 @@ def analyse(net, *observers, on_case=None):
 
 @pytest.mark.parametrize("check", [fail, lambda *_: Fault("Wrong", unless=fail)], ids=["check", "unless"])
 def test_a_rule_that_raises_costs_that_rule_only(monkeypatch, check):
-    broken = dataclasses.replace(catalogue()[RULE], name="broken", check=check)
+    broken = replace(catalogue()[RULE], name="broken", check=check)
     monkeypatch.setattr(analysis, "catalogue", lambda: {"broken": broken, **catalogue()})
     done = analyse(faulty("One", "Two"))
     rules = [case.finding.rule for case in done.cases()]

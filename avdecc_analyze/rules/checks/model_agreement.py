@@ -243,8 +243,7 @@ def descriptor_changed(event: DescriptorReread, _: Network) -> Verdict:
     Fix: describe each variant as a configuration, or depart and come back with another entity_model_id.
     """
     before = event.before
-    names = static_differences(before.value, event.descriptor)
-    if not names:
+    if before.value is event.descriptor or not (names := static_differences(before.value, event.descriptor)):
         return PASS
     expected, observed = _values(before.value, names), _values(event.descriptor, names)
     message = f"The static {some(names)} of {subject(event)} changed between two reads, with no restart."
@@ -265,15 +264,14 @@ def model_id_reused(event: DescriptorFound, network: Network) -> Verdict:
 
     Fix: change the ID with every change to the static model, and give each product variant its own.
     """
-    first = network.blueprints.first(event)
+    first = network.blueprints.first.get((event.model_id, event.key))
     if first is None:
         return None
     owner, before = first
-    names = static_differences(before.value, event.descriptor)
-    if not names:
+    if before.value is event.descriptor or not (names := static_differences(before.value, event.descriptor)):
         return PASS
     whose = "before its restart" if owner is event.entity else f"that of {owner.address}"
-    model_id = eui64(network.blueprints.model_id(event) or 0)
+    model_id = eui64(event.model_id or 0)
     message = f"Its static model is not the same as {whose}, though the entity_model_id is {model_id} for both."
     expected, observed = _values(before.value, names), f"{subject(event)}: {_values(event.descriptor, names)}"
     return Fault(message, expected, observed, [before.frame])
