@@ -98,7 +98,9 @@ def _shape(record: type[Record], form: Form, members: dict[str, Scalar | Part]) 
 @cache
 def _resolve(module: str, annotation: Any) -> tuple[Any, list[Any]]:
     """As `typing.get_type_hints` would, but once for each spelling: most recur, and start-up time counts."""
-    return _unwrap(eval(annotation, vars(sys.modules[module])) if isinstance(annotation, str) else annotation)
+    if isinstance(annotation, str):  # compiled first, as a Ctrl-C inside `eval` of a string spoils the exit status
+        annotation = eval(compile(annotation, "<annotation>", "eval"), vars(sys.modules[module]))
+    return _unwrap(annotation)
 
 
 def _unwrap(hint: Any) -> tuple[Any, list[Any]]:

@@ -1,0 +1,34 @@
+"""A burst of AVDECC is sorted a column at a time, and must come out as it would frame by frame."""
+
+import pytest
+
+from avdecc_analyze.capture import limits, sorter
+from tests.capture.build import MS, T0, aecp, ethernet, frames_of, pcap, pcapng, with_fcs
+
+PLAIN = [(T0 + n * MS, ethernet(aecp(n))) for n in range(40)]
+ODD = {
+    "nothing": PLAIN[20],
+    "a copy": (PLAIN[19][0] + 1000, PLAIN[19][1]),
+    "a padded copy": (PLAIN[19][0] + 1000, PLAIN[19][1].ljust(60, b"\0")),
+    "a retry": (PLAIN[20][0], PLAIN[1][1]),
+    "an FCS": (PLAIN[20][0], with_fcs(PLAIN[20][1].ljust(60, b"\0"))),
+    "a tag": (PLAIN[20][0], ethernet(aecp(20), tags=[(0x8100, 2)])),
+    "a step back": (T0, PLAIN[20][1]),
+    "another protocol": (PLAIN[20][0], ethernet(bytes(46), ethertype=0x0800)),
+}
+
+
+@pytest.mark.parametrize("container", [pcap, pcapng])
+@pytest.mark.parametrize("odd", ODD)
+def test_a_burst_gives_the_same_frames(container, odd, monkeypatch):
+    content = container([*PLAIN[:20], ODD[odd], *PLAIN[21:]])
+    frames = frames_of(content)
+    monkeypatch.setattr(sorter, "_FEWEST_IN_BURST", 1000)
+    assert len(frames) >= 39
+    assert frames == frames_of(content)
+
+
+def test_a_copy_is_found_however_many_bursts_came_before():
+    sent = [(T0 + n * 1000, ethernet(aecp(n))) for n in range(2 * limits.MAX_RECENT_FRAMES)]
+    again = sent[-1][0], ethernet(aecp(len(sent) - 300), tags=[(0x8100, 0)])
+    assert frames_of(pcap([*sent, again]))[-1].copy_of == len(sent) - 299
