@@ -99,7 +99,7 @@ def test_entity_keeps_one_entity(tmp_path, called):
 
 def test_an_entity_that_is_not_there_is_pointed_out():
     assert "no entity is called Stagebox" in run(ENUMERATE, "--entity", "Stagebox").err
-    assert run(ENUMERATE, "--entity", "Stagebox", "--fail-on", "error").status == 2
+    assert "Stagebox" in run(ENUMERATE, "--entity", "Stagebox", "--fail-on", "error", status=2).err
 
 
 def test_a_profile_for_an_entity_that_is_not_there_is_pointed_out():
