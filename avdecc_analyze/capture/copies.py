@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import islice, repeat
-from operator import add
+from operator import add, is_not
 from typing import TypeVar
 
 from .items import Frame
@@ -49,15 +49,16 @@ class Copies:
 
     def mark(self, frames: list[Frame], sources: Sequence[bytes], payloads: Sequence[bytes]) -> int:
         """Set `copy_of` in Ethernet frames, given with two of their columns. Return how many are copies."""
-        keys = list(map(add, sources, map(bytes.rstrip, payloads, repeat(b"\0"))))
         recent = self._recent = _trimmed(self._recent, len(frames))
-        new = set(keys)
-        if len(new) == len(frames) and recent.keys().isdisjoint(new) and max(map(len, payloads)) <= _LONGEST_PAYLOAD:
-            recent.update(zip(keys, zip(frames, repeat(b"")), strict=True))
-            return 0
-        for frame in frames:
+        known = len(recent)
+        if max(map(len, payloads)) <= _LONGEST_PAYLOAD:  # enter them, up to the first that was seen before
+            keys = map(add, sources, map(bytes.rstrip, payloads, repeat(b"\0")))
+            entries = list(zip(frames, repeat(b"")))
+            any(map(is_not, map(recent.setdefault, keys, entries), entries))
+        doubtful = frames[len(recent) - known :]
+        for frame in doubtful:
             frame.copy_of = self.original(frame, b"")
-        return sum(frame.copy_of > 0 for frame in frames)
+        return sum(frame.copy_of > 0 for frame in doubtful)
 
     def _is_copy(self, frame: Frame, port: bytes, earlier: Frame, earlier_port: bytes) -> bool:
         gap = abs(frame.time - earlier.time)

@@ -78,7 +78,7 @@ class PacketChunk:
         heads = map(struct.Struct(self.order + "4x6I").unpack_from, repeat(data), starts)
         return [
             (
-                high << 32 | low if (port := ports[index]).in_nanoseconds else port.time(high, low),
+                high * 2**32 + low if (port := ports[index]).in_nanoseconds else port.time(high, low),
                 port.interface,
                 data[(start := at + 28) : start + kept],
                 wire,

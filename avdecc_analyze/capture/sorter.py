@@ -32,8 +32,7 @@ BULK_AFTER = 2048  # stream frames, which by then show that importing numpy will
 _FEWEST_IN_BULK = 64
 _FEWEST_IN_BURST = 4
 _AVDECC_STARTS = frozenset(AVTP.to_bytes(2) + bytes([subtype]) for subtype in (0xFA, 0xFB, 0xFC))
-_data = itemgetter(2)  # of a record
-_start, _payload = itemgetter(slice(12, 15)), itemgetter(slice(14, None))  # of an Ethernet frame
+_START, _payload = slice(12, 15), itemgetter(slice(14, None))  # of an Ethernet frame
 _addresses = Struct("6s6s").unpack_from
 
 
@@ -110,7 +109,7 @@ class _Sorter:
     def _batch(self, numbers: Sequence[int], records: list[Record]) -> list[Item]:
         items: list[Item] = []
         done = end = 0
-        for avdecc, stretch in groupby(map(_AVDECC_STARTS.__contains__, map(_start, map(_data, records)))):
+        for avdecc, stretch in groupby([record[2][_START] in _AVDECC_STARTS for record in records]):
             start, end = end, end + len(list(stretch))
             if avdecc and end - start >= _FEWEST_IN_BURST:
                 single = max(start, self._latest < 0)  # the first frame of all sets the clock

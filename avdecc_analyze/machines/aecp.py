@@ -38,6 +38,7 @@ _NEVER_UNSOLICITED = {
     (MvuPdu, MvuCommand.GET_MILAN_INFO),
 }
 _IN_PROGRESS, _CONTROLLER_AVAILABLE = int(AemStatus.IN_PROGRESS), int(AemCommand.CONTROLLER_AVAILABLE)
+_REREAD = AemCommand.READ_DESCRIPTOR, AemCommand.GET_AUDIO_MAP
 _GET_DYNAMIC_INFO = int(AemCommand.GET_DYNAMIC_INFO)
 
 
@@ -73,7 +74,7 @@ class Notification(Sent):
     pdu: AemPdu | MvuPdu
 
 
-class Statement(Event):
+class Statement(Event, gc=False):
     """What an entity says in a final response or a notification. The topic is the command_type."""
 
     needs = Needs.ENUMERATION
@@ -100,7 +101,7 @@ class Report(Statement):
 
     @property
     def repeats(self) -> bool:
-        return self.topic in (AemCommand.READ_DESCRIPTOR, AemCommand.GET_AUDIO_MAP)
+        return self.topic in _REREAD
 
 
 class MvuReport(Statement):
@@ -141,10 +142,12 @@ class Aecp:
         self._unshown = bus.per_entity(list[Exchange])  # unanswered, before anything showed that an answer would show
 
     def take_aem(self, frame: Frame, pdu: AemPdu) -> Entity:
-        """`take`, by a short way for nearly all traffic: a conversation's plain commands and their prompt responses."""
-        if pdu.status or pdu.u or pdu.control_data_length > LENGTH_LIMIT:
-            return self.take(frame, pdu)
+        """Take in AEM and return its sender. A conversation's plain commands and prompt responses go a short way."""
         bus, key, topic = self._bus, frame.payload[_ADDRESSING], pdu.command_type
+        if pdu.status or pdu.u or pdu.control_data_length > LENGTH_LIMIT:
+            if pdu.message_type:
+                return self._response(frame, pdu, key, pdu, False)
+            return self._command(frame, pdu, key, topic, False)
         if not pdu.message_type:
             talk = self._conversations.get(frame.payload[PARTIES])
             if talk is None or frame.source != talk.source or frame.destination != talk.destination:
@@ -185,14 +188,12 @@ class Aecp:
         return sender
 
     def take(self, frame: Frame, pdu: Aecpdu) -> Entity:
-        """Take in an AECPDU and return its sender."""
-        addressing, topic = frame.payload[_ADDRESSING], pdu.command_type if type(pdu) is AemPdu else None
-        key = (addressing, pdu.message_type | 1) if topic is None else addressing
-        typed = pdu if type(pdu) is AemPdu or type(pdu) is MvuPdu else None
+        """Take in an AECPDU that is not AEM, and return its sender."""
+        key, typed = (frame.payload[_ADDRESSING], pdu.message_type | 1), pdu if type(pdu) is MvuPdu else None
         plain = typed is not None and not (typed.status or typed.u or typed.control_data_length > LENGTH_LIMIT)
         if pdu.message_type & 1:
             return self._response(frame, pdu, key, typed, plain)
-        return self._command(frame, pdu, key, topic, plain)
+        return self._command(frame, pdu, key, None, plain)
 
     def _command(self, frame: Frame, pdu: Aecpdu, key: Hashable, topic: int | None, plain: bool) -> Entity:
         directory, to = self._directory, frame.destination

@@ -75,7 +75,7 @@ _STATES = aem.AvbInfo, aem.Counters, aem.StreamInfo, aem.AsPath
 SETS = [command for command in AemCommand if command.name.startswith(("SET_", "INCREMENT_", "DECREMENT_"))]
 
 
-class DescriptorRead(Event):
+class DescriptorRead(Event, gc=False):
     """A whole descriptor. The topic is its type. The model does not hold it yet."""
 
     needs = Needs.ENUMERATION

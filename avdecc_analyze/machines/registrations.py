@@ -55,19 +55,19 @@ class Move(StrEnum):
     RESTART = "restart"
 
 
-_LIVE = Standing.REGISTERED, Standing.CHECKED
+LIVE = Standing.REGISTERED, Standing.CHECKED
 GONE = Standing.DROPPED, Standing.DEREGISTERED, Standing.CLEARED
 REGISTRATION = Table(
     "A controller's registration",
     "Milan 2019 6.4.2, 7.5.3",
     (tuple(Standing), Move.REGISTER, Standing.REGISTERED, "7.3.21"),
     ((Standing.UNKNOWN, *GONE), Move.NOTIFIED, Standing.REGISTERED, "7.5.1"),
-    ((Standing.UNKNOWN, *_LIVE), Move.DEREGISTER, Standing.DEREGISTERED, "7.3.22"),
-    (_LIVE, Move.DOUBT, Standing.UNKNOWN, ""),
+    ((Standing.UNKNOWN, *LIVE), Move.DEREGISTER, Standing.DEREGISTERED, "7.3.22"),
+    (LIVE, Move.DOUBT, Standing.UNKNOWN, ""),
     (Standing.REGISTERED, Move.CHECK, Standing.CHECKED, "7.5.3"),
     (Standing.CHECKED, Move.ALIVE, Standing.REGISTERED, "7.5.3"),
-    ((Standing.UNKNOWN, *_LIVE), Move.DROP, Standing.DROPPED, "7.5.3"),
-    (_LIVE, Move.RESTART, Standing.CLEARED, "6.4.2"),
+    ((Standing.UNKNOWN, *LIVE), Move.DROP, Standing.DROPPED, "7.5.3"),
+    (LIVE, Move.RESTART, Standing.CLEARED, "6.4.2"),
 )
 
 
@@ -96,7 +96,7 @@ class Registration(Struct, eq=False):
         return (sequence_id - 1) % 2**16 in map(_value, self.sequences.values())
 
 
-class Notified(Event):
+class Notified(Event, gc=False):
     """A notification to a controller. The topic is the AEM command_type, or None; the entry is as it was before."""
 
     needs = Needs.REGISTRATION
@@ -205,7 +205,7 @@ class Registrations:
 
     def _move(self, entry: Registration, move: Move, frame: Frame) -> None:
         standing = REGISTRATION.step(entry.standing, move)
-        if standing is not entry.standing and not (standing in _LIVE and entry.standing in _LIVE):
+        if standing is not entry.standing and not (standing in LIVE and entry.standing in LIVE):
             entry.since = entry.active = Fact(None, frame, self._bus.now)
         entry.standing = standing
 
@@ -226,7 +226,7 @@ class Registrations:
             entry.renewed, entry.asked_at = True, self._bus.now
             if entry.standing in GONE:
                 entry.removed = entry.since
-            if entry.standing not in _LIVE:
+            if entry.standing not in LIVE:
                 entry.standing = Standing.UNKNOWN
         elif entry.check is not None and entry.standing is Standing.DROPPED:
             entry.check = None  # say it once
@@ -279,7 +279,7 @@ class Registrations:
             entry.notified[subject] = counted
         if event.topic == _DEREGISTER:
             self._move(entry, Move.DROP, frame)
-        elif entry.standing not in _LIVE and (entry.since.frame is frame or now - entry.since.time > SLACK):
+        elif entry.standing not in LIVE and (entry.since.frame is frame or now - entry.since.time > SLACK):
             self._move(entry, Move.NOTIFIED, frame)  # one that was on its way when the entry went does not count
             self._watch(event.entity, entry)
 
@@ -353,7 +353,7 @@ class Registrations:
             for entry in entries:
                 # One that registered since the last advert may have done so after the restart.
                 cleared = event.power_cycled and max(entry.registered_at, entry.asked_at) <= event.before.time
-                if cleared and entry.standing in _LIVE:
+                if cleared and entry.standing in LIVE:
                     self._clear(event, entry)
                 entry.standing, entry.void = Standing.UNKNOWN, True  # its timers find it so
 

@@ -117,11 +117,13 @@ class Tree:
 
     def all(self, kind: type[D], *types: int) -> list[Fact[D]]:
         """The announced descriptors of these types that have been read from index 0 on: all, if they are complete."""
-        facts: list[Fact[Descriptor]] = []
-        for type_ in types:
-            if count := min(self._unbroken.get(type_, 0), self.extent.get(type_, 0)):
-                facts += map(self._read[type_].__getitem__, range(count))
-        return [fact for fact in facts if isinstance(fact.value, kind)]  # type: ignore[misc]
+        return [
+            fact  # type: ignore[misc]
+            for type_ in types
+            if type_ in self._unbroken
+            for index in range(min(self._unbroken[type_], self.extent.get(type_, 0)))
+            if isinstance((fact := self._read[type_][index]).value, kind)
+        ]
 
     def count(self, type_: int) -> int | None:
         """How many descriptors of a type are announced; None until all that could announce one have been read."""
@@ -197,7 +199,7 @@ class Tree:
             self._announce(port, _MEDIA[medium])
 
 
-class TypeRead(Event):
+class TypeRead(Event, gc=False):
     """All announced descriptors of a type in one configuration have been read, perhaps none. The topic is the type.
 
     It comes once for each type, and the tree gains one complete type at a time. So a rule that subscribes to the types
@@ -254,9 +256,9 @@ class Trees:
             if not bus.has_room(trees, MAX_CONFIGURATIONS, "configurations of one entity"):
                 return
             trees[index] = Tree(index)
-        if trees[index].add(Fact(descriptor, event.frame, bus.now)):
-            for finished in trees[index].finish(type_):
-                bus.emit(TypeRead(entity, event.frame, finished, trees[index], since))
+        if (tree := trees[index]).add(Fact(descriptor, event.frame, bus.now)):
+            for finished in tree.finish(type_):
+                bus.emit(TypeRead(entity, event.frame, finished, tree, since))
 
     def _restarted(self, event: Restarted) -> None:
         self.of.pop(event.entity, None)

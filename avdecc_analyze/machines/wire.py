@@ -7,7 +7,7 @@ from avdecc_analyze.protocol.codec import Pdu
 from avdecc_analyze.protocol.records import ControlPdu, Problem
 
 
-class Sent(Event):
+class Sent(Event, gc=False):
     """The entity sent a PDU whose header is whole."""
 
     needs = Needs.ADVERTS

@@ -7,6 +7,7 @@ from avdecc_analyze.machines.notices import NoticeDue
 from avdecc_analyze.machines.profile import MILAN
 from avdecc_analyze.machines.registrations import (
     GONE,
+    LIVE,
     Checked,
     CheckFailed,
     Diverged,
@@ -44,10 +45,10 @@ def notification_sequence(event: Notified, _: Network) -> Verdict:
     """
     entry, observed = event.registration, event.pdu.sequence_id
     last = entry.sequences.get(type(event.pdu))
-    if last is None or entry.renewed or entry.standing not in (Standing.REGISTERED, Standing.CHECKED):
+    if last is None or entry.renewed or entry.standing not in LIVE:
         return None
     expected = (last.value + 1) % 2**16
-    if entry.continues(observed):
+    if observed == expected or entry.continues(observed):
         return PASS
     gap = (observed - expected) % 2**16
     what = f"{gap} are missing" if 1 < gap < 2**15 else "1 is missing" if gap == 1 else "it does not advance"

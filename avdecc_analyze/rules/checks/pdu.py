@@ -276,7 +276,7 @@ def aecp_destination(event: OddCommand | OddResponse | Notification, _: Network)
             return None
         message = f"The {message_name(event.pdu, event.entity)} goes to the group address {mac(destination)}."
         return Fault(message, "a unicast address", mac(destination))
-    exchange = event.exchange if isinstance(event, AecpResponse) else None
+    exchange = event.exchange if type(event) is OddResponse else None
     if exchange is None or destination == exchange.attempts[0].source or destination in exchange.commander.macs:
         return PASS
     expected = mac(exchange.attempts[0].source)
