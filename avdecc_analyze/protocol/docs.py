@@ -154,7 +154,7 @@ with Python 3.11 on one core of an AMD EPYC virtual machine:
 
 | what | time |
 |---|---|
-| A PDU, on average | 2.2 µs |
+| A PDU, on average | 2.5 µs |
 | An AECP body not seen before | 10 µs |
 """
 

@@ -12,7 +12,7 @@ import pytest
 from avdecc_analyze.capture import Blackout, Frame, Tick, annotate, from_pyshark, merge, open_capture
 from avdecc_analyze.capture.writer import PcapngWriter
 from tests.capture.build import MS, T0, aecp, block, commands, ethernet, frames_of, packet, pcap, pcapng, read
-from tests.support import SAMPLES, require, working_pyshark
+from tests.support import SAMPLES, require
 
 SAMPLE = SAMPLES / "openavnu-connect.pcapng"
 
@@ -74,8 +74,7 @@ def test_a_merge_is_numbered_as_mergecap_numbers_it(tmp_path):
     assert ours == [(f.number, f.time, f.payload) for f in frames_of(tmp_path / "merged")]
 
 
-def test_pyshark_gives_what_the_file_gives(tmp_path):
-    pyshark = working_pyshark()
+def test_pyshark_gives_what_the_file_gives(tmp_path, pyshark):
     (path := tmp_path / "few").write_bytes(pcapng(commands(5, step=MS + 1)))
     with pyshark.FileCapture(str(path), use_json=True, include_raw=True) as capture:
         assert list(from_pyshark(capture)) == read(path)[0]

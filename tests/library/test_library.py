@@ -15,11 +15,11 @@ from avdecc_analyze import CaptureError, analyze, decode_frame, read_messages, r
 from avdecc_analyze.protocol.enums import AemCommand, AemStatus
 from tests.cli.program import BIND, ENUMERATE, RULE, faulty, run
 from tests.scenario import START, Net
-from tests.support import ROOT, working_pyshark
+from tests.support import ROOT
 
 
+@pytest.mark.usefixtures("pyshark")
 def test_the_examples_in_the_manual(monkeypatch):
-    working_pyshark()
     monkeypatch.chdir(ROOT)
     text = (ROOT / "docs" / "library.md").read_text("utf-8").replace("\n```", "\n\n```")
     examples = doctest.DocTestParser().get_doctest(text, {}, "library.md", None, 0)

@@ -9,7 +9,7 @@ from avdecc_analyze.protocol import flags, present
 from avdecc_analyze.protocol.codec import decode, encode
 from avdecc_analyze.protocol.enums import DescriptorType
 from tests.protocol.traffic import avdecc_frames, every_layout
-from tests.support import CORPUS, SAMPLES, working_pyshark
+from tests.support import CORPUS, SAMPLES
 
 # Wireshark's names for our fields, where they differ.
 OURS = {
@@ -97,8 +97,7 @@ def plain(value):
         return {"True": 1, "False": 0}.get(value, value)
 
 
-def dissect(pdus, path):
-    pyshark = working_pyshark()
+def dissect(pyshark, pdus, path):
     with path.open("wb") as file:
         writer = dpkt.pcap.Writer(file)
         for data in pdus:
@@ -108,10 +107,10 @@ def dissect(pdus, path):
     return zip(pdus, packets, strict=True)
 
 
-def compare(pdus, path):
+def compare(pyshark, pdus, path):
     """How often each field agreed. Any disagreement fails."""
     agreed, differences = Counter(), {}
-    for data, packet in dissect(pdus, path):
+    for data, packet in dissect(pyshark, pdus, path):
         pdu = decode(data)
         ours = flatten(present.tree(pdu), defaultdict(list))
         for value_type in ours.get("control_value_type", [])[:1]:  # It leaves the two flags in.
@@ -141,16 +140,16 @@ def compare(pdus, path):
     return agreed
 
 
-def test_recorded_traffic(tmp_path):
+def test_recorded_traffic(pyshark, tmp_path):
     paths = [*SAMPLES.glob("*.pcapng"), *CORPUS.glob("*/*.pcap*")]
     pdus = (frame.payload for path in sorted(paths) for frame in avdecc_frames(path))
     # One of each, apart from counters of time and sequence.
     distinct = {data[:4] + data[22:36] + data[40:48] + data[50:]: data for data in pdus}
-    agreed = compare(list(distinct.values()), tmp_path / "recorded.pcap")
+    agreed = compare(pyshark, list(distinct.values()), tmp_path / "recorded.pcap")
     assert len(agreed) >= 130
 
 
-def test_every_layout(tmp_path):
+def test_every_layout(pyshark, tmp_path):
     pdus = []
     for strategy in every_layout().values():
         drawn = []
@@ -162,5 +161,5 @@ def test_every_layout(tmp_path):
 
         draw()
         pdus += drawn[-2:]
-    agreed = compare(pdus, tmp_path / "layouts.pcap")
+    agreed = compare(pyshark, pdus, tmp_path / "layouts.pcap")
     assert len(agreed) >= 150
