@@ -17,9 +17,9 @@ from tests.support import ROOT, SAMPLES
 
 def _scenarios():
     """Each scenario is stopped where it asks for its analysis."""
-    for path in sorted((ROOT / "tests" / "rules").glob("test_*.py")):
-        for name, test in vars(importlib.import_module(f"tests.rules.{path.stem}")).items():
-            if name.startswith("test_") and set(inspect.signature(test).parameters) <= {"fault"}:
+    for path in sorted((ROOT / "tests" / "rules").rglob("test_*.py")):
+        for name, test in vars(importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))).items():
+            if name.startswith("test_") and set(inspect.signature(test).parameters) <= {"fault", "snapshot"}:
                 with mock.patch.object(Net, "analyse", autospec=True, side_effect=StopIteration) as analyse:
                     with suppress(StopIteration):
                         test(*[True] * len(inspect.signature(test).parameters))

@@ -8,18 +8,26 @@ from tests.scenario import Net
 TESTED = set()
 
 
+def worded(finding):
+    return (
+        f"{finding.rule} at frame {finding.frame}, related {list(finding.related_frames)}, {finding.count}x\n"
+        f"  {finding.message}\n  expected: {finding.expected}\n  observed: {finding.observed}"
+    )
+
+
 def case(name, severity=None):
     """Make `scenario(net, fault)` a test of a rule.
 
     With the fault the rule must fire, at `severity` (by default its own) and against the node that the scenario
-    returns, if it returns one. Without it the rule must be silent, and must have passed rather than not applied.
+    returns, if it returns one, with the words in the module's snapshot. Without it the rule must be silent, and must
+    have passed rather than not applied.
     """
     rule = catalogue()[name]
     TESTED.add(name)
 
     def make(scenario):
         @pytest.mark.parametrize("fault", [True, False], ids=["trips", "near-miss"])
-        def test(fault):
+        def test(fault, snapshot):
             net = Net()
             culprit = scenario(net, fault)
             analysis = net.analyse()
@@ -28,11 +36,13 @@ def case(name, severity=None):
             if fault:
                 assert {each.severity for each in found} == {severity or rule.severity}, [c.finding for c in cases]
                 assert not hasattr(culprit, "mac") or {each.mac for each in found} == {culprit.mac.hex(":")}
+                assert "\n".join(map(worded, found)) == snapshot
             else:
                 assert not found
                 passed = any(rule in coverage.passed for coverage in analysis.coverage(cases).values())
                 assert passed or rule.severity == "info", "the near miss does not exercise the rule"
 
+        test.rule, test.scenario = rule, scenario
         return test
 
     return make

@@ -7,14 +7,15 @@ import pytest
 from avdecc_analyze.machines.bus import Needs
 from avdecc_analyze.rules import catalogue
 from tests.rules.cases import TESTED
+from tests.support import ROOT
 
 DOCUMENTS = r"IEEE 1722\.1(-2013|-2021| revision draft)|IEEE 802\.|Milan (2019|1\.[23])|AVDECC clarifications 2016"
 
 
 def test_every_rule_has_a_case_and_a_near_miss():
-    for path in Path(__file__).parent.glob("test_*.py"):
+    for path in Path(__file__).parent.rglob("test_*.py"):
         if path != Path(__file__):
-            importlib.import_module(f"tests.rules.{path.stem}")
+            importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
     assert sorted(set(catalogue()) - TESTED) == []
 
 
