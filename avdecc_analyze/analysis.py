@@ -7,15 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Source
-from avdecc_analyze.machines.entity import Entity
-from avdecc_analyze.machines.network import OUR_FAULT, Network
-from avdecc_analyze.protocol.codec import Decoder
+from avdecc_analyze.engine.entity import Entity
+from avdecc_analyze.network import OUR_FAULT, Network
+from avdecc_analyze.protocol.avdecc.codec import Decoder
 from avdecc_analyze.rules import catalogue
 from avdecc_analyze.rules.coverage import Coverage, Exposure, assess
-from avdecc_analyze.rules.finding import Case
-from avdecc_analyze.rules.judge import Judge
-from avdecc_analyze.rules.ledger import Ledger
+from avdecc_analyze.rules.fault_log import FaultLog
+from avdecc_analyze.rules.finding import FindingEvidence
 from avdecc_analyze.rules.rule import INFO, Rule
+from avdecc_analyze.rules.runner import RuleRunner
 
 
 class Options(Struct, frozen=True):
@@ -69,17 +69,17 @@ class Analysis:
     """
 
     def __init__(
-        self, source: Source, options: Options | None = None, on_case: Callable[[Case], None] | None = None
+        self, source: Source, options: Options | None = None, on_case: Callable[[FindingEvidence], None] | None = None
     ) -> None:
         self.source = source
         self.info = source.info
         self.options = options = options or Options()
         self.network = Network(options.profiles, Decoder(options.descriptor_codes))
-        self._ledger = Ledger(self.network, self.info)
-        self._judge = Judge(self.network, options.rules(), self._ledger)
+        self._log = FaultLog(self.network, self.info)
+        self._runner = RuleRunner(self.network, options.rules(), self._log)
         self.observers = [make(self.network) for make in options.observers]
         if on_case:
-            self._ledger.on_case = lambda case: on_case(case) if options.wants(case.entity) else None
+            self._log.on_case = lambda case: on_case(case) if options.wants(case.entity) else None
 
     def run(self) -> "Analysis":
         self.network.take_all(self.source)
@@ -89,11 +89,13 @@ class Analysis:
         """The entities that sent something and that the options ask for, in order of appearance."""
         return [each for each in self.network.directory.everyone() if self.options.wants(each)]
 
-    def cases(self) -> list[Case]:
+    def cases(self) -> list[FindingEvidence]:
         """The findings with their evidence, in frame order. Each call weighs them anew."""
-        return [case for case in self._ledger.cases() if self.options.wants(case.entity)]
+        return [case for case in self._log.cases() if self.options.wants(case.entity)]
 
-    def coverage(self, cases: Sequence[Case], entities: Sequence[Entity] | None = None) -> dict[Entity, Coverage]:
+    def coverage(
+        self, cases: Sequence[FindingEvidence], entities: Sequence[Entity] | None = None
+    ) -> dict[Entity, Coverage]:
         """Which rules each entity failed, passed and never exercised."""
         failed: defaultdict[Entity, set[str]] = defaultdict(set)
         for case in cases:
@@ -107,12 +109,12 @@ class Analysis:
             exposure = Exposure(
                 editions=each.profile.possible,
                 failed=frozenset(failed[each]),
-                passed=frozenset(self._judge.passed(each)),
+                passed=frozenset(self._runner.passed(each)),
                 unicast=not shown.isdisjoint(each.macs),
                 enumerated=tree is not None and tree.root is not None,
                 only_controls=each.is_controller and not each.is_device,
             )
-            coverage[each] = alike[exposure] = alike.get(exposure) or assess(self._judge.rules, exposure)
+            coverage[each] = alike[exposure] = alike.get(exposure) or assess(self._runner.rules, exposure)
         return coverage
 
     def warnings(self) -> list[str]:
@@ -123,6 +125,6 @@ class Analysis:
             *(
                 f"rule {crash.rule.name} failed at frame {crash.frame} and was not run again ({crash.error}); "
                 + OUR_FAULT
-                for crash in self._judge.crashes
+                for crash in self._runner.crashes
             ),
         ]

@@ -4,9 +4,9 @@ import struct
 from itertools import count
 from types import SimpleNamespace
 
-from avdecc_analyze.protocol.aem import Counters, StreamFormatPayload, StreamInfo
-from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
-from avdecc_analyze.protocol.flags import StreamInfoFlags as Flags
+from avdecc_analyze.protocol.aem.commands import Counters, StreamFormatPayload, StreamInfo
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
+from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags as Flags
 from tests.scenario import GRANDMASTER
 
 NEW, JOIN_IN, IN, JOIN_MT, MT, LV = range(6)

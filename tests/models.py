@@ -10,13 +10,13 @@ least two channels, so the mappings of `mappings()` hold in all of them.
 
 from msgspec.structs import replace
 
-from avdecc_analyze.protocol import descriptors as d
-from avdecc_analyze.protocol.control_types import ControlType
-from avdecc_analyze.protocol.controls import LinearValue, LinearValues
-from avdecc_analyze.protocol.enums import ClockSourceType
-from avdecc_analyze.protocol.enums import DescriptorType as Type
-from avdecc_analyze.protocol.flags import MilanFeatures, StreamFlags
-from avdecc_analyze.protocol.formats import MILAN_CRF_FORMAT
+from avdecc_analyze.protocol.aem import descriptors as d
+from avdecc_analyze.protocol.aem.control_types import ControlType
+from avdecc_analyze.protocol.aem.controls import LinearValue, LinearValues
+from avdecc_analyze.protocol.aem.formats import MILAN_CRF_FORMAT
+from avdecc_analyze.protocol.avdecc.enums import ClockSourceType
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType as Type
+from avdecc_analyze.protocol.avdecc.flags import MilanFeatures, StreamFlags
 
 REDUNDANT = {
     "features": MilanFeatures.REDUNDANCY,

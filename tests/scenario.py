@@ -6,15 +6,15 @@ from itertools import count
 
 from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.capture import open_capture
-from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.aecp import AemPdu, MvuPdu
-from avdecc_analyze.protocol.aem import ReadDescriptorCommand, ReadDescriptorResponse
-from avdecc_analyze.protocol.codec import encode
-from avdecc_analyze.protocol.enums import AcmpMessage, AdpMessage, AemCommand, MvuCommand
-from avdecc_analyze.protocol.flags import AcmpFlags
-from avdecc_analyze.protocol.mvu import MilanInfo, MvuQuery
-from avdecc_analyze.protocol.records import Empty
+from avdecc_analyze.protocol.aem.commands import ReadDescriptorCommand, ReadDescriptorResponse
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
+from avdecc_analyze.protocol.avdecc.aecp import AemPdu, MvuPdu
+from avdecc_analyze.protocol.avdecc.codec import encode
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AdpMessage, AemCommand, MvuCommand
+from avdecc_analyze.protocol.avdecc.flags import AcmpFlags
+from avdecc_analyze.protocol.avdecc.mvu import MilanInfo, MvuQuery
+from avdecc_analyze.protocol.schema.records import Empty
 
 MULTICAST = bytes.fromhex("91e0f0010000")
 GRANDMASTER = 0x020000FFFE0000FF

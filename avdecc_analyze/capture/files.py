@@ -11,12 +11,12 @@ from typing import BinaryIO
 
 from . import blocks
 from .compression import compression_of, unpack
+from .frames import RecordSource
 from .items import Blackout, CaptureError, CaptureInfo, Tick
 from .pcap import DIALECTS, PcapReader
 from .pcapng import PcapngReader
 from .pipes import PipeClock, pump
 from .records import Block, Damaged, Event, Interfaces, is_readable, time_of_day, warn
-from .sorter import RecordSource
 
 Input = str | os.PathLike[str] | BinaryIO
 

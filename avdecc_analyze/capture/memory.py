@@ -7,10 +7,10 @@ from decimal import Decimal, InvalidOperation
 from itertools import islice
 from typing import Any
 
+from .frames import BATCH, RecordSource
 from .items import CaptureError, CaptureInfo
 from .links import ETHERNET
 from .records import NO_TIME, SECOND, Event, Interface, Interfaces, LooseChunk, Record
-from .sorter import BATCH, RecordSource
 
 Time = float | Decimal | datetime
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

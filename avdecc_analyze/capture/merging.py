@@ -7,10 +7,10 @@ from contextlib import closing
 from msgspec.structs import replace
 
 from .files import FileSource
+from .frames import RecordSource
 from .items import Blackout, CaptureError, CaptureInfo, Source, Tick
 from .limits import MAX_TIME
 from .records import NOT_A_PACKET, Block, Chunk, Damaged, Event, Interface, Interfaces, LooseChunk, Record, warn
-from .sorter import RecordSource
 
 _GATHERED = 8192  # records from interleaved inputs that make one chunk
 

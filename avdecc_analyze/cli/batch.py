@@ -9,15 +9,18 @@ from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.capture import CaptureError, Source, open_capture
 from avdecc_analyze.cli.console import progress
 from avdecc_analyze.cli.group import Refusal
-from avdecc_analyze.report.result import Result, summarise, unreadable
-from avdecc_analyze.rules.finding import Case
+from avdecc_analyze.report.data.result import Result, summarise, unreadable
+from avdecc_analyze.rules.finding import FindingEvidence
 
 PARALLEL_FROM = 4 << 20  # bytes beside the largest file; with fewer, starting processes costs more than it saves
 _MAX_PROCESSES = 8
 
 
 def analyse_all(
-    sources: Sequence[Source], options: Options, keep_analysis: bool, on_case: Callable[[Case], None] | None = None
+    sources: Sequence[Source],
+    options: Options,
+    keep_analysis: bool,
+    on_case: Callable[[FindingEvidence], None] | None = None,
 ) -> list[Result]:
     """A result for each source, in order. `on_case` hears the findings of those that are pipes."""
     sizes = [source.info.bytes_total or 0 for source in sources]
@@ -32,7 +35,7 @@ def analyse_all(
 
 
 def _analyse(
-    source: Source, options: Options, keep_analysis: bool, on_case: Callable[[Case], None] | None = None
+    source: Source, options: Options, keep_analysis: bool, on_case: Callable[[FindingEvidence], None] | None = None
 ) -> Result:
     is_pipe = source.info.bytes_total is None
     analysis = Analysis(source, options, on_case if is_pipe else None)

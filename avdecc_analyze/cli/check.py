@@ -15,8 +15,8 @@ from avdecc_analyze.cli.batch import analyse_all
 from avdecc_analyze.cli.group import CANNOT_RUN, Refusal, complain
 from avdecc_analyze.cli.options import Settings, check_options, note_unknown_entities, note_unused_profiles
 from avdecc_analyze.cli.outputs import STANDARD, Outputs
-from avdecc_analyze.report.comments import comments
-from avdecc_analyze.report.result import unreadable
+from avdecc_analyze.report.data.result import unreadable
+from avdecc_analyze.report.files.comments import comments
 
 
 @click.command(short_help="Check captures against the standards (the default command).")

@@ -9,10 +9,10 @@ from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.capture import open_capture
 from avdecc_analyze.cli import console
 from avdecc_analyze.cli.options import entity_options, note_unknown_entities
-from avdecc_analyze.report import connections as summaries
-from avdecc_analyze.report import json_report
-from avdecc_analyze.report.connections_text import stories
-from avdecc_analyze.report.text import Page
+from avdecc_analyze.report.data import connections as summaries
+from avdecc_analyze.report.files import json as json_report
+from avdecc_analyze.report.terminal.connections import stories
+from avdecc_analyze.report.terminal.text import Page
 
 
 @click.command(short_help="Tell each sink's story, and why it has no audio.")

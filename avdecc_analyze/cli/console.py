@@ -10,10 +10,10 @@ import click
 
 from avdecc_analyze.cli.group import complain
 from avdecc_analyze.cli.outputs import Outputs
-from avdecc_analyze.report import terminal
-from avdecc_analyze.report.result import Result
-from avdecc_analyze.report.text import Page
-from avdecc_analyze.rules.finding import Case
+from avdecc_analyze.report.data.result import Result
+from avdecc_analyze.report.terminal import check as terminal
+from avdecc_analyze.report.terminal.text import Page
+from avdecc_analyze.rules.finding import FindingEvidence
 
 PROGRESS_AFTER, _PROGRESS_EVERY = 0.7, 0.2  # seconds
 _BAR = 30
@@ -27,7 +27,7 @@ def show(lines: Iterable[str], batch: int = _BATCH) -> None:
         click.echo("\n".join(some), color=True)  # the page has decided on colour already
 
 
-def announcer() -> Callable[[Case], None]:
+def announcer() -> Callable[[FindingEvidence], None]:
     """An `on_case` that prints a line for each finding."""
     page = Page.of(sys.stdout)
     return lambda case: show([terminal.finding_line(case.finding, page)])

@@ -9,12 +9,12 @@ from avdecc_analyze.analysis import Options
 from avdecc_analyze.capture import Frame, open_capture
 from avdecc_analyze.cli import console
 from avdecc_analyze.cli.options import entity_options, parsed
-from avdecc_analyze.protocol.codec import Pdu
-from avdecc_analyze.report import json_report
-from avdecc_analyze.report.context import DistinctNames, NetworkContext
-from avdecc_analyze.report.messages import Messages, as_json, as_line, as_tree
-from avdecc_analyze.report.selection import Selection, command_names, frame_ranges, protocol_names
-from avdecc_analyze.report.text import Page
+from avdecc_analyze.protocol.avdecc.codec import Pdu
+from avdecc_analyze.report.data.messages import Messages, as_json, as_line, as_tree
+from avdecc_analyze.report.data.names import DistinctNames, NetworkContext
+from avdecc_analyze.report.data.selection import Selection, command_names, frame_ranges, protocol_names
+from avdecc_analyze.report.files import json as json_report
+from avdecc_analyze.report.terminal.text import Page
 
 
 @click.command(short_help="Show each PDU: a line, a field tree or JSON.")

@@ -8,11 +8,11 @@ from avdecc_analyze.analysis import Options
 from avdecc_analyze.capture import open_capture
 from avdecc_analyze.cli import console
 from avdecc_analyze.cli.options import entity_options, note_unknown_entities
-from avdecc_analyze.report import json_report
-from avdecc_analyze.report.context import Survey
-from avdecc_analyze.report.entity_state import describe_entity
-from avdecc_analyze.report.entity_tree import tree
-from avdecc_analyze.report.text import Page
+from avdecc_analyze.report.data.entities import describe_entity
+from avdecc_analyze.report.data.names import Survey
+from avdecc_analyze.report.files import json as json_report
+from avdecc_analyze.report.terminal.entity_tree import tree
+from avdecc_analyze.report.terminal.text import Page
 
 
 @click.command(short_help="Show each entity's model and last known state.")

@@ -18,7 +18,7 @@ import click
 
 from avdecc_analyze import __version__
 from avdecc_analyze.capture.items import CaptureError
-from avdecc_analyze.protocol.values import printable
+from avdecc_analyze.protocol.display.values import printable
 
 T = TypeVar("T")
 PROGRAM = "avdecc-analyze"

@@ -15,12 +15,12 @@ from avdecc_analyze.cli import console
 from avdecc_analyze.cli.group import Refusal
 from avdecc_analyze.cli.options import Settings, check_options, note_unknown_entities, note_unused_profiles
 from avdecc_analyze.cli.outputs import STANDARD, Outputs
-from avdecc_analyze.protocol.values import printable
-from avdecc_analyze.report.csv_report import FindingRows
-from avdecc_analyze.report.result import summarise
-from avdecc_analyze.report.terminal import finding_line
-from avdecc_analyze.report.text import BOLD, DIM, Page, Span
-from avdecc_analyze.rules.finding import Case, Finding
+from avdecc_analyze.protocol.display.values import printable
+from avdecc_analyze.report.data.result import summarise
+from avdecc_analyze.report.files.csv import FindingRows
+from avdecc_analyze.report.terminal.check import finding_line
+from avdecc_analyze.report.terminal.text import BOLD, DIM, Page, Span
+from avdecc_analyze.rules.finding import Finding, FindingEvidence
 
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 Listener = Callable[[Sequence[Finding]], None]  # called on each tick, with the findings that are new
@@ -99,7 +99,7 @@ def _stopping_on_signals(source: LiveSource) -> Iterator[None]:
 
 
 def _watch(source: LiveSource, settings: Settings, outputs: Outputs) -> Analysis:
-    fresh: list[Case] = []
+    fresh: list[FindingEvidence] = []
     analysis = Analysis(source, settings.options, fresh.append)
     take, begun = analysis.network.take, False
     try:
@@ -141,7 +141,7 @@ def _csv_rows(rows: FindingRows, source: LiveSource) -> Listener:
 @contextmanager
 def _display(analysis: Analysis, source: LiveSource, stdout_taken: bool) -> Iterator[Listener]:
     if sys.stdout.isatty() and not stdout_taken:
-        from avdecc_analyze.report.live_screen import LiveScreen
+        from avdecc_analyze.report.terminal.live_screen import LiveScreen
 
         if (screen := LiveScreen(analysis, source)).possible:
             with closing(screen):

@@ -10,10 +10,10 @@ from msgspec import Struct
 from avdecc_analyze.analysis import Options
 from avdecc_analyze.cli.group import CANNOT_RUN, FAIL_ON_MET, Refusal, complain
 from avdecc_analyze.cli.outputs import FORMATS
-from avdecc_analyze.machines.profile import PROFILES, editions_by_entity
-from avdecc_analyze.protocol.codec import Decoder
-from avdecc_analyze.protocol.values import eui64
-from avdecc_analyze.report.result import Result, reaches
+from avdecc_analyze.engine.profile import PROFILES, editions_by_entity
+from avdecc_analyze.protocol.avdecc.codec import Decoder
+from avdecc_analyze.protocol.display.values import eui64
+from avdecc_analyze.report.data.result import Result, reaches
 from avdecc_analyze.rules.rule import Severity
 
 Command = Callable[..., None]

@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import BinaryIO, NamedTuple
 
 from avdecc_analyze.cli.group import Refusal
-from avdecc_analyze.report.result import Result
+from avdecc_analyze.report.data.result import Result
 
 STANDARD = "-"
 
@@ -28,10 +28,10 @@ class Format(NamedTuple):
 
 # A line here gives check and live the option. `needs_analysis` is for a format that shows frames, as HTML does.
 FORMATS = {
-    "--csv": Format("csv_report", "Write the findings as CSV."),
-    "--json": Format("json_report", "Write the whole report as JSON."),
+    "--csv": Format("files.csv", "Write the findings as CSV."),
+    "--json": Format("files.json", "Write the whole report as JSON."),
     "--html": Format("html", "Write the report as one page for a browser.", needs_analysis=True),
-    "--junit": Format("junit_report", "Write each entity's rules as JUnit XML."),
+    "--junit": Format("files.junit", "Write each entity's rules as JUnit XML."),
 }
 
 

@@ -7,8 +7,9 @@ import click
 from avdecc_analyze.analysis import Options
 from avdecc_analyze.cli import console
 from avdecc_analyze.cli.group import Refusal
-from avdecc_analyze.report import json_report, rule_pages
-from avdecc_analyze.report.text import Page
+from avdecc_analyze.report.files import json as json_report
+from avdecc_analyze.report.terminal import rule_pages
+from avdecc_analyze.report.terminal.text import Page
 
 
 @click.command(short_help="List the rules, or explain one.")

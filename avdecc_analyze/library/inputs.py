@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, BinaryIO, TypeAlias, cast
 
 from avdecc_analyze.capture import Source, from_pairs, from_pyshark, open_capture
-from avdecc_analyze.machines.profile import editions_by_entity
+from avdecc_analyze.engine.profile import editions_by_entity
 
 # A path, a file's content, a binary file, (time, Ethernet frame) pairs, or a pyshark capture.
 Capture: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO | Iterable[Any]

@@ -6,15 +6,15 @@ from typing import Any
 
 from avdecc_analyze.analysis import Options
 from avdecc_analyze.capture import Frame, Source, parse_ethernet
+from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.library.inputs import Capture, Profiles, profiles_of, source_of
 from avdecc_analyze.library.tables import TIME, Records
-from avdecc_analyze.machines.units import SECOND
-from avdecc_analyze.protocol import present
-from avdecc_analyze.protocol.codec import Pdu, decode
-from avdecc_analyze.protocol.context import NO_CONTEXT, Context
-from avdecc_analyze.protocol.records import field_of
-from avdecc_analyze.protocol.values import eui64
-from avdecc_analyze.report.messages import Messages, as_json, is_avdecc
+from avdecc_analyze.protocol.avdecc.codec import Pdu, decode
+from avdecc_analyze.protocol.display import present
+from avdecc_analyze.protocol.display.context import NO_CONTEXT, Context
+from avdecc_analyze.protocol.display.values import eui64
+from avdecc_analyze.protocol.schema.records import field_of
+from avdecc_analyze.report.data.messages import Messages, as_json, is_avdecc
 
 _DTYPES = {
     "frame": "int64",

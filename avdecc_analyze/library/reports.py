@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.library.inputs import Capture, Profiles, profiles_of, source_of
 from avdecc_analyze.library.tables import TIME, to_dataframe
-from avdecc_analyze.report import terminal
-from avdecc_analyze.report.connections import ConnectionSummary, StreamSummary
-from avdecc_analyze.report.result import CaptureSummary, EntitySummary, Result, summarise
-from avdecc_analyze.report.text import Page
+from avdecc_analyze.report.data.connections import ConnectionSummary, StreamSummary
+from avdecc_analyze.report.data.result import CaptureSummary, EntitySummary, Result, summarise
+from avdecc_analyze.report.terminal import check as terminal
+from avdecc_analyze.report.terminal.text import Page
 from avdecc_analyze.rules.finding import Finding
 
 if TYPE_CHECKING:

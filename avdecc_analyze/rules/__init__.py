@@ -1,16 +1,15 @@
-"""Events, turned into findings. Every module under `checks` adds its rules by being there."""
+"""Events, turned into findings. A module adds its rules by being here; its docstring is "Title: subject"."""
 
 import importlib
 import pkgutil
 from functools import cache
 
-from avdecc_analyze.rules import checks
 from avdecc_analyze.rules.rule import REGISTRY, Rule
 
 
 @cache
 def catalogue() -> dict[str, Rule]:
     """All rules by name, module by module."""
-    for module in pkgutil.iter_modules(checks.__path__, f"{checks.__name__}."):
+    for module in pkgutil.walk_packages(__path__, f"{__name__}."):
         importlib.import_module(module.name)
     return dict(sorted(REGISTRY.items(), key=lambda item: item[1].check.__module__))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from msgspec import Struct, field
 
-from avdecc_analyze.machines.bus import Needs
+from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.rules.rule import INFO, Rule
 
 UNKNOWN_EDITION = "--profile, or a GET_MILAN_INFO in the capture, to settle its edition"

@@ -6,8 +6,8 @@ from functools import lru_cache
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.machines.entity import Entity
-from avdecc_analyze.machines.units import SECOND
+from avdecc_analyze.engine.entity import Entity
+from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.rules.rule import Severity
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -33,7 +33,7 @@ class Finding(Struct, gc=False):
     count: int
 
 
-class Case(Struct, gc=False):
+class FindingEvidence(Struct, gc=False):
     """A finding with what a report needs to show its evidence."""
 
     finding: Finding

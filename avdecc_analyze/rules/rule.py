@@ -8,9 +8,9 @@ from typing import Any, Final, Literal, TypeVar, get_args
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.machines.bus import Event, Needs
-from avdecc_analyze.machines.network import Network
-from avdecc_analyze.machines.profile import ANY
+from avdecc_analyze.engine.bus import Event, Needs
+from avdecc_analyze.engine.profile import ANY
+from avdecc_analyze.network import Network
 
 
 class Severity(StrEnum):

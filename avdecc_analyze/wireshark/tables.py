@@ -6,15 +6,19 @@ from enum import IntEnum
 from typing import Any
 
 from avdecc_analyze import __version__
-from avdecc_analyze.protocol import aem, codec, controls, counters, editions, enums, formats, present, values
-from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.aecp import AECP_MESSAGES, MVU_PROTOCOL_ID, Aecpdu, MvuPdu, ReservedPdu
-from avdecc_analyze.protocol.control_types import UNITS
-from avdecc_analyze.protocol.descriptor_table import UNASSIGNED_DESCRIPTORS
-from avdecc_analyze.protocol.layout import Part, Shape, layout_of
-from avdecc_analyze.protocol.records import Opaque, ProblemKind, Record
-from avdecc_analyze.protocol.wire import Case, Data, Form, Kind, Payload, Scalar, Shapes, Variant
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem import controls, counters, formats
+from avdecc_analyze.protocol.aem.control_types import UNITS
+from avdecc_analyze.protocol.aem.descriptor_table import UNASSIGNED_DESCRIPTORS
+from avdecc_analyze.protocol.avdecc import codec, enums
+from avdecc_analyze.protocol.avdecc import milan_names as editions
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
+from avdecc_analyze.protocol.avdecc.aecp import AECP_MESSAGES, MVU_PROTOCOL_ID, Aecpdu, MvuPdu, ReservedPdu
+from avdecc_analyze.protocol.display import present, values
+from avdecc_analyze.protocol.schema.fields import Data, Form, Kind, Scalar
+from avdecc_analyze.protocol.schema.layout import Part, Shape, layout_of
+from avdecc_analyze.protocol.schema.records import Case, Opaque, Payload, ProblemKind, Record, Shapes, Variant
 
 Table = dict[str, Any]
 

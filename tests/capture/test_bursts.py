@@ -2,7 +2,8 @@
 
 import pytest
 
-from avdecc_analyze.capture import limits, sorter
+from avdecc_analyze.capture import frames as sorter
+from avdecc_analyze.capture import limits
 from tests.capture.build import MS, T0, aecp, ethernet, frames_of, pcap, pcapng, with_fcs
 
 PLAIN = [(T0 + n * MS, ethernet(aecp(n))) for n in range(40)]

@@ -3,8 +3,9 @@ import struct
 
 import pytest
 
-from avdecc_analyze.capture import Blackout, Frame, StreamRun, from_pairs, limits, sorter
-from avdecc_analyze.capture.streams import Streams
+from avdecc_analyze.capture import Blackout, Frame, StreamRun, from_pairs, limits
+from avdecc_analyze.capture import frames as sorter
+from avdecc_analyze.capture.stream_runs import Streams
 from tests.capture.build import (
     LISTENER,
     MS,

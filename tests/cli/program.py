@@ -5,8 +5,8 @@ import os
 import subprocess
 import sys
 
-from avdecc_analyze.protocol.aem import Name
-from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
+from avdecc_analyze.protocol.aem.commands import Name
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
 from tests.scenario import Net
 from tests.support import ROOT, SAMPLES
 

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from avdecc_analyze.protocol import aem
-from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
 from avdecc_analyze.rules import catalogue
 from tests.cli.program import BIND, ENUMERATE, RULE, christen, faulty, refusal, run, saved
 from tests.models import mappings, milan_model, read_model

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from avdecc_analyze.capture import open_capture
 from avdecc_analyze.capture.items import GPTP, MSRP, MVRP, Frame
+from avdecc_analyze.protocol.aem.formats import MILAN_CRF_FORMAT
 from avdecc_analyze.protocol.avb import mrp
 from avdecc_analyze.protocol.avb.avtp import decode_stream_header, encoding_of
 from avdecc_analyze.protocol.avb.gptp import decode_announce
 from avdecc_analyze.protocol.avb.maap import decode_maap
-from avdecc_analyze.protocol.formats import MILAN_CRF_FORMAT
 from tests import avb
 from tests.models import aaf
 from tests.scenario import Net

@@ -2,13 +2,13 @@
 
 import pytest
 
-from avdecc_analyze.machines.connection import Reason
-from avdecc_analyze.machines.story import MAX_PHASES, MAX_STEPS
-from avdecc_analyze.protocol.aem import AudioMap, DescriptorRef
-from avdecc_analyze.protocol.descriptors import AudioMapping
-from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, DescriptorType, MvuCommand
-from avdecc_analyze.protocol.flags import AcmpFlags, MilanFeatures, StreamInfoFlags
-from avdecc_analyze.protocol.mvu import BindStream, StreamInputRef
+from avdecc_analyze.connections.history import MAX_PHASES, MAX_STEPS
+from avdecc_analyze.connections.summary import Reason
+from avdecc_analyze.protocol.aem.commands import AudioMap, DescriptorRef
+from avdecc_analyze.protocol.aem.descriptors import AudioMapping
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AcmpStatus, AemCommand, DescriptorType, MvuCommand
+from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, MilanFeatures, StreamInfoFlags
+from avdecc_analyze.protocol.avdecc.mvu import BindStream, StreamInputRef
 from tests import avb
 from tests.avb import INPUT, LV, OUTPUT, Audio, bridge, declare, leave_all, listen, pair, play, reserve
 from tests.models import aaf, read_model

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from msgspec import Struct, structs
 
-from avdecc_analyze.protocol.codec import Decoder, encode
+from avdecc_analyze.protocol.avdecc.codec import Decoder, encode
 
 MAX_FRAMES = 120
 _HEADER = struct.pack("<IHHiIII", 0xA1B23C4D, 2, 4, 0, 0, 65535, 1)

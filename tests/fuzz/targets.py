@@ -8,16 +8,21 @@ from xml.etree import ElementTree
 
 from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.capture import CaptureError, annotate, merge, open_capture
-from avdecc_analyze.protocol import present
 from avdecc_analyze.protocol.avb import avtp, gptp, maap, mrp
-from avdecc_analyze.protocol.codec import Decoder
-from avdecc_analyze.report import connections_text, csv_report, html, json_report, junit_report, terminal
-from avdecc_analyze.report.context import DistinctNames, Survey
-from avdecc_analyze.report.entity_state import describe_entity
-from avdecc_analyze.report.entity_tree import tree
-from avdecc_analyze.report.messages import Messages, as_json, as_line
-from avdecc_analyze.report.result import summarise
-from avdecc_analyze.report.text import Page
+from avdecc_analyze.protocol.avdecc.codec import Decoder
+from avdecc_analyze.protocol.display import present
+from avdecc_analyze.report import html
+from avdecc_analyze.report.data.entities import describe_entity
+from avdecc_analyze.report.data.messages import Messages, as_json, as_line
+from avdecc_analyze.report.data.names import DistinctNames, Survey
+from avdecc_analyze.report.data.result import summarise
+from avdecc_analyze.report.files import csv as csv_report
+from avdecc_analyze.report.files import json as json_report
+from avdecc_analyze.report.files import junit as junit_report
+from avdecc_analyze.report.terminal import check as terminal
+from avdecc_analyze.report.terminal import connections as connections_text
+from avdecc_analyze.report.terminal.entity_tree import tree
+from avdecc_analyze.report.terminal.text import Page
 
 _DECODER, _PAGE = Decoder(), Page(60, encoding="ascii")
 _AVB = avtp.decode_stream_header, gptp.decode_announce, maap.decode_maap, mrp.decode_msrp, mrp.decode_mvrp

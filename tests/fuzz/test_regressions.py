@@ -2,9 +2,9 @@
 
 import pytest
 
-from avdecc_analyze.protocol.codec import encode
-from avdecc_analyze.protocol.descriptors import StreamDescriptor
-from avdecc_analyze.protocol.enums import DescriptorType
+from avdecc_analyze.protocol.aem.descriptors import StreamDescriptor
+from avdecc_analyze.protocol.avdecc.codec import encode
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType
 
 
 def test_an_absurd_offset_is_refused_before_it_is_padded_out():

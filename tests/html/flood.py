@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from avdecc_analyze.protocol.enums import AemCommand
+from avdecc_analyze.protocol.avdecc.enums import AemCommand
 from tests.scenario import Net
 
 RULE = "response-command-type"

@@ -7,7 +7,7 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
-from avdecc_analyze.protocol.enums import AemCommand
+from avdecc_analyze.protocol.avdecc.enums import AemCommand
 from tests.cli.program import BIND, RULE, christen, faulty, run, saved
 from tests.html.browser import start
 from tests.html.flood import flood

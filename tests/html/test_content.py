@@ -7,11 +7,11 @@ import re
 import pytest
 
 from avdecc_analyze.capture import open_capture
-from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand
 from avdecc_analyze.report import html
+from avdecc_analyze.report.data.result import summarise
 from avdecc_analyze.report.html import findings, frames, matrix, models, page, recorder, timeline, timing
-from avdecc_analyze.report.html.sheet import Sheet
-from avdecc_analyze.report.result import summarise
+from avdecc_analyze.report.html.capture import CaptureView
 from tests import avb
 from tests.cli.program import BIND, faulty, run, saved
 from tests.html.flood import flood
@@ -21,7 +21,7 @@ from tests.support import SAMPLES
 
 def sheet_of(net):
     analysis = net.analyse(observers=[html.Recorder])
-    return Sheet(0, summarise(analysis), analysis, lambda limit: limit)
+    return CaptureView(0, summarise(analysis), analysis, lambda limit: limit)
 
 
 def page_of(net):

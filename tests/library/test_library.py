@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import avdecc_analyze
 from avdecc_analyze import CaptureError, analyze, decode_frame, read_messages, read_transactions
-from avdecc_analyze.protocol.enums import AemCommand, AemStatus
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus
 from tests.cli.program import BIND, ENUMERATE, RULE, faulty, run
 from tests.scenario import START, Net
 from tests.support import ROOT

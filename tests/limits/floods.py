@@ -12,8 +12,9 @@ from pathlib import Path
 import lz4.frame
 import zstandard
 
-from avdecc_analyze.protocol import aem, descriptors
-from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand, DescriptorType
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem import descriptors
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand, DescriptorType
 from tests.cli.program import PROGRAM
 from tests.scenario import MULTICAST, Net
 

@@ -6,10 +6,12 @@ import weakref
 
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.capture import from_pairs
-from avdecc_analyze.machines import connections, directory
-from avdecc_analyze.protocol import aem, descriptors
-from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
-from avdecc_analyze.report.result import summarise
+from avdecc_analyze.connections import tracker as connections
+from avdecc_analyze.engine import directory
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem import descriptors
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
+from avdecc_analyze.report.data.result import summarise
 from tests.cli.program import RULE, christen
 from tests.scenario import Net
 
@@ -33,12 +35,12 @@ def visit(net):
 def test_memory_is_flat_over_a_week(monkeypatch):
     monkeypatch.setattr(directory, "MAX_GONE", 10)
     monkeypatch.setattr(connections, "MAX_PAST", 10)
-    monkeypatch.setattr("avdecc_analyze.machines.visibility.MAX_PATHS", 10)
-    monkeypatch.setattr("avdecc_analyze.machines.visibility.MAX_SPANS", 10)
-    monkeypatch.setattr("avdecc_analyze.machines.crosschecks.MAX_USES", 10)
-    monkeypatch.setattr("avdecc_analyze.rules.ledger.MAX_FINDINGS", 10)
+    monkeypatch.setattr("avdecc_analyze.engine.visibility.MAX_PATHS", 10)
+    monkeypatch.setattr("avdecc_analyze.engine.visibility.MAX_SPANS", 10)
+    monkeypatch.setattr("avdecc_analyze.connections.agreement.MAX_USES", 10)
+    monkeypatch.setattr("avdecc_analyze.rules.fault_log.MAX_FINDINGS", 10)
     monkeypatch.setattr("avdecc_analyze.capture.copies.MAX_RECENT_FRAMES", 4)
-    monkeypatch.setattr("avdecc_analyze.machines.exchanges.MAX_ANSWERED", 10)
+    monkeypatch.setattr("avdecc_analyze.engine.transactions.MAX_ANSWERED", 10)
     net, blocks = Net(), []
 
     def week():
@@ -61,7 +63,7 @@ def test_an_analysis_is_freed_though_its_faults_and_timers_refer_to_it():
     net.controller.settle(listener, talker)
     net.controller.get_rx_state(listener)
     analysis = net.analyse()
-    assert any(entry.fault.unless for entry in analysis._ledger._entries)
+    assert any(entry.fault.unless for entry in analysis._log._entries)
     network = weakref.ref(analysis.network)
     del analysis
     gc.collect()

@@ -4,10 +4,11 @@ import io
 
 import pytest
 
+from avdecc_analyze import network
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.capture import open_capture
-from avdecc_analyze.machines import bus, network
-from avdecc_analyze.report.result import summarise
+from avdecc_analyze.engine import bus
+from avdecc_analyze.report.data.result import summarise
 from tests.limits import floods
 
 
@@ -18,18 +19,18 @@ def analyse(capture):
 @pytest.mark.parametrize(
     ("flood", "limit", "what"),
     [
-        (floods.entity_ids, "machines.directory.MAX_ENTITIES", "entities"),
-        (floods.addresses, "machines.directory.MAX_ENTITIES", "entities"),
-        (floods.commands, "machines.exchanges.MAX_PENDING", "open commands"),
-        (floods.deadlines, "machines.network.MAX_TIMERS", "deadlines at once"),
-        (floods.own_descriptors, "machines.model.MAX_DESCRIPTORS", "descriptors of one entity"),
-        (floods.sinks, "machines.sinks.MAX_SINKS", "sinks of one entity"),
-        (floods.sinks, "machines.connections.MAX_SINKS", "sinks with a connection"),
-        (floods.connections, "machines.connections.MAX_PAST", "past connections"),
-        (floods.registrations, "machines.registrations.MAX_REGISTRATIONS", ""),
-        (floods.stream_ids, "machines.streams.MAX_STREAMS", "streams"),
-        (floods.msrp_attributes, "machines.srp.MAX_DECLARATIONS", "MSRP declarations"),
-        (floods.findings, "rules.ledger.MAX_FINDINGS", "findings"),
+        (floods.entity_ids, "engine.directory.MAX_ENTITIES", "entities"),
+        (floods.addresses, "engine.directory.MAX_ENTITIES", "entities"),
+        (floods.commands, "engine.transactions.MAX_PENDING", "open commands"),
+        (floods.deadlines, "network.MAX_TIMERS", "deadlines at once"),
+        (floods.own_descriptors, "machines.aem.model.MAX_DESCRIPTORS", "descriptors of one entity"),
+        (floods.sinks, "machines.acmp.milan_sink.MAX_SINKS", "sinks of one entity"),
+        (floods.sinks, "connections.tracker.MAX_SINKS", "sinks with a connection"),
+        (floods.connections, "connections.tracker.MAX_PAST", "past connections"),
+        (floods.registrations, "machines.aecp.registrations.MAX_REGISTRATIONS", ""),
+        (floods.stream_ids, "machines.avtp.streams.MAX_STREAMS", "streams"),
+        (floods.msrp_attributes, "machines.srp.declarations.MAX_DECLARATIONS", "MSRP declarations"),
+        (floods.findings, "rules.fault_log.MAX_FINDINGS", "findings"),
     ],
 )
 def test_the_cut_off_is_stated(monkeypatch, flood, limit, what):
@@ -59,7 +60,7 @@ def test_findings_past_the_limit_of_a_rule_are_counted(monkeypatch):
         return [case.finding.count for case in analyse(floods.findings(100)).cases()]
 
     whole = total()
-    monkeypatch.setattr("avdecc_analyze.rules.ledger.MAX_PER_RULE_AND_SENDER", 10)
+    monkeypatch.setattr("avdecc_analyze.rules.fault_log.MAX_PER_RULE_AND_SENDER", 10)
     assert len(total()) < len(whole) == sum(total())
 
 

@@ -10,7 +10,7 @@ from avdecc_analyze import analysis
 from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.capture import open_capture
 from avdecc_analyze.cli import main
-from avdecc_analyze.machines.discovery import Advert, Expired
+from avdecc_analyze.machines.adp.discovery import Advertisement, Expired
 from avdecc_analyze.rules import catalogue
 from avdecc_analyze.rules.rule import Fault
 from tests.cli.program import RULE, faulty, saved
@@ -39,7 +39,7 @@ def test_a_rule_that_raises_costs_that_rule_only(monkeypatch, check):
 
 def test_a_machine_that_raises_costs_its_frames_and_is_reported_once():
     net = faulty("One", "Two")
-    done = analyse(net, lambda network: network.bus.on(Advert, fail))
+    done = analyse(net, lambda network: network.bus.on(Advertisement, fail))
     assert done.warnings() == [
         f"the replay failed at frame 1 (KeyError: 'oops'), and 1 more times; {OURS}, not in a device"
     ]

@@ -8,24 +8,22 @@ from tests.support import ROOT
 # The constants, in the order of the page's rows.
 CONSTANTS = """
     capture.limits.MAX_BLOCK_BYTES capture.limits.MAX_FRAME_BYTES capture.limits.MAX_INTERFACES
-    capture.limits.MAX_EXPANSION capture.limits.EXPANSION_GRACE_BYTES capture.links.MAX_TAGS
-    capture.limits.MAX_STREAMS capture.limits.MAX_RECENT_FRAMES capture.limits.MAX_WARNINGS
-    protocol.avb.mrp.MAX_VALUES
+    capture.limits.MAX_EXPANSION capture.limits.EXPANSION_GRACE_BYTES capture.links.MAX_TAGS capture.limits.MAX_STREAMS
+    capture.limits.MAX_RECENT_FRAMES capture.limits.MAX_WARNINGS protocol.avb.mrp.MAX_VALUES
 
-    machines.directory.MAX_ENTITIES machines.directory.MAX_GONE machines.network.MAX_TIMERS
-    machines.network.MAX_EFFORT machines.network.EFFORT_GRACE machines.exchanges.MAX_PENDING
-    machines.exchanges.MAX_ANSWERED
-    machines.visibility.MAX_PATHS machines.visibility.MAX_SPANS machines.blueprints.MAX_BLUEPRINT_DESCRIPTORS
-    machines.streams.MAX_STREAMS machines.streams.MAX_SENDERS machines.crosschecks.MAX_USES machines.srp.MAX_PORTS
-    machines.srp.MAX_DECLARATIONS machines.srp.MAX_VALUES machines.maap.MAX_CLAIMS
+    engine.directory.MAX_ENTITIES engine.directory.MAX_GONE network.MAX_TIMERS network.MAX_EFFORT network.EFFORT_GRACE
+    engine.transactions.MAX_PENDING engine.transactions.MAX_ANSWERED engine.visibility.MAX_PATHS
+    engine.visibility.MAX_SPANS machines.aem.static_models.MAX_BLUEPRINT_DESCRIPTORS machines.avtp.streams.MAX_STREAMS
+    machines.avtp.streams.MAX_SENDERS connections.agreement.MAX_USES machines.srp.declarations.MAX_PORTS
+    machines.srp.declarations.MAX_DECLARATIONS machines.srp.declarations.MAX_VALUES machines.srp.maap.MAX_CLAIMS
 
-    machines.directory.MAX_MACS machines.model.MAX_DESCRIPTORS machines.tree.MAX_CONFIGURATIONS
-    machines.sinks.MAX_SINKS machines.mappings.MAX_PORTS machines.mappings.MAX_MAPPINGS
-    machines.registrations.MAX_REGISTRATIONS machines.registrations.MAX_TOPICS machines.bus.MAX_DETAILS
+    engine.directory.MAX_MACS machines.aem.model.MAX_DESCRIPTORS machines.aem.hierarchy.MAX_CONFIGURATIONS
+    machines.acmp.milan_sink.MAX_SINKS machines.aem.mappings.MAX_PORTS machines.aem.mappings.MAX_MAPPINGS
+    machines.aecp.registrations.MAX_REGISTRATIONS machines.aecp.registrations.MAX_TOPICS engine.bus.MAX_DETAILS
 
-    rules.ledger.MAX_PER_RULE_AND_SENDER rules.ledger.MAX_FINDINGS machines.connections.MAX_SINKS
-    machines.connections.MAX_STORIES machines.connections.MAX_PAST machines.story.MAX_STEPS
-    machines.story.MAX_PHASES
+    rules.fault_log.MAX_PER_RULE_AND_SENDER rules.fault_log.MAX_FINDINGS connections.tracker.MAX_SINKS
+    connections.tracker.MAX_STORIES connections.tracker.MAX_PAST connections.history.MAX_STEPS
+    connections.history.MAX_PHASES
 
     report.html.page.MAX_VERDICTS report.html.findings.MAX_ROWS report.html.findings.MAX_EXAMPLES
     report.html.findings.MAX_PER_ROW report.html.findings.MAX_FRAMES report.html.sequence.MAX_ARROWS

@@ -11,8 +11,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from avdecc_analyze.protocol import aem, descriptors
-from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem import descriptors
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
 from tests.cli.program import christen, run, saved, start
 from tests.scenario import Net
 

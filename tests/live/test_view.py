@@ -6,8 +6,8 @@ import pytest
 
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.capture import from_pairs, open_capture
-from avdecc_analyze.report.live_view import Digest, render
-from avdecc_analyze.report.text import Page, cells
+from avdecc_analyze.report.terminal.live_view import Digest, render
+from avdecc_analyze.report.terminal.text import Page, cells
 from tests.capture.build import LISTENER, TALKER, ethernet
 from tests.support import SAMPLES
 

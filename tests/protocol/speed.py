@@ -2,8 +2,8 @@
 
 from timeit import repeat
 
-from avdecc_analyze.protocol.codec import Decoder
-from avdecc_analyze.protocol.enums import Subtype
+from avdecc_analyze.protocol.avdecc.codec import Decoder
+from avdecc_analyze.protocol.avdecc.enums import Subtype
 from tests.protocol.traffic import avdecc_frames
 from tests.support import SAMPLES
 

@@ -2,16 +2,18 @@
 
 import pytest
 
-from avdecc_analyze.protocol import aem, codec, descriptors, mvu
-from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.aecp import AemPdu, MvuPdu, ReservedPdu, VendorUniquePdu
-from avdecc_analyze.protocol.aem_table import AEM_PAYLOADS
-from avdecc_analyze.protocol.codec import Decoder, decode, encode
-from avdecc_analyze.protocol.descriptor_table import DESCRIPTORS
-from avdecc_analyze.protocol.enums import AemCommand, AemStatus, DescriptorType
-from avdecc_analyze.protocol.layout import layout_of
-from avdecc_analyze.protocol.records import Empty, Opaque, Partial
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem import descriptors
+from avdecc_analyze.protocol.aem.command_table import AEM_PAYLOADS
+from avdecc_analyze.protocol.aem.descriptor_table import DESCRIPTORS
+from avdecc_analyze.protocol.avdecc import codec, mvu
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
+from avdecc_analyze.protocol.avdecc.aecp import AemPdu, MvuPdu, ReservedPdu, VendorUniquePdu
+from avdecc_analyze.protocol.avdecc.codec import Decoder, decode, encode
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus, DescriptorType
+from avdecc_analyze.protocol.schema.layout import layout_of
+from avdecc_analyze.protocol.schema.records import Empty, Opaque, Partial
 from tests.protocol.wire import aecp, aem_pdu, described, kinds, mvu_pdu, zeros
 
 AAF = "0205022002006000"

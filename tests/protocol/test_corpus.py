@@ -5,12 +5,12 @@ from collections import Counter
 
 import pytest
 
-from avdecc_analyze.protocol import present
-from avdecc_analyze.protocol.aem import ReadDescriptorResponse
-from avdecc_analyze.protocol.codec import decode, encode
-from avdecc_analyze.protocol.enums import DescriptorType
-from avdecc_analyze.protocol.records import field_of
-from avdecc_analyze.protocol.values import eui64, mac
+from avdecc_analyze.protocol.aem.commands import ReadDescriptorResponse
+from avdecc_analyze.protocol.avdecc.codec import decode, encode
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType
+from avdecc_analyze.protocol.display import present
+from avdecc_analyze.protocol.display.values import eui64, mac
+from avdecc_analyze.protocol.schema.records import field_of
 from tests.protocol.traffic import avdecc_frames
 from tests.support import CORPUS, SAMPLES, needs_corpus
 

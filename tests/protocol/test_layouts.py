@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import Struct
 
-from avdecc_analyze.protocol import present
-from avdecc_analyze.protocol.codec import Decoder, decode, encode
-from avdecc_analyze.protocol.layout import layout_of
-from avdecc_analyze.protocol.records import Partial, ProblemKind, Record, field_of, layout_class
-from avdecc_analyze.protocol.wire import AUTO, U8, Scalar
+from avdecc_analyze.protocol.avdecc.codec import Decoder, decode, encode
+from avdecc_analyze.protocol.display import present
+from avdecc_analyze.protocol.schema.fields import AUTO, U8, Scalar
+from avdecc_analyze.protocol.schema.layout import layout_of
+from avdecc_analyze.protocol.schema.records import Partial, ProblemKind, Record, field_of, layout_class
 from tests.protocol.traffic import ASSIGNED, every_layout
 
 LAYOUTS = every_layout()

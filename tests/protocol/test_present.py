@@ -2,11 +2,10 @@
 
 import pytest
 
-from avdecc_analyze.protocol import docs, present
-from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.codec import Decoder, decode
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.codec import Decoder, decode
+from avdecc_analyze.protocol.display import present
 from tests.protocol.wire import TARGET, aem_pdu, described, zeros
-from tests.support import ROOT
 
 
 class Known(present.Context):
@@ -143,8 +142,3 @@ def test_a_tree_shows_what_there_is_of_a_cut_record():
 def test_a_descriptor_that_was_given_a_code_has_its_name():
     pdu = Decoder({"GPTP_DOMAIN": 0x29}).decode(described(f"0029 0002 {zeros(80)}"))
     assert present.summary(pdu).endswith("GPTP_DOMAIN 2")
-
-
-def test_the_page_in_the_docs_is_current():
-    written = (ROOT / "docs" / "decoding.md").read_text(encoding="utf-8")
-    assert written == docs.page(), "run: python -m avdecc_analyze.protocol.docs > docs/decoding.md"

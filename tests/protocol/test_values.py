@@ -2,11 +2,12 @@
 
 import pytest
 
-from avdecc_analyze.protocol import counters, formats, values
-from avdecc_analyze.protocol.aem import Counters
-from avdecc_analyze.protocol.enums import AemCommand
-from avdecc_analyze.protocol.flags import AcmpFlags
-from avdecc_analyze.protocol.layout import layout_of
+from avdecc_analyze.protocol.aem import counters, formats
+from avdecc_analyze.protocol.aem.commands import Counters
+from avdecc_analyze.protocol.avdecc.enums import AemCommand
+from avdecc_analyze.protocol.avdecc.flags import AcmpFlags
+from avdecc_analyze.protocol.display import values
+from avdecc_analyze.protocol.schema.layout import layout_of
 
 AAF_8, AAF_UP_TO_8, CRF = 0x0205022002006000, 0x0215022002006000, 0x041060010000BB80
 

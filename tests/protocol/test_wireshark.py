@@ -5,9 +5,10 @@ from collections import Counter, defaultdict
 import dpkt
 from hypothesis import given, settings
 
-from avdecc_analyze.protocol import flags, present
-from avdecc_analyze.protocol.codec import decode, encode
-from avdecc_analyze.protocol.enums import DescriptorType
+from avdecc_analyze.protocol.avdecc import flags
+from avdecc_analyze.protocol.avdecc.codec import decode, encode
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType
+from avdecc_analyze.protocol.display import present
 from tests.protocol.traffic import avdecc_frames, every_layout
 from tests.support import CORPUS, SAMPLES
 

@@ -4,20 +4,20 @@ from hypothesis import strategies as st
 
 from avdecc_analyze.capture import Frame, open_capture
 from avdecc_analyze.capture.items import AVTP
-from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.aecp import AECP_MESSAGES, AemPdu, MvuPdu
-from avdecc_analyze.protocol.aem import ReadDescriptorResponse
-from avdecc_analyze.protocol.aem_table import AEM_PAYLOADS
-from avdecc_analyze.protocol.control_types import ControlValueType
-from avdecc_analyze.protocol.controls import VALUE_DETAILS
-from avdecc_analyze.protocol.descriptor_table import DESCRIPTORS, UNASSIGNED_DESCRIPTORS
-from avdecc_analyze.protocol.descriptors import ControlDescriptor
-from avdecc_analyze.protocol.enums import AemCommand, DescriptorType, MvuCommand, Subtype
-from avdecc_analyze.protocol.layout import layout_of
-from avdecc_analyze.protocol.mvu import MVU_PAYLOADS
-from avdecc_analyze.protocol.records import ControlPdu
-from avdecc_analyze.protocol.wire import Data, Kind, Payload, Scalar, Variant
+from avdecc_analyze.protocol.aem.command_table import AEM_PAYLOADS
+from avdecc_analyze.protocol.aem.commands import ReadDescriptorResponse
+from avdecc_analyze.protocol.aem.control_types import ControlValueType
+from avdecc_analyze.protocol.aem.controls import VALUE_DETAILS
+from avdecc_analyze.protocol.aem.descriptor_table import DESCRIPTORS, UNASSIGNED_DESCRIPTORS
+from avdecc_analyze.protocol.aem.descriptors import ControlDescriptor
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
+from avdecc_analyze.protocol.avdecc.aecp import AECP_MESSAGES, AemPdu, MvuPdu
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType, MvuCommand, Subtype
+from avdecc_analyze.protocol.avdecc.mvu import MVU_PAYLOADS
+from avdecc_analyze.protocol.schema.fields import Data, Kind, Scalar
+from avdecc_analyze.protocol.schema.layout import layout_of
+from avdecc_analyze.protocol.schema.records import ControlPdu, Payload, Variant
 
 ASSIGNED = {"GPTP_DOMAIN": 0x100, "VENDOR": 0x101}
 # A PDU with any other values here has a problem, or another layout.

@@ -2,9 +2,9 @@
 
 from msgspec.structs import replace
 
-from avdecc_analyze.report import terminal
-from avdecc_analyze.report.result import summarise
-from avdecc_analyze.report.text import BOLD, Branch, Page, Span, cells
+from avdecc_analyze.report.data.result import summarise
+from avdecc_analyze.report.terminal import check as terminal
+from avdecc_analyze.report.terminal.text import BOLD, Branch, Page, Span, cells
 from avdecc_analyze.rules.rule import ERROR, INFO, WARNING
 from tests.cli.program import RULE, faulty
 

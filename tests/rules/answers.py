@@ -2,9 +2,9 @@
 
 from msgspec.structs import replace
 
-from avdecc_analyze.protocol.aem import Counters, DescriptorRef, StreamInfo
-from avdecc_analyze.protocol.enums import AemCommand
-from avdecc_analyze.protocol.enums import DescriptorType as T
+from avdecc_analyze.protocol.aem.commands import Counters, DescriptorRef, StreamInfo
+from avdecc_analyze.protocol.avdecc.enums import AemCommand
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from tests.models import aaf
 
 _EXTENSION = {"flags_ex": 0, "probing_status": 0, "acmp_status": 0}

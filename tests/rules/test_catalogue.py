@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from avdecc_analyze.machines.bus import Needs
+from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.rules import catalogue
 from tests.rules.cases import TESTED
 from tests.support import ROOT

@@ -1,4 +1,4 @@
-from avdecc_analyze.machines.bus import Needs
+from avdecc_analyze.engine.bus import Needs
 from tests.models import read_model
 from tests.scenario import Net
 

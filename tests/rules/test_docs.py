@@ -1,14 +1,15 @@
 import pytest
 
 from avdecc_analyze.rules import catalogue
-from avdecc_analyze.rules.docs import pages, requirements
+from docs.generate.files import WRITERS
+from docs.generate.rule_docs import requirements
 from tests.support import ROOT
 
 
-@pytest.mark.parametrize("name", ["rules.md", "coverage.md", "machines.md"])
-def test_the_page_is_current(name):
-    current = (ROOT / "docs" / name).read_text("utf-8") == pages()[name]
-    assert current, "run: python -m avdecc_analyze.rules.docs"
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_generated_file_is_current(name):
+    current = (ROOT / name).read_text("utf-8") == WRITERS[name]()
+    assert current, "run: python -m docs.generate"
 
 
 def test_every_requirement_has_rules_that_exist_or_a_reason():

@@ -1,7 +1,7 @@
 """One port's advertising: Milan's machine (9.3), and IEEE's."""
 
-from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.enums import AdpMessage
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
+from avdecc_analyze.protocol.avdecc.enums import AdpMessage
 
 from .world import Timer
 

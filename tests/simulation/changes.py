@@ -8,12 +8,12 @@ from contextlib import suppress
 
 from msgspec.structs import astuple, replace
 
-from avdecc_analyze.protocol import aem
-from avdecc_analyze.protocol.descriptors import AudioMapping
-from avdecc_analyze.protocol.enums import AemCommand as Command
-from avdecc_analyze.protocol.enums import AemStatus as Status
-from avdecc_analyze.protocol.enums import DescriptorType as Type
-from avdecc_analyze.protocol.flags import MilanFeatures, StreamInfoFlags
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem.descriptors import AudioMapping
+from avdecc_analyze.protocol.avdecc.enums import AemCommand as Command
+from avdecc_analyze.protocol.avdecc.enums import AemStatus as Status
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType as Type
+from avdecc_analyze.protocol.avdecc.flags import MilanFeatures, StreamInfoFlags
 
 from . import queries
 from .formats import channels_of, expand, rate_of

@@ -2,11 +2,11 @@
 
 from msgspec.structs import replace
 
-from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.aecp import AemPdu, MvuPdu
-from avdecc_analyze.protocol.enums import AdpMessage, AemCommand, AemStatus, MvuCommand
-from avdecc_analyze.protocol.records import Empty
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
+from avdecc_analyze.protocol.avdecc.aecp import AemPdu, MvuPdu
+from avdecc_analyze.protocol.avdecc.enums import AdpMessage, AemCommand, AemStatus, MvuCommand
+from avdecc_analyze.protocol.schema.records import Empty
 
 from .advertise import Advertiser, ieee_pace
 from .ieee_acmp import SHORT_TIMEOUT, TIMEOUTS

@@ -1,7 +1,7 @@
 """Diagnostic counters, and the limit on how often they are notified (7.5.2)."""
 
-from avdecc_analyze.protocol import aem
-from avdecc_analyze.protocol.enums import AemCommand
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.avdecc.enums import AemCommand
 
 INTERFACE = {"LINK_UP": 0, "LINK_DOWN": 1, "GPTP_GM_CHANGED": 5}
 INTERFACE_FRAMES = {"FRAMES_TX": 2, "FRAMES_RX": 3, "RX_CRC_ERROR": 4}

@@ -4,13 +4,13 @@ from collections import Counter, defaultdict
 
 from msgspec.structs import replace
 
-from avdecc_analyze.protocol import aem
-from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.aecp import AemPdu, MvuPdu
-from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AdpMessage, AemCommand, MvuCommand
-from avdecc_analyze.protocol.enums import DescriptorType as Type
-from avdecc_analyze.protocol.flags import EntityCapabilities
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
+from avdecc_analyze.protocol.avdecc.aecp import AemPdu, MvuPdu
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AcmpStatus, AdpMessage, AemCommand, MvuCommand
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType as Type
+from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
 
 from . import changes, counters, mvu, queries
 from .advertise import MILAN_PACE, Advertiser, ieee_pace

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from avdecc_analyze.protocol.flags import MilanFeatures
+from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 from msgspec.structs import replace
 
-from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.enums import AcmpMessage as Message
-from avdecc_analyze.protocol.enums import AcmpStatus as Status
-from avdecc_analyze.protocol.enums import AdpMessage
-from avdecc_analyze.protocol.flags import AcmpFlags as Flag
-from avdecc_analyze.protocol.flags import StreamInfoFlags
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage as Message
+from avdecc_analyze.protocol.avdecc.enums import AcmpStatus as Status
+from avdecc_analyze.protocol.avdecc.enums import AdpMessage
+from avdecc_analyze.protocol.avdecc.flags import AcmpFlags as Flag
+from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags
 
 from .srp import Stream
 from .streams import Sink, Source, stream_of

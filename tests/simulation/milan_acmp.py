@@ -1,11 +1,11 @@
 """Milan's listener (8.3), its discovery of the talker (9.4), and Milan's talker (8.4)."""
 
-from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.enums import AcmpMessage as Message
-from avdecc_analyze.protocol.enums import AcmpStatus as Status
-from avdecc_analyze.protocol.enums import AdpMessage, ProbingStatus
-from avdecc_analyze.protocol.flags import AcmpFlags as Flag
-from avdecc_analyze.protocol.flags import StreamInfoFlags
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage as Message
+from avdecc_analyze.protocol.avdecc.enums import AcmpStatus as Status
+from avdecc_analyze.protocol.avdecc.enums import AdpMessage, ProbingStatus
+from avdecc_analyze.protocol.avdecc.flags import AcmpFlags as Flag
+from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags
 
 from .srp import ASKING_FAILED, Stream
 from .streams import Sink, Source, stream_of

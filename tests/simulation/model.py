@@ -3,13 +3,13 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from avdecc_analyze.protocol import descriptors as d
-from avdecc_analyze.protocol.control_types import ControlType
-from avdecc_analyze.protocol.controls import LinearValue, LinearValues
-from avdecc_analyze.protocol.enums import ClockSourceType
-from avdecc_analyze.protocol.enums import DescriptorType as Type
-from avdecc_analyze.protocol.flags import EntityCapabilities as Can
-from avdecc_analyze.protocol.flags import PortFlags, StreamFlags
+from avdecc_analyze.protocol.aem import descriptors as d
+from avdecc_analyze.protocol.aem.control_types import ControlType
+from avdecc_analyze.protocol.aem.controls import LinearValue, LinearValues
+from avdecc_analyze.protocol.avdecc.enums import ClockSourceType
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType as Type
+from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities as Can
+from avdecc_analyze.protocol.avdecc.flags import PortFlags, StreamFlags
 
 from .editions import IEEE_2021
 from .formats import CRF, UP_TO, aaf, am824, expand

@@ -1,9 +1,9 @@
 """Milan's vendor unique commands (7.4, and those of 1.2 and 1.3)."""
 
-from avdecc_analyze.protocol import mvu
-from avdecc_analyze.protocol.enums import MvuCommand as Command
-from avdecc_analyze.protocol.enums import MvuStatus as Status
-from avdecc_analyze.protocol.flags import BindStreamFlags, MilanFeatures
+from avdecc_analyze.protocol.avdecc import mvu
+from avdecc_analyze.protocol.avdecc.enums import MvuCommand as Command
+from avdecc_analyze.protocol.avdecc.enums import MvuStatus as Status
+from avdecc_analyze.protocol.avdecc.flags import BindStreamFlags, MilanFeatures
 
 from .queries import key_of
 

@@ -2,10 +2,10 @@
 
 from msgspec.structs import replace
 
-from avdecc_analyze.protocol.aem import LockEntity
-from avdecc_analyze.protocol.enums import AemCommand, DescriptorType
-from avdecc_analyze.protocol.enums import AemStatus as Status
-from avdecc_analyze.protocol.flags import AcquireFlags, EntityCapabilities, LockFlags
+from avdecc_analyze.protocol.aem.commands import LockEntity
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
+from avdecc_analyze.protocol.avdecc.enums import AemStatus as Status
+from avdecc_analyze.protocol.avdecc.flags import AcquireFlags, EntityCapabilities, LockFlags
 
 from .world import Timer
 

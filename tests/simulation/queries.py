@@ -2,13 +2,13 @@
 
 from msgspec.structs import asdict, replace
 
-from avdecc_analyze.protocol import aem
-from avdecc_analyze.protocol.aem_table import AEM_PAYLOADS
-from avdecc_analyze.protocol.codec import encode
-from avdecc_analyze.protocol.descriptors import AudioMapping, NamedDescriptor
-from avdecc_analyze.protocol.enums import AemCommand as Command
-from avdecc_analyze.protocol.enums import AemStatus as Status
-from avdecc_analyze.protocol.enums import DescriptorType as Type
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem.command_table import AEM_PAYLOADS
+from avdecc_analyze.protocol.aem.descriptors import AudioMapping, NamedDescriptor
+from avdecc_analyze.protocol.avdecc.codec import encode
+from avdecc_analyze.protocol.avdecc.enums import AemCommand as Command
+from avdecc_analyze.protocol.avdecc.enums import AemStatus as Status
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType as Type
 
 from .request import Refusal, require
 from .streams import stream_info

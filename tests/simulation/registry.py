@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-from avdecc_analyze.protocol.aecp import AemPdu, MvuPdu
-from avdecc_analyze.protocol.aem import DescriptorRef
-from avdecc_analyze.protocol.enums import AecpMessage, AemCommand, AemStatus, DescriptorType, MvuCommand
-from avdecc_analyze.protocol.records import Empty
+from avdecc_analyze.protocol.aem.commands import DescriptorRef
+from avdecc_analyze.protocol.avdecc.aecp import AemPdu, MvuPdu
+from avdecc_analyze.protocol.avdecc.enums import AecpMessage, AemCommand, AemStatus, DescriptorType, MvuCommand
+from avdecc_analyze.protocol.schema.records import Empty
 
 from .world import Timer
 

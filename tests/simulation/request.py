@@ -1,6 +1,6 @@
 """An AECP command on its way through a device."""
 
-from avdecc_analyze.protocol.enums import AemStatus
+from avdecc_analyze.protocol.avdecc.enums import AemStatus
 
 from .world import Timer, response_to
 

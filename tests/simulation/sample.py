@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from avdecc_analyze.protocol import aem
-from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand, DescriptorType
-from avdecc_analyze.protocol.flags import LockFlags
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand, DescriptorType
+from avdecc_analyze.protocol.avdecc.flags import LockFlags
 from tests.support import SAMPLES
 
 from . import views

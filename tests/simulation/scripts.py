@@ -2,13 +2,14 @@
 
 from types import MappingProxyType
 
-from avdecc_analyze.protocol import aem, mvu
-from avdecc_analyze.protocol.descriptors import AudioMapping
-from avdecc_analyze.protocol.enums import AcmpMessage, MvuCommand
-from avdecc_analyze.protocol.enums import AemCommand as Command
-from avdecc_analyze.protocol.enums import DescriptorType as Type
-from avdecc_analyze.protocol.flags import AcmpFlags, AcquireFlags, LockFlags, StreamInfoFlags
-from avdecc_analyze.protocol.records import Empty
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem.descriptors import AudioMapping
+from avdecc_analyze.protocol.avdecc import mvu
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, MvuCommand
+from avdecc_analyze.protocol.avdecc.enums import AemCommand as Command
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType as Type
+from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, AcquireFlags, LockFlags, StreamInfoFlags
+from avdecc_analyze.protocol.schema.records import Empty
 
 from .controller import acmp, aecp
 from .formats import CRF, aaf, expand

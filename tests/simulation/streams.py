@@ -1,8 +1,8 @@
 """What the sources and sinks of every edition share: reservation, media, counters and GET_STREAM_INFO."""
 
-from avdecc_analyze.protocol.aem import StreamInfo
-from avdecc_analyze.protocol.flags import MilanFeatures
-from avdecc_analyze.protocol.flags import StreamInfoFlags as Flag
+from avdecc_analyze.protocol.aem.commands import StreamInfo
+from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
+from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags as Flag
 
 from . import counters
 from .formats import avtpdu, channels_of

@@ -2,10 +2,17 @@
 
 import pytest
 
-from avdecc_analyze.protocol import aem
-from avdecc_analyze.protocol.descriptors import AudioMapping
-from avdecc_analyze.protocol.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus, DescriptorType, ProbingStatus
-from avdecc_analyze.protocol.flags import AcmpFlags, AcquireFlags, MilanFeatures, StreamInfoFlags
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem.descriptors import AudioMapping
+from avdecc_analyze.protocol.avdecc.enums import (
+    AcmpMessage,
+    AcmpStatus,
+    AemCommand,
+    AemStatus,
+    DescriptorType,
+    ProbingStatus,
+)
+from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, AcquireFlags, MilanFeatures, StreamInfoFlags
 from tests.avb import JOIN_IN, listen, pair, reserve
 from tests.models import read_model
 from tests.scenario import GRANDMASTER, Net

@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass, field
 
-from avdecc_analyze.protocol.codec import encode
+from avdecc_analyze.protocol.avdecc.codec import encode
 
 from .srp import Declarations, SrpBridge
 

@@ -8,13 +8,13 @@ from itertools import count
 import pytest
 from hypothesis import given, settings
 
-from avdecc_analyze.protocol import present
-from avdecc_analyze.protocol.aecp import AemPdu
-from avdecc_analyze.protocol.aem import Counters, StreamFormatPayload, StreamInfo
-from avdecc_analyze.protocol.codec import Decoder, encode
-from avdecc_analyze.protocol.counters import COUNTER_NAMES
-from avdecc_analyze.protocol.enums import AemCommand
-from avdecc_analyze.protocol.formats import FORMAT_LAYOUTS
+from avdecc_analyze.protocol.aem.commands import Counters, StreamFormatPayload, StreamInfo
+from avdecc_analyze.protocol.aem.counters import COUNTER_NAMES
+from avdecc_analyze.protocol.aem.formats import FORMAT_LAYOUTS
+from avdecc_analyze.protocol.avdecc.aecp import AemPdu
+from avdecc_analyze.protocol.avdecc.codec import Decoder, encode
+from avdecc_analyze.protocol.avdecc.enums import AemCommand
+from avdecc_analyze.protocol.display import present
 from avdecc_analyze.wireshark.tables import tables
 from tests.protocol.traffic import ASSIGNED, avdecc_frames, every_layout
 from tests.support import CORPUS, SAMPLES, needs_corpus

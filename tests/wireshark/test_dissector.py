@@ -9,14 +9,16 @@ import shutil
 import pytest
 
 from avdecc_analyze.capture import annotate
-from avdecc_analyze.protocol import aem, controls, descriptors, mvu
-from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.aecp import AemPdu, MvuPdu
-from avdecc_analyze.protocol.codec import encode
-from avdecc_analyze.protocol.control_types import ControlValueType
-from avdecc_analyze.protocol.enums import AcmpMessage, AemCommand, AemStatus, DescriptorType, MvuCommand
-from avdecc_analyze.protocol.records import Empty
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem import controls, descriptors
+from avdecc_analyze.protocol.aem.control_types import ControlValueType
+from avdecc_analyze.protocol.avdecc import mvu
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
+from avdecc_analyze.protocol.avdecc.aecp import AemPdu, MvuPdu
+from avdecc_analyze.protocol.avdecc.codec import encode
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand, AemStatus, DescriptorType, MvuCommand
+from avdecc_analyze.protocol.schema.records import Empty
 from tests.capture import build
 from tests.support import SAMPLES, require
 from tests.wireshark.tshark import pcap

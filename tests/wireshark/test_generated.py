@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from avdecc_analyze.protocol.aecp import AemPdu
-from avdecc_analyze.protocol.aem import DescriptorRef
-from avdecc_analyze.protocol.aem_table import AEM_PAYLOADS
-from avdecc_analyze.protocol.codec import encode
-from avdecc_analyze.protocol.wire import Nanoseconds, Shapes, Text
+from avdecc_analyze.protocol.aem.command_table import AEM_PAYLOADS
+from avdecc_analyze.protocol.aem.commands import DescriptorRef
+from avdecc_analyze.protocol.avdecc.aecp import AemPdu
+from avdecc_analyze.protocol.avdecc.codec import encode
+from avdecc_analyze.protocol.schema.fields import Nanoseconds, Text
+from avdecc_analyze.protocol.schema.records import Shapes
 from avdecc_analyze.wireshark.generate import generate
 from avdecc_analyze.wireshark.literals import literal
 from tests.support import ROOT, require

@@ -6,8 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from avdecc_analyze.cli import main
-from avdecc_analyze.protocol.adp import Adpdu
-from avdecc_analyze.protocol.codec import encode
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
+from avdecc_analyze.protocol.avdecc.codec import encode
 from avdecc_analyze.wireshark.generate import SIGNATURE, generate
 from avdecc_analyze.wireshark.install import plugin_path
 from tests.wireshark.tshark import pcap

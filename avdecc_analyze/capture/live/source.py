@@ -9,9 +9,9 @@ from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO
 
+from ..frames import RecordSource
 from ..items import Blackout, CaptureError, CaptureInfo, Tick
 from ..records import SECOND, Event, Interface, Interfaces, LooseChunk, Record, time_of_day, warn
-from ..sorter import RecordSource
 from ..writer import PcapngWriter
 from .afpacket import PacketTap
 from .dumpcap import DumpcapTap

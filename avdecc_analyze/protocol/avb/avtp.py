@@ -4,9 +4,9 @@ from functools import lru_cache
 
 from msgspec import Struct
 
-from avdecc_analyze.protocol import formats
-from avdecc_analyze.protocol.formats import AafSampleFormat, FormatKind, StreamSubtype
-from avdecc_analyze.protocol.values import frequency, name_of
+from avdecc_analyze.protocol.aem import formats
+from avdecc_analyze.protocol.aem.formats import AafSampleFormat, FormatKind, StreamSubtype
+from avdecc_analyze.protocol.display.values import frequency, name_of
 
 _HEADER = 24
 _CIP_HEADER = 8

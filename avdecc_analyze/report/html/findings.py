@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from avdecc_analyze.protocol.values import printable
+from avdecc_analyze.protocol.display.values import printable
+from avdecc_analyze.report.html.capture import CaptureView, EntityView
 from avdecc_analyze.report.html.sequence import Diagram, Evidence, Shown
-from avdecc_analyze.report.html.sheet import Party, Sheet
-from avdecc_analyze.rules.finding import Case
+from avdecc_analyze.rules.finding import FindingEvidence
 from avdecc_analyze.rules.rule import Severity
 
 MAX_ROWS = 10_000
@@ -60,12 +60,12 @@ class Findings(Struct):
 
 
 class _Group(NamedTuple):
-    sheet: Sheet
-    cases: list[Case]  # those to list, best first
+    sheet: CaptureView
+    cases: list[FindingEvidence]  # those to list, best first
     row: Row
 
 
-def gather(sheets: Sequence[Sheet]) -> Findings:
+def gather(sheets: Sequence[CaptureView]) -> Findings:
     everything = _fairly([group for sheet in sheets for party in sheet.parties for group in _groups(sheet, party)])
     groups, evidence, listed = everything[:MAX_ROWS], Evidence(), 0
     for turn in range(MAX_PER_ROW):  # every row gets one example before any gets two
@@ -77,8 +77,8 @@ def gather(sheets: Sequence[Sheet]) -> Findings:
     return Findings([group.row for group in groups], evidence.frames, list(evidence.lines), len(everything[MAX_ROWS:]))
 
 
-def _groups(sheet: Sheet, party: Party) -> Iterator[_Group]:
-    by_rule: defaultdict[tuple[str, Severity], list[Case]] = defaultdict(list)
+def _groups(sheet: CaptureView, party: EntityView) -> Iterator[_Group]:
+    by_rule: defaultdict[tuple[str, Severity], list[FindingEvidence]] = defaultdict(list)
     for case in party.cases:
         by_rule[case.finding.rule, case.finding.severity].append(case)
     for (rule, severity), cases in by_rule.items():
@@ -86,9 +86,9 @@ def _groups(sheet: Sheet, party: Party) -> Iterator[_Group]:
         yield _Group(sheet, _varied(cases), row)
 
 
-def _varied(cases: list[Case]) -> list[Case]:
+def _varied(cases: list[FindingEvidence]) -> list[FindingEvidence]:
     """The first case of each message, and then the others."""
-    firsts: dict[str, Case] = {}
+    firsts: dict[str, FindingEvidence] = {}
     for case in cases:
         firsts.setdefault(case.finding.message, case)
     others = (case for case in cases[: 2 * MAX_PER_ROW] if firsts[case.finding.message] is not case)
@@ -106,7 +106,7 @@ def _fairly(groups: list[_Group]) -> list[_Group]:
     return sorted(groups, key=claim)
 
 
-def _example(case: Case, diagram: Diagram | None) -> Example:
+def _example(case: FindingEvidence, diagram: Diagram | None) -> Example:
     each = case.finding
     message, expected, observed = map(printable, (each.message, each.expected, each.observed))
     return Example(

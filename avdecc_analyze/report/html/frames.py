@@ -8,19 +8,19 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from avdecc_analyze.capture.items import AVTP, GPTP, MSRP, MVRP, Frame
-from avdecc_analyze.machines.acmp import FROM_LISTENER, TO_LISTENER
-from avdecc_analyze.protocol import present
-from avdecc_analyze.protocol.acmp import Acmpdu
+from avdecc_analyze.machines.acmp.dispatch import FROM_LISTENER, TO_LISTENER
 from avdecc_analyze.protocol.avb.avtp import decode_stream_header
 from avdecc_analyze.protocol.avb.gptp import decode_announce
 from avdecc_analyze.protocol.avb.maap import MaapMessage, decode_maap
 from avdecc_analyze.protocol.avb.mrp import ListenerState, Mrpdu, MrpEvent, decode_msrp, decode_mvrp
-from avdecc_analyze.protocol.codec import Pdu
-from avdecc_analyze.protocol.present import Node
-from avdecc_analyze.protocol.records import field_of, layout_class
-from avdecc_analyze.protocol.values import eui64, mac, name_of
-from avdecc_analyze.report.html.sheet import Sheet
-from avdecc_analyze.report.messages import is_avdecc
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.codec import Pdu
+from avdecc_analyze.protocol.display import present
+from avdecc_analyze.protocol.display.present import Node
+from avdecc_analyze.protocol.display.values import eui64, mac, name_of
+from avdecc_analyze.protocol.schema.records import field_of, layout_class
+from avdecc_analyze.report.data.messages import is_avdecc
+from avdecc_analyze.report.html.capture import CaptureView
 
 _MAX_ATTRIBUTES = 32  # of one MRP PDU
 _IDENTIFIERS = "_id", "_identity"
@@ -37,7 +37,7 @@ class Decoded(NamedTuple):
     role: str = ""  # what its name does not say: command or response, and the status
 
 
-def decode(frame: Frame, sheet: Sheet) -> Decoded:
+def decode(frame: Frame, sheet: CaptureView) -> Decoded:
     if is_avdecc(frame):
         return _avdecc(sheet.network.decode(frame.payload, frame.missing), sheet)
     payload = frame.payload
@@ -63,7 +63,7 @@ def lines(nodes: Iterable[Node], depth: int = 0) -> Iterator[tuple[int, str, str
         yield from lines(node.children, depth + 1)
 
 
-def _avdecc(pdu: Pdu, sheet: Sheet) -> Decoded:
+def _avdecc(pdu: Pdu, sheet: CaptureView) -> Decoded:
     context, message = sheet.context, field_of(pdu, "message_type") or 0
     told = present.name(pdu, context), present.details(pdu, context), present.tree(pdu, context)
     if present.protocol_of(pdu) == "adp":

@@ -1,7 +1,7 @@
 """The connection matrix: sinks down, sources across, and the story behind each cell."""
 
-from avdecc_analyze.report.connections import ConnectionSummary
-from avdecc_analyze.report.html.sheet import Sheet, Some
+from avdecc_analyze.report.data.connections import ConnectionSummary
+from avdecc_analyze.report.html.capture import CaptureView, Some
 
 MAX_STORIES = 300
 MAX_SINKS, MAX_SOURCES = 64, 32
@@ -13,7 +13,7 @@ End = tuple[str, int | None]  # an entity's label, and the index of its sink or 
 class Matrix:
     """Where there is no room for all, those in trouble come first, and then those that still stand."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: CaptureView) -> None:
         self._sheet = sheet
         ranked = sorted(sheet.result.connections, key=lambda each: (not each.causes, each.ended))
         self.stories = Some(ranked, sheet.share(MAX_STORIES))

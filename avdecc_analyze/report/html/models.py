@@ -1,9 +1,9 @@
 """The entity models: the trees that `entities` prints, as far as the page has room."""
 
-from avdecc_analyze.report.entity_state import describe_entity
-from avdecc_analyze.report.entity_tree import tree
-from avdecc_analyze.report.html.sheet import Sheet
-from avdecc_analyze.report.text import Branch
+from avdecc_analyze.report.data.entities import describe_entity
+from avdecc_analyze.report.html.capture import CaptureView
+from avdecc_analyze.report.terminal.entity_tree import tree
+from avdecc_analyze.report.terminal.text import Branch
 
 MAX_LINES = 20_000
 MAX_MODELS = 300
@@ -12,7 +12,7 @@ MAX_MODELS = 300
 class Models:
     """Entities come worst first. One whose tree no longer fits ends the list."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: CaptureView) -> None:
         self.shown: list[Branch] = []
         room = sheet.share(MAX_LINES)
         for party in sheet.parties[: sheet.share(MAX_MODELS)]:

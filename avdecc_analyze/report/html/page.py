@@ -12,14 +12,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from avdecc_analyze import __version__
-from avdecc_analyze.machines import profile
-from avdecc_analyze.protocol.values import printable
-from avdecc_analyze.report import text
+from avdecc_analyze.engine import profile
+from avdecc_analyze.protocol.display.values import printable
+from avdecc_analyze.report.data.result import Result
 from avdecc_analyze.report.html import findings, timeline, timing
+from avdecc_analyze.report.html.capture import CaptureView, Some
 from avdecc_analyze.report.html.matrix import Matrix
 from avdecc_analyze.report.html.models import Models
-from avdecc_analyze.report.html.sheet import Sheet, Some
-from avdecc_analyze.report.result import Result
+from avdecc_analyze.report.terminal import text
 from avdecc_analyze.rules import catalogue
 from avdecc_analyze.rules.rule import Severity
 
@@ -31,7 +31,7 @@ def write(results: Sequence[Result], output: BinaryIO) -> None:
     """Each result that could be read must have kept its analysis, with a `Recorder` among the observers."""
     analysed = [(result, result.analysis) for result in results if result.analysis]
     sheets = [
-        Sheet(number, result, analysis, lambda limit: max(limit // len(analysed), 1))
+        CaptureView(number, result, analysis, lambda limit: max(limit // len(analysed), 1))
         for number, (result, analysis) in enumerate(analysed)
     ]
     found = findings.gather(sheets)

@@ -6,15 +6,15 @@ from math import log10
 from typing import NamedTuple
 
 from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.machines.bus import Event
-from avdecc_analyze.machines.directory import MAX_ENTITIES
-from avdecc_analyze.machines.discovery import Advert, Departing, Expired, Restarted
-from avdecc_analyze.machines.entity import Entity, Presence
-from avdecc_analyze.machines.exchanges import Response
-from avdecc_analyze.machines.network import Network
-from avdecc_analyze.protocol.acmp import Acmpdu
-from avdecc_analyze.protocol.aecp import AddressAccessPdu, AemPdu, MvuPdu
-from avdecc_analyze.report.context import Survey
+from avdecc_analyze.engine.bus import Event
+from avdecc_analyze.engine.directory import MAX_ENTITIES
+from avdecc_analyze.engine.entity import Entity, Presence
+from avdecc_analyze.engine.transactions import Response
+from avdecc_analyze.machines.adp.discovery import Advertisement, Departing, Expired, Restarted
+from avdecc_analyze.network import Network
+from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
+from avdecc_analyze.protocol.avdecc.aecp import AddressAccessPdu, AemPdu, MvuPdu
+from avdecc_analyze.report.data.names import Survey
 
 MAX_CHANGES = 64  # of one entity's presence; later ones are counted
 # Response times are counted in bins of a logarithmic scale, from 10 microseconds to 10 seconds.
@@ -66,7 +66,7 @@ class Recorder:
         self.survey = Survey(network)
         self.histories: dict[Entity, History] = {}
         bus = network.bus
-        bus.on(Advert, lambda event: self._enter(event, _ALIVE))
+        bus.on(Advertisement, lambda event: self._enter(event, _ALIVE))
         bus.on(Restarted, lambda event: self._enter(event, _ALIVE, restart=True))
         bus.on(Expired, lambda event: self._enter(event, event.entity.presence))
         bus.on(Departing, self._departing)
@@ -97,10 +97,10 @@ class Recorder:
             history.first_omitted = history.first_omitted or now
 
     def _responded(self, event: Response) -> None:
-        exchange, waited = event.exchange, event.waited
-        if exchange is None or exchange.responses > 1:
+        transaction, waited = event.transaction, event.waited
+        if transaction is None or transaction.responses > 1:
             return
-        command = exchange.pdu
+        command = transaction.pdu
         if isinstance(command, _TIMED_AECP):
             kind = None
         elif isinstance(command, Acmpdu):

@@ -5,13 +5,13 @@ from typing import Literal
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.machines.entity import Entity
-from avdecc_analyze.machines.units import SECOND
-from avdecc_analyze.protocol.values import eui64, printable
+from avdecc_analyze.engine.entity import Entity
+from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.protocol.display.values import eui64, printable
+from avdecc_analyze.report.data.messages import vlan_tag
 from avdecc_analyze.report.html import frames
-from avdecc_analyze.report.html.sheet import Sheet
-from avdecc_analyze.report.messages import vlan_tag
-from avdecc_analyze.rules.finding import Case
+from avdecc_analyze.report.html.capture import CaptureView
+from avdecc_analyze.rules.finding import FindingEvidence
 
 MAX_ARROWS = 8  # of one diagram
 _MULTICAST = "multicast"
@@ -55,7 +55,7 @@ class Evidence:
         self.lines: dict[tuple[int, str, str], int] = {}
         self._known: dict[tuple[int, int], tuple[int, frames.Decoded]] = {}
 
-    def draw(self, case: Case, sheet: Sheet) -> Diagram:
+    def draw(self, case: FindingEvidence, sheet: CaptureView) -> Diagram:
         nearest = sorted(case.related, key=lambda frame: abs(frame.number - case.frame.number))[: MAX_ARROWS - 1]
         lanes: dict[End, int] = {}
         arrows, awaited_by = [], None
@@ -73,7 +73,7 @@ class Evidence:
         missing_to = None if awaited_by is None else lanes[awaited_by]
         return Diagram(names, blamed, arrows, missing_to, len(case.related) - len(nearest))
 
-    def _decoded(self, frame: Frame, sheet: Sheet) -> tuple[int, frames.Decoded]:
+    def _decoded(self, frame: Frame, sheet: CaptureView) -> tuple[int, frames.Decoded]:
         key = sheet.number, frame.number
         if key not in self._known:
             decoded, lines = frames.decode(frame, sheet), self.lines
@@ -85,7 +85,7 @@ class Evidence:
         return self._known[key]
 
 
-def _mark(case: Case, sender: End) -> Mark:
+def _mark(case: FindingEvidence, sender: End) -> Mark:
     """A case's frame is either the one at fault, or the one that made something due which never came."""
     if case.awaits:
         return "due"
@@ -94,14 +94,14 @@ def _mark(case: Case, sender: End) -> Mark:
     return "due" if case.finding.observed == "none" else "cited"
 
 
-def _end(mac: bytes, entity_id: int | None, case: Case, sheet: Sheet) -> End:
+def _end(mac: bytes, entity_id: int | None, case: FindingEvidence, sheet: CaptureView) -> End:
     """Who is at an address. Where several entities share it, the one that the PDU names, or else the blamed one."""
     residents = [*[case.entity] * (mac in case.entity.macs), *sheet.network.directory.at(mac)]
     named = (each for each in residents if each.entity_id == entity_id)
     return next(named, residents[0] if residents else mac.hex(":"))
 
 
-def _receiver(frame: Frame, decoded: frames.Decoded, case: Case, sheet: Sheet) -> End:
+def _receiver(frame: Frame, decoded: frames.Decoded, case: FindingEvidence, sheet: CaptureView) -> End:
     """ACMP is multicast, but its arrows go to the entity that has to act on it."""
     if frame.destination and not frame.destination[0] & 1:
         return _end(frame.destination, decoded.addressee, case, sheet)

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from math import floor, log10
 from typing import NamedTuple
 
-from avdecc_analyze.machines.connection import Status
-from avdecc_analyze.machines.entity import Presence
-from avdecc_analyze.machines.units import SECOND
-from avdecc_analyze.report.connections import ConnectionSummary
-from avdecc_analyze.report.html.sheet import Party, Sheet
-from avdecc_analyze.report.text import counted
+from avdecc_analyze.connections.summary import Status
+from avdecc_analyze.engine.entity import Presence
+from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.report.data.connections import ConnectionSummary
+from avdecc_analyze.report.html.capture import CaptureView, EntityView
+from avdecc_analyze.report.terminal.text import counted
 from avdecc_analyze.rules.finding import Finding
 
 MAX_LANES = 300
@@ -62,7 +62,7 @@ class Lane(NamedTuple):
 
 
 class Timeline:
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: CaptureView) -> None:
         self._sheet, self._length = sheet, sheet.capture.seconds or 1.0
         sinks: defaultdict[str, defaultdict[int, list[ConnectionSummary]]] = defaultdict(lambda: defaultdict(list))
         for each in sheet.result.connections:
@@ -95,7 +95,7 @@ class Timeline:
         width = max(round(self._place(end) - left, 2), 0.2)
         return Span(left, width, tone, text, f"{text} from {start:.3f} s (frame {frame}) to {end:.3f} s")
 
-    def _entity(self, party: Party) -> Lane:
+    def _entity(self, party: EntityView) -> Lane:
         history, origin = self._sheet.history(party.entity), self._sheet.start
         times = [(change.time - origin) / SECOND for change in history.changes]
         times.append((history.first_omitted - origin) / SECOND if history.first_omitted else self._length)
@@ -106,7 +106,7 @@ class Timeline:
                 marks.append(Mark(self._place(start), "restart", f"restarted, seen at frame {change.frame}"))
         return Lane(party.label, False, spans, [*marks, *self._findings(party)], history.omitted)
 
-    def _findings(self, party: Party) -> Iterator[Mark]:
+    def _findings(self, party: EntityView) -> Iterator[Mark]:
         slots: defaultdict[int, list[Finding]] = defaultdict(list)
         for case in party.cases:
             slots[int(self._place(case.finding.seconds) * self._slots / 100)].append(case.finding)

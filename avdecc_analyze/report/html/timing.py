@@ -5,18 +5,19 @@ from collections.abc import Iterator
 from math import sqrt
 from typing import NamedTuple
 
-from avdecc_analyze.machines import acmp, aecp
-from avdecc_analyze.machines.units import ROUND_TRIP, SECOND
+from avdecc_analyze.engine.tolerances import ROUND_TRIP, SECOND
+from avdecc_analyze.machines.acmp import dispatch as acmp
+from avdecc_analyze.machines.aecp import dispatch as aecp
 from avdecc_analyze.report.html import frames
+from avdecc_analyze.report.html.capture import CaptureView, EntityView, Some
 from avdecc_analyze.report.html.recorder import BINS, DECADES, SHORTEST, Times, place
-from avdecc_analyze.report.html.sheet import Party, Sheet, Some
 
 MAX_ROWS = 300
 _UNITS = (SECOND, "s"), (1_000_000, "ms"), (1000, "µs")
 
 
 class Row(NamedTuple):
-    sheet: Sheet
+    sheet: CaptureView
     label: str
     protocol: str
     limit: int
@@ -60,7 +61,7 @@ class Row(NamedTuple):
         ]
 
 
-def rows(sheet: Sheet) -> Some[Row]:
+def rows(sheet: CaptureView) -> Some[Row]:
     """Those nearest to their limit, or past it, get the room. They are shown by entity, the late ones first."""
     found = [row for party in sheet.parties for row in _rows(sheet, party)]
     some = Some(sorted(found, key=lambda row: -row.longest / row.limit), sheet.share(MAX_ROWS))
@@ -68,7 +69,7 @@ def rows(sheet: Sheet) -> Some[Row]:
     return some
 
 
-def _rows(sheet: Sheet, party: Party) -> Iterator[Row]:
+def _rows(sheet: CaptureView, party: EntityView) -> Iterator[Row]:
     by_limit: defaultdict[tuple[str, int], list[Times]] = defaultdict(list)
     for command, times in sheet.history(party.entity).times.items():
         if command is None:

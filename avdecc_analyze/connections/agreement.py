@@ -1,0 +1,335 @@
+"""Says when two protocols have had the time to agree, so that rules can hold one against the other."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.connections.agreement_events import (
+    Advertised,
+    Offer,
+    Released,
+    Reserved,
+    Sending,
+    StreamIdInUse,
+    StreamStable,
+    TalkerParametersStable,
+    Unadvertised,
+    Use,
+)
+from avdecc_analyze.connections.diagnosis import PATIENCE
+from avdecc_analyze.connections.history import ConnectionHistory
+from avdecc_analyze.connections.tracker import Ending, Settled
+from avdecc_analyze.connections.view import Evidence, matches
+from avdecc_analyze.engine.bus import Event, Forgotten
+from avdecc_analyze.engine.entity import Entity
+from avdecc_analyze.engine.fact import Fact
+from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
+from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
+from avdecc_analyze.machines.acmp.milan_sink import MAX_SINKS
+from avdecc_analyze.machines.acmp.sink import StreamParameters, parameters_of
+from avdecc_analyze.machines.acmp.stream_state import OUTPUT
+from avdecc_analyze.machines.adp.discovery import Restarted
+from avdecc_analyze.machines.aecp.dispatch import AemAnswer
+from avdecc_analyze.machines.aem.model import Setting
+from avdecc_analyze.machines.avtp.streams import Stream
+from avdecc_analyze.machines.srp.declarations import LEAVE_TIME, Declaration, standing
+from avdecc_analyze.protocol.aem.commands import StreamInfo
+from avdecc_analyze.protocol.avb.mrp import TalkerAttribute
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand
+
+if TYPE_CHECKING:
+    from avdecc_analyze.network import Network
+
+MAX_USES = 100_000
+_LOOK = SECOND  # between looks at a flowing stream
+_SKEW = 20 * MILLISECOND  # between two taps
+_LEAVE_ALL_PERIOD = 15 * SECOND  # at its longest
+
+
+class Crosschecks:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._bus = bus = network.bus
+        self._offers = bus.per_entity(dict[int, Offer], len)
+        self._offer_of: dict[int, Offer] = {}  # by stream ID
+        self._uses: dict[Hashable, Use] = {}
+        self._followed: set[Stream] = set()
+        self._pending: set[tuple[Callable[[Any], None], Hashable]] = set()
+        bus.on(AcmpResponse, self._acmp, [AcmpMessage.CONNECT_TX_RESPONSE, AcmpMessage.GET_TX_STATE_RESPONSE])
+        bus.on(AemAnswer, self._stream_info, [AemCommand.GET_STREAM_INFO, AemCommand.SET_STREAM_INFO])
+        bus.on(Restarted, self._restarted)
+        bus.on(Forgotten, self._forget)
+        bus.on(Settled, self._settled)
+        bus.on(Ending, self._ending)
+        network.srp.watchers.append(self._declared)
+        network.streams.watchers.append(self._streamed)
+
+    def source_of(self, stream: Stream) -> tuple[Entity | None, Offer | None]:
+        """The entity that sends a stream, and its source: by the stream's ID, or failing that by its address."""
+        offer = self._offer_of.get(stream.stream_id)
+        if offer and not offer.superseded and stream.source in offer.talker.macs:
+            return offer.talker, offer
+        talker = self._entity_at(stream.source)
+        offers = self._offers.get(talker, {}).values() if talker else ()
+        accepted = (each for each in offers if each.accepts and not each.superseded)
+        return talker, next((e for e in accepted if e.parameters.stream_dest_mac == stream.shape.destination), None)
+
+    def _entity_at(self, mac: bytes) -> Entity | None:
+        residents = self._network.directory.at(mac)
+        devices = [each for each in residents if each.is_device] if len(residents) > 1 else residents
+        return devices[0] if len(devices) == 1 else None
+
+    def _later(self, check: Callable[[Any], None], subject: Hashable, delay: int = PATIENCE) -> None:
+        """Run a check after a while, unless it is already due."""
+        if (check, subject) not in self._pending:
+            self._pending.add((check, subject))
+            self._bus.at(self._bus.now + delay, self._run, check, subject)
+
+    def _run(self, check: Callable[[Any], None], subject: Hashable) -> None:
+        self._pending.remove((check, subject))
+        check(subject)
+
+    # What talkers say
+
+    def _acmp(self, event: AcmpResponse) -> None:
+        if not event.pdu.status:
+            accepts = event.topic == AcmpMessage.CONNECT_TX_RESPONSE
+            message = "its answer to the listener" if accepts else "GET_TX_STATE_RESPONSE"
+            self._offered(event, event.pdu.talker_unique_id, parameters_of(event.pdu), message, accepts)
+
+    def _stream_info(self, event: AemAnswer) -> None:
+        info = event.payload
+        if event.status or not isinstance(info, StreamInfo) or info.descriptor_type != OUTPUT:
+            return
+        if event.topic == AemCommand.GET_STREAM_INFO:
+            parameters = StreamParameters(info.stream_id, info.stream_dest_mac, info.stream_vlan_id)
+            self._offered(event, info.descriptor_index, parameters, "GET_STREAM_INFO", False)
+        elif not event.entity.profile.milan and (offer := self._offers[event.entity].get(info.descriptor_index)):
+            offer.superseded = True
+
+    def _offered(self, event: Event, index: int, parameters: StreamParameters, message: str, accepts: bool) -> None:
+        if not parameters.stream_id or not any(parameters.stream_dest_mac):
+            return
+        bus, offers = self._bus, self._offers[event.entity]
+        before = offers.get(index)
+        if not before:
+            if not bus.has_share(offers, MAX_SINKS, "sources of one entity"):
+                return
+        elif before.watched and not before.superseded and before.parameters == parameters and before.accepts >= accepts:
+            return  # its check is still to come
+        else:
+            before.superseded = True
+            if self._offer_of.get(before.parameters.stream_id) is before:
+                del self._offer_of[before.parameters.stream_id]
+        offer = offers[index] = Offer(event.entity, index, parameters, message, accepts, event.frame, bus.now)
+        if bus.has_room(self._offer_of, MAX_USES, "stream IDs"):
+            self._offer_of[parameters.stream_id] = offer
+        if self._network.srp.ports or accepts:
+            offer.watched = True
+            bus.at(bus.now + PATIENCE, self._offer_stood, offer)
+        if accepts:
+
+            def lasts() -> bool:
+                latest = offers.get(index)
+                same = latest is not None and not latest.superseded and latest.parameters == parameters
+                return same and bus.now - offer.time < 2 * _LEAVE_ALL_PERIOD
+
+            self._use(Offer, Use(event.entity, (event.entity, index), *parameters, event.frame, lasts))
+
+    def _offer_stood(self, offer: Offer) -> None:
+        offer.watched = False
+        if not offer.superseded:
+            self._bus.emit(TalkerParametersStable(offer.talker, offer.frame, None, offer))
+
+    def _restarted(self, event: Restarted) -> None:
+        for offer in self._offers.get(event.entity, {}).values():
+            offer.superseded = True
+
+    def _forget(self, event: Forgotten) -> None:
+        for offer in self._offers.get(event.entity, {}).values():
+            if self._offer_of.get(offer.parameters.stream_id) is offer:
+                del self._offer_of[offer.parameters.stream_id]
+
+    # IDs and addresses
+
+    def _use(self, kind: type, use: Use) -> None:
+        """Each protocol is held only against itself: another may be seconds behind."""
+        place = kind, use.frame.interface  # two interfaces may be on two networks
+        keys: dict[str, Hashable] = {"id": (place, use.stream_id)} if use.holder else {}
+        if use.address:
+            keys["address"] = place, use.address, use.vlan_id
+        for topic, key in keys.items():
+            rival = self._uses.pop(key, None)
+            self._uses[key] = use
+            if len(self._uses) > MAX_USES:
+                del self._uses[next(iter(self._uses))]
+            if not rival:
+                self._bus.at(self._bus.now + PATIENCE, self._use_stood, topic, use, None)
+            elif rival.holder != use.holder if topic == "id" else rival.stream_id != use.stream_id:
+                self._bus.at(self._bus.now + PATIENCE, self._use_stood, topic, use, rival)
+
+    def _use_stood(self, topic: str, use: Use, rival: Use | None) -> None:
+        if use.talker and use.lasts():
+            since = self._bus.now - PATIENCE
+            self._bus.emit(
+                StreamIdInUse(use.talker, use.frame, topic, use, rival if rival and rival.lasts() else None, since)
+            )
+
+    # MSRP
+
+    def _declared(self, declaration: Declaration[Any]) -> None:
+        network, value, source = self._network, declaration.value, declaration.frame.source
+        self._later(self._reservation_stood, value.stream_id)
+        if not isinstance(value, TalkerAttribute):
+            if value.ready and not declaration.ended:
+                for listener in network.directory.at(source):
+                    network.sinks.registering(listener, value.stream_id)
+            return
+        if not declaration.ended:
+            offer = self._offer_of.get(value.stream_id)
+            talker = offer.talker if offer else self._entity_at(value.stream_id.to_bytes(8)[:6])
+            address, vlan_id = value.destination_address, value.vlan_identifier
+            use = Use(talker, None, value.stream_id, address, vlan_id, declaration.frame, lambda: not declaration.ended)
+            self._use(Declaration, use)
+        for story in network.connections.of_stream(value.stream_id):
+            if not declaration.ended:
+                self._later(self._sink_stood, story)
+            elif declaration.ended.value and story.settled:
+                evidence = Evidence(network, story)
+                peer = evidence.port and network.srp.peer_of(evidence.port)
+                if peer and peer.mac == source and evidence.owns_ready and matches(value, story.settled.value):
+                    due = self._bus.now + LEAVE_TIME + PATIENCE
+                    self._bus.at(due, self._attribute_gone, story, story.settled, declaration)
+
+    def _reservation_stood(self, stream_id: int) -> None:
+        reservation, now = self._network.srp.reservation(stream_id), self._bus.now
+        talkers = standing(reservation.talkers.values())
+        readies = [each for each in standing(reservation.listeners.values()) if each.value.ready]
+        if not readies or any(each.value.failed for each in talkers):
+            return
+        for advertise in talkers:
+            mac, offer = advertise.frame.source, self._offer_of.get(stream_id)
+            own = mac in offer.talker.macs if offer else mac == stream_id.to_bytes(8)[:6]  # else it acts as a bridge
+            talker = offer.talker if offer else self._entity_at(mac)
+            ready = min((each for each in readies if each.frame.source != mac), key=lambda e: e.since, default=None)
+            if own and talker and ready:
+                since = max(advertise.since, ready.since)
+                if now - since < PATIENCE:
+                    self._later(self._reservation_stood, stream_id, since + PATIENCE - now)
+                else:
+                    self._bus.emit(Reserved(talker, ready.frame, None, advertise, ready, since))
+
+    def _settled(self, event: Settled) -> None:
+        if self._network.srp.ports:
+            self._later(self._sink_stood, event.story)
+
+    def _sink_stood(self, story: ConnectionHistory) -> None:
+        if story.told or not story.settled or story.offline:
+            return
+        evidence = Evidence(self._network, story)
+        attribute = evidence.attribute
+        if attribute and not evidence.failed and matches(attribute.value, story.settled.value):
+            since = max(attribute.since, story.settled.time)
+            if self._bus.now - since < PATIENCE:
+                self._later(self._sink_stood, story, since + PATIENCE - self._bus.now)
+            else:
+                frame = max(attribute.frame, story.settled.frame, key=lambda each: each.number)
+                self._bus.emit(Advertised(story.listener, frame, None, evidence, since))
+
+    def _attribute_gone(
+        self, story: ConnectionHistory, settled: Fact[StreamParameters], gone: Declaration[TalkerAttribute]
+    ) -> None:
+        latest = self._network.srp.reservation(gone.value.stream_id).talkers.get(gone.frame.source)
+        if latest is gone and gone.ended and not story.told and not story.offline:
+            self._bus.emit(Unadvertised(story.listener, gone.ended.frame, None, story, settled, gone.ended.time))
+
+    def _ending(self, event: Ending) -> None:
+        story, now = event.story, self._bus.now
+        if story.stream_id and story.bound and self._network.srp.port_of(story.listener, story.probed):
+            released = Released(story.listener, event.frame, None, story, story.stream_id, now)
+            for delay in (PATIENCE, PATIENCE + _LEAVE_ALL_PERIOD):
+                self._bus.at(now + delay, self._bus.emit, released)
+
+    # Stream frames
+
+    def _streamed(self, stream: Stream) -> None:
+        talker, offer = self.source_of(stream)
+        if not stream.flowing:
+            self._bus.at(stream.heard + PATIENCE, self._reservation_stood, stream.stream_id)
+            self._tell_activity(stream, offer)
+            return
+        shape = stream.shape
+
+        def lasts() -> bool:
+            return stream.flowing and stream.shape is shape
+
+        self._use(Stream, Use(talker, stream.source, stream.stream_id, shape.destination, stream.vlan_id, shape, lasts))
+        if stream not in self._followed:
+            self._followed.add(stream)
+            early = talker is not None and self._starts_unasked(stream)
+            if talker and early:
+                self._bus.emit(
+                    Sending(talker, stream.resumed, None, stream, False, None, stream.flowing_since - SECOND)
+                )
+            self._look(stream, None, None, False if early else None)
+
+    def _starts_unasked(self, stream: Stream) -> bool:
+        """Whether a stream began on a link that had long been watched, before either end declared anything for it."""
+        srp, start = self._network.srp, stream.flowing_since
+        port = srp.ports.get(stream.source)
+        ends = (port, srp.peer_of(port) if port else None)
+        if not all(end and end.first < start - LEAVE_TIME and end.last > start - _LEAVE_ALL_PERIOD for end in ends):
+            return False
+        reservation = srp.reservation(stream.stream_id)
+        declarations: list[Declaration[Any]] = [*reservation.talkers.values(), *reservation.listeners.values()]
+        offer = self._offer_of.get(stream.stream_id)
+        return offer is not None and all(each.since > start + _SKEW for each in declarations)
+
+    def _tell_activity(self, stream: Stream, offer: Offer | None) -> None:
+        """Only on the talker's own link do a stream's frames show that it has stopped."""
+        if offer and stream.source in self._network.srp.ports:
+            self._network.stream_state.saw_streaming(offer.talker, offer.index, stream.flowing, stream.recent)
+
+    def _look(self, stream: Stream, seen: object, judged: object, wanted: bool | None) -> None:
+        """`seen` is what the last look found, `judged` and `wanted` what the last events told."""
+        if not stream.flowing:
+            self._followed.remove(stream)
+            return
+        network, (talker, offer) = self._network, self.source_of(stream)
+        found: object = None
+        if talker:
+            self._tell_activity(stream, offer)
+            declarations = standing(network.srp.reservation(stream.stream_id).talkers.values())
+            declaration = max(declarations, key=lambda each: each.frame.source == stream.source, default=None)
+            model = network.models.of.get(talker)
+            stated = model.setting(Setting.STREAM_FORMAT, OUTPUT, offer.index) if model and offer else None
+            found = stream.shape.number, declaration, offer and offer.parameters, stated and stated.value
+            if found == seen and found != judged:
+                judged = found
+                self._bus.emit(StreamStable(talker, stream.shape, None, stream, declaration, offer, stated))
+            if (demand := self._demand(stream)) and demand[0] != wanted:
+                wanted = demand[0]
+                self._bus.emit(Sending(talker, stream.recent, None, stream, *demand, self._bus.now - LEAVE_TIME))
+        self._bus.at(self._bus.now + _LOOK, self._look, stream, found, judged, wanted)
+
+    def _demand(self, stream: Stream) -> tuple[bool, Frame | None] | None:
+        """Whether a listener wants the stream, with the frame that ended the last one's wish; None if not known."""
+        srp, now = self._network.srp, self._bus.now
+        if (port := srp.ports.get(stream.source)) is None:
+            return None
+        others = [each for mac, each in srp.reservation(stream.stream_id).listeners.items() if mac != port.mac]
+        if any(each.value.ready for each in standing(others)):
+            return True, None
+        # Only the far end of the talker's own link knows of every listener.
+        peer = srp.peer_of(port)
+        if not peer or now - stream.flowing_since < PATIENCE:
+            return None
+        if not others:
+            return (False, None) if peer.whole_from < now else None
+        time, frame = max(
+            ((each.ended.time, each.ended.frame) if each.ended else (each.since, each.frame) for each in others),
+            key=lambda each: each[0],
+        )
+        return (False, frame) if now - time > LEAVE_TIME else None

@@ -1,0 +1,336 @@
+"""Discovery, per entity and interface: who is alive, who restarted, and what prompted each advert."""
+
+from bisect import bisect_right
+from enum import StrEnum
+from operator import attrgetter
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.engine.bus import Bus, Event, Needs
+from avdecc_analyze.engine.directory import MAX_MACS, NO_ID, Directory
+from avdecc_analyze.engine.entity import Entity, Presence
+from avdecc_analyze.engine.fact import Fact
+from avdecc_analyze.engine.pdu_events import Sent
+from avdecc_analyze.engine.table import Table
+from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SLACK
+from avdecc_analyze.engine.visibility import Visibility
+from avdecc_analyze.machines.aecp.dispatch import AemAnswer
+from avdecc_analyze.protocol.aem.commands import AvbInfo
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
+from avdecc_analyze.protocol.avdecc.enums import AdpMessage, AemCommand
+from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
+
+
+class Input(StrEnum):
+    AVAILABLE = "ENTITY_AVAILABLE"
+    DEPARTING = "ENTITY_DEPARTING"
+    TIMEOUT = "valid_time passes"
+
+
+PRESENCE = Table(
+    "Discovery of an entity's interface",
+    "IEEE 1722.1-2013 6.2.6",
+    (tuple(Presence), Input.AVAILABLE, Presence.ALIVE, ""),
+    ((Presence.UNKNOWN, Presence.ALIVE, Presence.EXPIRED), Input.DEPARTING, Presence.DEPARTED, ""),
+    (Presence.ALIVE, Input.TIMEOUT, Presence.EXPIRED, ""),
+)
+
+_LONGEST_VALID = 62 * SECOND
+_NEXT_ADVERT = 10 * SECOND  # by when a Milan entity has advertised again
+_ADP_LENGTH = 56
+_AVAILABLE, _DEPARTING = int(AdpMessage.ENTITY_AVAILABLE), int(AdpMessage.ENTITY_DEPARTING)
+_INDEX_VALID = int(EntityCapabilities.AEM_INTERFACE_INDEX_VALID)
+_GAPS_KEPT = 8
+_DISCOVERS_KEPT = 2000
+_GRANDMASTERS_KEPT = 256
+_CROSSING = 10 * MILLISECOND  # a discover and an advert this close may have passed each other on the wire
+_time = attrgetter("time")
+
+
+def valid_for(advert: Adpdu) -> int:
+    """How long an advert holds. An illegal valid_time of 0 is taken as the longest."""
+    return advert.valid_time * 2 * SECOND or _LONGEST_VALID
+
+
+def clock_of(advert: Adpdu) -> tuple[int, int]:
+    """What a listener and its talker must have in common."""
+    return advert.gptp_grandmaster_id, advert.gptp_domain_number
+
+
+class Interface:
+    """One port of an entity, which advertises on its own."""
+
+    __slots__ = (
+        "advert",
+        "discover",
+        "first_seen",
+        "gaps",
+        "grandmaster_changes",
+        "news",
+        "presence",
+        "restarted_at",
+        "stuck",
+    )
+
+    def __init__(self, now: int) -> None:
+        self.first_seen = self.restarted_at = now
+        self.presence = Presence.UNKNOWN
+        self.advert: Fact[Adpdu] | None = None
+        self.discover: Fact[None] | None = None  # the first for this entity alone since that advert
+        self.gaps: list[int] = []  # between the latest consecutive adverts that nothing prompted
+        self.grandmaster_changes: list[Fact[int]] = []  # the latest
+        self.news: Fact[int] | None = None  # another grandmaster, first given in GET_AVB_INFO since that advert
+        self.stuck = False  # the latest advert repeated its index
+
+    @property
+    def grandmaster_since(self) -> int:
+        """From when its adverts have given the grandmaster that they give now."""
+        return self.grandmaster_changes[-1].time if self.grandmaster_changes else self.restarted_at
+
+    def keeps_grandmaster(self, start: int, end: int) -> bool:
+        """Whether its adverts show one grandmaster over this span, by one that came after it."""
+        changes = [change.time for change in self.grandmaster_changes]
+        remembered = self.restarted_at < start and (len(changes) < _GAPS_KEPT or changes[0] < start)
+        confirmed = remembered and self.advert is not None and self.advert.time > end
+        return confirmed and not any(start <= time <= end + _NEXT_ADVERT for time in changes)
+
+
+class Discover(Sent):
+    """ENTITY_DISCOVER."""
+
+    pdu: Adpdu
+
+    @property
+    def repeats(self) -> bool:
+        return True
+
+
+class Departing(Sent):
+    """ENTITY_DEPARTING."""
+
+    pdu: Adpdu
+
+
+class Advertisement(Sent):
+    """ENTITY_AVAILABLE."""
+
+    pdu: Adpdu
+    interface: Interface
+    previous: Fact[Adpdu] | None  # on the same interface, since the last restart
+    discover: Fact[None] | None  # the first that it surely had to answer since then
+    prompted: bool  # a discover or a new grandmaster may have brought it forward
+    consecutive: bool  # no advert lies between this and the previous one
+
+    @property
+    def repeats(self) -> bool:
+        return True
+
+
+class Restarted(Event):
+    """An advert shows that the entity started again. All that a power cycle clears is gone."""
+
+    needs = Needs.ADVERTS
+
+    pdu: Adpdu
+    before: Fact[Adpdu]
+    gap: int  # since that advert
+
+    @property
+    def counts_anew(self) -> bool:
+        """Whether it can have counted from 0 to this index in the gap, at one advert a second."""
+        return self.pdu.available_index <= 2 + self.gap // SECOND
+
+    @property
+    def power_cycled(self) -> bool:
+        """Whether the sign is sure. An entity may depart and return, or count anew on one port, and keep running."""
+        dropped = self.pdu.available_index < self.before.value.available_index
+        return dropped and self.counts_anew and not self.entity.may_be_redundant
+
+
+class Expired(Event):
+    """An advert ran out with no other after it. The frame is that advert."""
+
+    needs = Needs.ADVERTS
+    awaits = True
+
+    advert: Fact[Adpdu]
+    interface: Interface
+
+
+class Discovery:
+    """Follows ADP."""
+
+    def __init__(self, bus: Bus, directory: Directory, visibility: Visibility) -> None:
+        self._bus = bus
+        self._directory = directory
+        self._visibility = visibility
+        self.interfaces = bus.per_entity(dict[tuple[bytes, int], Interface])  # by MAC address and interface_index
+        self._discovers: list[Fact[None]] = []  # those for all entities
+        self._loyal: dict[int, tuple[int, Interface]] = {}  # who has kept each grandmaster, and since when
+        bus.on(AemAnswer, self._avb_info, [AemCommand.GET_AVB_INFO])
+
+    def take(self, frame: Frame, pdu: Adpdu) -> Entity:
+        """Take in an ADPDU and return its sender."""
+        if pdu.control_data_length < _ADP_LENGTH:  # by its own word, the bytes that were read are not its fields
+            return self._directory.host(frame)
+        if pdu.message_type not in (_AVAILABLE, _DEPARTING):
+            entity = self._directory.host(frame)
+            if pdu.message_type == AdpMessage.ENTITY_DISCOVER:
+                self._discover(entity, frame, pdu)
+            return entity
+        known = pdu.entity_id not in NO_ID
+        entity = self._directory.advertiser(pdu.entity_id, frame) if known else self._directory.host(frame)
+        if pdu.message_type == _AVAILABLE:
+            self._available(entity, frame, pdu)
+        else:
+            self._departing(entity, frame, pdu)
+        return entity
+
+    def advert_at(self, entity: Entity, mac: bytes) -> Fact[Adpdu] | None:
+        """The latest advert of an entity from one of its addresses."""
+        interfaces = self.interfaces.get(entity, {})
+        return next((each.advert for (source, _), each in interfaces.items() if source == mac and each.advert), None)
+
+    def steady_neighbour(self, grandmasters: set[int], since: int) -> Fact[Adpdu] | None:
+        """A later advert of an interface that has kept one of these grandmasters from before that time."""
+        for grandmaster in sorted(grandmasters):
+            kept_since, interface = self._loyal.get(grandmaster, (since, None))
+            if kept_since < since and interface and interface.advert and interface.advert.time > since:
+                return interface.advert
+        return None
+
+    def _follow_grandmaster(self, interface: Interface, previous: Fact[Adpdu] | None, advert: Fact[Adpdu]) -> None:
+        grandmaster, loyal = advert.value.gptp_grandmaster_id, self._loyal
+        if previous and (before := previous.value.gptp_grandmaster_id) != grandmaster:
+            change = Fact(grandmaster, advert.frame, advert.time)
+            interface.grandmaster_changes = [*interface.grandmaster_changes[1 - _GAPS_KEPT :], change]
+            if before in loyal and loyal[before][1] is interface:
+                del loyal[before]
+        if grandmaster and (grandmaster not in loyal or loyal[grandmaster][1].presence is not Presence.ALIVE):
+            if len(loyal) >= _GRANDMASTERS_KEPT:
+                del loyal[next(iter(loyal))]
+            changes = interface.grandmaster_changes
+            loyal[grandmaster] = changes[-1].time if changes else interface.first_seen, interface
+
+    def _avb_info(self, event: AemAnswer) -> None:
+        info = event.payload
+        if event.status or type(info) is not AvbInfo:
+            return
+        for (_, index), interface in self.interfaces[event.entity].items():
+            advert = interface.advert if index == info.descriptor_index and not interface.news else None
+            if advert and advert.value.gptp_grandmaster_id != info.gptp_grandmaster_id:
+                interface.news = Fact(info.gptp_grandmaster_id, event.frame, self._bus.now)
+
+    def _discover(self, sender: Entity, frame: Frame, pdu: Adpdu) -> None:
+        seen = Fact(None, frame, self._bus.now)
+        if sender.advert is None and not sender.is_device:  # a controller that never advertises shows no other start
+            sender.note_away(seen.time - SECOND, seen.time)
+        if not pdu.entity_id:
+            self._discovers.append(seen)
+            if len(self._discovers) > 2 * _DISCOVERS_KEPT:
+                del self._discovers[:_DISCOVERS_KEPT]
+        elif (entity := self._directory.get(pdu.entity_id)) and entity is not sender:
+            for interface in self.interfaces[entity].values():
+                interface.discover = interface.discover or seen
+        self._bus.emit(Discover(sender, frame, None, pdu))
+
+    def _available(self, entity: Entity, frame: Frame, pdu: Adpdu) -> None:
+        now, interfaces = self._bus.now, self.interfaces[entity]
+        indexed = pdu.entity_capabilities & _INDEX_VALID
+        key = frame.source, pdu.interface_index if indexed else 0
+        interface = interfaces.get(key)
+        if interface is None:
+            if not self._bus.has_room(interfaces, MAX_MACS, "interfaces of one entity"):
+                return
+            interface = interfaces[key] = Interface(now)
+        previous = interface.advert
+        if previous and self._restarted(interface, previous.value, pdu):
+            self._restart(entity, frame, pdu, previous)
+            previous = None
+        elif entity.advert is None and pdu.available_index == 0:  # it has only just started
+            entity.note_away(0, now)
+        elif previous:
+            self._follow_index(entity, interface, previous, pdu)
+        discover, prompted = self._prompt(interface, previous, frame, pdu) if previous else (None, True)
+        consecutive = previous is not None and pdu.available_index == previous.value.available_index + 1
+        advert = Advertisement(entity, frame, None, pdu, interface, previous, discover, prompted, consecutive)
+        if previous and consecutive and not prompted:
+            interface.gaps = [*interface.gaps[1 - _GAPS_KEPT :], now - previous.time]
+        seen = Fact(pdu, frame, now)
+        self._follow_grandmaster(interface, previous, seen)
+        self._bus.emit(advert)
+        entity.advert, interface.advert, interface.news = pdu, seen, None
+        entity.valid_until = now + valid_for(pdu)
+        if interface.discover and interface.discover.time < now - SLACK:
+            interface.discover = None
+        self._step(entity, interface, Input.AVAILABLE)
+        self._bus.at(entity.valid_until + SLACK, self._expire, entity, interface, interface.advert)
+
+    def _follow_index(self, entity: Entity, interface: Interface, previous: Fact[Adpdu], pdu: Adpdu) -> None:
+        before, index = previous.value.available_index, pdu.available_index
+        if interface.stuck and (before, index) == (0, 1):  # not stuck after all: it kept restarting
+            entity.note_away(interface.restarted_at, previous.time)
+        interface.stuck = index == before
+        # Some stacks skip indices, so only a skip across a long gap is a sign of loss.
+        if index > before + 1 and self._bus.now - previous.time > valid_for(previous.value) * 0.45:
+            self._visibility.saw_loss()
+
+    @staticmethod
+    def _restarted(interface: Interface, before: Adpdu, pdu: Adpdu) -> bool:
+        if interface.presence is Presence.DEPARTED:
+            interface.stuck = False
+            return True
+        if pdu.available_index == before.available_index == 0:  # once is a quick restart; again is a stuck index
+            was_stuck, interface.stuck = interface.stuck, True
+            return not was_stuck
+        wrapped = before.available_index - pdu.available_index > 2**32 - 16
+        return pdu.available_index < before.available_index and not wrapped
+
+    def _restart(self, entity: Entity, frame: Frame, pdu: Adpdu, before: Fact[Adpdu]) -> None:
+        entity.note_back(self._bus.now)
+        entity.note_away(before.time, self._bus.now)
+        entity.restarts += 1
+        for interface in self.interfaces[entity].values():  # the other ports would each show the same restart
+            interface.advert, interface.gaps, interface.grandmaster_changes = None, [], []
+            interface.restarted_at = self._bus.now
+        self._bus.emit(Restarted(entity, frame, None, pdu, before, self._bus.now - before.time))
+
+    def _prompt(
+        self, interface: Interface, previous: Fact[Adpdu], frame: Frame, pdu: Adpdu
+    ) -> tuple[Fact[None] | None, bool]:
+        """The first discover that this advert answers, and whether anything may have hastened it."""
+        discovers = self._discovers
+        prompted = interface.discover is not None or (bool(discovers) and discovers[-1].time > previous.time - SLACK)
+        if not prompted:
+            return None, pdu.gptp_grandmaster_id != previous.value.gptp_grandmaster_id
+        first = bisect_right(discovers, previous.time + _CROSSING, key=_time)
+        due = [
+            each
+            for each in (*discovers[first : first + 1], interface.discover)
+            if each and each.time > previous.time + _CROSSING and each.frame.interface == frame.interface
+        ]
+        return min(due, key=_time, default=None), True
+
+    def _departing(self, entity: Entity, frame: Frame, pdu: Adpdu) -> None:
+        self._bus.emit(Departing(entity, frame, None, pdu))
+        entity.presence = Presence.DEPARTED
+        for (source, _), interface in self.interfaces[entity].items():
+            if source == frame.source:
+                self._step(entity, interface, Input.DEPARTING)
+        if entity.presence is Presence.DEPARTED:
+            entity.note_away(self._bus.now - SLACK)
+
+    def _expire(self, entity: Entity, interface: Interface, advert: Fact[Adpdu]) -> None:
+        if interface.advert is advert and interface.presence is Presence.ALIVE:
+            self._step(entity, interface, Input.TIMEOUT)
+            if entity.presence is not Presence.ALIVE and entity.last_heard < self._bus.now - 2 * SECOND:
+                entity.note_away(entity.last_heard + 1)
+            self._bus.emit(Expired(entity, advert.frame, None, advert, interface))
+
+    def _step(self, entity: Entity, interface: Interface, sign: Input) -> None:
+        interface.presence = PRESENCE.step(interface.presence, sign)
+        alive = sign is Input.AVAILABLE or any(
+            each.presence is Presence.ALIVE and each.advert for each in self.interfaces[entity].values()
+        )
+        entity.presence = Presence.ALIVE if alive else interface.presence
+        if alive:
+            entity.note_back(self._bus.now)

@@ -1,0 +1,1 @@
+"""Control: transactions, ownership and notifications."""

@@ -1,0 +1,306 @@
+"""AECP: who sent each message, which command each response answers, and what it says."""
+
+from collections.abc import Callable, Hashable
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.engine.bus import Bus, Event, Needs
+from avdecc_analyze.engine.directory import NO_ID, Directory
+from avdecc_analyze.engine.entity import Entity, Presence
+from avdecc_analyze.engine.pdu_events import Sent, Stray
+from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
+from avdecc_analyze.engine.transactions import (
+    FRESH,
+    Command,
+    Response,
+    Statistics,
+    Transaction,
+    Transactions,
+    Unanswered,
+    Unasked,
+)
+from avdecc_analyze.engine.visibility import Visibility
+from avdecc_analyze.machines.aecp.conversations import PARTIES, Conversations
+from avdecc_analyze.protocol.aem.commands import DynamicInfo
+from avdecc_analyze.protocol.avdecc.aecp import Aecpdu, AemPdu, MvuPdu
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus, MvuCommand
+from avdecc_analyze.protocol.schema.records import Opaque, Partial, Record, field_of
+
+TIMEOUT = 250 * MILLISECOND
+ANSWER_WITHIN = 240 * MILLISECOND  # the entity's share of that
+LENGTH_LIMIT = 524
+_PROMPT = 200 * MILLISECOND
+_UNSHOWN_KEPT = 16
+_ADDRESSING = slice(4, 22)  # target, controller and sequence_id: as bytes they make a key that is hashed only once
+_NEVER_UNSOLICITED = {
+    (AemPdu, AemCommand.ENTITY_AVAILABLE),
+    (AemPdu, AemCommand.CONTROLLER_AVAILABLE),
+    (AemPdu, AemCommand.REGISTER_UNSOLICITED_NOTIFICATION),
+    (MvuPdu, MvuCommand.GET_MILAN_INFO),
+}
+_IN_PROGRESS, _CONTROLLER_AVAILABLE = int(AemStatus.IN_PROGRESS), int(AemCommand.CONTROLLER_AVAILABLE)
+_REREAD = AemCommand.READ_DESCRIPTOR, AemCommand.GET_AUDIO_MAP
+_GET_DYNAMIC_INFO = int(AemCommand.GET_DYNAMIC_INFO)
+
+
+class AecpCommand(Command):
+    """The topic is the AEM command_type; None for the other kinds of AECP."""
+
+    pdu: Aecpdu
+
+
+class OddCommand(AecpCommand):
+    """One that is not plain unicast AEM or MVU with status 0, no u bit and a length within the limit."""
+
+
+class AecpResponse(Response):
+    """A response that was asked for. What it says follows as an Answer."""
+
+    pdu: Aecpdu
+
+
+class RoutineResponse(AecpResponse):
+    """The one prompt, successful response to its command, sent to where that came from, with a plain header."""
+
+
+class OddResponse(AecpResponse):
+    """Any other. The rules about headers and timing hear only these, which spares them nearly all traffic."""
+
+
+class Notification(Sent):
+    """An unsolicited response. The topic is the AEM command_type; None for MVU. What it says follows as an Answer."""
+
+    needs = Needs.REGISTRATION
+
+    pdu: AemPdu | MvuPdu
+
+
+class Answer(Event, gc=False):
+    """What an entity says in a final response or a notification. The topic is the command_type."""
+
+    needs = Needs.ENUMERATION
+
+    pdu: AemPdu | MvuPdu
+    status: int
+    payload: Record | Partial  # use isinstance: it is the command's after NOT_IMPLEMENTED, and Partial when cut
+    asked: Record | Partial | None  # the command's payload, where the capture has it
+    transaction: Transaction | None
+    asked_at: int  # when the command was first sent; without one, now
+
+    @property
+    def evidence(self) -> list[Frame]:
+        """The frames of the command."""
+        return self.transaction.attempts[:] if self.transaction else []
+
+
+class AemAnswer(Answer):
+    """An AEM statement. Each record inside GET_DYNAMIC_INFO is one too, after that of the whole."""
+
+    @property
+    def inner(self) -> bool:
+        return self.topic != self.pdu.command_type
+
+    @property
+    def repeats(self) -> bool:
+        return self.topic in _REREAD
+
+
+class MvuAnswer(Answer):
+    """An MVU statement."""
+
+
+class AemRefusal(AemAnswer):
+    """A Report whose status is not SUCCESS. A rule that hears only these is spared nearly all traffic."""
+
+
+class MvuRefusal(MvuAnswer):
+    """An MvuAnswer whose status is not SUCCESS."""
+
+
+_STATEMENTS = {AemPdu: (AemAnswer, AemRefusal), MvuPdu: (MvuAnswer, MvuRefusal)}
+
+
+def _answers(pdu: AemPdu | MvuPdu, asked: Transaction) -> bool:
+    """Whether a response with the u bit is no notification: it mirrors its command's bit, or cannot be one."""
+    same = pdu.command_type == field_of(asked.pdu, "command_type")
+    return bool(field_of(asked.pdu, "u")) or (same and (type(pdu), pdu.command_type) in _NEVER_UNSOLICITED)
+
+
+class Aecp:
+    """Follows AECP transactions."""
+
+    def __init__(
+        self, bus: Bus, directory: Directory, visibility: Visibility, statistics: dict[Entity, Statistics]
+    ) -> None:
+        self._bus = bus
+        self._directory = directory
+        self._visibility = visibility
+        self._conversations = Conversations(directory)
+        self._transactions = Transactions(bus, statistics, self._timed_out, self._unasked)
+        self._idle_commands, self._idle_responses = bus.idle(AecpCommand), bus.idle(RoutineResponse)
+        # Called after each command's event, with its topic. A subscriber to all of them would leave none idle.
+        self.on_command: Callable[[Transaction, Frame, int | None], None] = lambda *_: None
+        self._unshown = bus.per_entity(
+            list[Transaction]
+        )  # unanswered, before anything showed that an answer would show
+
+    def take_aem(self, frame: Frame, pdu: AemPdu) -> Entity:
+        """Take in AEM and return its sender. A conversation's plain commands and prompt responses go a short way."""
+        bus, key, topic = self._bus, frame.payload[_ADDRESSING], pdu.command_type
+        if pdu.status or pdu.u or pdu.control_data_length > LENGTH_LIMIT:
+            if pdu.message_type:
+                return self._response(frame, pdu, key, pdu, False)
+            return self._command(frame, pdu, key, topic, False)
+        if not pdu.message_type:
+            talk = self._conversations.get(frame.payload[PARTIES])
+            if talk is None or frame.source != talk.source or frame.destination != talk.destination:
+                return self._command(frame, pdu, key, topic, True)
+            sender = talk.commander
+            sender.last_heard = bus.now
+            opened = self._transactions.command(key, sender, talk.responder, frame, pdu, TIMEOUT)
+            if opened.attempts[0] is frame:
+                opened.conversation = talk
+            if topic not in self._idle_commands.topics or sender not in self._idle_commands.entities:
+                bus.emit(AecpCommand(sender, frame, topic, pdu, opened))
+            self.on_command(opened, frame, topic)
+            return sender
+        transaction = self._transactions.get(key)
+        if (
+            transaction is None
+            or (talk := transaction.conversation) is None
+            or talk.ended
+            or frame.source != talk.destination
+            or frame.destination != talk.source
+            or transaction.responses
+            or transaction.ambiguous
+            or bus.now - transaction.sent_at > FRESH
+            or type(own := transaction.pdu) is not AemPdu
+            or own.command_type != topic
+            or pdu.problems
+        ):
+            return self._response(frame, pdu, key, pdu, True)
+        sender = talk.responder
+        sender.last_heard = bus.now
+        self._transactions.answer(transaction, frame)
+        if sender not in self._idle_responses.entities or not self._idle_responses.topics:
+            bus.emit(RoutineResponse(sender, frame, None, pdu, transaction, bus.now - transaction.waiting_since))
+        report = AemAnswer(sender, frame, topic, pdu, 0, pdu.payload, own.payload, transaction, transaction.sent_at)
+        bus.emit(report)
+        if topic == _GET_DYNAMIC_INFO:
+            self._report_records(report)
+        return sender
+
+    def take(self, frame: Frame, pdu: Aecpdu) -> Entity:
+        """Take in an AECPDU that is not AEM, and return its sender."""
+        key, typed = (frame.payload[_ADDRESSING], pdu.message_type | 1), pdu if type(pdu) is MvuPdu else None
+        plain = typed is not None and not (typed.status or typed.u or typed.control_data_length > LENGTH_LIMIT)
+        if pdu.message_type & 1:
+            return self._response(frame, pdu, key, typed, plain)
+        return self._command(frame, pdu, key, None, plain)
+
+    def _command(self, frame: Frame, pdu: Aecpdu, key: Hashable, topic: int | None, plain: bool) -> Entity:
+        directory, to = self._directory, frame.destination
+        sender = directory.sender(pdu.controller_entity_id, frame, True)
+        if not sender.is_controller and topic != _CONTROLLER_AVAILABLE:
+            directory.note_controller(sender)
+        target = directory.addressee(pdu.target_entity_id, frame)
+        transaction = self._transactions.command(key, sender, target, frame, pdu, TIMEOUT)
+        kind = AecpCommand if plain and to and not to[0] & 1 else OddCommand
+        self._bus.emit(kind(sender, frame, topic, pdu, transaction))
+        self.on_command(transaction, frame, topic)
+        return sender
+
+    def _response(self, frame: Frame, pdu: Aecpdu, key: Hashable, typed: AemPdu | MvuPdu | None, plain: bool) -> Entity:
+        bus, asked = self._bus, self._transactions.get(key)
+        command = asked.attempts[0] if asked is not None else None
+        addressed = command is not None and command.destination == frame.source
+        sender = self._directory.sender(pdu.target_entity_id, frame, addressed)
+        if sender.entity_id != pdu.target_entity_id:
+            if pdu.target_entity_id not in NO_ID:
+                bus.emit(Stray(sender, frame, None, pdu, self._directory.named(pdu.target_entity_id), command))
+            elif asked:
+                asked.reported = True
+            return sender
+        if typed is not None and typed.u and not (asked and _answers(typed, asked)):
+            if asked:
+                self._transactions.note_lookalike(sender, frame, pdu)
+            bus.emit(Notification(sender, frame, typed.command_type if type(typed) is AemPdu else None, typed))
+            self._report(sender, frame, typed, None, None)
+            return sender
+        final = pdu.status != _IN_PROGRESS or type(pdu) is not AemPdu
+        transaction, waited = self._transactions.response(key, sender, frame, pdu, final)
+        question, routine = None, False
+        if transaction is not None and command is not None:
+            if (path := (command.source, frame.source)) not in self._visibility.paths:
+                self._saw(transaction.commander, path)
+            own = transaction.pdu
+            if typed and (type(own) is AemPdu or type(own) is MvuPdu) and own.command_type == typed.command_type:
+                question = None if transaction.stale else own.payload
+                prompt = waited <= _PROMPT and transaction.responses == 1
+                routine = plain and prompt and frame.destination == command.source
+            named = sender is transaction.responder and transaction.commander.entity_id == pdu.controller_entity_id
+            if routine and addressed and named and path in self._visibility.paths:
+                self._conversations.begin(transaction.commander, sender, command)
+        bus.emit((RoutineResponse if routine else OddResponse)(sender, frame, None, pdu, transaction, waited))
+        if final and typed is not None:
+            self._report(sender, frame, typed, None if question is None else transaction, question)
+        return sender
+
+    def _report(
+        self,
+        entity: Entity,
+        frame: Frame,
+        pdu: AemPdu | MvuPdu,
+        transaction: Transaction | None,
+        asked: Record | Partial | None,
+    ) -> None:
+        bus, payload = self._bus, pdu.payload
+        asked_at = bus.now if transaction is None else transaction.sent_at
+        kind = _STATEMENTS[type(pdu)][pdu.status != 0]
+        report = kind(entity, frame, pdu.command_type, pdu, pdu.status, payload, asked, transaction, asked_at)
+        bus.emit(report)
+        if report.topic == _GET_DYNAMIC_INFO:
+            self._report_records(report)
+
+    def _report_records(self, whole: Answer) -> None:
+        payload, pdu = whole.payload, whole.pdu
+        if type(payload) is not DynamicInfo or pdu.status or pdu.problems:
+            return
+        questions = whole.asked.records if isinstance(whole.asked, DynamicInfo) else ()
+        # Records that do not fit are left out, so the two lists line up only when they are equally long.
+        paired = len(questions) == len(payload.records)
+        for position, record in enumerate(payload.records):
+            question = questions[position] if paired else None
+            asked = question.payload if question and question.command_type == record.command_type else None
+            if record.command_type != pdu.command_type and not isinstance(record.payload, Opaque):
+                said = record.command_type, pdu, record.status, record.payload, asked
+                kind = AemRefusal if record.status else AemAnswer
+                self._bus.emit(kind(whole.entity, whole.frame, *said, whole.transaction, whole.asked_at))
+
+    def _saw(self, commander: Entity, path: tuple[bytes, bytes]) -> None:
+        self._visibility.saw_transaction(*path)
+        for earlier in self._unshown.pop(commander, ()):
+            self._timed_out(earlier)
+
+    def _timed_out(self, transaction: Transaction) -> None:
+        target, command = transaction.responder, transaction.attempts[0]
+        if not target.first_frame or target.presence in (Presence.EXPIRED, Presence.DEPARTED):
+            return
+        if command.destination is not None and command.destination not in target.macs:
+            return  # it went somewhere else
+        # A bridge floods a frame to an address that it has not learnt, so a lone command does not show its path.
+        shown = transaction.lookalike or any(self._visibility.shows(command.source, mac) for mac in target.macs)
+        retried = transaction.last_sent_at - transaction.sent_at > TIMEOUT // 2  # so its sender had no response either
+        if shown or (target.presence is Presence.ALIVE and (retried or command.source in self._visibility.commanders)):
+            transaction.shown = True
+            if len(transaction.attempts) == 1:  # a controller that does not retry has most likely had its answer
+                self._visibility.saw_loss()
+            self._bus.emit(Unanswered(target, command, None, transaction))
+        elif len(self._unshown[transaction.commander]) < _UNSHOWN_KEPT:
+            self._unshown[transaction.commander].append(transaction)
+
+    def _unasked(self, event: Unasked) -> None:
+        frame, visibility = event.frame, self._visibility
+        asked_before_the_start = self._bus.now - visibility.start < SECOND
+        if frame.destination and visibility.shows(frame.destination, frame.source) and not asked_before_the_start:
+            visibility.saw_loss()
+            self._bus.emit(event)

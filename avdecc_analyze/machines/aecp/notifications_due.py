@@ -1,0 +1,145 @@
+"""Which notifications a change makes due, and whether each registered controller got one."""
+
+from avdecc_analyze.engine.bus import Bus, Event, Needs
+from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.machines.acmp.milan_reports import Started
+from avdecc_analyze.machines.acmp.milan_sink import Bound
+from avdecc_analyze.machines.aecp.ownership import LockChanged
+from avdecc_analyze.machines.aecp.registrations import Registration, Registrations, Subject
+from avdecc_analyze.machines.aem.counters import CounterHistory
+from avdecc_analyze.machines.aem.model import (
+    ENTITY,
+    SETS,
+    Changed,
+    DescriptorAddress,
+    MappingsChanged,
+    Setting,
+    StateChanged,
+)
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType, MvuCommand
+from avdecc_analyze.protocol.display.values import name_of
+
+PATIENCE = 2 * SECOND  # "immediately", and a counter's notification may wait a second for its turn
+
+# Any of these commands, sent unsolicited for the descriptor, tells a controller of the change. MVU's are negative.
+_MVU_BINDING = tuple(-1 - command for command in MvuCommand if "STREAM" in command.name)
+_STREAM_STATE = C.GET_STREAM_INFO, C.START_STREAMING, C.STOP_STREAMING, *_MVU_BINDING
+_TELLS: dict[object, tuple[int, ...]] = {
+    Setting.CONFIGURATION: (C.SET_CONFIGURATION, C.GET_CONFIGURATION),
+    Setting.NAME: (C.SET_NAME, C.GET_NAME),
+    Setting.GROUP_NAME: (C.SET_NAME, C.GET_NAME),
+    Setting.STREAM_FORMAT: (C.SET_STREAM_FORMAT, C.GET_STREAM_FORMAT, C.SET_STREAM_INFO, C.GET_STREAM_INFO),
+    Setting.PRESENTATION_TIME: (C.SET_STREAM_INFO, C.GET_STREAM_INFO, C.SET_MAX_TRANSIT_TIME, C.GET_MAX_TRANSIT_TIME),
+    Setting.SAMPLING_RATE: (C.SET_SAMPLING_RATE, C.GET_SAMPLING_RATE),
+    Setting.CLOCK_SOURCE: (C.SET_CLOCK_SOURCE, C.GET_CLOCK_SOURCE),
+    Setting.CONTROL: (C.SET_CONTROL, C.GET_CONTROL, C.INCREMENT_CONTROL, C.DECREMENT_CONTROL),
+}
+_LIVELY = Setting.CONTROL, Setting.PRESENTATION_TIME  # they may move by themselves
+_MAPPINGS = C.ADD_AUDIO_MAPPINGS, C.REMOVE_AUDIO_MAPPINGS, C.GET_AUDIO_MAP
+
+# The fields of a polled state whose change must be notified (Milan 7.5.2).
+_WATCHED: dict[type[object], tuple[str, ...]] = {
+    aem.StreamInfo: ("stream_id", "stream_dest_mac", "stream_vlan_id", "msrp_failure_code", "flags_ex"),
+    aem.AvbInfo: ("gptp_grandmaster_id", "gptp_domain_number", "msrp_mappings"),
+    aem.AsPath: ("path_sequence",),
+    aem.Counters: ("counters_block",),
+}
+_BUSY_COUNTERS = DescriptorType.AVB_INTERFACE, DescriptorType.ENTITY  # frames and vendors' own: never still
+
+
+class NotificationDue(Event):
+    """The time for telling the registered controllers of a change is up. The frame showed the change."""
+
+    needs = Needs.CHANGES
+    awaits = True
+
+    what: str
+    command: int  # the usual notification for it
+    since: int
+    untold: list[Registration]
+
+
+class NotificationsDue:
+    """Waits after each change for its notifications."""
+
+    def __init__(self, bus: Bus, registrations: Registrations, readings: CounterHistory) -> None:
+        self._bus = bus
+        self._readings = readings
+        self._registrations = registrations
+        bus.on(Changed, self._changed, _TELLS)
+        bus.on(StateChanged, self._state_changed)
+        bus.on(Bound, self._bound)
+        bus.on(Started, self._started)
+        bus.on(LockChanged, self._locked)
+        bus.on(MappingsChanged, self._mapped)
+
+    def _changed(self, event: Changed) -> None:
+        report = event.report
+        if event.topic not in _LIVELY and self._readings.contradicts(event):
+            return  # nothing changed: two messages disagree
+        if not report.pdu.u:
+            commanded = report.topic in SETS
+            # The controller that asked is told by its response; it may also have made a change that polling shows.
+            cause = report.pdu.controller_entity_id if commanded or event.explained else None
+            since = report.asked_at if commanded and report.transaction else event.before.time
+            place = None if event.topic is Setting.CONFIGURATION else event.place
+            self._expect(event, f"the {event.topic}", place, _TELLS[event.topic], since, cause)
+
+    def _state_changed(self, event: StateChanged) -> None:
+        before, state = event.before.value, event.report.payload
+        busy = isinstance(state, aem.Counters) and state.descriptor_type in _BUSY_COUNTERS
+        changed = [name for name in _WATCHED[type(before)] if getattr(before, name) != getattr(state, name)]
+        if changed and not busy and not event.report.pdu.u and isinstance(event.topic, int):
+            self._expect(event, f"the {changed[0]}", event.place, (event.topic,), event.before.time, None)
+
+    def _bound(self, event: Bound) -> None:
+        if event.was_bound == (event.source is None):
+            place = DescriptorAddress(DescriptorType.STREAM_INPUT, event.sink.index)
+            self._expect(event, "the bound state", place, _STREAM_STATE, event.asked_at, None)
+
+    def _started(self, event: Started) -> None:
+        place = DescriptorAddress(DescriptorType.STREAM_INPUT, event.sink.index)
+        self._expect(event, "the started state", place, _STREAM_STATE, event.asked_at, event.cause)
+
+    def _locked(self, event: LockChanged) -> None:
+        # A controller that has only just registered has not been holding a lock from before the capture.
+        entries = self._registrations.of[event.entity].get(event.cause or 0, ())
+        if event.sure or any(each.registered_at for each in entries):
+            self._expect(event, "the lock", ENTITY, (C.LOCK_ENTITY,), event.since, event.cause)
+
+    def _mapped(self, event: MappingsChanged) -> None:
+        self._expect(event, "the mappings", event.place, _MAPPINGS, event.since, event.cause)
+
+    def _expect(
+        self,
+        event: Event,
+        what: str,
+        place: DescriptorAddress | None,
+        commands: tuple[int, ...],
+        since: int,
+        cause: int | None,
+    ) -> None:
+        owed = [
+            each for each in self._registrations.listening(event.entity, since) if each.controller_entity_id != cause
+        ]
+        if owed:
+            if place and place != ENTITY:
+                what += f" of {name_of(DescriptorType, place.descriptor_type)} {place.descriptor_index}"
+            notice = NotificationDue(event.entity, event.frame, None, what, commands[0], since, owed)
+            self._bus.at(self._bus.now + PATIENCE, self._review, notice, place, commands)
+
+    def _review(self, notice: NotificationDue, place: DescriptorAddress | None, commands: tuple[int, ...]) -> None:
+        # Some payloads name no descriptor, and a notification may be too short to.
+        places = [(None, None), place, (None, place.descriptor_index)] if place else [(None, None)]
+        subjects: list[Subject] = [(command, *each) for command in commands for each in places]
+        standing = set(self._registrations.listening(notice.entity, notice.since))
+        owed = [each for each in notice.untold if each in standing]
+        notice.untold = [
+            each
+            for each in owed
+            if not any((told := each.notified.get(key)) and told.time >= notice.since for key in subjects)
+        ]
+        if owed:
+            self._bus.emit(notice)

@@ -1,0 +1,1 @@
+"""Each entity's model and its state."""

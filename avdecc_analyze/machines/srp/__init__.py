@@ -1,0 +1,1 @@
+"""Reservations and stream addresses: MSRP, MVRP and MAAP."""

@@ -1,0 +1,1 @@
+"""The AVDECC entity model: commands, descriptors, controls, counters and formats."""

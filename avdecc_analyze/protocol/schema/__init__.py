@@ -1,0 +1,1 @@
+"""How a layout is declared, and the reader and writer that follow from the declaration."""

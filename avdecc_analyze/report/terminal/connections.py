@@ -1,0 +1,128 @@
+"""Connections and streams for a terminal: a line each in the main report, and each story in full."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+from avdecc_analyze.connections.summary import Cause, Status, StepKind
+from avdecc_analyze.report.data.connections import ConnectionSummary, StreamSummary
+from avdecc_analyze.report.data.result import Result
+from avdecc_analyze.report.terminal.text import BOLD, DIM, GREEN, PLAIN, RED, YELLOW, Page, Span, counted
+from avdecc_analyze.rules.shared.wording import listed
+
+_LISTED = 12  # in the main report, without -v
+_SETBACKS = frozenset(
+    {
+        StepKind.UNANSWERED,
+        StepKind.REFUSED,
+        StepKind.PROBE_REFUSED,
+        StepKind.PROBE_UNANSWERED,
+        StepKind.TALKER_FAILED,
+        StepKind.INTERRUPTED,
+        StepKind.COUNTERS,
+        StepKind.LEFT,
+    }
+)
+
+
+def section(result: Result, page: Page, verbose: bool) -> Iterator[str]:
+    """The main report's part. Where there are many, those in trouble come first."""
+    shown = connections = result.connections
+    if not connections:
+        return
+    if not verbose and len(connections) > _LISTED + 1:
+        shown = sorted(connections, key=lambda each: (not each.causes, each.ended))[:_LISTED]
+    yield from page.wrap(Span("Connections", BOLD), Span("  'avdecc-analyze connections' tells each story", DIM))
+    # Devices of one kind often keep the same default name.
+    names = Counter(entity.entity_name for entity in result.entities)
+
+    def called(name: str | None, entity_id: str) -> str:
+        return name if name and names[name] < 2 else entity_id
+
+    for each in shown:
+        *ends, last = _ends(each, called)
+        yield from page.wrap(*ends, Span(f"{last.text}:", BOLD), _status(each), first="  ", rest="      ")
+        if each.causes:
+            more = [Span(f" (+{len(each.causes) - 1} more)", DIM)] if len(each.causes) > 1 else []
+            yield from page.wrap(each.causes[0].text, *more, first="    ")
+    if hidden := len(connections) - len(shown):
+        troubled = sum(bool(each.causes) for each in connections) - sum(bool(each.causes) for each in shown)
+        yield f"  and {hidden:,} more connections, {troubled:,} of them in trouble"
+
+
+def stories(connections: Sequence[ConnectionSummary], streams: Sequence[StreamSummary], page: Page) -> Iterator[str]:
+    for number, connection in enumerate(connections):
+        yield from [""] * bool(number)
+        yield from _story(connection, page)
+    for number, stream in enumerate(streams, len(connections)):
+        yield from [""] * bool(number)
+        yield from _stream(stream, page)
+
+
+def _in_full(name: str | None, entity_id: str) -> str:
+    return f"{name} ({entity_id})" if name else entity_id
+
+
+def _ends(each: ConnectionSummary, called: Callable[[str | None, str], str]) -> list[Span]:
+    listener = f"{called(each.listener_entity_name, each.listener_entity_id)} sink {each.listener_unique_id}"
+    talker = "an unknown talker"
+    if each.talker_entity_id:
+        talker = f"{called(each.talker_entity_name, each.talker_entity_id)} source {each.talker_unique_id}"
+    return [Span(listener, BOLD), Span(f" <- {talker}", BOLD)]
+
+
+def _status(each: ConnectionSummary) -> Span:
+    if each.status is not each.reached:
+        return Span(f" {each.status} (was {each.reached})", YELLOW if each.causes else PLAIN)
+    return Span(f" {each.status}", RED if each.causes else GREEN if each.status is Status.STREAMING else PLAIN)
+
+
+def _story(each: ConnectionSummary, page: Page) -> Iterator[str]:
+    yield from page.wrap(*_ends(each, _in_full), rest="  ")
+    frames = max(len("frame"), *(len(str(step.frame)) for step in each.steps))
+    times = max(len("seconds"), *(len(f"{step.seconds:.3f}") for step in each.steps))
+    yield page.line(Span(f"  {'frame':>{frames}}  {'seconds':>{times}}", DIM))
+    margin = " " * (frames + times + 6)
+    for step in each.steps:
+        repeats = [Span(f" ({step.count:,}x, last at frame {step.last_frame})", DIM)] if step.count > 1 else []
+        words = (
+            [Span(f" {word}", YELLOW) for word in step.text.split()] if step.kind in _SETBACKS else [f" {step.text}"]
+        )
+        first = f"  {step.frame:>{frames}}  {step.seconds:>{times}.3f} "
+        yield from page.wrap(*words, *repeats, first=first, rest=margin + "  ")
+    if each.omitted_steps:
+        yield page.line(Span(f"{margin}({counted(each.omitted_steps, 'step')} from the middle left out)", DIM))
+    yield from page.wrap(Span("State:", DIM), _status(each), first="  ", rest="    ")
+    if each.stopped_at:
+        yield page.line("  ", Span("Stopped at:", DIM), f" {each.stopped_at}")
+    for number, cause in enumerate(each.causes):
+        label = Span("Also:" if number else "Likely cause:", DIM)
+        yield from page.wrap(label, f" {cause.text}", *_frames(cause), first="  ", rest="    ")
+    if each.not_visible:
+        text = f" {listed(each.not_visible)}. An unfiltered capture on the listener's own link would show more."
+        yield from page.wrap(Span("Not visible from here:", DIM), text, first="  ", rest="    ")
+
+
+def _frames(cause: Cause) -> list[Span]:
+    numbers = ", ".join(map(str, cause.frames))
+    return [Span(f" (frame{'s' * (len(cause.frames) > 1)} {numbers})", DIM)] if numbers else []
+
+
+def _stream(each: StreamSummary, page: Page) -> Iterator[str]:
+    sender = _in_full(each.talker_entity_name, each.talker_entity_id or each.source)
+    yield from page.wrap(Span(f"Stream {each.stream_id}", BOLD), Span(f" from {sender}", BOLD), rest="  ")
+    where = f" to {each.destination}" if each.destination else ""
+    tag = "no VLAN tag in the capture" if each.vlan_id is None else f"VLAN {each.vlan_id}, priority {each.priority}"
+    rate = f" at {each.frames_per_second:,.0f} a second" if each.frames_per_second else ""
+    ending = "still flowing" if each.flowing else "then silent"
+    flaws = (
+        counted(each.interruptions, "interruption"),
+        counted(each.sequence_gaps, "sequence gap"),
+        counted(each.media_resets, "media reset"),
+        counted(each.timestamps_uncertain, "uncertain timestamp"),
+    )
+    for line in (
+        f"{each.format or 'Unknown format'}{where}, {tag}",
+        f"{counted(each.frames, 'frame')}{rate}, frame {each.first_frame} to {each.last_frame}, {ending}",
+        ", ".join(flaws),
+    ):
+        yield from page.wrap(line, first="  ", rest="    ")

@@ -1,0 +1,419 @@
+"""Discovery: what an advert says, and when it is sent."""
+
+from operator import attrgetter
+
+from avdecc_analyze.engine.directory import NO_ID
+from avdecc_analyze.engine.profile import MILAN, MILAN_FROM_1_2
+from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SLACK, duration
+from avdecc_analyze.machines.adp import advertise
+from avdecc_analyze.machines.adp.discovery import Advertisement, Departing, Discover, Expired, Restarted, valid_for
+from avdecc_analyze.network import Network
+from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities as Can
+from avdecc_analyze.protocol.display.values import eui64
+from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.shared.wording import differences, flags
+
+_REQUIRED = (
+    Can.AEM_SUPPORTED
+    | Can.VENDOR_UNIQUE_SUPPORTED
+    | Can.CLASS_A_SUPPORTED
+    | Can.GPTP_SUPPORTED
+    | Can.AEM_IDENTIFY_CONTROL_INDEX_VALID
+    | Can.AEM_INTERFACE_INDEX_VALID
+)
+_FORBIDDEN = Can.AEM_PERSISTENT_ACQUIRE_SUPPORTED | Can.GENERAL_CONTROLLER_IGNORE | Can.ENTITY_NOT_READY
+_STATIC = (
+    "entity_model_id",
+    "talker_stream_sources",
+    "talker_capabilities",
+    "listener_stream_sinks",
+    "listener_capabilities",
+    "controller_capabilities",
+    "identify_control_index",
+)
+_static = attrgetter(*_STATIC)
+_EARLIEST, _LATEST = advertise.window(advertise.Input.TMR_DELAY)
+_, _AFTER_DISCOVER = advertise.window(advertise.Input.RCV_ADP_DISCOVER)
+_, _AFTER_GRANDMASTER = advertise.window(advertise.Input.GM_CHANGE)
+_MILAN_VALID_TIME = 10
+_STEADY = 150 * MILLISECOND  # five gaps drawn from 4 s fall this close together about once in 100,000
+_FLAPS = 3
+
+
+@rule(ERROR, "IEEE 1722.1-2013 6.2.1")
+def adp_entity_id(event: Advertisement, _: Network) -> Verdict:
+    """An advert's entity_id is a valid EUI-64.
+
+    All zeros and all ones identify nothing, so no controller can address the entity.
+
+    Fix: derive the ID from the device's MAC address or from your own OUI.
+    """
+    if event.pdu.entity_id not in NO_ID:
+        return PASS
+    observed = eui64(event.pdu.entity_id)
+    return Fault(f"The advert's entity_id is {observed}, not a valid EUI-64.", "a valid EUI-64", observed)
+
+
+@rule(ERROR, "Milan 2019 9.2", MILAN)
+def adp_entity_model_id(event: Advertisement, _: Network) -> Verdict:
+    """An advert's entity_model_id is neither all zeros nor all ones.
+
+    Controllers cache a model under this ID. Devices that share an empty one are enumerated anew each time, or are
+    taken for each other.
+
+    Fix: give each model an EUI-64 of its own, and change it whenever the static model changes.
+    """
+    model_id = event.pdu.entity_model_id
+    if model_id not in NO_ID:
+        return PASS
+    message = f"The advert's entity_model_id is all {'ones' if model_id else 'zeros'}; a valid EUI-64 is required."
+    return Fault(message, "neither all zeros nor all ones", eui64(model_id))
+
+
+@rule(ERROR, "Milan 2019 9.2", MILAN)
+def adp_capabilities(event: Advertisement, _: Network) -> Verdict:
+    """An advert sets the six entity_capabilities that Milan requires, and none that it forbids.
+
+    Controllers go by these bits to decide whether to enumerate the entity and to ask for its Milan information.
+    Milan 1.2 is said also to forbid ACMP_ACQUIRE_WITH_AEM, which gives a warning.
+
+    Fix: correct entity_capabilities, and do not advertise before the entity is ready.
+    """
+    capabilities = event.pdu.entity_capabilities
+    missing, surplus, observed = _REQUIRED & ~capabilities, _FORBIDDEN & capabilities, f"0x{capabilities:08x}"
+    if missing or surplus:
+        wrong = [f"lacks {flags(Can, missing)}"] if missing else []
+        wrong += [f"sets {flags(Can, surplus)}"] if surplus else []
+        expected = f"0x{(capabilities | _REQUIRED) & ~_FORBIDDEN:08x}"
+        return Fault(f"The advert's entity_capabilities {' and '.join(wrong)}.", expected, observed)
+    if capabilities & Can.ACMP_ACQUIRE_WITH_AEM:
+        message = "The advert's entity_capabilities sets ACMP_ACQUIRE_WITH_AEM, which is forbidden from Milan 1.2."
+        return Fault(message, "that bit clear", observed, severity=WARNING, profiles=MILAN_FROM_1_2)
+    return PASS
+
+
+@rule(ERROR, "Milan 2019 9.2", MILAN)
+def adp_milan_valid_time(event: Advertisement, _: Network) -> Verdict:
+    """An advert's valid_time is 10, that is 20 s.
+
+    Listeners time their talkers out by it: less and a late advert drops the talker, more and a dead one lingers.
+
+    Fix: send 10. The field counts units of 2 s.
+    """
+    valid_time = event.pdu.valid_time
+    if valid_time == _MILAN_VALID_TIME:
+        return PASS
+    return Fault(f"The advert's valid_time is {valid_time} ({valid_time * 2} s), not 10 (20 s).", "10", str(valid_time))
+
+
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1")
+def adp_valid_time_zero(event: Advertisement, _: Network) -> Verdict:
+    """An advert's valid_time is not 0.
+
+    Such an advert has run out when it arrives, so controllers drop the entity at once or never list it.
+
+    Fix: send 1 to 31, in the top five bits of the third byte.
+    """
+    if event.pdu.valid_time or event.entity.profile.milan:
+        return PASS
+    return Fault("The advert's valid_time is 0, so it expires as it arrives.", "1 to 31", "0")
+
+
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1")
+def adp_unused_fields(event: Departing | Discover, _: Network) -> Verdict:
+    """ENTITY_DEPARTING and ENTITY_DISCOVER have an available_index of 0.
+
+    The index counts adverts only. A receiver that reads it from every ADP message sees a restart that did not happen.
+
+    Fix: zero the field in both messages.
+    """
+    index = event.pdu.available_index
+    if not index:
+        return PASS
+    name = "ENTITY_DEPARTING" if isinstance(event, Departing) else "ENTITY_DISCOVER"
+    return Fault(f"{name} has an available_index other than 0.", "0", str(index))
+
+
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 9.4.5.2")
+def adp_available_index(event: Advertisement, _: Network) -> Verdict:
+    """The available_index rises with every advert.
+
+    Controllers and Milan listeners take an index that does not rise for a restart: they enumerate the entity again,
+    or probe it again.
+
+    Fix: add one after each ENTITY_AVAILABLE, on each interface.
+    """
+    if event.previous is None:
+        return None
+    index = event.pdu.available_index
+    if index != event.previous.value.available_index:
+        return PASS
+    message = f"The available_index stays at {index} from one advert to the next, which looks like a restart."
+    fault, entity = Fault(message, str(index + 1), str(index), [event.previous.frame]), event.entity
+    if not index:  # it may be restarting again and again, as a controller easily is
+        fault.since, fault.severity = event.previous.time, None if entity.is_device else INFO
+        fault.unless = lambda: bool(entity.advert and entity.advert.available_index)
+    return fault
+
+
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 9.4.5.2", passes_on=(Advertisement,))
+def adp_index_backwards(event: Restarted, network: Network) -> Verdict:
+    """The available_index goes down only by starting again from 0.
+
+    Controllers and Milan listeners take any drop for a restart. This one is to a value that the entity cannot have
+    counted up to since its last advert.
+
+    Fix: keep one counter for each interface, and set it to 0 at start-up.
+    """
+    before, index = event.before.value.available_index, event.pdu.available_index
+    if event.counts_anew or index >= before or event.gap < SECOND:  # two taps may swap adverts that are close
+        return None
+    message = (
+        f"The available_index goes back from {before} to {index} in {duration(event.gap)}, too high for a restart."
+    )
+    return Fault(message, f"{before + 1} or 0", str(index), [event.before.frame], network.now)
+
+
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 6.1")
+def adp_static_fields(event: Advertisement, _: Network) -> Verdict:
+    """The model ID, stream counts, capabilities and identify index stay the same while the entity is online.
+
+    Controllers treat a change as the entity leaving and coming back, and lose its state.
+
+    Fix: advertise the largest counts over all configurations; after a real change, depart and start again at index 0.
+    """
+    if event.previous is None:
+        return None
+    before = event.previous.value
+    now, then = _static(event.pdu), _static(before)
+    wrong = None if now == then else differences(*(dict(zip(_STATIC, each, strict=True)) for each in (now, then)))
+    if wrong is None:
+        return PASS
+    message = f"The advert changes to {wrong[0]} from {wrong[1]}, with no restart."
+    return Fault(message, wrong[1], wrong[0], [event.previous.frame], since=event.previous.time)
+
+
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1")
+def adp_duplicate_entity_id(event: Advertisement, network: Network) -> Verdict:
+    """One interface of one entity advertises from one MAC address.
+
+    Two devices with one ID both answer its commands, and controllers see an entity that keeps going offline.
+
+    Fix: give each device an ID of its own; give each port of a redundant device its own interface_index.
+    """
+    if event.previous is None or not event.pdu.entity_capabilities & Can.AEM_INTERFACE_INDEX_VALID:
+        return None
+    for (mac, index), other in network.discovery.interfaces[event.entity].items():
+        twin = other is not event.interface and index == event.pdu.interface_index
+        if twin and other.advert and other.advert.time > event.previous.time:
+            macs = " and ".join(sorted(each.hex(":") for each in (mac, event.frame.source)))
+            message = f"Interface {index} of this entity ID is advertised from both {macs}."
+            return Fault(message, "one address", macs, [other.advert.frame])
+    return PASS
+
+
+@rule(WARNING, "Milan 2019 9.3.3", MILAN)
+def adp_interval_long(event: Advertisement, network: Network) -> Verdict:
+    """Adverts are at most 9 s apart: 5 s of waiting and up to 4 s of delay.
+
+    A listener that waits for its talker, and a short discovery run, miss an entity that is slower. A link that was
+    down for a while looks the same.
+
+    Fix: restart the 5 s timer at each advert, and then wait a random 0 to 4 s.
+    """
+    if event.previous is None or not event.consecutive:
+        return None
+    gap = network.now - event.previous.time
+    if gap <= _LATEST + 2 * SLACK:
+        return PASS
+    message = "Consecutive adverts are more than 9 s apart; in state WAITING or DELAY one is due by then."
+    return Fault(message, "at most 9 s", duration(gap), [event.previous.frame], since=event.previous.time)
+
+
+@rule(WARNING, "Milan 2019 9.3.3", MILAN)
+def adp_interval_short(event: Advertisement, _: Network) -> Verdict:
+    """Adverts are at least 5 s apart, unless a discover or a new grandmaster brings one forward.
+
+    Faster adverts load every listener on a large network. A link that comes up also brings one forward, so only
+    three short gaps in a row count.
+
+    Fix: wait the full 5 s of TMR_ADVERTISE before the random delay.
+    """
+    gaps = event.interface.gaps[-3:]
+    if event.previous is None or event.prompted or len(gaps) < 3:
+        return None
+    if max(gaps) >= _EARLIEST - 2 * SLACK:
+        return PASS
+    message = "Adverts keep coming less than 5 s apart, while the entity should be in state WAITING."
+    return Fault(message, "5 to 9 s", ", ".join(map(duration, gaps)), [event.previous.frame], since=event.previous.time)
+
+
+@rule(INFO, "Milan 2019 9.3.3", MILAN)
+def adp_no_random_delay(event: Advertisement, _: Network) -> Verdict:
+    """Adverts are spread by a random delay of 0 to 4 s.
+
+    Devices that are switched on together otherwise stay in step, and advertise in bursts.
+
+    Fix: draw TMR_DELAY anew for each advert.
+    """
+    gaps = event.interface.gaps[-5:]
+    if event.previous is None or event.prompted or len(gaps) < 5:
+        return None
+    if max(gaps) - min(gaps) > _STEADY:
+        return PASS
+    observed = f"{duration(min(gaps))} to {duration(max(gaps))}"
+    return Fault("Adverts come at a steady pace, with no random delay.", "5 to 9 s", observed, [event.previous.frame])
+
+
+@rule(WARNING, "Milan 2019 9.3.5.4; IEEE 1722.1-2013 6.2")
+def adp_discover_ignored(event: Advertisement, network: Network) -> Verdict:
+    """An entity advertises within 4 s of a matching ENTITY_DISCOVER.
+
+    A controller that has just started finds the entity late, or not at all. An IEEE entity is allowed a fifth of its
+    valid time, where that is longer.
+
+    Fix: on a discover for entity 0 or for this entity, stop waiting and advertise after the random delay.
+    """
+    if event.discover is None or not event.consecutive or not event.entity.is_device:
+        return None
+    if event.discover.frame.source in event.entity.macs:  # a host need not hear its own multicast
+        return None
+    waited, limit = network.now - event.discover.time, max(_AFTER_DISCOVER, valid_for(event.pdu) // 5)
+    if waited <= limit + SLACK:
+        return PASS
+    message = f"An ENTITY_DISCOVER gets no advert within {duration(limit)}: the entity seems to stay in state WAITING."
+    return Fault(message, f"at most {duration(limit)}", duration(waited), [event.discover.frame], event.discover.time)
+
+
+@rule(WARNING, "Milan 2019 9.3.5.7", MILAN)
+def adp_grandmaster_late(event: Advertisement, network: Network) -> Verdict:
+    """An entity advertises within 4 s of getting a new grandmaster.
+
+    Listeners that share the new grandmaster wait for that advert before they probe. GET_AVB_INFO shows when the entity
+    knew of it.
+
+    Fix: on a change of grandmaster, stop waiting and advertise after the random delay.
+    """
+    news = event.interface.news
+    if news is None or not event.consecutive or news.value != event.pdu.gptp_grandmaster_id:
+        return None
+    waited = network.now - news.time
+    if waited <= _AFTER_GRANDMASTER + SLACK:
+        return PASS
+    message = "A new grandmaster gets no advert within 4 s: the entity seems to stay in state WAITING."
+    return Fault(message, "at most 4 s", duration(waited), [news.frame], news.time)
+
+
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 9.3.5.5", passes_on=(Advertisement,))
+def adp_adverts_stopped(event: Expired, _: Network) -> Verdict:
+    """A device that is running goes on advertising.
+
+    It still sends other messages, but controllers drop it and Milan listeners stop probing it.
+
+    Fix: start the advertise timer again after every advert, also after one that answered a discover.
+    """
+    entity, advert, interface = event.entity, event.advert, event.interface
+    heard = entity.last_heard - advert.time
+    if not entity.is_device or entity.may_be_redundant or heard < valid_for(advert.value) * 0.75:
+        return None
+    message = (
+        f"The entity's adverts stop: none follows this one within its {duration(valid_for(advert.value))}, though it "
+        f"is still heard {duration(heard)} later."
+    )
+    return Fault(message, "another advert", "none", unless=lambda: interface.advert is not advert)
+
+
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1")
+def adp_advert_lapsed(event: Advertisement, network: Network) -> Verdict:
+    """An entity advertises again before its last advert runs out.
+
+    Controllers drop it in the gap, and enumerate it again afterwards.
+
+    Fix: advertise several times within valid_time.
+    """
+    previous = event.previous
+    if previous is None or not event.consecutive or event.entity.profile.milan:
+        return None
+    gap, limit = network.now - previous.time, valid_for(previous.value)
+    if gap <= limit + SLACK:
+        return PASS
+    message = f"Consecutive adverts are further apart than their valid time of {duration(limit)}."
+    return Fault(message, f"less than {duration(limit)}", duration(gap), [previous.frame])
+
+
+@rule(INFO, "IEEE 1722.1-2013 6.2.1")
+def entity_restarted(event: Restarted, _: Network) -> Verdict:
+    """An entity started again.
+
+    Its locks, registered controllers and counters are gone, and its streams were interrupted.
+
+    Fix: none, if it was meant. Otherwise look at the frames just before: a command may have crashed it.
+    """
+    before, now = event.before.value.available_index, event.pdu.available_index
+    message = f"The entity restarted: its available_index goes from {before} to {now}."
+    return Fault(message, "", str(now), [event.before.frame])
+
+
+@rule(INFO, "IEEE 1722.1-2013 6.2.1.5")
+def entity_departed(event: Departing, _: Network) -> Verdict:
+    """An entity said that it is leaving.
+
+    Commands to it are not expected to be answered until it advertises again.
+
+    Fix: none is needed.
+    """
+    return Fault("The entity departs.")
+
+
+@rule(INFO, "IEEE 1722.1-2013 6.2.6")
+def entity_expired(event: Expired, _: Network) -> Verdict:
+    """An entity's advert ran out with no ENTITY_DEPARTING.
+
+    It lost power or its link, or it hangs. Controllers drop it, and Milan listeners stop probing it.
+
+    Fix: none, if it was unplugged. Send ENTITY_DEPARTING on an orderly shutdown.
+    """
+    valid = duration(valid_for(event.advert.value))
+    return Fault(f"The entity went silent: no advert followed this one within its {valid}.", f"an advert in {valid}")
+
+
+@rule(INFO, "IEEE 1722.1-2013 6.2.1.17")
+def grandmaster_changed(event: Advertisement, _: Network) -> Verdict:
+    """An entity advertises another gPTP grandmaster than before.
+
+    Its streams lose their time base for a moment.
+
+    Fix: none, while the network is starting up or being rewired.
+    """
+    if event.previous is None or event.previous.value.gptp_grandmaster_id == event.pdu.gptp_grandmaster_id:
+        return None
+    before, now = eui64(event.previous.value.gptp_grandmaster_id), eui64(event.pdu.gptp_grandmaster_id)
+    return Fault(f"Its grandmaster changes from {before} to {now}.", before, now, [event.previous.frame])
+
+
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1.17")
+def grandmaster_flapping(event: Advertisement, network: Network) -> Verdict:
+    """An entity's grandmaster does not keep changing while its neighbours' stays.
+
+    The entity keeps losing gPTP and taking over itself. Each change disturbs its streams, and Milan listeners do not
+    probe a talker whose grandmaster is not theirs. If its own clock is not among them, the neighbour may only have
+    missed brief changes of the whole network, which gives an info.
+
+    Fix: look at its Announce timeout, its peer delay and its cable.
+    """
+    changes = event.interface.grandmaster_changes[-_FLAPS:]
+    if event.previous is None:
+        return None
+    if len(changes) < _FLAPS or changes[-1].frame is not event.frame or network.now - changes[0].time > 120 * SECOND:
+        return PASS
+    grandmasters = {change.value for change in changes}
+    steady = network.discovery.steady_neighbour(grandmasters, changes[0].time)
+    if steady is None:
+        return None
+    message = f"Its grandmaster keeps changing, while a neighbour stays with {eui64(steady.value.gptp_grandmaster_id)}."
+    observed = ", ".join(eui64(change.value) for change in changes)
+    mac = event.frame.source
+    own = {event.pdu.entity_id, int.from_bytes(mac[:3] + b"\xff\xfe" + mac[3:])}
+    itself = any(each in own or each >> 16 == int.from_bytes(mac) for each in grandmasters)
+    related = [steady.frame, *(change.frame for change in changes)]
+    return Fault(message, "a steady grandmaster", observed, related, severity=None if itself else INFO)

@@ -1,0 +1,316 @@
+"""Commands: which an entity must carry out, which it must refuse, and with what status."""
+
+from functools import cache
+from typing import NamedTuple
+
+from avdecc_analyze.engine.bus import Needs
+from avdecc_analyze.engine.profile import MILAN, MILAN_1_0, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_2, NOT_MILAN
+from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT, Running
+from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal, Answer, MvuAnswer, MvuRefusal
+from avdecc_analyze.machines.aem.hierarchy import STREAMS
+from avdecc_analyze.machines.aem.model import ENTITY, DescriptorAddress
+from avdecc_analyze.network import Network
+from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem.descriptor_table import DESCRIPTORS
+from avdecc_analyze.protocol.aem.descriptors import NamedDescriptor
+from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
+from avdecc_analyze.protocol.avdecc.enums import AemStatus as S
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
+from avdecc_analyze.protocol.avdecc.enums import MvuCommand, MvuStatus
+from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities, LockFlags
+from avdecc_analyze.protocol.display.values import name_of
+from avdecc_analyze.protocol.schema.records import Record, field_of, layout_class
+from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Severity, Verdict, rule
+from avdecc_analyze.rules.shared.responses import advertises, command_name, exists, first_answer, is_identify, target_of
+from avdecc_analyze.rules.shared.wording import differences, place
+
+
+class _Duty(NamedTuple):
+    """Where a command is mandatory."""
+
+    reference: str
+    types: tuple[int, ...] = ()  # of descriptor; none where the command is for the entity as a whole
+    editions: int = MILAN
+    severity: Severity = ERROR
+
+
+_NAMED = T.ENTITY, *(type_ for type_, case in DESCRIPTORS.items() if issubclass(case.record, NamedDescriptor))
+_DUTIES: dict[object, _Duty] = {
+    C.ACQUIRE_ENTITY: _Duty("IEEE 1722.1-2013 7.4", (T.ENTITY,), NOT_MILAN, WARNING),
+    C.LOCK_ENTITY: _Duty("Milan 2019 7.3.2", (T.ENTITY,)),
+    C.ENTITY_AVAILABLE: _Duty("Milan 2019 7.3.3"),
+    C.READ_DESCRIPTOR: _Duty("Milan 2019 7.3.4", tuple(DESCRIPTORS)),
+    C.SET_CONFIGURATION: _Duty("Milan 2019 7.3.5"),
+    C.GET_CONFIGURATION: _Duty("Milan 2019 7.3.6"),
+    C.SET_STREAM_FORMAT: _Duty("Milan 2019 7.3.7", STREAMS),
+    C.GET_STREAM_FORMAT: _Duty("Milan 2019 7.3.8", STREAMS),
+    C.SET_STREAM_INFO: _Duty("Milan 2019 7.3.9", (OUTPUT,), MILAN_TO_1_2),
+    C.GET_STREAM_INFO: _Duty("Milan 2019 7.3.10", STREAMS),
+    C.SET_NAME: _Duty("Milan 2019 7.3.11", _NAMED),
+    C.GET_NAME: _Duty("Milan 2019 7.3.12", _NAMED),
+    C.SET_SAMPLING_RATE: _Duty("Milan 2019 7.3.13", (T.AUDIO_UNIT,)),
+    C.GET_SAMPLING_RATE: _Duty("Milan 2019 7.3.14", (T.AUDIO_UNIT,)),
+    C.SET_CLOCK_SOURCE: _Duty("Milan 2019 7.3.15", (T.CLOCK_DOMAIN,)),
+    C.GET_CLOCK_SOURCE: _Duty("Milan 2019 7.3.16", (T.CLOCK_DOMAIN,)),
+    C.SET_CONTROL: _Duty("Milan 2019 7.3.17", (T.CONTROL,)),
+    C.GET_CONTROL: _Duty("Milan 2019 7.3.18", (T.CONTROL,)),
+    C.START_STREAMING: _Duty("Milan 2019 7.3.19", (INPUT,)),
+    C.STOP_STREAMING: _Duty("Milan 2019 7.3.20", (INPUT,)),
+    C.REGISTER_UNSOLICITED_NOTIFICATION: _Duty("Milan 2019 7.3.21"),
+    C.DEREGISTER_UNSOLICITED_NOTIFICATION: _Duty("Milan 2019 7.3.22"),
+    C.GET_AVB_INFO: _Duty("Milan 2019 7.3.23", (T.AVB_INTERFACE,)),
+    C.GET_AS_PATH: _Duty("Milan 2019 7.3.24", (T.AVB_INTERFACE,)),
+    C.GET_COUNTERS: _Duty("Milan 2019 7.3.25", (T.AVB_INTERFACE, T.CLOCK_DOMAIN, *STREAMS)),
+    C.GET_DYNAMIC_INFO: _Duty("Milan 1.2 5.4.2.29", (), MILAN_FROM_1_2),
+    C.SET_MAX_TRANSIT_TIME: _Duty("Milan 1.3 5.4.2", (OUTPUT,), MILAN_1_3, WARNING),
+    C.GET_MAX_TRANSIT_TIME: _Duty("Milan 1.3 5.4.2", (OUTPUT,), MILAN_1_3, WARNING),
+}
+# To these, NOT_SUPPORTED may be about the value and not the command.
+_WITH_VALUES = {command for command in C if command.name.startswith("SET_")} - {C.SET_NAME} | {C.GET_DYNAMIC_INFO}
+_READS = {command for command in C if command.name.startswith(("GET_", "READ_"))} | {C.ENTITY_AVAILABLE}
+_PLAIN_READS = _READS - {C.GET_DYNAMIC_INFO, C.READ_DESCRIPTOR, C.GET_NAME}  # no argument but a descriptor
+_IN_EVERY_MILAN_MODEL = (
+    DescriptorAddress(T.AVB_INTERFACE, 0),
+    DescriptorAddress(T.CLOCK_DOMAIN, 0),
+    DescriptorAddress(T.CONFIGURATION, 0),
+)
+_BUSY = S.ENTITY_LOCKED, S.ENTITY_ACQUIRED, S.NO_RESOURCES
+# A controller sends these to every entity that it meets, to learn what it can do.
+_PROBES = C.ACQUIRE_ENTITY, C.LOCK_ENTITY, C.REGISTER_UNSOLICITED_NOTIFICATION, C.DEREGISTER_UNSOLICITED_NOTIFICATION
+_MVU_READS = {command for command in MvuCommand if command.name.startswith("GET_")}
+
+_BARRED: dict[object, tuple[str, int | None]] = {  # the clause, and the descriptor type where it is only one
+    C.ACQUIRE_ENTITY: ("7.3.1", None),
+    C.LOCK_ENTITY: ("7.3.2", None),
+    C.SET_STREAM_INFO: ("7.3.9", INPUT),
+    C.START_STREAMING: ("7.3.19", OUTPUT),
+    C.STOP_STREAMING: ("7.3.20", OUTPUT),
+}
+_IDLE_ONLY: dict[object, str] = {C.SET_CONFIGURATION: "7.3.5", C.SET_STREAM_FORMAT: "7.3.7", C.SET_STREAM_INFO: "7.3.9"}
+_ECHOED = "descriptor_type", "descriptor_index", "name_index", "clock_domain_index", "map_index"
+
+
+def _subject(event: Answer, target: DescriptorAddress | None) -> str:
+    return command_name(event) + (f" for {place(*target)}" if target and target != ENTITY else "")
+
+
+def _applies(event: AemAnswer, network: Network, duty: _Duty, target: DescriptorAddress | None) -> bool | None:
+    """Whether a duty covers this very command; None if the capture does not say."""
+    asked = event.asked or event.payload
+    if duty.editions == NOT_MILAN:  # IEEE 1722.1 asks only that a device with a model knows the command
+        advert = event.entity.advert if event.status == S.NOT_IMPLEMENTED else None
+        if not (event.entity.is_device and advert and advert.entity_capabilities & EntityCapabilities.AEM_SUPPORTED):
+            return False
+    if not duty.types:
+        return not field_of(asked, "flags")  # a time-limited registration is optional
+    if target is None or target.descriptor_type not in duty.types:
+        return False
+    if target.descriptor_type == T.CONTROL and event.topic in (C.SET_CONTROL, C.GET_CONTROL):
+        return is_identify(event.entity, network, target.descriptor_index)
+    if (field_of(asked, "name_index") or 0) > (target == ENTITY):
+        return False
+    if target in _IN_EVERY_MILAN_MODEL and not field_of(asked, "configuration_index"):
+        return True
+    # A stream that only another configuration has would get NO_SUCH_DESCRIPTOR.
+    if event.status == S.NOT_IMPLEMENTED and advertises(event.entity, target) and not target.descriptor_index:
+        return True
+    return exists(event.entity, network, target, field_of(asked, "configuration_index"))
+
+
+@rule(ERROR, "Milan 2019 7.3", topics=_DUTIES, passes_on=(AemAnswer,))
+def aem_mandatory_command(event: AemRefusal, network: Network) -> Verdict:
+    """An entity implements every command that its edition requires, on every descriptor that it is required for.
+
+    Controllers rely on these commands without asking, and withdraw Milan compatibility when one fails. It is a warning
+    where the capture does not show that the descriptor exists, for a plain read refused with BAD_ARGUMENTS, for a
+    record of GET_DYNAMIC_INFO, and for the commands known only from implementations of Milan 1.3. An entity without
+    GET_DYNAMIC_INFO that may be Milan 1.0 gets an info.
+
+    Fix: implement the command. Where there is only one configuration, rate or format, accept a command to set that one.
+    """
+    status = event.status
+    unavailable = status == S.NOT_IMPLEMENTED or (status == S.NOT_SUPPORTED and event.topic not in _WITH_VALUES)
+    if not (unavailable or (status == S.BAD_ARGUMENTS and event.topic in _PLAIN_READS)):
+        return None
+    duty, profile, target = _DUTIES[event.topic], event.entity.profile, target_of(event)
+    # Without the command, the response may have garbled its command_type; and a command cut short may be refused.
+    if not event.transaction or event.transaction.pdu.problems or not duty.editions & profile.open:
+        return None
+    applies = _applies(event, network, duty, target)
+    if applies is False or (event.inner and not applies):
+        return None
+    refusal, observed = f"{_subject(event, target)} is answered with {name_of(S, status)}", name_of(S, status)
+    if event.topic == C.GET_DYNAMIC_INFO and profile.possible & MILAN_1_0:
+        message = f"{refusal}, which is allowed in Milan 1.0 but not from 1.2."
+        return Fault(message, "", observed, event.evidence, None, INFO, duty.reference, MILAN)
+    severity = duty.severity if applies and unavailable and not event.inner else WARNING
+    message = f"{refusal}, but the command is mandatory{'' if applies else ' if that descriptor exists'}."
+    return Fault(message, "SUCCESS", observed, event.evidence, None, severity, duty.reference, duty.editions)
+
+
+@rule(ERROR, "Milan 2019 7.3.1, 7.3.2, 7.3.9, 7.3.19, 7.3.20", MILAN, topics=_BARRED, needs=Needs.CHANGES)
+def aem_forbidden_command(event: AemAnswer, _: Network) -> Verdict:
+    """A Milan entity refuses the commands that Milan takes away.
+
+    They are ACQUIRE_ENTITY, LOCK_ENTITY on anything but the entity, SET_STREAM_INFO on an input, and START_STREAMING
+    and STOP_STREAMING on an output. Each would put the device in a state that Milan controllers neither expect nor
+    undo. Refusing with NOT_IMPLEMENTED where NOT_SUPPORTED is due is a warning.
+
+    Fix: answer NOT_SUPPORTED. For ACQUIRE_ENTITY, Milan 1.0 has NOT_IMPLEMENTED; either is accepted.
+    """
+    (clause, barred), target, status = _BARRED[event.topic], target_of(event), event.status
+    acquire = event.topic == C.ACQUIRE_ENTITY
+    if not event.transaction or target is None or barred not in (None, target.descriptor_type):
+        return None
+    if event.topic == C.LOCK_ENTITY:
+        unlocks = isinstance(event.asked, aem.LockEntity) and event.asked.flags & LockFlags.UNLOCK
+        if target.descriptor_type == T.ENTITY or unlocks:
+            return None
+    if status == S.NOT_SUPPORTED or (acquire and status == S.NOT_IMPLEMENTED):
+        return PASS
+    if status not in (S.SUCCESS, S.ENTITY_ACQUIRED, S.NOT_IMPLEMENTED):
+        return None  # another ground for refusing came first
+    due, observed = "NOT_IMPLEMENTED or NOT_SUPPORTED" if acquire else "NOT_SUPPORTED", name_of(S, status)
+    message = f"{_subject(event, target)} is answered with {observed}; it must be refused with {due}."
+    severity = WARNING if status == S.NOT_IMPLEMENTED else ERROR
+    return Fault(message, due, observed, event.evidence, severity=severity, reference=f"Milan 2019 {clause}")
+
+
+def _state(stream: DescriptorAddress, running: Running) -> str:
+    word = "bound" if stream.descriptor_type == INPUT else "streaming"
+    return f"{place(*stream)} is {'' if running.value else 'not '}{word}"
+
+
+@rule(ERROR, "Milan 2019 7.3.5, 7.3.7, 7.3.9", MILAN, topics=_IDLE_ONLY, needs=Needs.CHANGES)
+def set_while_running(event: AemAnswer, network: Network) -> Verdict:
+    """A format, stream info or configuration is not changed under a bound input or a streaming output.
+
+    The other end of the stream is not told, and goes on with the old format or reservation. It is a warning where
+    the stream may have stopped out of sight: an output, or an input that can be unbound by MVU.
+
+    Fix: answer STREAM_IS_RUNNING. An input counts as running for as long as it is bound, even if it is stopped.
+    """
+    if event.status == S.STREAM_IS_RUNNING:
+        return PASS
+    if event.status or not first_answer(event):
+        return None
+    entity, stream, running = event.entity, target_of(event), None
+    if event.topic == C.SET_CONFIGURATION:
+        stream, running = network.stream_state.any_running(entity, event.asked_at) or (None, None)
+    elif stream and (event.topic == C.SET_STREAM_FORMAT or stream.descriptor_type == OUTPUT):
+        running = network.stream_state.running(entity, *stream, event.asked_at)
+    if not stream or not running or not running.value:
+        return None
+    return Fault(
+        f"{command_name(event)} is accepted while {_state(stream, running)}; STREAM_IS_RUNNING is due.",
+        "STREAM_IS_RUNNING",
+        "SUCCESS",
+        [running.frame, *event.evidence],
+        running.time,
+        ERROR if running.firm else WARNING,
+        f"Milan 2019 {_IDLE_ONLY[event.topic]}",
+        unless=running.refuted,
+    )
+
+
+@rule(WARNING, "Milan 2019 7.3.7, 7.3.9", MILAN, topics=[C.SET_STREAM_FORMAT, C.SET_STREAM_INFO], needs=Needs.CHANGES)
+def refused_though_idle(event: AemAnswer, network: Network) -> Verdict:
+    """STREAM_IS_RUNNING is given only for an input that is bound or an output that is streaming.
+
+    The user is told to stop a stream that has already stopped, and cannot change its format. Redundant entities are
+    not judged, since the other stream of a pair may be running.
+
+    Fix: clear the stream's running state when it is unbound, or when its last listener leaves.
+    """
+    if not event.status:
+        return PASS
+    stream = target_of(event)
+    if event.status != S.STREAM_IS_RUNNING or not stream or not first_answer(event) or event.entity.may_be_redundant:
+        return None
+    running = network.stream_state.running(event.entity, *stream, event.asked_at)
+    if running is None or running.value:
+        return PASS if running else None
+    message = f"{command_name(event)} is refused with STREAM_IS_RUNNING, though {_state(stream, running)}."
+    related = [running.frame, *event.evidence]
+    return Fault(message, "another status", "STREAM_IS_RUNNING", related, running.time, unless=running.refuted)
+
+
+@rule(WARNING, "IEEE 1722.1-2013 7.4", passes_on=(AemAnswer, MvuAnswer))
+def aem_improper_status(event: AemRefusal | MvuRefusal, _: Network) -> Verdict:
+    """No command fails with ENTITY_MISBEHAVING, and no read with STREAM_IS_RUNNING.
+
+    ENTITY_MISBEHAVING admits an internal fault, and a read changes nothing that a stream could mind. Controllers give
+    up enumerating the entity on either.
+
+    Fix: answer NOT_IMPLEMENTED or NOT_SUPPORTED for what the entity cannot do, and look for the internal fault.
+    """
+    status = event.status
+    running = status == S.STREAM_IS_RUNNING and isinstance(event, AemAnswer) and event.topic in _READS
+    if event.pdu.u or not (running or status == S.ENTITY_MISBEHAVING):
+        return None
+    reason = "which is no ground for refusing a read" if running else "which reports a fault inside the entity"
+    message = f"{_subject(event, target_of(event))} is answered with {name_of(S, status)}, {reason}."
+    return Fault(message, "SUCCESS, or a status that says why not", name_of(S, status), event.evidence)
+
+
+@cache
+def _echoed_by(command: type[Record]) -> list[str]:
+    return [name for name in _ECHOED if name in command.__struct_fields__]
+
+
+@rule(ERROR, "IEEE 1722.1-2013 7.4")
+def aem_response_target(event: AemAnswer | MvuAnswer, _: Network) -> Verdict:
+    """A successful response is about the descriptor that its command named.
+
+    Controllers file what a response says under the descriptor that it names, so the wrong one is overwritten and the
+    right one stays unknown.
+
+    Fix: copy descriptor_type, descriptor_index and any name_index or map_index from the command.
+    """
+    if type(event.payload) is aem.ReadDescriptorResponse:
+        return None  # judged with the descriptors
+    asked, answer = event.asked, event.payload
+    if asked is None or event.status:
+        return None
+    if (  # most traffic, so without the table
+        type(asked) is aem.DescriptorRef
+        and isinstance(answer, aem.DescriptorRef)
+        and (answer.descriptor_type, answer.descriptor_index) == (asked.descriptor_type, asked.descriptor_index)
+    ):
+        return PASS
+    names = _echoed_by(layout_class(asked))
+    pairs = {name: (field_of(answer, name), field_of(asked, name)) for name in names}
+    pairs = {name: pair for name, pair in pairs.items() if None not in pair}
+    if all(given == named for given, named in pairs.values()):
+        return PASS if pairs else None
+    if "descriptor_type" in pairs:
+        given, named = pairs["descriptor_type"]
+        pairs["descriptor_type"] = name_of(T, given), name_of(T, named)
+    wrong = differences(*({name: pair[side] for name, pair in pairs.items()} for side in (0, 1)))
+    if not wrong or not first_answer(event):
+        return None
+    message = f"The {command_name(event)} response has {wrong[0]}, where its command has {wrong[1]}."
+    return Fault(message, wrong[1], wrong[0], event.evidence, event.asked_at)
+
+
+@rule(INFO, "IEEE 1722.1-2013 7.4", needs=Needs.CHANGES)
+def command_refused(event: AemRefusal | MvuRefusal, network: Network) -> Verdict:
+    """A command to change something was refused.
+
+    It may be the reason why a change made in a controller did not take. Reads are left out, and so are the commands
+    with which controllers find out what an entity supports.
+
+    Fix: none may be needed. The status says what stood in the way.
+    """
+    status = event.status
+    if event.pdu.u or status == S.ENTITY_MISBEHAVING:
+        return None
+    if event.topic in (_MVU_READS if isinstance(event, MvuAnswer) else _READS):
+        return None
+    if isinstance(event, AemAnswer):
+        if event.topic in _PROBES and status not in _BUSY:
+            return None
+        if event.topic in _DUTIES and event.entity.profile.milan and aem_mandatory_command.check(event, network):
+            return None
+    observed = name_of(MvuStatus if isinstance(event, MvuAnswer) else S, status)
+    return Fault(f"{_subject(event, target_of(event))} is refused with {observed}.", "", observed, event.evidence)

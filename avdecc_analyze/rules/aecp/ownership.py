@@ -1,0 +1,250 @@
+"""Acquire and lock: who gets an entity, and what others may then not do."""
+
+from avdecc_analyze.engine.bus import Needs
+from avdecc_analyze.engine.fact import Fact
+from avdecc_analyze.engine.profile import ANY, MILAN, MILAN_1_3, NOT_MILAN
+from avdecc_analyze.engine.tolerances import duration
+from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
+from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal, MvuAnswer
+from avdecc_analyze.machines.aecp.ownership import CHANGES, Claim, Hold, Input, holder_in, releases
+from avdecc_analyze.network import Network
+from avdecc_analyze.protocol.aem.commands import AcquireEntity, LockEntity
+from avdecc_analyze.protocol.avdecc.enums import (
+    AcmpMessage,
+    AcmpStatus,
+    AemCommand,
+    AemStatus,
+    DescriptorType,
+    MvuCommand,
+)
+from avdecc_analyze.protocol.display.values import eui64
+from avdecc_analyze.protocol.schema.records import field_of
+from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.shared.wording import message_name
+
+# The commands that Milan says a lock blocks, with the clause.
+_BLOCKED: dict[object, str] = {
+    AemCommand.SET_CONFIGURATION: "7.3.5",
+    AemCommand.SET_STREAM_FORMAT: "7.3.7",
+    AemCommand.SET_STREAM_INFO: "7.3.9",
+    AemCommand.SET_NAME: "7.3.11",
+    AemCommand.SET_SAMPLING_RATE: "7.3.13",
+    AemCommand.SET_CLOCK_SOURCE: "7.3.15",
+    AemCommand.SET_CONTROL: "7.3.17",
+    AemCommand.START_STREAMING: "7.3.19",
+    AemCommand.STOP_STREAMING: "7.3.20",
+    AemCommand.ADD_AUDIO_MAPPINGS: "7.3.27",
+    AemCommand.REMOVE_AUDIO_MAPPINGS: "7.3.28",
+}
+_MVU_CHANGES = [command for command in MvuCommand if not command.name.startswith("GET_")]
+_ENDINGS = {Input.OVER: "granted it for a minute", Input.RELEASED: "unlocked it", Input.RESTART: "showed a restart"}
+_CLAIMS = AemCommand.ACQUIRE_ENTITY, AemCommand.LOCK_ENTITY
+_BINDS = AcmpMessage.CONNECT_RX_RESPONSE, AcmpMessage.DISCONNECT_RX_RESPONSE
+
+
+def _overridden(event: AemAnswer | MvuAnswer | AcmpResponse, claim: Claim, held: str, refusal: str) -> Verdict:
+    """Judge the response to a command that another controller's claim should block."""
+    transaction = event.transaction
+    holder = claim.against(event.pdu.controller_entity_id, transaction.sent_at) if transaction else None
+    if transaction is None or holder is None:
+        return None
+    if event.pdu.status:
+        return PASS
+    name = message_name(transaction.pdu, event.entity)
+    message = (
+        f"The {name} of {eui64(event.pdu.controller_entity_id)} succeeds, though the entity is {held} by "
+        f"{eui64(holder.value)} (state held since frame {holder.frame.number}); {refusal} is due."
+    )
+    severity = None if claim.first_hand else WARNING
+    return Fault(message, refusal, "SUCCESS", [holder.frame, *transaction.attempts], holder.time, severity)
+
+
+def _other_sources(verdict: Verdict, event: AemAnswer) -> Verdict:
+    """Only for Milan's commands is the requirement known at first hand."""
+    if isinstance(verdict, Fault) and event.topic not in _BLOCKED:
+        verdict.severity = WARNING
+    return verdict
+
+
+@rule(ERROR, "IEEE 1722.1-2013 7.4.2; Milan 2019 7.3", topics=CHANGES, needs=Needs.CHANGES)
+def lock_not_enforced(event: AemAnswer, network: Network) -> Verdict:
+    """A locked entity refuses changes from other controllers.
+
+    The lock is what lets a controller make several changes as one.
+
+    Fix: compare the controller's ID with the lock's holder in every command that changes something.
+    """
+    verdict = _overridden(event, network.ownership.locks[event.entity], "locked", "ENTITY_LOCKED")
+    if isinstance(verdict, Fault) and event.entity.profile.milan and event.topic in _BLOCKED:
+        verdict.reference = f"Milan 2019 {_BLOCKED[event.topic]}"
+    return _other_sources(verdict, event)
+
+
+@rule(WARNING, "Milan 1.3 5.4.4", MILAN_1_3, topics=_MVU_CHANGES, needs=Needs.CHANGES)
+def lock_not_enforced_mvu(event: MvuAnswer, network: Network) -> Verdict:
+    """A locked entity refuses changes by MVU from other controllers, binding among them.
+
+    The lock is what lets a controller make several changes as one.
+
+    Fix: answer ENTITY_LOCKED in MVU as in AEM.
+    """
+    verdict = _overridden(event, network.ownership.locks[event.entity], "locked", "ENTITY_LOCKED")
+    if isinstance(verdict, Fault):
+        verdict.severity = WARNING  # known only from implementations
+    return verdict
+
+
+@rule(ERROR, "Milan 2019 8.2.4, 8.2.5", MILAN, topics=_BINDS, needs=Needs.CHANGES)
+def lock_not_enforced_bind(event: AcmpResponse, network: Network) -> Verdict:
+    """A locked listener refuses binds and unbinds from other controllers.
+
+    Another controller could otherwise rewire it in the middle of a change.
+
+    Fix: check the lock before anything else in BIND_RX and UNBIND_RX.
+    """
+    return _overridden(event, network.ownership.locks[event.entity], "locked", "CONTROLLER_NOT_AUTHORIZED")
+
+
+@rule(ERROR, "IEEE 1722.1-2013 7.4.1", NOT_MILAN, topics=CHANGES, needs=Needs.CHANGES)
+def acquire_not_enforced(event: AemAnswer, network: Network) -> Verdict:
+    """An acquired entity refuses changes from other controllers.
+
+    Its owner relies on having it to itself.
+
+    Fix: compare the controller's ID with the owner's in every command that changes something.
+    """
+    claim = network.ownership.acquisitions[event.entity]
+    return _other_sources(_overridden(event, claim, "acquired", "ENTITY_ACQUIRED"), event)
+
+
+@rule(ERROR, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 6.4.1", topics=_CLAIMS, needs=Needs.CHANGES)
+def ownership_granted_twice(event: AemAnswer, network: Network) -> Verdict:
+    """An entity is locked, or acquired, by one controller at a time.
+
+    Both controllers otherwise believe that they have it. An owner may be replaced only after it has failed to answer
+    CONTROLLER_AVAILABLE, and a lock only after its minute.
+
+    Fix: answer ENTITY_LOCKED or ENTITY_ACQUIRED, with the holder's ID.
+    """
+    payload = event.payload
+    if not isinstance(payload, LockEntity | AcquireEntity) or payload.descriptor_type != DescriptorType.ENTITY:
+        return None
+    if releases(payload) or (not event.status and holder_in(payload) not in (0, event.pdu.controller_entity_id)):
+        return None
+    if isinstance(payload, LockEntity):
+        return _overridden(event, network.ownership.locks[event.entity], "locked", "ENTITY_LOCKED")
+    verdict = _overridden(event, network.ownership.acquisitions[event.entity], "acquired", "ENTITY_ACQUIRED")
+    if isinstance(verdict, Fault):
+        verdict.severity = WARNING  # it rests on no CONTROLLER_AVAILABLE having been sent
+    return verdict
+
+
+@rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2", topics=_CLAIMS, needs=Needs.CHANGES)
+def ownership_holder_named(event: AemAnswer, network: Network) -> Verdict:
+    """The response to a lock or an acquire names the controller that holds the entity.
+
+    Controllers go by that field, not by the status, to show who has it.
+
+    Fix: put the asking controller's ID there when granting, and the holder's when refusing.
+    """
+    payload, asker = event.payload, event.pdu.controller_entity_id
+    if not isinstance(payload, LockEntity | AcquireEntity) or event.pdu.u or releases(payload):
+        return None
+    locks = isinstance(payload, LockEntity)
+    claim = (network.ownership.locks if locks else network.ownership.acquisitions)[event.entity]
+    holder: Fact[int] | None = None
+    if event.status == (AemStatus.ENTITY_LOCKED if locks else AemStatus.ENTITY_ACQUIRED):
+        holder = claim.against(asker, event.asked_at)
+    if event.status and holder is None:
+        return None
+    due, named = holder.value if holder else asker, holder_in(payload)
+    if named == due:
+        return PASS
+    outcome = "refuses" if holder else "has status SUCCESS"
+    message = f"The {message_name(event.pdu, event.entity)} {outcome} but names {eui64(named)}, not {eui64(due)}."
+    related = [*event.evidence, *([holder.frame] if holder else [])]
+    return Fault(message, eui64(due), eui64(named), related, since=holder.time if holder else None)
+
+
+@rule(
+    WARNING,
+    "IEEE 1722.1-2013 7.4.2; Milan 2019 6.4.1, 7.3.2",
+    topics=[AemCommand.LOCK_ENTITY, *CHANGES],
+    needs=Needs.CHANGES,
+)
+def lock_not_expired(event: AemAnswer, network: Network) -> Verdict:
+    """A lock ends a minute after it was last granted, when its holder unlocks it, and at a power cycle.
+
+    A controller that crashes would otherwise keep everyone out until the device is restarted. A new lock by a
+    controller that the capture does not show looks the same, except to LOCK_ENTITY, which names the holder.
+
+    Fix: start a 60 s timer at each granted LOCK_ENTITY, and do not save the lock.
+    """
+    ended = network.ownership.locks[event.entity].ended
+    if ended is None or event.pdu.u or event.asked_at < ended[1].time:
+        return None
+    how, holder = ended
+    if event.status != AemStatus.ENTITY_LOCKED or field_of(event.payload, "locked_id") not in (None, holder.value):
+        return PASS
+    age = duration(network.now - holder.time)
+    message = (
+        f"The entity is still locked by {eui64(holder.value)} {age} after frame {holder.frame.number} {_ENDINGS[how]}."
+    )
+    return Fault(message, "no lock", "ENTITY_LOCKED", [holder.frame, *event.evidence], holder.time)
+
+
+@rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 7.3.2", topics=_CLAIMS, needs=Needs.CHANGES)
+def ownership_released_by_another(event: AemAnswer, network: Network) -> Verdict:
+    """Only its holder ends a lock or an acquisition.
+
+    Controllers send UNLOCK just to ask whether an entity is locked, and are then told that it is free.
+
+    Fix: answer another controller with ENTITY_LOCKED or ENTITY_ACQUIRED and the holder's ID, and change nothing.
+    """
+    payload, ownership = event.payload, network.ownership
+    if not isinstance(payload, LockEntity | AcquireEntity) or payload.descriptor_type != DescriptorType.ENTITY:
+        return None
+    if not releases(payload) or (not event.status and holder_in(payload) not in (0, event.pdu.controller_entity_id)):
+        return None
+    if isinstance(payload, LockEntity):
+        verdict = _overridden(event, ownership.locks[event.entity], "locked", "ENTITY_LOCKED")
+    else:
+        verdict = _overridden(event, ownership.acquisitions[event.entity], "acquired", "ENTITY_ACQUIRED")
+    if isinstance(verdict, Fault):
+        verdict.severity = WARNING
+    return verdict
+
+
+@rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 8.3.5.3", needs=Needs.CHANGES)
+def ownership_refusal_wrong(event: AemRefusal | AcmpResponse, network: Network) -> Verdict:
+    """A lock or an acquisition blocks neither its holder nor anyone's reading.
+
+    The holder cannot use what it asked for, and other controllers cannot enumerate the entity.
+
+    Fix: check the holder only in commands that change something, and let the holder through.
+    """
+    status, acmp = event.pdu.status, isinstance(event, AcmpResponse)
+    if not status:
+        return PASS if event.transaction and network.ownership.locks[event.entity].state is Hold.HELD else None
+    locked = status == (AcmpStatus.CONTROLLER_NOT_AUTHORIZED if acmp else AemStatus.ENTITY_LOCKED)
+    if event.transaction is None or not (locked or (not acmp and status == AemStatus.ENTITY_ACQUIRED)):
+        return None
+    claim = (network.ownership.locks if locked else network.ownership.acquisitions)[event.entity]
+    name, held, holder = (
+        message_name(event.transaction.pdu, event.entity),
+        "locked" if locked else "acquired",
+        claim.holder,
+    )
+    if name.startswith(("GET_", "READ_")):
+        return Fault(
+            f"The {name} only reads, but is refused because the entity is {held}.", "an answer", held, event.evidence
+        )
+    if claim.state is not Hold.HELD or holder is None or holder.value != event.pdu.controller_entity_id:
+        return PASS
+    if holder.time > event.transaction.sent_at:
+        return None
+    message = (
+        f"The {name} is refused because the entity is {held}, but frame {holder.frame.number} gave it to the sender."
+    )
+    related = [holder.frame, *event.evidence]
+    return Fault(message, "no refusal", held, related, holder.time, profiles=MILAN if acmp else ANY)

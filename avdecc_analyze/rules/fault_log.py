@@ -1,0 +1,157 @@
+"""From faults to findings.
+
+A fault is kept with its conditions and weighed when the findings are asked for, because later frames bear on it:
+a claim of Milan, a restart, a sign that the capture loses frames.
+"""
+
+from collections.abc import Callable, Iterator
+from operator import attrgetter
+
+from msgspec import Struct
+
+from avdecc_analyze.capture.items import CaptureInfo, Frame
+from avdecc_analyze.engine.bus import Event
+from avdecc_analyze.engine.entity import Entity
+from avdecc_analyze.engine.profile import Profile
+from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.machines.milan_edition import ProfileNarrowed
+from avdecc_analyze.network import Network
+from avdecc_analyze.protocol.display.values import eui64
+from avdecc_analyze.rules.finding import Finding, FindingEvidence, iso_time
+from avdecc_analyze.rules.rule import ERROR, INFO, WARNING, Fault, Rule, Severity
+
+MAX_PER_RULE_AND_SENDER = 1000
+MAX_FINDINGS = 200_000
+_REPEATS_LISTED = 8  # of a folded fault's frames, in related_frames
+
+
+class Entry(Struct):
+    """A fault as it was noticed."""
+
+    rule: Rule
+    entity: Entity
+    profile: Profile  # the entity gets a new one with new firmware
+    frame: Frame
+    fault: Fault
+    time: int
+    awaits: bool
+    count: int = 1
+    repeats: tuple[Frame, ...] = ()
+
+
+class FaultLog:
+    """All faults of one capture."""
+
+    def __init__(self, network: Network, info: CaptureInfo) -> None:
+        self._network = network
+        self._info = info
+        self._entries: list[Entry] = []
+        self._latest: dict[tuple[Rule, Entity, int], Entry] = {}
+        self._kept: dict[tuple[Rule, Entity, int], int] = {}
+        self._folds: dict[tuple[Rule, Entity, str], Entry] = {}
+        self._undecided = network.bus.per_entity(list[Entry])
+        self.on_case: Callable[[FindingEvidence], None] | None = None  # hears each finding as soon as it stands
+        self.on_crash: Callable[[Rule, Frame, Exception], None] | None = None  # hears of an `unless` that raised
+        network.bus.on(ProfileNarrowed, self._reconsider)
+
+    def add(self, rule: Rule, event: Event, fault: Fault) -> None:
+        entity, bus = event.entity, self._network.bus
+        fold = (rule, entity, fault.message) if event.repeats else None
+        entry = self._folds.get(fold) if fold else None
+        if entry and entry.profile is entity.profile and entry.fault.severity is fault.severity:
+            entry.count += 1
+            if len(entry.repeats) < _REPEATS_LISTED:
+                entry.repeats += (fault.at or event.frame,)
+            return
+        key = rule, entity, fault.profiles
+        kept = self._kept.get(key, 0)
+        if kept >= MAX_PER_RULE_AND_SENDER or not bus.has_room(self._entries, MAX_FINDINGS, "findings"):
+            if kept:
+                self._latest[key].count += 1
+            return
+        frame, awaits = (fault.at, False) if fault.at else (event.frame, event.awaits)
+        entry = self._latest[key] = Entry(rule, entity, entity.profile, frame, fault, bus.now, awaits)
+        self._kept[key] = kept + 1
+        self._entries.append(entry)
+        if fold:
+            self._folds[fold] = entry
+        if self.on_case:
+            self._announce(entry, self.on_case)
+
+    def cases(self) -> list[FindingEvidence]:
+        """The findings that stand, given all that has been seen, in frame order."""
+        return sorted(self._weigh(self._entries), key=attrgetter("frame.number"))
+
+    def _announce(self, entry: Entry, listener: Callable[[FindingEvidence], None]) -> None:
+        if _binds(entry):
+            for case in self._weigh([entry]):
+                listener(case)
+        elif entry.profile.open & _editions(entry):
+            self._undecided[entry.entity].append(entry)
+
+    def _reconsider(self, event: ProfileNarrowed) -> None:
+        if self.on_case:
+            for entry in self._undecided.pop(event.entity, ()):
+                self._announce(entry, self.on_case)
+
+    def _weigh(self, entries: list[Entry]) -> Iterator[FindingEvidence]:
+        visibility = self._network.visibility
+        for entry in entries:
+            fault = entry.fault
+            if not _binds(entry) or (fault.unless and self._is_excused(entry, fault.unless)):
+                continue
+            if entry.frame.source in entry.entity.disowned_macs:
+                continue  # somebody else sent it in the entity's name, before adverts had told the two apart
+            severity, doubt = fault.severity or entry.rule.severity, ""
+            lasting = fault.static and severity is ERROR and entry.profile is entry.entity.profile
+            if severity is ERROR and not entry.profile.within(fault.error_in):
+                severity = WARNING
+            if fault.since is not None and not lasting:
+                if entry.entity.was_away(fault.since, entry.time):
+                    continue
+                if visibility.blackouts.overlaps(fault.since, entry.time):
+                    severity, doubt = INFO, " (the capture missed frames at the time)"
+                elif severity is ERROR and visibility.losses.overlaps(fault.since, entry.time):
+                    severity, doubt = WARNING, " (the capture seems to lose frames)"
+            yield self._case(entry, severity, doubt)
+
+    def _is_excused(self, entry: Entry, unless: Callable[[], bool]) -> bool:
+        try:
+            return bool(unless())
+        except Exception as error:
+            if self.on_crash:
+                self.on_crash(entry.rule, entry.frame, error)
+            return True
+
+    def _case(self, entry: Entry, severity: Severity, doubt: str) -> FindingEvidence:
+        frame, fault = entry.frame, entry.fault
+        entity = self._network.directory.resolve(entry.entity)
+        mac = frame.source if frame.source in entity.macs else entity.mac
+        evidence = {other.number: other for other in (*fault.related, *entry.repeats) if other.number != frame.number}
+        numbers = tuple(sorted(evidence))
+        finding = Finding(
+            capture=self._info.name,
+            frame=frame.number,
+            time=iso_time(frame.time),
+            seconds=(frame.time - (self._info.first_time or 0)) / SECOND,
+            severity=severity,
+            rule=entry.rule.name,
+            entity_id=None if entity.entity_id is None else eui64(entity.entity_id),
+            entity_name=entity.name,
+            mac=mac.hex(":") if mac else None,
+            message=fault.message + doubt,
+            expected=fault.expected,
+            observed=fault.observed,
+            reference=fault.reference or entry.rule.reference,
+            related_frames=numbers,
+            count=entry.count,
+        )
+        return FindingEvidence(finding, entity, frame, tuple(map(evidence.__getitem__, numbers)), entry.awaits)
+
+
+def _editions(entry: Entry) -> int:
+    return entry.rule.profiles & entry.fault.profiles
+
+
+def _binds(entry: Entry) -> bool:
+    return entry.profile.within(_editions(entry))

@@ -1,0 +1,95 @@
+"""Interface state: what GET_AVB_INFO and GET_AS_PATH say of gPTP and the MSRP domain."""
+
+from operator import attrgetter
+
+from avdecc_analyze.engine.bus import Needs
+from avdecc_analyze.engine.profile import MILAN
+from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.machines.adp.discovery import Advertisement
+from avdecc_analyze.machines.aecp.dispatch import AemAnswer
+from avdecc_analyze.network import Network
+from avdecc_analyze.protocol.aem.commands import AsPath, AvbInfo
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
+from avdecc_analyze.protocol.avdecc.flags import AvbInfoFlags, EntityCapabilities
+from avdecc_analyze.protocol.display.values import eui64
+from avdecc_analyze.rules.rule import PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.shared.wording import differences
+
+_INTERFACE = int(DescriptorType.AVB_INTERFACE)
+_SPEAKS_FOR_INTERFACE = EntityCapabilities.GPTP_SUPPORTED | EntityCapabilities.AEM_INTERFACE_INDEX_VALID
+_CLOCK = "gptp_grandmaster_id", "gptp_domain_number"
+_clock = attrgetter(*_CLOCK)
+
+
+@rule(WARNING, "Milan 2019 6.6.1; IEEE 1722.1-2013 7.4.40", needs=Needs.ENUMERATION)
+def avb_info_grandmaster(event: Advertisement, network: Network) -> Verdict:
+    """GET_AVB_INFO gives the grandmaster and domain that the adverts before and after it give.
+
+    Listeners compare grandmasters by ADP, while controllers show the one from GET_AVB_INFO. When the two differ, a
+    connection fails with everything looking right, or the other way round.
+
+    Fix: fill in both from the gPTP stack's current state.
+    """
+    advert, previous, model = event.pdu, event.previous, network.models.of.get(event.entity)
+    info = model.state(AvbInfo, _INTERFACE, advert.interface_index) if model else None
+    if not info or not previous or info.time < previous.time or not event.consecutive:
+        return None
+    speaks = advert.entity_capabilities & _SPEAKS_FOR_INTERFACE == _SPEAKS_FOR_INTERFACE
+    if not speaks or _clock(previous.value) != _clock(advert) or not info.value.flags & AvbInfoFlags.GPTP_ENABLED:
+        return None
+    between, after = (dict(zip(_CLOCK, _clock(each), strict=True)) for each in (info.value, advert))
+    wrong = differences(between, after)
+    if not wrong:
+        return PASS
+    name = f"AVB_INTERFACE {advert.interface_index}"
+    message = f"GET_AVB_INFO for {name} gave {wrong[0]}, between two adverts with {wrong[1]}."
+    return Fault(message, wrong[1], wrong[0], [previous.frame, info.frame], previous.time)
+
+
+@rule(WARNING, "Milan 2019 6.6.1; IEEE 1722.1-2013 7.4.41", topics=[AemCommand.GET_AS_PATH])
+def as_path_grandmaster(event: AemAnswer, network: Network) -> Verdict:
+    """GET_AS_PATH lists each clock once, starting with the grandmaster that GET_AVB_INFO has just given.
+
+    Controllers draw the network from these paths, and get it wrong from one that is stale or backwards.
+
+    Fix: return the path trace of the latest Announce, grandmaster first, and update it with the grandmaster.
+    """
+    path = event.payload
+    if event.status or not isinstance(path, AsPath) or not path.path_sequence:
+        return None
+    clocks, index, model = path.path_sequence, path.descriptor_index, network.models.of[event.entity]
+    opening = f"GET_AS_PATH for AVB_INTERFACE {index}"
+    if len(set(clocks)) < len(clocks):
+        return Fault(f"{opening} lists a clock twice.", "each clock once", ", ".join(map(eui64, clocks)))
+    info = model.state(AvbInfo, _INTERFACE, index)
+    if not info or event.pdu.u or network.now - info.time > SECOND:  # a notification may be the first news of a change
+        return None
+    if clocks[0] == info.value.gptp_grandmaster_id:
+        return PASS
+
+    def moved() -> bool:
+        latest = model.state(AvbInfo, _INTERFACE, index)
+        heard = [each.value for port in ports for each in port.grandmaster_changes if each.time > info.time]
+        return clocks[0] in heard or not latest or latest.value.gptp_grandmaster_id != info.value.gptp_grandmaster_id
+
+    ports = network.discovery.interfaces[event.entity].values()
+    expected, observed = eui64(info.value.gptp_grandmaster_id), eui64(clocks[0])
+    message = f"{opening} starts at {observed}, not at the grandmaster {expected} that GET_AVB_INFO gave."
+    return Fault(message, expected, observed, [info.frame], info.time, unless=moved)
+
+
+@rule(WARNING, "Milan 2019 6.6.2, 7.3.23", MILAN, topics=[AemCommand.GET_AVB_INFO])
+def avb_info_msrp_mappings(event: AemAnswer, _: Network) -> Verdict:
+    """An interface that runs gPTP and SRP with its neighbour reports the priority and VLAN of its stream class.
+
+    The mappings are the only way for a controller to see that two devices are in different SRP domains.
+
+    Fix: add an msrp_mappings entry for each SR class, from the MSRP Domain attribute in use.
+    """
+    info, working = event.payload, AvbInfoFlags.AS_CAPABLE | AvbInfoFlags.SRP_ENABLED
+    if event.status or not isinstance(info, AvbInfo) or info.flags & working != working:
+        return None
+    if info.msrp_mappings:
+        return PASS
+    message = f"GET_AVB_INFO for AVB_INTERFACE {info.descriptor_index} has SRP enabled but no MSRP mappings."
+    return Fault(message, "one for each SR class", "none", event.evidence)

@@ -1,0 +1,100 @@
+"""What the rules on the entity model share: names for descriptors, and how far a descriptor read earlier is trusted."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import TypeVar
+
+from avdecc_analyze.engine.bus import Event
+from avdecc_analyze.engine.fact import Fact
+from avdecc_analyze.engine.profile import ANY
+from avdecc_analyze.machines.aem.hierarchy import TypeRead
+from avdecc_analyze.machines.aem.model import DescriptorRead
+from avdecc_analyze.network import Network
+from avdecc_analyze.protocol.aem.descriptors import Descriptor, PortDescriptor, StreamDescriptor
+from avdecc_analyze.protocol.aem.formats import parse
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType
+from avdecc_analyze.protocol.avdecc.flags import PortFlags
+from avdecc_analyze.rules.rule import WARNING, Fault, Severity
+from avdecc_analyze.rules.shared.wording import listed, place
+
+_NAMED = 3
+D = TypeVar("D", bound=Descriptor)
+
+
+def named(descriptor: Descriptor, configuration: int = 0) -> str:
+    """Name a descriptor: "STREAM_INPUT 0", "STREAM_INPUT 0 of configuration 1"."""
+    if descriptor.descriptor_type == DescriptorType.ENTITY:
+        return "the ENTITY descriptor"
+    name = place(descriptor.descriptor_type, descriptor.descriptor_index)
+    return f"{name} of configuration {configuration}" if configuration else name
+
+
+def subject(event: DescriptorRead) -> str:
+    return named(event.descriptor, event.configuration_index)
+
+
+def some(items: Sequence[str]) -> str:
+    """The first few of a list that may be long."""
+    return listed(items if len(items) <= _NAMED + 1 else [*items[:_NAMED], f"{len(items) - _NAMED} more"])
+
+
+def supports(stream: StreamDescriptor, kind: Callable[[int], bool]) -> bool:
+    return any(map(kind, stream.formats))
+
+
+def in_tree(
+    event: TypeRead,
+    message: str,
+    expected: str,
+    observed: str,
+    at: Fact[object] | None,
+    *related: Fact[object] | None,
+    severity: Severity | None = None,
+    error_in: int = ANY,
+) -> Fault:
+    """A fault that several descriptors show together, laid at one of them."""
+    frames = [fact.frame for fact in (*related, event.tree.root) if fact]
+    frame = at.frame if at else None
+    return Fault(message, expected, observed, frames, event.since, severity, at=frame, error_in=error_in, static=True)
+
+
+def in_current(fault: Fault, event: Event, network: Network, *facts: Fact[object] | None) -> Fault:
+    """Qualify a fault that holds a message against descriptors of what is taken for the current configuration.
+
+    Where there are several configurations, another may have been selected out of sight. A fault that is to stay an
+    error must rest on nothing but the static model.
+    """
+    model = network.models.of[event.entity]
+    earlier = [fact for fact in facts if fact and fact.frame is not event.frame]
+    if not earlier:
+        return fault
+    fault.related = [*fault.related, *(fact.frame for fact in earlier)]
+    fault.since, fault.static = min(fact.time for fact in earlier), True
+    if model.configurations != 1:
+        surprises, cleared = model.surprises, fault.unless
+        fault.unless = lambda: model.surprises != surprises or bool(cleared and cleared())
+        fault.severity = fault.severity or WARNING
+    return fault
+
+
+def in_every(fault: Fault, event: Event, network: Network, read: Fact[D], holds: Callable[[D], bool]) -> Fault:
+    """As `in_current`, but it does not matter which is current if the fault holds of the descriptor in all of them."""
+    model, own = network.models.of[event.entity], read.value
+    place_, number = (own.descriptor_type, own.descriptor_index), model.configurations
+    twins = (model.descriptor(type(own), *place_, configuration) for configuration in range(number))
+    if number < 2 or read.frame is event.frame or not all(twin and holds(twin.value) for twin in twins):
+        return in_current(fault, event, network, read)
+    fault.related, fault.since, fault.static = [*fault.related, read.frame], read.time, True
+    return fault
+
+
+@lru_cache(1024)
+def audio_rate(stream_format: int) -> int | None:
+    """The sampling rate of an audio format; None for a clock or any other."""
+    parsed = parse(stream_format)
+    return parsed.rate if parsed.channels else None
+
+
+def converts(port: PortDescriptor) -> bool:
+    """Whether a port says that it converts sample rates."""
+    return bool(port.port_flags & (PortFlags.SYNC_SAMPLE_RATE_CONV | PortFlags.ASYNC_SAMPLE_RATE_CONV))

@@ -1,0 +1,1 @@
+"""Rules on reservations and stream addresses."""

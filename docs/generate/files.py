@@ -1,0 +1,13 @@
+"""Each generated file, and what writes it."""
+
+from pathlib import Path
+
+from docs.generate import decoding_docs, rule_docs
+
+ROOT = Path(__file__).resolve().parents[2]
+WRITERS = {
+    "docs/rules.md": rule_docs.rules_page,
+    "docs/coverage.md": rule_docs.coverage_page,
+    "docs/machines.md": rule_docs.machines_page,
+    "docs/decoding.md": decoding_docs.page,
+}
