@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection, Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass
 from enum import StrEnum
 from typing import Any, Final, Literal, TypeVar, get_args
 
@@ -30,10 +31,12 @@ ERROR, WARNING, INFO = Severity.ERROR, Severity.WARNING, Severity.INFO
 _RANKS = {ERROR: 0, WARNING: 1, INFO: 2}
 
 
-class Fault(Struct):
+@dataclass(slots=True)
+class Fault:
     """What a rule found. The first three fields are text for the user; the rest say how far it can be trusted."""
 
-    message: str  # one sentence: what happened and what was due, with the values
+    message: str  # one sentence: what happened and what was expected, with the values
+    _: KW_ONLY
     expected: str = ""
     observed: str = ""
     related: Sequence[Frame] = ()  # the other frames of the evidence

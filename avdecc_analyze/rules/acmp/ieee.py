@@ -53,7 +53,7 @@ def listener_status_passed_on(event: AcmpResponse, network: Network) -> Verdict:
         return PASS
     refusal = name_of(Status, answer.value.status)
     message = f"Sink {event.pdu.listener_unique_id} reports SUCCESS, though its talker refused with {refusal}."
-    return Fault(message, refusal, "SUCCESS", [*event.evidence, answer.frame])
+    return Fault(message, expected=refusal, observed="SUCCESS", related=[*event.evidence, answer.frame])
 
 
 @rule(ERROR, _CLAUSE, NOT_MILAN, topics=[Message.CONNECT_RX_RESPONSE])
@@ -73,7 +73,7 @@ def listener_stream_passed_on(event: AcmpResponse, network: Network) -> Verdict:
     if wrong is None:
         return PASS
     message = f"Sink {event.pdu.listener_unique_id} reports {wrong[0]}, though its talker gave {wrong[1]}."
-    return Fault(message, wrong[1], wrong[0], [*event.evidence, answer.frame])
+    return Fault(message, expected=wrong[1], observed=wrong[0], related=[*event.evidence, answer.frame])
 
 
 @rule(WARNING, _CLAUSE, NOT_MILAN, topics=[Message.CONNECT_RX_RESPONSE, Message.DISCONNECT_RX_RESPONSE])
@@ -95,7 +95,7 @@ def listener_skipped_talker(event: AcmpResponse, network: Network) -> Verdict:
         return None
     due = "CONNECT_TX_COMMAND" if connects else "DISCONNECT_TX_COMMAND"
     message = f"Sink {pdu.listener_unique_id} (state {sink.was}) reports SUCCESS without a {due} to its talker."
-    return Fault(message, due, "none", event.evidence, since=event.transaction.sent_at)
+    return Fault(message, expected=due, observed="none", related=event.evidence, since=event.transaction.sent_at)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 8.2.2; Milan 2019 8.3.5.18", passes_on=(AcmpCommand,))
@@ -112,7 +112,14 @@ def listener_ignored_talker(event: AnswerIgnored, _: Network) -> Verdict:
         f"Sink {event.index} {event.cause}, though its talker answered {status} in frame {event.answer.frame.number}."
     )
     profiles = event.topic if isinstance(event.topic, int) else 0
-    return Fault(message, "the answer taken", event.cause, [event.answer.frame], event.answer.time, profiles=profiles)
+    return Fault(
+        message,
+        expected="the answer taken",
+        observed=event.cause,
+        related=[event.answer.frame],
+        since=event.answer.time,
+        profiles=profiles,
+    )
 
 
 @rule(WARNING, _CLAUSE, NOT_MILAN, topics=[Message.CONNECT_RX_RESPONSE])
@@ -131,7 +138,9 @@ def listener_timeout_early(event: AcmpResponse, network: Network) -> Verdict:
         return PASS
     message = f"Sink {event.pdu.listener_unique_id} gives up on its talker after {duration(waited)}, not after 4 s."
     related = [*event.evidence, *(request.frame for request in sink.requests)]
-    return Fault(message, "two attempts of 2 s", duration(waited), related, since=transaction.sent_at)
+    return Fault(
+        message, expected="two attempts of 2 s", observed=duration(waited), related=related, since=transaction.sent_at
+    )
 
 
 @rule(WARNING, _CLAUSE, NOT_MILAN, topics=[Message.GET_RX_STATE_RESPONSE])
@@ -160,7 +169,7 @@ def listener_state_reported(event: AcmpResponse, network: Network) -> Verdict:
         return PASS
     state = f"state {sink.state} since frame {shown.frame.number}"
     message = f"Sink {pdu.listener_unique_id} ({state}) reports {wrong[0]}, where {wrong[1]} is due."
-    return Fault(message, wrong[1], wrong[0], [shown.frame], since=shown.time)
+    return Fault(message, expected=wrong[1], observed=wrong[0], related=[shown.frame], since=shown.time)
 
 
 @rule(WARNING, _CLAUSE, NOT_MILAN, topics=[Message.CONNECT_RX_RESPONSE, Message.DISCONNECT_RX_RESPONSE])
@@ -193,7 +202,14 @@ def listener_status_state(event: AcmpResponse, network: Network) -> Verdict:
         f"for the talker {talker}, where {expected} is due."
     )
     severity = None if connected else INFO
-    return Fault(message, expected, observed, [shown.frame, *event.evidence], shown.time, severity)
+    return Fault(
+        message,
+        expected=expected,
+        observed=observed,
+        related=[shown.frame, *event.evidence],
+        since=shown.time,
+        severity=severity,
+    )
 
 
 @rule(ERROR, "IEEE 1722.1-2013 8.2.2; Milan 2019 8.3.1, 8.4")
@@ -215,7 +231,12 @@ def acmp_response_stream(event: AcmpResponse, _: Network) -> Verdict:
         f"The {acmp_name(event.pdu.message_type, event.entity)} has {name} {observed}; its command had {expected}."
     )
     return Fault(
-        message, str(expected), str(observed), event.evidence, transaction.sent_at, unless=lambda: profile.milan
+        message,
+        expected=str(expected),
+        observed=str(observed),
+        related=event.evidence,
+        since=transaction.sent_at,
+        unless=lambda: profile.milan,
     )
 
 
@@ -246,7 +267,9 @@ def talker_connection_listed(event: AcmpResponse, network: Network) -> Verdict:
         f"GET_TX_CONNECTION {index} of source {pdu.talker_unique_id} gives {observed}, where {expected} is due "
         f"(its connection_count was {count} in frame {shown.frame.number})."
     )
-    return Fault(message, expected, observed, [shown.frame, *event.evidence], since=shown.time)
+    return Fault(
+        message, expected=expected, observed=observed, related=[shown.frame, *event.evidence], since=shown.time
+    )
 
 
 @rule(WARNING, _CLAUSE, NOT_MILAN, topics=_TALKER_RESPONSES)
@@ -265,7 +288,7 @@ def talker_connection_count(event: AcmpResponse, network: Network) -> Verdict:
         if not connects:
             return None
         message = f"Source {pdu.talker_unique_id} accepts a listener with a connection_count of 0."
-        return PASS if count else Fault(message, "at least 1", "0", event.evidence)
+        return PASS if count else Fault(message, expected="at least 1", observed="0", related=event.evidence)
     before = shown.value.connection_count
     member = (pdu.listener_entity_id, pdu.listener_unique_id) in source.listeners
     stranger = not member and len(source.listeners) == before
@@ -282,7 +305,9 @@ def talker_connection_count(event: AcmpResponse, network: Network) -> Verdict:
         f"The {acmp_name(pdu.message_type, event.entity)} of source {pdu.talker_unique_id} has a connection_count of "
         f"{count}, not {expected} (it was {before} in frame {shown.frame.number})."
     )
-    return Fault(message, expected, str(count), [shown.frame, *event.evidence], since=shown.time)
+    return Fault(
+        message, expected=expected, observed=str(count), related=[shown.frame, *event.evidence], since=shown.time
+    )
 
 
 @rule(INFO, "IEEE 1722.1-2013 8.2.1.6", topics=[Message.CONNECT_RX_RESPONSE, Message.CONNECT_TX_RESPONSE])
@@ -301,5 +326,8 @@ def connection_refused(event: AcmpResponse, network: Network) -> Verdict:
     status = name_of(Status, pdu.status)
     streams = f"source {pdu.talker_unique_id} to sink {pdu.listener_unique_id}"
     return Fault(
-        f"The {acmp_name(pdu.message_type, event.entity)} for {streams} is {status}.", "", status, event.evidence
+        f"The {acmp_name(pdu.message_type, event.entity)} for {streams} is {status}.",
+        expected="",
+        observed=status,
+        related=event.evidence,
     )

@@ -84,7 +84,9 @@ def _against(event: AcmpCommand | AcmpResponse, table: Mapping[str, object], who
     if wrong is None:
         return PASS if expected else None
     message = f"The {acmp_name(pdu.message_type, event.entity)}{whose} has {wrong[0]}, where {wrong[1]} is due."
-    return Fault(message, wrong[1], wrong[0], event.evidence if isinstance(event, AcmpResponse) else ())
+    return Fault(
+        message, expected=wrong[1], observed=wrong[0], related=event.evidence if isinstance(event, AcmpResponse) else ()
+    )
 
 
 @rule(ERROR, "Milan 2019 8.3.5.3", MILAN, topics=[Message.CONNECT_RX_RESPONSE])
@@ -180,7 +182,9 @@ def acmp_milan_status(event: AcmpResponse, _: Network) -> Verdict:
         return PASS
     observed, expected = name_of(Status, event.pdu.status), listed((each.name for each in allowed), "or")
     message = f"The {acmp_name(event.pdu.message_type, event.entity)} has status {observed}, not {expected}."
-    return Fault(message, expected, observed, event.evidence, reference=f"Milan 2019 {clause}")
+    return Fault(
+        message, expected=expected, observed=observed, related=event.evidence, reference=f"Milan 2019 {clause}"
+    )
 
 
 @rule(WARNING, "Milan 2019 8.2.2", MILAN)
@@ -195,7 +199,11 @@ def acmp_unused_flags(event: AcmpCommand | AcmpResponse, _: Network) -> Verdict:
     if not unused and not event.pdu.connected_listeners_entries:
         return PASS
     names = flags(AcmpFlags, unused) if unused else "its reserved field"
-    return Fault(f"The {acmp_name(event.pdu.message_type, event.entity)} sets {names}, which should be 0.", "0", names)
+    return Fault(
+        f"The {acmp_name(event.pdu.message_type, event.entity)} sets {names}, which should be 0.",
+        expected="0",
+        observed=names,
+    )
 
 
 @rule(
@@ -215,7 +223,9 @@ def acmp_unused_command(event: AcmpCommand, _: Network) -> Verdict:
     if event.entity.entity_id == event.pdu.controller_entity_id:  # it is a controller too, and acts as one
         return None
     name = name_of(Message, event.pdu.message_type)
-    return Fault(f"The listener sends {name}, which Milan does not use.", "no message to the talker", name)
+    return Fault(
+        f"The listener sends {name}, which Milan does not use.", expected="no message to the talker", observed=name
+    )
 
 
 @rule(ERROR, "Milan 2019 8.3.1, 8.4.1; IEEE 1722.1-2013 8.2.1.6")
@@ -243,7 +253,14 @@ def acmp_stream_denied(event: AcmpResponse, network: Network) -> Verdict:
     sure = event.entity.profile.milan and entity is not None and entity.value.configurations_count == 1
     message = f"The {acmp_name(pdu.message_type, event.entity)} has {denial.name}, but {place(*stream)} exists."
     related = [read.frame, *event.evidence]
-    return Fault(message, "another status", denial.name, related, read.time, None if sure else WARNING)
+    return Fault(
+        message,
+        expected="another status",
+        observed=denial.name,
+        related=related,
+        since=read.time,
+        severity=None if sure else WARNING,
+    )
 
 
 @rule(ERROR, "Milan 2019 8.3.5.3, 8.4.1", MILAN, topics=[Message.CONNECT_TX_COMMAND, Message.CONNECT_TX_RESPONSE])
@@ -269,7 +286,9 @@ def probe_wrong_port(event: AcmpCommand | AcmpResponse, network: Network) -> Ver
         return PASS
     name = acmp_name(pdu.message_type, entity)
     message = f"The {name} for {place(*stream)} comes from interface {port}; the stream belongs to interface {due}."
-    return Fault(message, f"interface {due}", f"interface {port}", [read.frame], since=read.time)
+    return Fault(
+        message, expected=f"interface {due}", observed=f"interface {port}", related=[read.frame], since=read.time
+    )
 
 
 @rule(ERROR, "Milan 2019 8.4.1; IEEE 1722.1-2013 8.2.2", topics=[Message.CONNECT_TX_RESPONSE])
@@ -288,8 +307,8 @@ def talker_stream_unusable(event: AcmpResponse, _: Network) -> Verdict:
         if pdu.stream_id:
             return PASS
         message = f"The {acmp_name(pdu.message_type, event.entity)} has status SUCCESS, but a stream_id of 0."
-        return Fault(message, "the stream's ID", "0", event.evidence, severity=WARNING)
+        return Fault(message, expected="the stream's ID", observed="0", related=event.evidence, severity=WARNING)
     address = mac(pdu.stream_dest_mac)
     message = f"The {acmp_name(pdu.message_type, event.entity)} has status SUCCESS, but {address} for the address."
     severity = None if event.entity.profile.milan else WARNING
-    return Fault(message, "the stream's address", address, event.evidence, severity=severity)
+    return Fault(message, expected="the stream's address", observed=address, related=event.evidence, severity=severity)

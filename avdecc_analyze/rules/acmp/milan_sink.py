@@ -36,7 +36,11 @@ def _fault(sink: Sink, says: str, expected: str, observed: str, network: Network
     story = ", ".join(f"{step.value} in frame {step.frame.number}" for step in sink.trail)
     message = f"Sink {sink.index} {says} (state {sink.describe()}: {story or 'inferred'})."
     since = sink.confirmed.time if sink.confirmed else sink.trail[-1].time if sink.trail else None
-    return _unless_hidden(Fault(message, expected, observed, [step.frame for step in sink.trail], since), sink, network)
+    return _unless_hidden(
+        Fault(message, expected=expected, observed=observed, related=[step.frame for step in sink.trail], since=since),
+        sink,
+        network,
+    )
 
 
 def _unless_hidden(fault: Fault, sink: Sink, network: Network) -> Fault:
@@ -177,7 +181,15 @@ def sink_stream_parameters(event: SinkReported | ProbeOverdue, network: Network)
         return None  # it may be probing again, and then these fields are undefined
     message = f"Sink {sink.index} is settled, by frame {known.frame.number}, on {wrong[1]}, but reports {wrong[0]}."
     severity = WARNING if isinstance(event, ProbeOverdue) else None
-    fault = Fault(message, wrong[1], wrong[0], [known.frame, event.frame], known.time, severity, at=at)
+    fault = Fault(
+        message,
+        expected=wrong[1],
+        observed=wrong[0],
+        related=[known.frame, event.frame],
+        since=known.time,
+        severity=severity,
+        at=at,
+    )
     return _unless_hidden(fault, sink, network)
 
 

@@ -51,7 +51,9 @@ def adp_entity_id(event: Advertisement, _: Network) -> Verdict:
     if event.pdu.entity_id not in NO_ID:
         return PASS
     observed = eui64(event.pdu.entity_id)
-    return Fault(f"The advert's entity_id is {observed}, not a valid EUI-64.", "a valid EUI-64", observed)
+    return Fault(
+        f"The advert's entity_id is {observed}, not a valid EUI-64.", expected="a valid EUI-64", observed=observed
+    )
 
 
 @rule(ERROR, "Milan 2019 9.2", MILAN)
@@ -67,7 +69,7 @@ def adp_entity_model_id(event: Advertisement, _: Network) -> Verdict:
     if model_id not in NO_ID:
         return PASS
     message = f"The advert's entity_model_id is all {'ones' if model_id else 'zeros'}; a valid EUI-64 is required."
-    return Fault(message, "neither all zeros nor all ones", eui64(model_id))
+    return Fault(message, expected="neither all zeros nor all ones", observed=eui64(model_id))
 
 
 @rule(ERROR, "Milan 2019 9.2", MILAN)
@@ -85,10 +87,10 @@ def adp_capabilities(event: Advertisement, _: Network) -> Verdict:
         wrong = [f"lacks {flags(Can, missing)}"] if missing else []
         wrong += [f"sets {flags(Can, surplus)}"] if surplus else []
         expected = f"0x{(capabilities | _REQUIRED) & ~_FORBIDDEN:08x}"
-        return Fault(f"The advert's entity_capabilities {' and '.join(wrong)}.", expected, observed)
+        return Fault(f"The advert's entity_capabilities {' and '.join(wrong)}.", expected=expected, observed=observed)
     if capabilities & Can.ACMP_ACQUIRE_WITH_AEM:
         message = "The advert's entity_capabilities sets ACMP_ACQUIRE_WITH_AEM, which is forbidden from Milan 1.2."
-        return Fault(message, "that bit clear", observed, severity=WARNING, profiles=MILAN_FROM_1_2)
+        return Fault(message, expected="that bit clear", observed=observed, severity=WARNING, profiles=MILAN_FROM_1_2)
     return PASS
 
 
@@ -103,7 +105,11 @@ def adp_milan_valid_time(event: Advertisement, _: Network) -> Verdict:
     valid_time = event.pdu.valid_time
     if valid_time == _MILAN_VALID_TIME:
         return PASS
-    return Fault(f"The advert's valid_time is {valid_time} ({valid_time * 2} s), not 10 (20 s).", "10", str(valid_time))
+    return Fault(
+        f"The advert's valid_time is {valid_time} ({valid_time * 2} s), not 10 (20 s).",
+        expected="10",
+        observed=str(valid_time),
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1")
@@ -116,7 +122,7 @@ def adp_valid_time_zero(event: Advertisement, _: Network) -> Verdict:
     """
     if event.pdu.valid_time or event.entity.profile.milan:
         return PASS
-    return Fault("The advert's valid_time is 0, so it expires as it arrives.", "1 to 31", "0")
+    return Fault("The advert's valid_time is 0, so it expires as it arrives.", expected="1 to 31", observed="0")
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1")
@@ -131,7 +137,7 @@ def adp_unused_fields(event: Departing | Discover, _: Network) -> Verdict:
     if not index:
         return PASS
     name = "ENTITY_DEPARTING" if isinstance(event, Departing) else "ENTITY_DISCOVER"
-    return Fault(f"{name} has an available_index other than 0.", "0", str(index))
+    return Fault(f"{name} has an available_index other than 0.", expected="0", observed=str(index))
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 9.4.5.2")
@@ -149,7 +155,10 @@ def adp_available_index(event: Advertisement, _: Network) -> Verdict:
     if index != event.previous.value.available_index:
         return PASS
     message = f"The available_index stays at {index} from one advert to the next, which looks like a restart."
-    fault, entity = Fault(message, str(index + 1), str(index), [event.previous.frame]), event.entity
+    fault, entity = (
+        Fault(message, expected=str(index + 1), observed=str(index), related=[event.previous.frame]),
+        event.entity,
+    )
     if not index:  # it may be restarting again and again, as a controller easily is
         fault.since, fault.severity = event.previous.time, None if entity.is_device else INFO
         fault.unless = lambda: bool(entity.advert and entity.advert.available_index)
@@ -171,7 +180,9 @@ def adp_index_backwards(event: Restarted, network: Network) -> Verdict:
     message = (
         f"The available_index goes back from {before} to {index} in {duration(event.gap)}, too high for a restart."
     )
-    return Fault(message, f"{before + 1} or 0", str(index), [event.before.frame], network.now)
+    return Fault(
+        message, expected=f"{before + 1} or 0", observed=str(index), related=[event.before.frame], since=network.now
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 6.1")
@@ -190,7 +201,9 @@ def adp_static_fields(event: Advertisement, _: Network) -> Verdict:
     if wrong is None:
         return PASS
     message = f"The advert changes to {wrong[0]} from {wrong[1]}, with no restart."
-    return Fault(message, wrong[1], wrong[0], [event.previous.frame], since=event.previous.time)
+    return Fault(
+        message, expected=wrong[1], observed=wrong[0], related=[event.previous.frame], since=event.previous.time
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1")
@@ -208,7 +221,7 @@ def adp_duplicate_entity_id(event: Advertisement, network: Network) -> Verdict:
         if twin and other.advert and other.advert.time > event.previous.time:
             macs = " and ".join(sorted(each.hex(":") for each in (mac, event.frame.source)))
             message = f"Interface {index} of this entity ID is advertised from both {macs}."
-            return Fault(message, "one address", macs, [other.advert.frame])
+            return Fault(message, expected="one address", observed=macs, related=[other.advert.frame])
     return PASS
 
 
@@ -227,7 +240,13 @@ def adp_interval_long(event: Advertisement, network: Network) -> Verdict:
     if gap <= _LATEST + 2 * SLACK:
         return PASS
     message = "Consecutive adverts are more than 9 s apart; in state WAITING or DELAY one is due by then."
-    return Fault(message, "at most 9 s", duration(gap), [event.previous.frame], since=event.previous.time)
+    return Fault(
+        message,
+        expected="at most 9 s",
+        observed=duration(gap),
+        related=[event.previous.frame],
+        since=event.previous.time,
+    )
 
 
 @rule(WARNING, "Milan 2019 9.3.3", MILAN)
@@ -245,7 +264,13 @@ def adp_interval_short(event: Advertisement, _: Network) -> Verdict:
     if max(gaps) >= _EARLIEST - 2 * SLACK:
         return PASS
     message = "Adverts keep coming less than 5 s apart, while the entity should be in state WAITING."
-    return Fault(message, "5 to 9 s", ", ".join(map(duration, gaps)), [event.previous.frame], since=event.previous.time)
+    return Fault(
+        message,
+        expected="5 to 9 s",
+        observed=", ".join(map(duration, gaps)),
+        related=[event.previous.frame],
+        since=event.previous.time,
+    )
 
 
 @rule(INFO, "Milan 2019 9.3.3", MILAN)
@@ -262,7 +287,12 @@ def adp_no_random_delay(event: Advertisement, _: Network) -> Verdict:
     if max(gaps) - min(gaps) > _STEADY:
         return PASS
     observed = f"{duration(min(gaps))} to {duration(max(gaps))}"
-    return Fault("Adverts come at a steady pace, with no random delay.", "5 to 9 s", observed, [event.previous.frame])
+    return Fault(
+        "Adverts come at a steady pace, with no random delay.",
+        expected="5 to 9 s",
+        observed=observed,
+        related=[event.previous.frame],
+    )
 
 
 @rule(WARNING, "Milan 2019 9.3.5.4; IEEE 1722.1-2013 6.2")
@@ -282,7 +312,13 @@ def adp_discover_ignored(event: Advertisement, network: Network) -> Verdict:
     if waited <= limit + SLACK:
         return PASS
     message = f"An ENTITY_DISCOVER gets no advert within {duration(limit)}: the entity seems to stay in state WAITING."
-    return Fault(message, f"at most {duration(limit)}", duration(waited), [event.discover.frame], event.discover.time)
+    return Fault(
+        message,
+        expected=f"at most {duration(limit)}",
+        observed=duration(waited),
+        related=[event.discover.frame],
+        since=event.discover.time,
+    )
 
 
 @rule(WARNING, "Milan 2019 9.3.5.7", MILAN)
@@ -301,7 +337,7 @@ def adp_grandmaster_late(event: Advertisement, network: Network) -> Verdict:
     if waited <= _AFTER_GRANDMASTER + SLACK:
         return PASS
     message = "A new grandmaster gets no advert within 4 s: the entity seems to stay in state WAITING."
-    return Fault(message, "at most 4 s", duration(waited), [news.frame], news.time)
+    return Fault(message, expected="at most 4 s", observed=duration(waited), related=[news.frame], since=news.time)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 9.3.5.5", passes_on=(Advertisement,))
@@ -320,7 +356,7 @@ def adp_adverts_stopped(event: Expired, _: Network) -> Verdict:
         f"The entity's adverts stop: none follows this one within its {duration(valid_for(advert.value))}, though it "
         f"is still heard {duration(heard)} later."
     )
-    return Fault(message, "another advert", "none", unless=lambda: interface.advert is not advert)
+    return Fault(message, expected="another advert", observed="none", unless=lambda: interface.advert is not advert)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1")
@@ -338,7 +374,7 @@ def adp_advert_lapsed(event: Advertisement, network: Network) -> Verdict:
     if gap <= limit + SLACK:
         return PASS
     message = f"Consecutive adverts are further apart than their valid time of {duration(limit)}."
-    return Fault(message, f"less than {duration(limit)}", duration(gap), [previous.frame])
+    return Fault(message, expected=f"less than {duration(limit)}", observed=duration(gap), related=[previous.frame])
 
 
 @rule(INFO, "IEEE 1722.1-2013 6.2.1")
@@ -351,7 +387,7 @@ def entity_restarted(event: Restarted, _: Network) -> Verdict:
     """
     before, now = event.before.value.available_index, event.pdu.available_index
     message = f"The entity restarted: its available_index goes from {before} to {now}."
-    return Fault(message, "", str(now), [event.before.frame])
+    return Fault(message, expected="", observed=str(now), related=[event.before.frame])
 
 
 @rule(INFO, "IEEE 1722.1-2013 6.2.1.5")
@@ -374,7 +410,9 @@ def entity_expired(event: Expired, _: Network) -> Verdict:
     Fix: none, if it was unplugged. Send ENTITY_DEPARTING on an orderly shutdown.
     """
     valid = duration(valid_for(event.advert.value))
-    return Fault(f"The entity went silent: no advert followed this one within its {valid}.", f"an advert in {valid}")
+    return Fault(
+        f"The entity went silent: no advert followed this one within its {valid}.", expected=f"an advert in {valid}"
+    )
 
 
 @rule(INFO, "IEEE 1722.1-2013 6.2.1.17")
@@ -388,7 +426,12 @@ def grandmaster_changed(event: Advertisement, _: Network) -> Verdict:
     if event.previous is None or event.previous.value.gptp_grandmaster_id == event.pdu.gptp_grandmaster_id:
         return None
     before, now = eui64(event.previous.value.gptp_grandmaster_id), eui64(event.pdu.gptp_grandmaster_id)
-    return Fault(f"Its grandmaster changes from {before} to {now}.", before, now, [event.previous.frame])
+    return Fault(
+        f"Its grandmaster changes from {before} to {now}.",
+        expected=before,
+        observed=now,
+        related=[event.previous.frame],
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1.17")
@@ -416,4 +459,6 @@ def grandmaster_flapping(event: Advertisement, network: Network) -> Verdict:
     own = {event.pdu.entity_id, int.from_bytes(mac[:3] + b"\xff\xfe" + mac[3:])}
     itself = any(each in own or each >> 16 == int.from_bytes(mac) for each in grandmasters)
     related = [steady.frame, *(change.frame for change in changes)]
-    return Fault(message, "a steady grandmaster", observed, related, severity=None if itself else INFO)
+    return Fault(
+        message, expected="a steady grandmaster", observed=observed, related=related, severity=None if itself else INFO
+    )

@@ -142,10 +142,28 @@ def aem_mandatory_command(event: AemRefusal, network: Network) -> Verdict:
     refusal, observed = f"{_subject(event, target)} is answered with {name_of(S, status)}", name_of(S, status)
     if event.topic == C.GET_DYNAMIC_INFO and profile.possible & MILAN_1_0:
         message = f"{refusal}, which is allowed in Milan 1.0 but not from 1.2."
-        return Fault(message, "", observed, event.evidence, None, INFO, duty.reference, MILAN)
+        return Fault(
+            message,
+            expected="",
+            observed=observed,
+            related=event.evidence,
+            since=None,
+            severity=INFO,
+            reference=duty.reference,
+            profiles=MILAN,
+        )
     severity = duty.severity if applies and unavailable and not event.inner else WARNING
     message = f"{refusal}, but the command is mandatory{'' if applies else ' if that descriptor exists'}."
-    return Fault(message, "SUCCESS", observed, event.evidence, None, severity, duty.reference, duty.editions)
+    return Fault(
+        message,
+        expected="SUCCESS",
+        observed=observed,
+        related=event.evidence,
+        since=None,
+        severity=severity,
+        reference=duty.reference,
+        profiles=duty.editions,
+    )
 
 
 @rule(ERROR, "Milan 2019 7.3.1, 7.3.2, 7.3.9, 7.3.19, 7.3.20", MILAN, topics=_BARRED, needs=Needs.CHANGES)
@@ -173,7 +191,14 @@ def aem_forbidden_command(event: AemAnswer, _: Network) -> Verdict:
     due, observed = "NOT_IMPLEMENTED or NOT_SUPPORTED" if acquire else "NOT_SUPPORTED", name_of(S, status)
     message = f"{_subject(event, target)} is answered with {observed}; it must be refused with {due}."
     severity = WARNING if status == S.NOT_IMPLEMENTED else ERROR
-    return Fault(message, due, observed, event.evidence, severity=severity, reference=f"Milan 2019 {clause}")
+    return Fault(
+        message,
+        expected=due,
+        observed=observed,
+        related=event.evidence,
+        severity=severity,
+        reference=f"Milan 2019 {clause}",
+    )
 
 
 def _state(stream: DescriptorAddress, running: Running) -> str:
@@ -203,12 +228,12 @@ def set_while_running(event: AemAnswer, network: Network) -> Verdict:
         return None
     return Fault(
         f"{command_name(event)} is accepted while {_state(stream, running)}; STREAM_IS_RUNNING is due.",
-        "STREAM_IS_RUNNING",
-        "SUCCESS",
-        [running.frame, *event.evidence],
-        running.time,
-        ERROR if running.firm else WARNING,
-        f"Milan 2019 {_IDLE_ONLY[event.topic]}",
+        expected="STREAM_IS_RUNNING",
+        observed="SUCCESS",
+        related=[running.frame, *event.evidence],
+        since=running.time,
+        severity=ERROR if running.firm else WARNING,
+        reference=f"Milan 2019 {_IDLE_ONLY[event.topic]}",
         unless=running.refuted,
     )
 
@@ -232,7 +257,14 @@ def refused_though_idle(event: AemAnswer, network: Network) -> Verdict:
         return PASS if running else None
     message = f"{command_name(event)} is refused with STREAM_IS_RUNNING, though {_state(stream, running)}."
     related = [running.frame, *event.evidence]
-    return Fault(message, "another status", "STREAM_IS_RUNNING", related, running.time, unless=running.refuted)
+    return Fault(
+        message,
+        expected="another status",
+        observed="STREAM_IS_RUNNING",
+        related=related,
+        since=running.time,
+        unless=running.refuted,
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4", passes_on=(AemAnswer, MvuAnswer))
@@ -250,7 +282,9 @@ def aem_improper_status(event: AemRefusal | MvuRefusal, _: Network) -> Verdict:
         return None
     reason = "which is no ground for refusing a read" if running else "which reports a fault inside the entity"
     message = f"{_subject(event, target_of(event))} is answered with {name_of(S, status)}, {reason}."
-    return Fault(message, "SUCCESS, or a status that says why not", name_of(S, status), event.evidence)
+    return Fault(
+        message, expected="SUCCESS, or a status that says why not", observed=name_of(S, status), related=event.evidence
+    )
 
 
 @cache
@@ -290,7 +324,7 @@ def aem_response_target(event: AemAnswer | MvuAnswer, _: Network) -> Verdict:
     if not wrong or not first_answer(event):
         return None
     message = f"The {command_name(event)} response has {wrong[0]}, where its command has {wrong[1]}."
-    return Fault(message, wrong[1], wrong[0], event.evidence, event.asked_at)
+    return Fault(message, expected=wrong[1], observed=wrong[0], related=event.evidence, since=event.asked_at)
 
 
 @rule(INFO, "IEEE 1722.1-2013 7.4", needs=Needs.CHANGES)
@@ -313,4 +347,9 @@ def command_refused(event: AemRefusal | MvuRefusal, network: Network) -> Verdict
         if event.topic in _DUTIES and event.entity.profile.milan and aem_mandatory_command.check(event, network):
             return None
     observed = name_of(MvuStatus if isinstance(event, MvuAnswer) else S, status)
-    return Fault(f"{_subject(event, target_of(event))} is refused with {observed}.", "", observed, event.evidence)
+    return Fault(
+        f"{_subject(event, target_of(event))} is refused with {observed}.",
+        expected="",
+        observed=observed,
+        related=event.evidence,
+    )

@@ -45,12 +45,19 @@ def milan_info_version(event: MvuAnswer, _: Network) -> Verdict:
         return None
     if info.protocol_version != 1:
         observed = str(info.protocol_version)
-        return Fault(f"GET_MILAN_INFO has protocol_version {observed}, not 1.", "1", observed, event.evidence)
+        return Fault(
+            f"GET_MILAN_INFO has protocol_version {observed}, not 1.",
+            expected="1",
+            observed=observed,
+            related=event.evidence,
+        )
     if info.specification_version is None or info.specification_version >= _VERSION_1_3 or event.pdu.problems:
         return PASS
     observed = version(info.specification_version)
     message = f"GET_MILAN_INFO has specification_version {observed}, but that field came with Milan 1.3."
-    return Fault(message, "1.3.0.0 or later", observed, event.evidence, reference="Milan 1.3 5.4.4.1")
+    return Fault(
+        message, expected="1.3.0.0 or later", observed=observed, related=event.evidence, reference="Milan 1.3 5.4.4.1"
+    )
 
 
 @rule(WARNING, "Milan 2019 7.4.1; Milan 1.3 5.4.4.1", MILAN, topics=_INFO)
@@ -71,7 +78,12 @@ def milan_info_features(event: MvuAnswer, _: Network) -> Verdict:
         return PASS
     edition = "before Milan 1.3" if info.specification_version is None else "in Milan 1.3"
     message = f"GET_MILAN_INFO sets the feature {flags(MilanFeatures, surplus)}, which is reserved {edition}."
-    return Fault(message, f"0x{info.features_flags & known:08x}", f"0x{info.features_flags:08x}", event.evidence)
+    return Fault(
+        message,
+        expected=f"0x{info.features_flags & known:08x}",
+        observed=f"0x{info.features_flags:08x}",
+        related=event.evidence,
+    )
 
 
 @rule(ERROR, "Milan 2019 7.4.1", MILAN, topics=_INFO)
@@ -86,7 +98,9 @@ def milan_info_reserved(event: MvuAnswer, _: Network) -> Verdict:
     if info is None or not info.reserved:
         return PASS if info else None
     observed = f"0x{info.reserved:04x}"
-    return Fault(f"The reserved field of the GET_MILAN_INFO response is {observed}, not 0.", "0", observed)
+    return Fault(
+        f"The reserved field of the GET_MILAN_INFO response is {observed}, not 0.", expected="0", observed=observed
+    )
 
 
 @rule(WARNING, "Milan 2019 7.4.1", topics=[None])
@@ -103,7 +117,9 @@ def milan_info_command_reserved(event: AecpCommand, _: Network) -> Verdict:
     if not pdu.payload.reserved:
         return PASS
     observed = f"0x{pdu.payload.reserved:04x}"
-    return Fault(f"The reserved field of the GET_MILAN_INFO command is {observed}, not 0.", "0", observed)
+    return Fault(
+        f"The reserved field of the GET_MILAN_INFO command is {observed}, not 0.", expected="0", observed=observed
+    )
 
 
 @rule(WARNING, "Milan 2019 7.4.1", MILAN, topics=_INFO)
@@ -121,7 +137,7 @@ def milan_info_changed(event: MvuAnswer, network: Network) -> Verdict:
     if not wrong:
         return PASS
     message = f"GET_MILAN_INFO has {wrong[0]}, where it had {wrong[1]}, with no restart between."
-    return Fault(message, wrong[1], wrong[0], [before.frame], before.time)
+    return Fault(message, expected=wrong[1], observed=wrong[0], related=[before.frame], since=before.time)
 
 
 @rule(ERROR, "Milan 2019 7.4.1; Milan 1.3 5.4.4", MILAN, topics=_DUTIES)
@@ -138,7 +154,16 @@ def mvu_mandatory_command(event: MvuAnswer, network: Network) -> Verdict:
     if event.status != MvuStatus.NOT_IMPLEMENTED or not event.transaction:
         return None if event.status else PASS
     message = f"{command_name(event)} is answered with NOT_IMPLEMENTED, but the command is mandatory."
-    fault = Fault(message, "SUCCESS", "NOT_IMPLEMENTED", event.evidence, None, WARNING, "Milan 1.3 5.4.4", MILAN_1_3)
+    fault = Fault(
+        message,
+        expected="SUCCESS",
+        observed="NOT_IMPLEMENTED",
+        related=event.evidence,
+        since=None,
+        severity=WARNING,
+        reference="Milan 1.3 5.4.4",
+        profiles=MILAN_1_3,
+    )
     if event.topic == M.GET_MILAN_INFO:
         before = network.readings.of[entity].milan_info
         fault.reference, fault.profiles = "Milan 2019 7.4.1", MILAN
@@ -171,10 +196,15 @@ def mvu_status_code(event: MvuAnswer, _: Network) -> Verdict:
     observed, due = name_of(MvuStatus, status), "SUCCESS or NOT_IMPLEMENTED"
     opening = f"{command_name(event)} is answered with {observed}"
     if event.topic != M.GET_MILAN_INFO:
-        return Fault(f"{opening}, a status that is reserved before Milan 1.3.", due, observed, profiles=MILAN_TO_1_2)
+        return Fault(
+            f"{opening}, a status that is reserved before Milan 1.3.",
+            expected=due,
+            observed=observed,
+            profiles=MILAN_TO_1_2,
+        )
     if not event.transaction or event.transaction.pdu.problems:
         return None
-    return Fault(f"{opening}; {due} is due.", due, observed, event.evidence)
+    return Fault(f"{opening}; {due} is due.", expected=due, observed=observed, related=event.evidence)
 
 
 @rule(WARNING, "Milan 1.3 5.4.4", MILAN, topics=[M.GET_SYSTEM_UNIQUE_ID])
@@ -194,7 +224,9 @@ def mvu_edition_layout(event: MvuAnswer, _: Network) -> Verdict:
         return PASS
     has, edition = ("has", "before Milan 1.3") if named else ("lacks", "in Milan 1.3")
     message = f"The GET_SYSTEM_UNIQUE_ID response {has} a system name, which is not its layout {edition}."
-    return Fault(message, "24 or 28" if named else "92", str(event.pdu.control_data_length), profiles=others)
+    return Fault(
+        message, expected="24 or 28" if named else "92", observed=str(event.pdu.control_data_length), profiles=others
+    )
 
 
 @rule(
@@ -219,7 +251,7 @@ def mvu_default_priority(event: MvuAnswer, network: Network) -> Verdict:
         return PASS if before else None
     old, new = str(before.value), str(info.default_mcr_prio)
     message = f"The read-only default_mcr_prio of CLOCK_DOMAIN {info.clock_domain_index} changed from {old} to {new}."
-    return Fault(message, old, new, [before.frame], before.time)
+    return Fault(message, expected=old, observed=new, related=[before.frame], since=before.time)
 
 
 def _barred(questions: DynamicInfo) -> str:
@@ -240,7 +272,9 @@ def dynamic_info_command(event: AecpCommand, _: Network) -> Verdict:
         return None
     if barred := _barred(questions):
         return Fault(
-            f"The GET_DYNAMIC_INFO command holds {barred}, which it may not.", "fixed-size GET commands", barred
+            f"The GET_DYNAMIC_INFO command holds {barred}, which it may not.",
+            expected="fixed-size GET commands",
+            observed=barred,
         )
     return PASS
 
@@ -262,17 +296,22 @@ def dynamic_info_records(event: AemAnswer, _: Network) -> Verdict:
     size, related = event.pdu.control_data_length - _AEM_HEADER, event.evidence
     if not questions.records and size > 0:
         message = f"An empty GET_DYNAMIC_INFO is answered with {size} bytes of records; none are due."
-        return Fault(message, "0 bytes", f"{size} bytes", related)
+        return Fault(message, expected="0 bytes", observed=f"{size} bytes", related=related)
     if barred := _barred(questions):
         message = f"GET_DYNAMIC_INFO with {barred} inside is answered with SUCCESS; BAD_ARGUMENTS is due."
-        return Fault(message, AemStatus.BAD_ARGUMENTS.name, "SUCCESS", related)
+        return Fault(message, expected=AemStatus.BAD_ARGUMENTS.name, observed="SUCCESS", related=related)
     unanswered = (question.command_type for question in questions.records)
     for position, record in enumerate(records):
         if record.command_type not in unanswered:  # this consumes the questions up to the one that it answers
             observed = name_of(AemCommand, record.command_type)
             message = f"Record {position} of the GET_DYNAMIC_INFO response is {observed}, which was not asked there."
-            return Fault(message, "the command's records, in order", observed, related)
+            return Fault(message, expected="the command's records, in order", observed=observed, related=related)
     if len(records) == len(questions.records) or event.pdu.control_data_length + _LARGEST_RECORD > _MAX_LENGTH:
         return PASS
     due, given = str(len(questions.records)), str(len(records))
-    return Fault(f"GET_DYNAMIC_INFO answers {given} of {due} questions, with room for more.", due, given, related)
+    return Fault(
+        f"GET_DYNAMIC_INFO answers {given} of {due} questions, with room for more.",
+        expected=due,
+        observed=given,
+        related=related,
+    )

@@ -54,7 +54,7 @@ def notification_sequence(event: Notified, _: Network) -> Verdict:
     what = f"{gap} are missing" if 1 < gap < 2**15 else "1 is missing" if gap == 1 else "it does not advance"
     controller = eui64(entry.controller_entity_id)
     message = f"The sequence_id of notifications to {controller} goes from {last.value} to {observed}: {what}."
-    return Fault(message, str(expected), str(observed), [last.frame], since=last.time)
+    return Fault(message, expected=str(expected), observed=str(observed), related=[last.frame], since=last.time)
 
 
 @rule(WARNING, "Milan 2019 7.3.21", MILAN)
@@ -75,7 +75,13 @@ def notification_first_sequence(event: Notified, _: Network) -> Verdict:
         f"The first notification to {eui64(entry.controller_entity_id)} has sequence_id {observed}, not 0, though "
         f"frame {entry.removed.frame.number} had ended its old registration."
     )
-    return Fault(message, "0", str(observed), [entry.removed.frame, entry.since.frame], entry.removed.time)
+    return Fault(
+        message,
+        expected="0",
+        observed=str(observed),
+        related=[entry.removed.frame, entry.since.frame],
+        since=entry.removed.time,
+    )
 
 
 @rule(WARNING, "Milan 2019 7.5.1", MILAN, passes_on=(Notified,))
@@ -88,7 +94,9 @@ def notification_content(event: Diverged, _: Network) -> Verdict:
     """
     controllers = listed(eui64(each.registration.controller_entity_id) for each in (event.first, event.second))
     message = f"The payload of one {message_name(event.second.pdu, event.entity)} differs between {controllers}."
-    return Fault(message, "the same payload", "two payloads", [event.first.frame], event.since)
+    return Fault(
+        message, expected="the same payload", observed="two payloads", related=[event.first.frame], since=event.since
+    )
 
 
 @rule(WARNING, "Milan 2019 6.4.2, 7.3.21", MILAN, topics=[_REGISTER], needs=Needs.REGISTRATION)
@@ -106,11 +114,17 @@ def registration_refused(event: AemAnswer, network: Network) -> Verdict:
     refusal = f"The registration of {eui64(controller)} gets NO_RESOURCES"
     if entry and entry.standing is Standing.REGISTERED and frame.destination:
         message = f"{refusal}, though it has been registered since frame {entry.since.frame.number}."
-        return Fault(message, "SUCCESS", "NO_RESOURCES", [entry.since.frame, *event.evidence], entry.since.time)
+        return Fault(
+            message,
+            expected="SUCCESS",
+            observed="NO_RESOURCES",
+            related=[entry.since.frame, *event.evidence],
+            since=entry.since.time,
+        )
     if not entity.absences or network.registrations.listening(entity, network.now):
         return None
     message = f"{refusal}, though no other controller has been heard since the entity started."
-    fault = Fault(message, "SUCCESS", "NO_RESOURCES", event.evidence, event.asked_at)
+    fault = Fault(message, expected="SUCCESS", observed="NO_RESOURCES", related=event.evidence, since=event.asked_at)
     fault.unless = lambda: _others_heard(controller, network)
     return fault
 
@@ -135,7 +149,13 @@ def notification_destination(event: Notified, network: Network) -> Verdict:
         return None
     expected, observed = mac(proper.mac), mac(destination)
     message = f"Notifications for {controller.address} go to {observed}, but it registered from {expected}."
-    return Fault(message, expected, observed, [proper.since.frame], unless=lambda: bool(proper.notified))
+    return Fault(
+        message,
+        expected=expected,
+        observed=observed,
+        related=[proper.since.frame],
+        unless=lambda: bool(proper.notified),
+    )
 
 
 @rule(WARNING, "Milan 2019 7.5.2", MILAN)
@@ -151,7 +171,13 @@ def notification_missing(event: NotificationDue, _: Network) -> Verdict:
     controllers = listed(eui64(entry.controller_entity_id) for entry in event.untold)
     name = name_of(AemCommand, event.command)
     message = f"No {name} notification tells {controllers}, though registered, of the change to {event.what}."
-    return Fault(message, f"a {name} notification", "none", [entry.since.frame for entry in event.untold], event.since)
+    return Fault(
+        message,
+        expected=f"a {name} notification",
+        observed="none",
+        related=[entry.since.frame for entry in event.untold],
+        since=event.since,
+    )
 
 
 @rule(ERROR, "Milan 2019 7.5.2", MILAN, topics=[AemCommand.GET_COUNTERS])
@@ -171,7 +197,14 @@ def notification_counter_rate(event: Notified, network: Network) -> Verdict:
         return PASS
     message = f"Two GET_COUNTERS notifications for {place(type_, index)} reach one controller {duration(gap)} apart."
     severity = WARNING if gap > SECOND // 2 or event.frame.destination is None else None
-    return Fault(message, "at least 1 s", duration(gap), [last.frame], last.time, severity)
+    return Fault(
+        message,
+        expected="at least 1 s",
+        observed=duration(gap),
+        related=[last.frame],
+        since=last.time,
+        severity=severity,
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4.38; Milan 2019 6.4.2, 7.3.22")
@@ -189,7 +222,9 @@ def notification_after_deregistration(event: Notified, network: Network) -> Verd
         return None
     name, controller = message_name(event.pdu, event.entity), eui64(entry.controller_entity_id)
     message = f"A {name} goes to {controller} (state {entry.standing} since frame {entry.since.frame.number})."
-    return Fault(message, "no notification", name, [entry.since.frame], since=entry.since.time)
+    return Fault(
+        message, expected="no notification", observed=name, related=[entry.since.frame], since=entry.since.time
+    )
 
 
 @rule(WARNING, "Milan 2019 7.5.3", MILAN, passes_on=(Checked,))
@@ -205,7 +240,9 @@ def controller_not_monitored(event: Unchecked, _: Network) -> Verdict:
         f"No CONTROLLER_AVAILABLE goes to {eui64(entry.controller_entity_id)} (state registered since frame "
         f"{entry.since.frame.number}) in the 60 s that it is silent after this frame."
     )
-    return Fault(message, "a check within 60 s", "none", [entry.since.frame], since=entry.active.time)
+    return Fault(
+        message, expected="a check within 60 s", observed="none", related=[entry.since.frame], since=entry.active.time
+    )
 
 
 @rule(WARNING, "Milan 2019 7.5.3", MILAN)
@@ -222,7 +259,9 @@ def controller_checked_early(event: Checked, network: Network) -> Verdict:
         return PASS
     silent = duration(network.now - entry.active.time)
     message = f"CONTROLLER_AVAILABLE goes to {eui64(entry.controller_entity_id)} after only {silent} of silence."
-    fault = Fault(message, "30 to 60 s", silent, [entry.active.frame], since=entry.active.time)
+    fault = Fault(
+        message, expected="30 to 60 s", observed=silent, related=[entry.active.frame], since=entry.active.time
+    )
     if entry.early_checks == 1:
         fault.unless = lambda: _others_heard(entry.controller_entity_id, network)
     return fault
@@ -240,7 +279,9 @@ def controller_not_dropped(event: CheckFailed, _: Network) -> Verdict:
     message = (
         f"{controller} does not answer CONTROLLER_AVAILABLE (state being checked), but is not told that it is dropped."
     )
-    return Fault(message, "an unsolicited deregistration", "none", check.attempts, since=check.sent_at)
+    return Fault(
+        message, expected="an unsolicited deregistration", observed="none", related=check.attempts, since=check.sent_at
+    )
 
 
 @rule(WARNING, "Milan 2019 7.3.21, 7.5.3", MILAN, topics=[_DEREGISTER])
@@ -260,7 +301,9 @@ def controller_dropped_wrongly(event: Notified, _: Network) -> Verdict:
     why = "without a check" if not check else "though it answered its check" if check.response else "without a retry"
     related = [entry.since.frame, *(check.attempts if check else ())]
     message = f"{eui64(entry.controller_entity_id)} (state {entry.standing}) is deregistered {why}."
-    return Fault(message, "two unanswered checks first", why, related, since=entry.active.time)
+    return Fault(
+        message, expected="two unanswered checks first", observed=why, related=related, since=entry.active.time
+    )
 
 
 @rule(INFO, "Milan 2019 7.5.3", topics=[_DEREGISTER])
@@ -289,7 +332,11 @@ def controller_unaware(event: Unaware, _: Network) -> Verdict:
         f"{event.dropped.frame.number}, after an unanswered CONTROLLER_AVAILABLE)."
     )
     return Fault(
-        message, "REGISTER_UNSOLICITED_NOTIFICATION", "other commands", [event.dropped.frame], event.dropped.time
+        message,
+        expected="REGISTER_UNSOLICITED_NOTIFICATION",
+        observed="other commands",
+        related=[event.dropped.frame],
+        since=event.dropped.time,
     )
 
 
@@ -315,4 +362,6 @@ def identify_notification_fields(event: Notification, _: Network) -> Verdict:
     wrong = differences(observed, expected)
     if wrong is None:
         return PASS
-    return Fault(f"The IDENTIFY_NOTIFICATION has {wrong[0]}, where {wrong[1]} is due.", wrong[1], wrong[0])
+    return Fault(
+        f"The IDENTIFY_NOTIFICATION has {wrong[0]}, where {wrong[1]} is due.", expected=wrong[1], observed=wrong[0]
+    )

@@ -56,7 +56,14 @@ def _overridden(event: AemAnswer | MvuAnswer | AcmpResponse, claim: Claim, held:
         f"{eui64(holder.value)} (state held since frame {holder.frame.number}); {refusal} is due."
     )
     severity = None if claim.first_hand else WARNING
-    return Fault(message, refusal, "SUCCESS", [holder.frame, *transaction.attempts], holder.time, severity)
+    return Fault(
+        message,
+        expected=refusal,
+        observed="SUCCESS",
+        related=[holder.frame, *transaction.attempts],
+        since=holder.time,
+        severity=severity,
+    )
 
 
 def _other_sources(verdict: Verdict, event: AemAnswer) -> Verdict:
@@ -163,7 +170,9 @@ def ownership_holder_named(event: AemAnswer, network: Network) -> Verdict:
     outcome = "refuses" if holder else "has status SUCCESS"
     message = f"The {message_name(event.pdu, event.entity)} {outcome} but names {eui64(named)}, not {eui64(due)}."
     related = [*event.evidence, *([holder.frame] if holder else [])]
-    return Fault(message, eui64(due), eui64(named), related, since=holder.time if holder else None)
+    return Fault(
+        message, expected=eui64(due), observed=eui64(named), related=related, since=holder.time if holder else None
+    )
 
 
 @rule(
@@ -190,7 +199,13 @@ def lock_not_expired(event: AemAnswer, network: Network) -> Verdict:
     message = (
         f"The entity is still locked by {eui64(holder.value)} {age} after frame {holder.frame.number} {_ENDINGS[how]}."
     )
-    return Fault(message, "no lock", "ENTITY_LOCKED", [holder.frame, *event.evidence], holder.time)
+    return Fault(
+        message,
+        expected="no lock",
+        observed="ENTITY_LOCKED",
+        related=[holder.frame, *event.evidence],
+        since=holder.time,
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 7.3.2", topics=_CLAIMS, needs=Needs.CHANGES)
@@ -237,7 +252,10 @@ def ownership_refusal_wrong(event: AemRefusal | AcmpResponse, network: Network) 
     )
     if name.startswith(("GET_", "READ_")):
         return Fault(
-            f"The {name} only reads, but is refused because the entity is {held}.", "an answer", held, event.evidence
+            f"The {name} only reads, but is refused because the entity is {held}.",
+            expected="an answer",
+            observed=held,
+            related=event.evidence,
         )
     if claim.state is not Hold.HELD or holder is None or holder.value != event.pdu.controller_entity_id:
         return PASS
@@ -247,4 +265,11 @@ def ownership_refusal_wrong(event: AemRefusal | AcmpResponse, network: Network) 
         f"The {name} is refused because the entity is {held}, but frame {holder.frame.number} gave it to the sender."
     )
     related = [holder.frame, *event.evidence]
-    return Fault(message, "no refusal", held, related, holder.time, profiles=MILAN if acmp else ANY)
+    return Fault(
+        message,
+        expected="no refusal",
+        observed=held,
+        related=related,
+        since=holder.time,
+        profiles=MILAN if acmp else ANY,
+    )

@@ -43,8 +43,8 @@ def _malformed(event: Malformed, clauses: tuple[str, str, str] | None = None) ->
     problem, layout = event.problem, layout_class(event.pdu)
     fault = Fault(
         f"In the {message_name(event.pdu, event.entity)}, {problem.text}.",
-        "" if problem.expected is None else str(problem.expected),
-        "" if problem.observed is None else str(problem.observed),
+        expected="" if problem.expected is None else str(problem.expected),
+        observed="" if problem.observed is None else str(problem.observed),
     )
     for protocol, clause in zip((Adpdu, Acmpdu, Aecpdu), clauses or (), strict=False):
         if issubclass(layout, protocol):
@@ -134,14 +134,16 @@ def aecp_failure_length(event: OddResponse, _: Network) -> Verdict:
         if short is None:
             return PASS
         message = f"The {name} with status {name_of(AemStatus, pdu.status)} is too short: {short.text}."
-        return Fault(message, str(short.expected), str(short.observed))
+        return Fault(message, expected=str(short.expected), observed=str(short.observed))
     if event.transaction is None:
         return None
     command = event.transaction.pdu
     if length == command.control_data_length:
         return PASS
     message = f"The NOT_IMPLEMENTED {name} has a length of {length}, not its command's {command.control_data_length}."
-    return Fault(message, str(command.control_data_length), str(length), event.transaction.attempts[:1])
+    return Fault(
+        message, expected=str(command.control_data_length), observed=str(length), related=event.transaction.attempts[:1]
+    )
 
 
 @rule(ERROR, "IEEE 1722.1-2013 9.2.1.1.7", passes_on=(AecpCommand, RoutineResponse))
@@ -161,7 +163,7 @@ def aecp_length_limit(event: OddCommand | OddResponse | Notification, _: Network
     message = (
         f"The {message_name(pdu, event.entity)} has a length of {pdu.control_data_length}, above the limit of 524."
     )
-    fault = Fault(message, "at most 524", str(pdu.control_data_length))
+    fault = Fault(message, expected="at most 524", observed=str(pdu.control_data_length))
     if pdu.is_response and event.entity.profile.milan:
         fault.severity, fault.reference = WARNING, "Milan 2019 7.1"
         return PASS if isinstance(pdu, AemPdu) and pdu.command_type in _MAY_BE_LONG else fault
@@ -182,7 +184,7 @@ def acmp_milan_length(event: AcmpCommand | AcmpResponse, _: Network) -> Verdict:
     if length == _ACMP_LENGTH or event.pdu.problems:
         return PASS
     name = acmp_name(event.pdu.message_type, event.entity)
-    return Fault(f"The {name} has a length of {length}; Milan requires 44.", "44", str(length))
+    return Fault(f"The {name} has a length of {length}; Milan requires 44.", expected="44", observed=str(length))
 
 
 @rule(ERROR, "IEEE 1722.1-2013 6.2.1, 8.2.1, 9.2.1", topics=[ProblemKind.RESERVED], passes_on=(Sent,))
@@ -211,7 +213,9 @@ def adp_reserved_bytes(event: Advertisement, _: Network) -> Verdict:
     if not event.pdu.reserved and not event.pdu.reserved_2:
         return PASS
     return Fault(
-        "The advert's reserved bytes are not zero.", "0", f"{event.pdu.reserved:#x}, {event.pdu.reserved_2:#x}"
+        "The advert's reserved bytes are not zero.",
+        expected="0",
+        observed=f"{event.pdu.reserved:#x}, {event.pdu.reserved_2:#x}",
     )
 
 
@@ -244,7 +248,7 @@ def multicast_destination(
         return PASS
     message = f"The {message_name(event.pdu, event.entity)} goes to {mac(destination)}, not to the multicast address."
     severity = WARNING if isinstance(event.pdu, Adpdu) else None
-    return Fault(message, mac(ADP_ACMP_ADDRESS), mac(destination), severity=severity)
+    return Fault(message, expected=mac(ADP_ACMP_ADDRESS), observed=mac(destination), severity=severity)
 
 
 @rule(ERROR, "IEEE 802.3")
@@ -259,7 +263,7 @@ def multicast_source(event: Advertisement | Departing | Discover, _: Network) ->
     if not source[0] & 1:
         return PASS
     message = f"The {message_name(event.pdu, event.entity)} has the multicast address {mac(source)} as its source."
-    return Fault(message, "a unicast address", mac(source))
+    return Fault(message, expected="a unicast address", observed=mac(source))
 
 
 @rule(WARNING, "IEEE 1722.1-2013 9.2.1", passes_on=(RoutineResponse, AecpCommand))
@@ -277,7 +281,7 @@ def aecp_destination(event: OddCommand | OddResponse | Notification, _: Network)
         if field_of(event.pdu, "command_type") == AemCommand.IDENTIFY_NOTIFICATION:
             return None
         message = f"The {message_name(event.pdu, event.entity)} goes to the group address {mac(destination)}."
-        return Fault(message, "a unicast address", mac(destination))
+        return Fault(message, expected="a unicast address", observed=mac(destination))
     transaction = event.transaction if type(event) is OddResponse else None
     if (
         transaction is None
@@ -289,7 +293,7 @@ def aecp_destination(event: OddCommand | OddResponse | Notification, _: Network)
     message = (
         f"The {message_name(event.pdu, event.entity)} goes to {mac(destination)}; its command came from {expected}."
     )
-    return Fault(message, expected, mac(destination), transaction.attempts[:1])
+    return Fault(message, expected=expected, observed=mac(destination), related=transaction.attempts[:1])
 
 
 @rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.2", passes_on=(AecpCommand,))
@@ -302,7 +306,9 @@ def command_unsolicited_bit(event: OddCommand, _: Network) -> Verdict:
     """
     if not getattr(event.pdu, "u", 0):
         return PASS
-    return Fault(f"The {message_name(event.pdu, event.entity)} has the unsolicited bit set.", "u 0", "u 1")
+    return Fault(
+        f"The {message_name(event.pdu, event.entity)} has the unsolicited bit set.", expected="u 0", observed="u 1"
+    )
 
 
 @rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.2", passes_on=(RoutineResponse,))
@@ -319,7 +325,7 @@ def response_unsolicited_bit(event: OddResponse, _: Network) -> Verdict:
         return None
     bit = "reserved r bit, later the unsolicited bit," if isinstance(event.pdu, MvuPdu) else "unsolicited bit"
     message = f"The response to the {message_name(event.transaction.pdu, event.entity)} has the {bit} set."
-    return Fault(message, "u 0", "u 1", event.transaction.attempts[:])
+    return Fault(message, expected="u 0", observed="u 1", related=event.transaction.attempts[:])
 
 
 @rule(WARNING, "IEEE 1722.1-2013 8.2.1.6, 9.2.1.1.6; Milan 2019 7.2.3", passes_on=(AecpCommand,))
@@ -333,7 +339,11 @@ def command_status(event: OddCommand | AcmpCommand, _: Network) -> Verdict:
     status = event.pdu.status
     if not status:
         return PASS
-    return Fault(f"The {message_name(event.pdu, event.entity)} has status {status}, not SUCCESS.", "0", str(status))
+    return Fault(
+        f"The {message_name(event.pdu, event.entity)} has status {status}, not SUCCESS.",
+        expected="0",
+        observed=str(status),
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 8.2.2, 9.2.1.1", passes_on=(AecpResponse, AcmpResponse))
@@ -351,7 +361,13 @@ def response_for_another(event: Stray, _: Network) -> Verdict:
         return None
     name, home = message_name(event.pdu, event.entity), " and ".join(map(mac, named.macs))
     message = f"It sends a {name} in the name of {named.address}, which lives at {home}."
-    return Fault(message, "no response", name, [command] if command else [], unless=lambda: source in named.macs)
+    return Fault(
+        message,
+        expected="no response",
+        observed=name,
+        related=[command] if command else [],
+        unless=lambda: source in named.macs,
+    )
 
 
 @rule(ERROR, "IEEE 1722.1-2013 8.2.1.5", passes_on=(AcmpResponse,))
@@ -366,9 +382,9 @@ def acmp_response_type(event: Misanswered, _: Network) -> Verdict:
     observed, expected = acmp_name(sent, event.entity), acmp_name(sent + 6, event.entity)
     return Fault(
         f"The listener answers the controller with {observed}, where {expected} is due.",
-        expected,
-        observed,
-        [event.command] if event.command else [],
+        expected=expected,
+        observed=observed,
+        related=[event.command] if event.command else [],
         severity=None if talker.advertised_macs else WARNING,  # a talker that is not known may share its address
         unless=lambda: source in talker.macs,
     )

@@ -88,9 +88,9 @@ def command_unanswered(event: Unanswered, _: Network) -> Verdict:
     limit = duration(transaction.timeout)
     return Fault(
         f"The {_name(transaction)} {retried} never answered; a response is due within {limit}.",
-        f"a response within {limit}",
-        "none",
-        transaction.attempts,
+        expected=f"a response within {limit}",
+        observed="none",
+        related=transaction.attempts,
         since=transaction.sent_at,
         severity=INFO if _silence_is_legal(transaction) else None,
         reference=_clause(transaction),
@@ -116,7 +116,14 @@ def response_mismatched(event: Unanswered, _: Network) -> Verdict:
         return None
     how = "is marked unsolicited, with" if "u" in due else "has"
     message = f"The {_name(transaction)} is left unanswered: the response {how} {wrong[0]}, where {wrong[1]} is due."
-    fault = Fault(message, wrong[1], wrong[0], transaction.attempts, transaction.sent_at, at=lookalike.frame)
+    fault = Fault(
+        message,
+        expected=wrong[1],
+        observed=wrong[0],
+        related=transaction.attempts,
+        since=transaction.sent_at,
+        at=lookalike.frame,
+    )
     fault.unless = lambda: transaction.response is not None
     return fault
 
@@ -149,9 +156,9 @@ def response_late(event: OddResponse | AcmpResponse, _: Network) -> Verdict:
     waited = duration(event.waited)
     return Fault(
         f"The {_name(transaction)} is answered after {waited}{retried}; {duration(limit)} is the limit.",
-        f"at most {duration(limit)}",
-        waited,
-        transaction.attempts[:],
+        expected=f"at most {duration(limit)}",
+        observed=waited,
+        related=transaction.attempts[:],
         since=transaction.sent_at,
         reference=_MILAN_ACMP if profiles == MILAN else _clause(transaction),
         profiles=profiles,
@@ -176,7 +183,13 @@ def in_progress_interval(event: OddResponse, network: Network) -> Verdict:
     if not _IN_PROGRESS_EVERY + 3 * ROUND_TRIP < event.waited <= aecp.TIMEOUT:  # beyond that it is a late response
         return PASS
     message = f"IN_PROGRESS to the {_name(transaction)} is repeated after {duration(event.waited)}, not within 120 ms."
-    return Fault(message, "at most 120 ms", duration(event.waited), transaction.attempts[:], since=transaction.sent_at)
+    return Fault(
+        message,
+        expected="at most 120 ms",
+        observed=duration(event.waited),
+        related=transaction.attempts[:],
+        since=transaction.sent_at,
+    )
 
 
 @rule(WARNING, _RETRIES, passes_on=(RoutineResponse,))
@@ -196,7 +209,13 @@ def response_repeated(event: OddResponse | AcmpResponse, network: Network) -> Ve
         return None
     message = f"The {_name(transaction)} is answered {transaction.responses} times."
     related = [*transaction.attempts, transaction.response]
-    return Fault(message, "one response", str(transaction.responses), related, since=transaction.sent_at)
+    return Fault(
+        message,
+        expected="one response",
+        observed=str(transaction.responses),
+        related=related,
+        since=transaction.sent_at,
+    )
 
 
 @rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.3", passes_on=(RoutineResponse,))
@@ -218,7 +237,14 @@ def response_command_type(event: OddResponse, _: Network) -> Verdict:
     observed = message_name(pdu, event.entity)
     message = f"The {_name(transaction)} is answered with a {observed}."
     severity = WARNING if isinstance(pdu, MvuPdu) else None
-    return Fault(message, _name(transaction), observed, transaction.attempts[:], transaction.sent_at, severity)
+    return Fault(
+        message,
+        expected=_name(transaction),
+        observed=observed,
+        related=transaction.attempts[:],
+        since=transaction.sent_at,
+        severity=severity,
+    )
 
 
 @rule(INFO, _RETRIES)
@@ -252,7 +278,7 @@ def retry_early(event: Repeated, network: Network) -> Verdict:
     if gap >= limit - 3 * ROUND_TRIP or _other_port(event):
         return PASS
     message = f"The {_name(earlier)} is retried after {duration(gap)}, before its timeout of {duration(limit)}."
-    return Fault(message, f"at least {duration(limit)}", duration(gap), earlier.attempts[:])
+    return Fault(message, expected=f"at least {duration(limit)}", observed=duration(gap), related=earlier.attempts[:])
 
 
 @rule(WARNING, _RETRIES, passes_on=(Command,))
@@ -269,7 +295,13 @@ def retry_after_response(event: Repeated, network: Network) -> Verdict:
     if network.now - earlier.answered_at < 3 * ROUND_TRIP or earlier.faulty:  # the two crossed, or it had cause
         return None
     message = f"The {_name(earlier)} is sent again with sequence_id {earlier.pdu.sequence_id}, though it was answered."
-    return Fault(message, "no retry", "a retry", [*earlier.attempts, earlier.response], since=earlier.sent_at)
+    return Fault(
+        message,
+        expected="no retry",
+        observed="a retry",
+        related=[*earlier.attempts, earlier.response],
+        since=earlier.sent_at,
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 8.2.1, 9.2.1.1.10", passes_on=(Command,))
@@ -284,7 +316,13 @@ def sequence_id_reused(event: Repeated, _: Network) -> Verdict:
     if event.same or _from_listener(earlier) or earlier.stage is Stage.TIMED_OUT or _other_port(event):
         return None
     message = f"A new command reuses sequence_id {earlier.pdu.sequence_id} of the {_name(earlier)} just before."
-    return Fault(message, "a new sequence_id", str(earlier.pdu.sequence_id), earlier.attempts[:], earlier.sent_at)
+    return Fault(
+        message,
+        expected="a new sequence_id",
+        observed=str(earlier.pdu.sequence_id),
+        related=earlier.attempts[:],
+        since=earlier.sent_at,
+    )
 
 
 @rule(INFO, _RETRIES)
@@ -299,5 +337,8 @@ def command_not_retried(event: Abandoned, _: Network) -> Verdict:
     if _from_listener(transaction):
         return None
     return Fault(
-        f"The {_name(transaction)} times out and is not retried.", "one retry", "none", since=transaction.sent_at
+        f"The {_name(transaction)} times out and is not retried.",
+        expected="one retry",
+        observed="none",
+        since=transaction.sent_at,
     )

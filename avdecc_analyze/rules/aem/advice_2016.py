@@ -77,7 +77,7 @@ def advice_stream_info(event: AemAnswer, network: Network) -> Verdict:
         return PASS
     state = "connected" if info.flags & F.CONNECTED else "not connected"
     message = f"Against the 2016 advice, GET_STREAM_INFO for {stream_name(info)}, {state}, {', and '.join(wrong)}."
-    return Fault(message, f"flags 0x{due:08x}", f"flags 0x{info.flags:08x}")
+    return Fault(message, expected=f"flags 0x{due:08x}", observed=f"flags 0x{info.flags:08x}")
 
 
 @rule(INFO, f"{_PAPER} 3.1, 4.1, 6.2", NOT_MILAN, topics=_GET, needs=Needs.CONNECTION)
@@ -97,7 +97,7 @@ def advice_connected_state(event: AemAnswer, network: Network) -> Verdict:
     if known.value != bool(info.flags & F.CONNECTED):
         said, shown = ("clear", "connected") if known.value else ("set", "not connected")
         message = f"{opening} has CONNECTED {said}, while ACMP shows it {shown}."
-        return Fault(message, shown, f"CONNECTED {said}", [known.frame], known.time)
+        return Fault(message, expected=shown, observed=f"CONNECTED {said}", related=[known.frame], since=known.time)
     response = network.ieee.sink(entity, info.descriptor_index).shown if info.descriptor_type == INPUT else None
     if known.value and response and info.flags & PARAMETERS == PARAMETERS:
         reported = StreamParameters(info.stream_id, info.stream_dest_mac, info.stream_vlan_id)._asdict()
@@ -105,7 +105,11 @@ def advice_connected_state(event: AemAnswer, network: Network) -> Verdict:
         wrong, last_set = differences(reported, given), network.readings.of[entity].last_set
         if wrong and (last_set is None or last_set < known.time):
             return Fault(
-                f"{opening} has {wrong[0]}, while ACMP gave {wrong[1]}.", wrong[1], wrong[0], [known.frame], known.time
+                f"{opening} has {wrong[0]}, while ACMP gave {wrong[1]}.",
+                expected=wrong[1],
+                observed=wrong[0],
+                related=[known.frame],
+                since=known.time,
             )
     return PASS
 
@@ -134,7 +138,9 @@ def advice_set_stream_info(event: AecpCommand, _: Network) -> Verdict:
     if not wrong:
         return PASS
     observed = ", and ".join(wrong)
-    return Fault(f"Against the 2016 advice, SET_STREAM_INFO for {stream_name(info)} {observed}.", "", observed)
+    return Fault(
+        f"Against the 2016 advice, SET_STREAM_INFO for {stream_name(info)} {observed}.", expected="", observed=observed
+    )
 
 
 @rule(INFO, f"{_PAPER} 6.1, 6.3, 6.6", NOT_MILAN, topics=[C.SET_STREAM_FORMAT, C.SET_STREAM_INFO], needs=Needs.CHANGES)
@@ -154,7 +160,13 @@ def advice_set_while_active(event: AemAnswer, network: Network) -> Verdict:
         return PASS if active else None
     outcome, state = ("refused with STREAM_IS_RUNNING", "inactive") if refused else ("accepted", "connected and active")
     message = f"{command_name(event)} is {outcome} while {place(*stream)} is {state}."
-    return Fault(message, "", name_of(AemStatus, event.status), [active.frame, *event.evidence], active.time)
+    return Fault(
+        message,
+        expected="",
+        observed=name_of(AemStatus, event.status),
+        related=[active.frame, *event.evidence],
+        since=active.time,
+    )
 
 
 @rule(INFO, f"{_PAPER} 6.1", NOT_MILAN, topics=[C.START_STREAMING, C.STOP_STREAMING], needs=Needs.CONNECTION)
@@ -172,7 +184,9 @@ def advice_start_disconnected(event: AemAnswer, network: Network) -> Verdict:
     if known is None or known.value:
         return PASS if known else None
     message = f"{command_name(event)} has no effect, since {place(*stream)} is not connected."
-    return Fault(message, "", "not connected", [known.frame, *event.evidence], known.time)
+    return Fault(
+        message, expected="", observed="not connected", related=[known.frame, *event.evidence], since=known.time
+    )
 
 
 @rule(INFO, f"{_PAPER} 3.2, 4.2, 6.1", NOT_MILAN, topics=_GET, needs=Needs.CONNECTION)
@@ -197,7 +211,7 @@ def advice_streaming_wait(event: AemAnswer, network: Network) -> Verdict:
         return PASS
     said, state = ("set", "active") if active.value else ("clear", "stopped")
     message = f"GET_STREAM_INFO for {stream_name(info)} has STREAMING_WAIT {said}, though the stream is {state}."
-    return Fault(message, state, f"STREAMING_WAIT {said}", [active.frame], active.time)
+    return Fault(message, expected=state, observed=f"STREAMING_WAIT {said}", related=[active.frame], since=active.time)
 
 
 @rule(INFO, f"{_PAPER} 5.5, 6.4.1", NOT_MILAN)
@@ -210,7 +224,9 @@ def advice_association_advert(event: Advertisement, network: Network) -> Verdict
     """
     advertised, valid = event.pdu.association_id, event.pdu.entity_capabilities & Can.ASSOCIATION_ID_VALID
     if advertised and not valid and event.pdu.entity_capabilities & Can.ASSOCIATION_ID_SUPPORTED:
-        return Fault("The advert has an association_id without ASSOCIATION_ID_VALID.", "0", eui64(advertised))
+        return Fault(
+            "The advert has an association_id without ASSOCIATION_ID_VALID.", expected="0", observed=eui64(advertised)
+        )
     model = network.models.of.get(event.entity)
     known = model.setting(Setting.ASSOCIATION_ID, *ENTITY) if model else None
     if not known or not isinstance(known.value, int) or known.value == advertised or network.now - known.time < SECOND:
@@ -218,7 +234,9 @@ def advice_association_advert(event: Advertisement, network: Network) -> Verdict
     if event.previous is None or event.previous.value.association_id != advertised:
         return None  # it was changed again, out of sight
     message = "The advert has another association_id than the entity last gave in AEM."
-    return Fault(message, eui64(known.value), eui64(advertised), [known.frame], known.time)
+    return Fault(
+        message, expected=eui64(known.value), observed=eui64(advertised), related=[known.frame], since=known.time
+    )
 
 
 @rule(INFO, f"{_PAPER} 6.4", NOT_MILAN, topics=[C.SET_ASSOCIATION_ID, C.GET_ASSOCIATION_ID], needs=Needs.CHANGES)
@@ -236,4 +254,4 @@ def advice_association_commands(event: AemAnswer, _: Network) -> Verdict:
         return PASS
     status, has = name_of(AemStatus, event.status), "lacks" if works else "has"
     message = f"{command_name(event)} is answered with {status}, though the advert {has} ASSOCIATION_ID_SUPPORTED."
-    return Fault(message, "NOT_IMPLEMENTED" if works else "SUCCESS", status, event.evidence)
+    return Fault(message, expected="NOT_IMPLEMENTED" if works else "SUCCESS", observed=status, related=event.evidence)

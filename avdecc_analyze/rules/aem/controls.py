@@ -48,7 +48,11 @@ def control_type_invalid(event: DescriptorRead, _: Network) -> Verdict:
     if not isinstance(control, ControlDescriptor) or control.control_type not in NO_ID:
         return PASS
     observed = eui64(control.control_type)
-    return Fault(f"The control_type of {subject(event)} is {observed}, not a valid EUI-64.", "a valid EUI-64", observed)
+    return Fault(
+        f"The control_type of {subject(event)} is {observed}, not a valid EUI-64.",
+        expected="a valid EUI-64",
+        observed=observed,
+    )
 
 
 def _given(event: DescriptorRead | InForce) -> tuple[ControlDescriptor, tuple[float, ...]] | None:
@@ -83,7 +87,7 @@ def control_value_count(event: InForce, network: Network) -> Verdict:
         return PASS
     expected = f"{due} x {name_of(ControlValueType, control.control_value_type)}"
     message = f"{named(control)} reports {len(event.value)} bytes of values, but its descriptor declares {expected}."
-    return _qualified(Fault(message, expected, f"{len(event.value)} bytes"), event, network)
+    return _qualified(Fault(message, expected=expected, observed=f"{len(event.value)} bytes"), event, network)
 
 
 @rule(WARNING, "IEEE 1722.1-2021 7.2.22", topics=_VALUES)
@@ -106,7 +110,11 @@ def control_value_range(event: DescriptorRead | InForce, network: Network) -> Ve
         if numbers[0] in details.options:
             return PASS
         message = f"The value of {named(control)} is not one of its options."
-        return _qualified(Fault(message, some([*map(str, details.options)] or [""]), str(numbers[0])), event, network)
+        return _qualified(
+            Fault(message, expected=some([*map(str, details.options)] or [""]), observed=str(numbers[0])),
+            event,
+            network,
+        )
     limits: Sequence[Limits] = ()
     if isinstance(details, LinearValues | ArrayValues):
         limits = details.values if isinstance(details, LinearValues) else [details] * len(numbers)
@@ -120,7 +128,7 @@ def control_value_range(event: DescriptorRead | InForce, network: Network) -> Ve
             message = f"A value of {named(control)} lies between its {expected}."
         else:
             continue
-        return _qualified(Fault(message, expected, str(number), severity=severity), event, network)
+        return _qualified(Fault(message, expected=expected, observed=str(number), severity=severity), event, network)
     return PASS
 
 
@@ -168,7 +176,7 @@ def _identify_fault(index: int, value: float) -> Fault | None:
     if value in (0, 255):
         return None
     message = f"The IDENTIFY control, CONTROL {index}, has the value {value}, not 0 or 255."
-    return Fault(message, "0 or 255", str(value), error_in=MILAN)
+    return Fault(message, expected="0 or 255", observed=str(value), error_in=MILAN)
 
 
 @rule(WARNING, "Milan 2019 6.3.10; IEEE 1722.1-2021 7.2.22", topics=[T.CONTROL])
@@ -190,12 +198,16 @@ def identify_control_format(event: DescriptorRead, _: Network) -> Verdict:
     if wrong is None and isinstance(details, LinearValues):
         wrong = differences({name: getattr(details.values[0], name) for name in _IDENTIFY_LIMITS}, _IDENTIFY_LIMITS)
     if wrong:
-        return Fault(f"The IDENTIFY control, {subject(event)}, has {wrong[0]}, not {wrong[1]}.", wrong[1], wrong[0])
+        return Fault(
+            f"The IDENTIFY control, {subject(event)}, has {wrong[0]}, not {wrong[1]}.",
+            expected=wrong[1],
+            observed=wrong[0],
+        )
     if (control.signal_type, control.signal_index) == (T.INVALID, 0) or event.entity.profile.milan:
         return PASS
     observed = place(control.signal_type, control.signal_index)
     message = f"The IDENTIFY control, {subject(event)}, names {observed} as its signal source; it has none."
-    return Fault(message, "INVALID 0", observed, profiles=NOT_MILAN)
+    return Fault(message, expected="INVALID 0", observed=observed, profiles=NOT_MILAN)
 
 
 @rule(WARNING, "IEEE 1722.1-2021 6.2.2", topics=[T.CONTROL])
@@ -216,7 +228,7 @@ def identify_control_level(event: DescriptorRead, network: Network) -> Verdict:
         return PASS
     expected, observed = "the CONFIGURATION or a jack", named(parent.value)
     message = f"The IDENTIFY control, {subject(event)}, belongs to {observed}, not to {expected}."
-    return Fault(message, expected, observed, [parent.frame], parent.time)
+    return Fault(message, expected=expected, observed=observed, related=[parent.frame], since=parent.time)
 
 
 @rule(ERROR, "Milan 2019 6.3.10, 9.2; IEEE 1722.1-2013 6.2.1.19", topics=[T.CONTROL])
@@ -253,5 +265,12 @@ def identify_control_index(event: DescriptorRead | TypeRead, network: Network) -
     observed = names_by_value(ControlType).get(control.control_type) or eui64(control.control_type)
     message = f"{start} {subject(event)} has the control_type {observed}, not IDENTIFY."
     return Fault(
-        message, "IDENTIFY", observed, [advert.frame], advert.time, profiles=editions, error_in=MILAN, static=True
+        message,
+        expected="IDENTIFY",
+        observed=observed,
+        related=[advert.frame],
+        since=advert.time,
+        profiles=editions,
+        error_in=MILAN,
+        static=True,
     )

@@ -89,7 +89,9 @@ def counters_mandatory(event: AemAnswer, network: Network) -> Verdict:
     missing = listed(names[at] for at in range(mask.bit_length()) if (mask & ~valid) >> at & 1)
     message = f"GET_COUNTERS for {_owner(counters)} lacks the mandatory {missing}."
     expected, observed = f"counters_valid 0x{valid | mask:08x}", f"counters_valid 0x{valid:08x}"
-    return Fault(message, expected, observed, event.evidence, profiles=sum(each for each, _ in unmet))
+    return Fault(
+        message, expected=expected, observed=observed, related=event.evidence, profiles=sum(each for each, _ in unmet)
+    )
 
 
 def _no_signal_presence(event: AemAnswer, counters: Counters, network: Network) -> Fault | None:
@@ -98,7 +100,16 @@ def _no_signal_presence(event: AemAnswer, counters: Counters, network: Network) 
         return None  # a clock stream has no signal to show
     message = f"GET_COUNTERS for {_owner(counters)} lacks the signal presence that GET_MILAN_INFO advertises."
     observed = f"counters_valid 0x{counters.counters_valid:08x}"
-    return Fault(message, "bit 0x00800000 too", observed, (), None, WARNING, "Milan 1.3 5.3.7.7", MILAN_1_3)
+    return Fault(
+        message,
+        expected="bit 0x00800000 too",
+        observed=observed,
+        related=(),
+        since=None,
+        severity=WARNING,
+        reference="Milan 1.3 5.3.7.7",
+        profiles=MILAN_1_3,
+    )
 
 
 @rule(ERROR, "Milan 2019 6.6.3, 6.7.7, 6.8.10, 6.11.2", MILAN, topics=_GET)
@@ -119,7 +130,9 @@ def counters_pair(event: AemAnswer, _: Network) -> Verdict:
     observed = f"{names[0]} {up} and {names[1]} {down}"
     message = f"{_owner(counters)} counts {observed}; the first must equal the second or be one more."
     reference = f"Milan 2019 {_CLAUSES[counters.descriptor_type]}"
-    return Fault(message, "a difference of 0 or 1", observed, event.evidence, reference=reference)
+    return Fault(
+        message, expected="a difference of 0 or 1", observed=observed, related=event.evidence, reference=reference
+    )
 
 
 @rule(WARNING, "Milan 2019 6.6.3", MILAN, topics=_GET)
@@ -143,7 +156,7 @@ def counters_link_state(event: AemAnswer, network: Network) -> Verdict:
     message = (
         f"{_owner(counters)} has LINK_UP and LINK_DOWN both at {up}, which says that the link it answers on is down."
     )
-    return Fault(message, f"LINK_UP {up + 1}", f"LINK_UP {up}", [advert.frame])
+    return Fault(message, expected=f"LINK_UP {up + 1}", observed=f"LINK_UP {up}", related=[advert.frame])
 
 
 @rule(WARNING, "Milan 2019 6.6.3, 6.7.7, 6.8.10, 6.11.2", MILAN, topics=_GET)
@@ -172,7 +185,14 @@ def counters_decreased(event: StateChanged, network: Network) -> Verdict:
     observed = _moves(after, event.entity, fallen)
     message = f"The counters of {_owner(after)} fell with no cause for a reset: {observed}."
     reference = f"Milan 2019 {_CLAUSES[after.descriptor_type]}"
-    return Fault(message, "no decrease", observed, [event.before.frame], since, reference=reference)
+    return Fault(
+        message,
+        expected="no decrease",
+        observed=observed,
+        related=[event.before.frame],
+        since=since,
+        reference=reference,
+    )
 
 
 def _carried_over(rows: list[tuple[int, int, int]], elapsed: int) -> list[tuple[int, int, int]]:
@@ -220,7 +240,14 @@ def counters_not_reset(event: AemAnswer, network: Network) -> Verdict:
     observed = _moves(after, entity, kept)
     message = f"The counters of {_owner(after)} were not reset when {cause}: {observed}."
     reference = f"Milan 2019 {_CLAUSES[type_]}"
-    return Fault(message, "a new count from 0", observed, [before.frame, *related], before.time, reference=reference)
+    return Fault(
+        message,
+        expected="a new count from 0",
+        observed=observed,
+        related=[before.frame, *related],
+        since=before.time,
+        reference=reference,
+    )
 
 
 @rule(WARNING, "Milan 2019 6.7.7, 7.3.10.2", MILAN, topics=_GET, needs=Needs.CONNECTION)
@@ -253,7 +280,13 @@ def counters_streaming_state(event: AemAnswer, network: Network) -> Verdict:
         "streaming" if said else "not streaming",
     )
     message = f"{_owner(counters)} kept {observed} while GET_STREAM_INFO showed it {state}."
-    return Fault(message, f"a difference of {int(said)}", observed, [steady.frame, info.frame], steady.time)
+    return Fault(
+        message,
+        expected=f"a difference of {int(said)}",
+        observed=observed,
+        related=[steady.frame, info.frame],
+        since=steady.time,
+    )
 
 
 @rule(INFO, "Milan 2019 6.6.3, 6.8.10, 6.11.2", topics=_GET)
@@ -276,4 +309,6 @@ def counters_trouble(event: StateChanged, _: Network) -> Verdict:
     if not risen:
         return None
     observed = _moves(after, event.entity, risen)
-    return Fault(f"{_owner(after)} counts trouble: {observed}.", "", observed, [event.before.frame])
+    return Fault(
+        f"{_owner(after)} counts trouble: {observed}.", expected="", observed=observed, related=[event.before.frame]
+    )

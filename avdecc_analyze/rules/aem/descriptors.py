@@ -39,7 +39,7 @@ def entity_descriptor_model_id(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     observed = eui64(entity.entity_model_id)
     message = f"The ENTITY descriptor's entity_model_id is {observed}, not a valid EUI-64."
-    return Fault(message, "neither all zeros nor all ones", observed)
+    return Fault(message, expected="neither all zeros nor all ones", observed=observed)
 
 
 @rule(ERROR, "Milan 2019 6.3.1", MILAN, topics=[T.ENTITY])
@@ -59,7 +59,7 @@ def entity_descriptor_capabilities(event: DescriptorRead, _: Network) -> Verdict
         return PASS
     parts = [f"{verb} {flags(Can, bits)}" for verb, bits in (("lacks", wrong & ~has), ("sets", wrong & has)) if bits]
     message = f"The ENTITY descriptor's entity_capabilities {listed(parts)}."
-    return Fault(message, f"0x{has ^ wrong:08x}", f"0x{has:08x}")
+    return Fault(message, expected=f"0x{has ^ wrong:08x}", observed=f"0x{has:08x}")
 
 
 @rule(ERROR, "Milan 2019 6.2; IEEE 1722.1-2021 7.2.1", topics=[T.ENTITY])
@@ -76,13 +76,15 @@ def entity_configurations(event: DescriptorRead, _: Network) -> Verdict:
     count, current = entity.configurations_count, entity.current_configuration
     if entity.descriptor_index:
         message = f"An ENTITY descriptor has index {entity.descriptor_index}; there is only one, with index 0."
-        return Fault(message, "0", str(entity.descriptor_index), error_in=MILAN)
+        return Fault(message, expected="0", observed=str(entity.descriptor_index), error_in=MILAN)
     if current < count:
         return PASS
     if not count:
-        return Fault("The ENTITY descriptor's configurations_count is 0.", "at least 1", "0", error_in=MILAN)
+        return Fault(
+            "The ENTITY descriptor's configurations_count is 0.", expected="at least 1", observed="0", error_in=MILAN
+        )
     message = f"The ENTITY descriptor's current_configuration is {current}, but its configurations_count is {count}."
-    return Fault(message, f"less than {count}", str(current), error_in=MILAN)
+    return Fault(message, expected=f"less than {count}", observed=str(current), error_in=MILAN)
 
 
 @rule(WARNING, "IEEE 1722.1-2021 7.2.2", topics=[T.CONFIGURATION])
@@ -103,7 +105,11 @@ def descriptor_counts_top_level(event: DescriptorRead, _: Network) -> Verdict:
         observed, why = listed(name_of(T, each) for each in sorted(set(types)) if types.count(each) > 1), " twice"
     else:
         return PASS
-    return Fault(f"The descriptor_counts of {subject(event)} lists {observed}{why}.", "top-level types, once", observed)
+    return Fault(
+        f"The descriptor_counts of {subject(event)} lists {observed}{why}.",
+        expected="top-level types, once",
+        observed=observed,
+    )
 
 
 @rule(ERROR, "Milan 2019 6.3.4", MILAN, topics=[T.STREAM_INPUT])
@@ -118,7 +124,11 @@ def stream_buffer_length(event: DescriptorRead, _: Network) -> Verdict:
     if not isinstance(stream, d.StreamDescriptor) or stream.buffer_length >= _LEAST_BUFFER:
         return PASS
     expected, observed = f"at least {_LEAST_BUFFER:,} ns", f"{stream.buffer_length:,} ns"
-    return Fault(f"{subject(event)} has a buffer_length of {observed}; {expected} is required.", expected, observed)
+    return Fault(
+        f"{subject(event)} has a buffer_length of {observed}; {expected} is required.",
+        expected=expected,
+        observed=observed,
+    )
 
 
 @rule(ERROR, "Milan 2019 6.3.4", MILAN, topics=STREAMS)
@@ -132,7 +142,11 @@ def stream_class_a(event: DescriptorRead, _: Network) -> Verdict:
     stream = event.descriptor
     if not isinstance(stream, d.StreamDescriptor) or stream.stream_flags & StreamFlags.CLASS_A:
         return PASS
-    return Fault(f"{subject(event)} lacks CLASS_A in its stream_flags.", "CLASS_A", f"0x{stream.stream_flags:04x}")
+    return Fault(
+        f"{subject(event)} lacks CLASS_A in its stream_flags.",
+        expected="CLASS_A",
+        observed=f"0x{stream.stream_flags:04x}",
+    )
 
 
 @rule(ERROR, "Milan 2019 6.3.4", MILAN, topics=STREAMS)
@@ -152,7 +166,7 @@ def stream_audio_and_clock(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     milan = [each for each in audio if is_milan_aaf(each)]
     observed = f"CRF and {describe((milan or audio)[0])}"
-    fault = Fault(f"{subject(event)} lists both {observed}.", "audio or clock formats", observed)
+    fault = Fault(f"{subject(event)} lists both {observed}.", expected="audio or clock formats", observed=observed)
     if not milan:
         fault.severity, fault.profiles, fault.reference = WARNING, MILAN_1_3, "Milan 1.3 5.3.3.4"
     return fault
@@ -182,7 +196,7 @@ def stream_descriptor_arrays(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     severity = None if stream.formats_offset == _MILAN_FORMATS_OFFSET else WARNING
     message = f"The {name} of {subject(event)} is {observed}, but must be {expected}."
-    return Fault(message, expected, str(observed), severity=severity, error_in=MILAN)
+    return Fault(message, expected=expected, observed=str(observed), severity=severity, error_in=MILAN)
 
 
 @rule(INFO, "IEEE 1722.1 revision draft 7.2.6.1", topics=STREAMS)
@@ -200,7 +214,7 @@ def stream_backup_flags(event: DescriptorRead, _: Network) -> Verdict:
     if not unsupported:
         return PASS
     observed, expected = flags(StreamFlags, unsupported), flags(StreamFlags, unsupported >> 1)
-    return Fault(f"{subject(event)} sets {observed} without {expected}.", expected, observed)
+    return Fault(f"{subject(event)} sets {observed} without {expected}.", expected=expected, observed=observed)
 
 
 @rule(ERROR, "Milan 2019 6.3.5", MILAN, topics=[T.AVB_INTERFACE])
@@ -218,7 +232,7 @@ def interface_flags(event: DescriptorRead, _: Network) -> Verdict:
     if not missing:
         return PASS
     expected, observed = flags(InterfaceFlags, missing), f"0x{interface.interface_flags:04x}"
-    return Fault(f"{subject(event)} lacks {expected} in its interface_flags.", expected, observed)
+    return Fault(f"{subject(event)} lacks {expected} in its interface_flags.", expected=expected, observed=observed)
 
 
 @rule(ERROR, "Milan 2019 6.3.7, 6.3.9", MILAN, topics=[T.STREAM_PORT_INPUT])
@@ -235,7 +249,7 @@ def input_port_static_map(event: DescriptorRead, network: Network) -> Verdict:
     if not port.number_of_maps:
         return PASS
     message = f"{subject(event)} has a static AUDIO_MAP: its number_of_maps is {port.number_of_maps}, not 0."
-    return Fault(message, "0", str(port.number_of_maps))
+    return Fault(message, expected="0", observed=str(port.number_of_maps))
 
 
 @rule(ERROR, "Milan 2019 6.3.8", MILAN, topics=STREAM_PORTS)
@@ -249,7 +263,11 @@ def stream_port_clusters(event: DescriptorRead, network: Network) -> Verdict:
     port = _audio_port(event, network)
     if port is None:
         return None
-    return PASS if port.number_of_clusters else Fault(f"{subject(event)} has no AUDIO_CLUSTER.", "at least 1", "0")
+    return (
+        PASS
+        if port.number_of_clusters
+        else Fault(f"{subject(event)} has no AUDIO_CLUSTER.", expected="at least 1", observed="0")
+    )
 
 
 def _audio_port(event: DescriptorRead, network: Network) -> d.StreamPortDescriptor | None:
@@ -273,7 +291,7 @@ def cluster_channel_count(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     # A device that gets this wrong does so in all its clusters, which fold into one finding.
     message = f"An AUDIO_CLUSTER has a channel_count of {cluster.channel_count}, not 1."
-    return Fault(message, "1", f"{cluster.channel_count} in {subject(event)}")
+    return Fault(message, expected="1", observed=f"{cluster.channel_count} in {subject(event)}")
 
 
 @rule(ERROR, "Milan 2019 6.3.6", MILAN, topics=[T.CLOCK_DOMAIN])
@@ -287,4 +305,4 @@ def clock_domain_sources(event: DescriptorRead, _: Network) -> Verdict:
     domain = event.descriptor
     if not isinstance(domain, d.ClockDomainDescriptor) or domain.clock_sources:
         return PASS
-    return Fault(f"{subject(event)} lists no CLOCK_SOURCE.", "at least 1", "0")
+    return Fault(f"{subject(event)} lists no CLOCK_SOURCE.", expected="at least 1", observed="0")

@@ -41,7 +41,7 @@ def association_id_unsupported(event: Advertisement | Changed, _: Network) -> Ve
     if before == now or advert.entity_capabilities & _ASSOCIATES:
         return PASS
     message = f"The association ID changes to {eui64(now)}, though the advert lacks ASSOCIATION_ID_SUPPORTED."
-    return Fault(message, eui64(before), eui64(now), [shown[0]], shown[1])
+    return Fault(message, expected=eui64(before), observed=eui64(now), related=[shown[0]], since=shown[1])
 
 
 @rule(INFO, "AVDECC clarifications 2016 5.5", NOT_MILAN)
@@ -56,7 +56,11 @@ def association_id_not_zero(event: Advertisement, _: Network) -> Verdict:
     if not pdu.association_id or pdu.entity_capabilities & _ASSOCIATES:
         return PASS
     observed = eui64(pdu.association_id)
-    return Fault(f"The advert has the association_id {observed} without ASSOCIATION_ID_SUPPORTED.", "0", observed)
+    return Fault(
+        f"The advert has the association_id {observed} without ASSOCIATION_ID_SUPPORTED.",
+        expected="0",
+        observed=observed,
+    )
 
 
 @rule(INFO, "AVDECC clarifications 2016 5.1, 5.4", NOT_MILAN)
@@ -71,7 +75,11 @@ def model_id_empty(event: Advertisement, _: Network) -> Verdict:
     if pdu.entity_model_id not in NO_ID or not pdu.entity_capabilities & _HAS_MODEL:
         return PASS
     observed = eui64(pdu.entity_model_id)
-    return Fault(f"The advert's entity_model_id is {observed}, which identifies no model.", "a valid EUI-64", observed)
+    return Fault(
+        f"The advert's entity_model_id is {observed}, which identifies no model.",
+        expected="a valid EUI-64",
+        observed=observed,
+    )
 
 
 @rule(INFO, "AVDECC clarifications 2016 5.2", NOT_MILAN, topics=[T.AVB_INTERFACE])
@@ -92,7 +100,7 @@ def clock_identity_derivation(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     observed = eui64(interface.clock_identity)
     message = f"The clock_identity of {subject(event)} is {observed}, which is not derived from its MAC address."
-    return Fault(message, eui64(expected), observed)
+    return Fault(message, expected=eui64(expected), observed=observed)
 
 
 @rule(INFO, "AVDECC clarifications 2016 5.6", NOT_MILAN, topics=_CLOCKS)
@@ -134,4 +142,6 @@ def stream_id_derivation(event: AcmpResponse, _: Network) -> Verdict:
     if pdu.stream_id.to_bytes(8)[:6] in event.entity.macs:
         return PASS
     observed, expected = eui64(pdu.stream_id), f"0x{event.frame.source.hex()}...."
-    return Fault(f"The stream ID {observed} does not start with the talker's MAC address.", expected, observed)
+    return Fault(
+        f"The stream ID {observed} does not start with the talker's MAC address.", expected=expected, observed=observed
+    )

@@ -48,7 +48,7 @@ def _not_refused(event: AemAnswer, on: str, why: str) -> Fault:
     """The fault of not answering BAD_ARGUMENTS."""
     status = name_of(AemStatus, event.status)
     message = f"{_command(event)} on {on} gets {status}, not BAD_ARGUMENTS, {why}."
-    return Fault(message, "BAD_ARGUMENTS", status, event.evidence)
+    return Fault(message, expected="BAD_ARGUMENTS", observed=status, related=event.evidence)
 
 
 @rule(ERROR, "Milan 2019 7.3.26, 7.3.27, 7.3.28", MILAN, topics=_CLAUSES)
@@ -73,7 +73,7 @@ def mapping_command_support(event: AemAnswer, network: Network) -> Verdict:
         return PASS
     status = name_of(AemStatus, event.status)
     message = f"{_command(event)} on {port.name} gets {status}, but {why}."
-    fault = Fault(message, expected, status, event.evidence, reference=_CLAUSES[event.topic])
+    fault = Fault(message, expected=expected, observed=status, related=event.evidence, reference=_CLAUSES[event.topic])
     if not port.is_input:  # whose maps may be static in one configuration and not in another
         return in_current(fault, event, network, descriptor)
     if descriptor:
@@ -100,7 +100,9 @@ def mappings_unreadable(event: AemAnswer, network: Network) -> Verdict:
         return PASS
     status = name_of(AemStatus, event.status)
     message = f"{port.name} has no static map, yet GET_AUDIO_MAP on it gets {status}."
-    return in_current(Fault(message, "SUCCESS", status, event.evidence), event, network, descriptor)
+    return in_current(
+        Fault(message, expected="SUCCESS", observed=status, related=event.evidence), event, network, descriptor
+    )
 
 
 @rule(ERROR, "Milan 2019 6.9.1, 6.10.1, 7.3.27; IEEE 1722.1-2021 7.4.44.2.1", topics=[GET, ADD])
@@ -131,7 +133,7 @@ def mapping_invalid(event: AemAnswer, network: Network) -> Verdict:
         return None
     else:
         message = f"{_command(event)} on {port.name} reports a mapping that {flaw.text}."
-        fault = Fault(message, "valid mappings", flaw.text)
+        fault = Fault(message, expected="valid mappings", observed=flaw.text)
     fault.severity, fault.error_in = None if flaw.static else WARNING, MILAN
     fault.profiles = ANY if in_any_edition and not event.status else MILAN
     return in_current(fault, event, network, flaw.evidence)
@@ -221,7 +223,7 @@ def mapping_input_refused(event: AemAnswer, network: Network) -> Verdict:
     if event.status != AemStatus.STREAM_IS_RUNNING:
         return None if event.status else PASS
     message = f"{_command(event)} on {port.name} gets STREAM_IS_RUNNING, but input mappings may change at any time."
-    return Fault(message, "SUCCESS", "STREAM_IS_RUNNING", event.evidence)
+    return Fault(message, expected="SUCCESS", observed="STREAM_IS_RUNNING", related=event.evidence)
 
 
 @rule(WARNING, "Milan 2019 7.3.28", MILAN, topics=[REMOVE])
@@ -249,7 +251,9 @@ def mapping_duplicate_refused(event: AemAnswer, network: Network) -> Verdict:
     read = known[mappings[0]]
     if network.now - read.time > SECOND and not network.registrations.listening(event.entity, read.time):
         return None  # a front panel may have removed it unnotified
-    return in_current(Fault(message, "SUCCESS", "BAD_ARGUMENTS", event.evidence), event, network, read)
+    return in_current(
+        Fault(message, expected="SUCCESS", observed="BAD_ARGUMENTS", related=event.evidence), event, network, read
+    )
 
 
 @rule(WARNING, "Milan 2019 7.3.27, 7.3.28; IEEE 1722.1-2013 7.4.45, 7.4.46", topics=[GET])
@@ -275,7 +279,7 @@ def mapping_change_reported(event: AemAnswer, network: Network) -> Verdict:
     command, answer = name_of(AemCommand, outcome.command), "was refused" if outcome.refused else "succeeded"
     expected, observed = ("mapped", "not mapped") if outcome.present else ("not mapped", "mapped")
     message = f"GET_AUDIO_MAP on {port.name} has {port.channel(min(wrong))} {observed}, though {command} {answer}."
-    fault = Fault(message, expected, observed)
+    fault = Fault(message, expected=expected, observed=observed)
     if outcome.refused:
         fault.profiles = MILAN
     return in_current(fault, event, network, fact)

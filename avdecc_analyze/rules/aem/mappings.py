@@ -50,7 +50,13 @@ def static_mapping_range(event: DescriptorRead, network: Network) -> Verdict:
     if flaw is None or flaw.evidence is None:
         return PASS
     message = f"{subject(event)}, of {found[0].name}, has a mapping that {flaw.text}."
-    return Fault(message, "indices in range", flaw.text, [flaw.evidence.frame], flaw.evidence.time)
+    return Fault(
+        message,
+        expected="indices in range",
+        observed=flaw.text,
+        related=[flaw.evidence.frame],
+        since=flaw.evidence.time,
+    )
 
 
 @rule(ERROR, "Milan 2019 6.3.4", MILAN, topics=[T.AUDIO_MAP])
@@ -76,7 +82,15 @@ def static_mapping_format(event: DescriptorRead, network: Network) -> Verdict:
             if stream and (short or (parse(each).up_to and mapping.stream_channel)):
                 message = f"{subject(event)} maps {port.channel(mapping)}, which lists the format {describe(each)}."
                 expected, severity = f"at least {mapping.stream_channel + 1} channels", None if short else WARNING
-                verdict = Fault(message, expected, describe(each), [stream.frame], stream.time, severity, static=True)
+                verdict = Fault(
+                    message,
+                    expected=expected,
+                    observed=describe(each),
+                    related=[stream.frame],
+                    since=stream.time,
+                    severity=severity,
+                    static=True,
+                )
                 if short:
                     return verdict
     return verdict
@@ -123,7 +137,7 @@ def mapping_redundant_missing(event: AemAnswer, network: Network) -> Verdict:
             if partner not in present:
                 expected = port.channel(partner)
                 message = f"{port.name} maps {port.channel(mapping)}, but not the redundant {expected} with it."
-                fault = Fault(message, expected, "no such mapping on this page")
+                fault = Fault(message, expected=expected, observed="no such mapping on this page")
                 return in_current(fault, event, network, port.stream(mapping.stream_index))
     return PASS
 
@@ -147,10 +161,16 @@ def audio_map_pages(event: AemAnswer, network: Network) -> Verdict:
     total, descriptor, state = page.number_of_maps, port.port, port.state
     start, before = f"GET_AUDIO_MAP on {port.name}", state.number_of_maps if state else None
     if len(mappings) > _PAGE:
-        return Fault(f"{start} has {len(mappings)} mappings on one page.", f"at most {_PAGE}", str(len(mappings)))
+        return Fault(
+            f"{start} has {len(mappings)} mappings on one page.",
+            expected=f"at most {_PAGE}",
+            observed=str(len(mappings)),
+        )
     if before and before.value != total:
         fault = Fault(
-            f"{start} changes its number_of_maps from {before.value} to {total}.", str(before.value), str(total)
+            f"{start} changes its number_of_maps from {before.value} to {total}.",
+            expected=str(before.value),
+            observed=str(total),
         )
         return in_current(fault, event, network, before)
     if port.is_input and descriptor and not descriptor.value.number_of_maps:
@@ -158,7 +178,9 @@ def audio_map_pages(event: AemAnswer, network: Network) -> Verdict:
         least = -(-clusters // (_PAGE // 2 if event.entity.has_feature(MilanFeatures.REDUNDANCY) else _PAGE))
         if total < least:
             message = f"{start} has a number_of_maps of {total}, but its {clusters} clusters need at least {least}."
-            return in_current(Fault(message, f"at least {least}", str(total)), event, network, descriptor)
+            return in_current(
+                Fault(message, expected=f"at least {least}", observed=str(total)), event, network, descriptor
+            )
     port_type = port.place.descriptor_type
     elsewhere = {
         mapping.destination(port_type): fact
@@ -171,7 +193,7 @@ def audio_map_pages(event: AemAnswer, network: Network) -> Verdict:
                 channel = f"cluster {mapping.cluster_offset}" if port.is_input else port.channel(mapping)
                 which = "it" if twin is mapping else "its redundant partner"
                 message = f"{start} has {channel} on page {page.map_index}, after having {which} on page {other.value}."
-                fault = Fault(message, f"page {other.value}", f"page {page.map_index}")
+                fault = Fault(message, expected=f"page {other.value}", observed=f"page {page.map_index}")
                 return in_current(fault, event, network, other)
     return PASS
 
@@ -184,7 +206,9 @@ def _page_refused(event: AemAnswer, network: Network, asked: MapRef) -> Verdict:
     message = (
         f"GET_AUDIO_MAP on {port.name} refuses page {asked.map_index}, though its number_of_maps is {total.value}."
     )
-    return in_current(Fault(message, "SUCCESS", "BAD_ARGUMENTS", event.evidence), event, network, total)
+    return in_current(
+        Fault(message, expected="SUCCESS", observed="BAD_ARGUMENTS", related=event.evidence), event, network, total
+    )
 
 
 @rule(WARNING, "Milan 2019 6.9.1, 6.10.1", MILAN)
@@ -207,4 +231,11 @@ def mappings_not_restored(event: MappingsRestored, network: Network) -> Verdict:
     wiped = not event.mappings and all(restart - each.time < _JUST for each in facts)
     added = any(each.value is None for each in facts)
     severity = None if (wiped or added) and watched_since(event.entity, network, restart) else INFO
-    return Fault(message, f"the same {len(saved.known)}", str(len(event.mappings)), related, restart, severity)
+    return Fault(
+        message,
+        expected=f"the same {len(saved.known)}",
+        observed=str(len(event.mappings)),
+        related=related,
+        since=restart,
+        severity=severity,
+    )

@@ -105,7 +105,7 @@ def entity_descriptor_advert(event: DescriptorRead, network: Network) -> Verdict
     if wrong is None:
         return PASS
     message = f"The ENTITY descriptor has {wrong[0]}, but the advert has {wrong[1]}."
-    return Fault(message, wrong[1], wrong[0], [advert.frame], advert.time)
+    return Fault(message, expected=wrong[1], observed=wrong[0], related=[advert.frame], since=advert.time)
 
 
 @rule(ERROR, "Milan 2019 7.3.4; IEEE 1722.1-2013 7.4.5", passes_on=(DescriptorRead,))
@@ -125,7 +125,14 @@ def descriptor_not_the_one_asked(event: Misread, _: Network) -> Verdict:
         observed += f" of configuration {event.configuration_index}"
         severity = WARNING
     message = f"READ_DESCRIPTOR for {expected} is answered with the descriptor {observed}."
-    return Fault(message, expected, observed, event.report.evidence, event.report.asked_at, severity)
+    return Fault(
+        message,
+        expected=expected,
+        observed=observed,
+        related=event.report.evidence,
+        since=event.report.asked_at,
+        severity=severity,
+    )
 
 
 @rule(
@@ -171,7 +178,17 @@ def descriptor_missing(event: AemRefusal, network: Network) -> Verdict:
     message = f"READ_DESCRIPTOR gives NO_SUCH_DESCRIPTOR for a descriptor of type {name_of(T, type_)} that {why}."
     related = [witness.frame, *event.evidence]
     observed, starting = f"NO_SUCH_DESCRIPTOR for {name}", _starting(event, network, witness)
-    return Fault(message, name, observed, related, witness.time, severity, unless=starting, error_in=MILAN, static=True)
+    return Fault(
+        message,
+        expected=name,
+        observed=observed,
+        related=related,
+        since=witness.time,
+        severity=severity,
+        unless=starting,
+        error_in=MILAN,
+        static=True,
+    )
 
 
 def _starting(event: AemAnswer, network: Network, witness: Fact[object]) -> Callable[[], bool]:
@@ -204,7 +221,9 @@ def descriptor_unannounced(event: DescriptorRead, network: Network) -> Verdict:
     if index < count:
         return PASS
     message = f"A {name_of(T, type_)} is read beyond the {count} that the model announces."
-    return Fault(message, "NO_SUCH_DESCRIPTOR", subject(event), [witness.frame], witness.time)
+    return Fault(
+        message, expected="NO_SUCH_DESCRIPTOR", observed=subject(event), related=[witness.frame], since=witness.time
+    )
 
 
 @rule(ERROR, "Milan 2019 6.1, 7.3; IEEE 1722.1-2013 7.4", topics=_ADDRESSES)
@@ -231,7 +250,9 @@ def descriptor_denied(event: AemAnswer, network: Network) -> Verdict:
     message = (
         f"{name_of(AemCommand, command)} gives NO_SUCH_DESCRIPTOR for {place(type_, index)}, whose descriptor was read."
     )
-    fault = Fault(message, "another status", "NO_SUCH_DESCRIPTOR", event.evidence, error_in=MILAN)
+    fault = Fault(
+        message, expected="another status", observed="NO_SUCH_DESCRIPTOR", related=event.evidence, error_in=MILAN
+    )
     fault.unless = _starting(event, network, read)
     return in_every(fault, event, network, read, lambda _: True)
 
@@ -255,7 +276,15 @@ def descriptor_changed(event: DescriptorReread, _: Network) -> Verdict:
     expected, observed = _values(before.value, names), _values(event.descriptor, names)
     message = f"The static {some(names)} of {subject(event)} changed between two reads, with no restart."
     severity = None if event.entity.advert else WARNING
-    return Fault(message, expected, observed, [before.frame], before.time, severity, error_in=MILAN)
+    return Fault(
+        message,
+        expected=expected,
+        observed=observed,
+        related=[before.frame],
+        since=before.time,
+        severity=severity,
+        error_in=MILAN,
+    )
 
 
 def _values(descriptor: Descriptor, names: list[str]) -> str:
@@ -281,7 +310,7 @@ def model_id_reused(event: DescriptorFound, network: Network) -> Verdict:
     model_id = eui64(event.model_id or 0)
     message = f"Its static model is not the same as {whose}, though the entity_model_id is {model_id} for both."
     expected, observed = _values(before.value, names), f"{subject(event)}: {_values(event.descriptor, names)}"
-    return Fault(message, expected, observed, [before.frame])
+    return Fault(message, expected=expected, observed=observed, related=[before.frame])
 
 
 @rule(WARNING, "IEEE 1722.1-2021 6.2.2.12; Milan 2019 9.2", topics=_LISTENER_RESPONSES + _TALKER_RESPONSES)
@@ -306,4 +335,10 @@ def acmp_stream_index(event: AcmpResponse, network: Network) -> Verdict:
         return None
     response = acmp_name(pdu.message_type, event.entity)
     message = f"The {response} reports SUCCESS for stream {index}, but the advert's {name} is {count}."
-    return Fault(message, f"less than {count}", str(index), [seen.frame, *event.evidence], seen.time)
+    return Fault(
+        message,
+        expected=f"less than {count}",
+        observed=str(index),
+        related=[seen.frame, *event.evidence],
+        since=seen.time,
+    )

@@ -50,7 +50,9 @@ def required_descriptors(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     names = listed((each.name for types in missing for each in types), "or")
     reference = f"Milan 2019 {', '.join(_REQUIRED[types] for types in missing)}"
-    return Fault(f"{subject(event)} counts no {names} descriptor.", "at least 1", "0", reference=reference)
+    return Fault(
+        f"{subject(event)} counts no {names} descriptor.", expected="at least 1", observed="0", reference=reference
+    )
 
 
 @rule(ERROR, "Milan 2019 6.3.3, 6.3.7", MILAN, topics=_AUDIO_PATH)
@@ -168,7 +170,13 @@ def descriptor_reference(event: DescriptorRead, network: Network) -> Verdict:
         # An index has no way to say "none", so a model without any such descriptor is not held to it here.
         if index >= count and (count or type_ == T.STREAM_INPUT):
             message = f"The {name} of {subject(event)} names {place(type_, index)}, but only {count} are counted."
-            return Fault(message, f"less than {count}", str(index), [tree.root.frame], tree.root.time)
+            return Fault(
+                message,
+                expected=f"less than {count}",
+                observed=str(index),
+                related=[tree.root.frame],
+                since=tree.root.time,
+            )
     return PASS
 
 
@@ -288,7 +296,16 @@ def entity_stream_counts(event: DescriptorRead | TypeRead, network: Network) -> 
     message = f"The ENTITY descriptor gives {observed}, but {has} {expected}."
     roots = [tree.root for tree in trees if tree.root]
     frames, since = [root.frame for root in roots[:8]], min(fact.time for fact in (entity, *roots))
-    return Fault(message, expected, observed, frames, since, None if excess else WARNING, at=entity.frame, static=True)
+    return Fault(
+        message,
+        expected=expected,
+        observed=observed,
+        related=frames,
+        since=since,
+        severity=None if excess else WARNING,
+        at=entity.frame,
+        static=True,
+    )
 
 
 def _is_base_format(value: int) -> bool:

@@ -35,7 +35,7 @@ def _unlisted(event: InForce, network: Network, expected: str, observed: str) ->
         message = f"A command to set the {what} to {observed} is accepted, though that is not in its list."
     else:
         message = f"The current {what} is {observed}, which is not in its list."
-    fault = Fault(message, expected, observed, event.evidence, error_in=MILAN)
+    fault = Fault(message, expected=expected, observed=observed, related=event.evidence, error_in=MILAN)
     return in_every(fault, event, network, event.descriptor, lambda each: not _lists(each, event.value))
 
 
@@ -109,7 +109,11 @@ def sampling_rate_nonstandard(event: InForce, _: Network) -> Verdict:
     if not odd:
         return PASS
     observed = some([f"{hz} Hz" + (f" ({_CUT_RATES[hz]} cut to 16 bits)" if hz in _CUT_RATES else "") for hz in odd])
-    return Fault(f"{named(unit)} reports a non-standard sampling rate: {observed}.", "a standard rate", observed)
+    return Fault(
+        f"{named(unit)} reports a non-standard sampling rate: {observed}.",
+        expected="a standard rate",
+        observed=observed,
+    )
 
 
 @rule(WARNING, "Milan 2019 6.3.3, 6.3.4, 6.3.7", topics=_AUDIO_PATH)
@@ -197,4 +201,6 @@ def memory_object_length(event: DescriptorRead | AemAnswer, network: Network) ->
         f"{named(memory)} has a length of {length:,} bytes, above its maximum_length of {memory.maximum_length:,}."
     )
     related, since = ([fact.frame], fact.time) if fact else ([], None)
-    return Fault(message, f"at most {memory.maximum_length}", str(length), related, since)
+    return Fault(
+        message, expected=f"at most {memory.maximum_length}", observed=str(length), related=related, since=since
+    )

@@ -136,7 +136,13 @@ def current_configuration_unlisted(event: AemAnswer, network: Network) -> Verdic
         return None  # found when it was first given
     count, root = model.configurations, chosen.descriptor
     message = f"{command_name(event)} succeeds with configuration {chosen.value}, but configurations_count is {count}."
-    return Fault(message, f"less than {count}", chosen.shown, [root.frame, *event.evidence], root.time)
+    return Fault(
+        message,
+        expected=f"less than {count}",
+        observed=chosen.shown,
+        related=[root.frame, *event.evidence],
+        since=root.time,
+    )
 
 
 @rule(WARNING, "Milan 2019 6.11.1, 7.3.5, 7.3.7", MILAN, topics=_ANY_LISTED, needs=Needs.CHANGES)
@@ -160,7 +166,9 @@ def setting_refused_listed(event: AemAnswer, network: Network) -> Verdict:
         return None  # a range of formats cannot be set
     status, owner, descriptor = name_of(AemStatus, event.status), place(*chosen.place), chosen.descriptor
     message = f"{command_name(event)} to {chosen.shown} is refused with {status}, though {owner} lists it."
-    return Fault(message, "SUCCESS", status, [descriptor.frame, *event.evidence], descriptor.time)
+    return Fault(
+        message, expected="SUCCESS", observed=status, related=[descriptor.frame, *event.evidence], since=descriptor.time
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4", topics=[*SETS, MvuCommand.SET_SYSTEM_UNIQUE_ID], needs=Needs.CHANGES)
@@ -181,7 +189,7 @@ def set_response_value(event: AemAnswer | MvuAnswer, _: Network) -> Verdict:
     if not wrong:
         return PASS
     message = f"{command_name(event)} with {wrong[1]} is answered with SUCCESS and {wrong[0]}."
-    return Fault(message, wrong[1], wrong[0], event.evidence, event.asked_at)
+    return Fault(message, expected=wrong[1], observed=wrong[0], related=event.evidence, since=event.asked_at)
 
 
 def _field(name: str, value: int | str) -> int | str:
@@ -227,11 +235,11 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
     )
     return Fault(
         message,
-        old,
-        new,
-        [before.frame],
-        before.time,
-        WARNING if at_once and (watched or gap < SECOND // 2) else INFO,
+        expected=old,
+        observed=new,
+        related=[before.frame],
+        since=before.time,
+        severity=WARNING if at_once and (watched or gap < SECOND // 2) else INFO,
         profiles=editions,
         unless=lambda: model.announced.get(key, 0) > before.time,
     )
@@ -261,7 +269,15 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
         if event.entity.was_away(before.time, before.time):
             return None  # it may have been set after the restart, ahead of the advert that showed that
         message = f"The identify control, {place(*where)}, is still 255 after a restart, which must clear it."
-        return Fault(message, "0", "255", related, None, None if sure else INFO, "Milan 2019 6.12")
+        return Fault(
+            message,
+            expected="0",
+            observed="255",
+            related=related,
+            since=None,
+            severity=None if sure else INFO,
+            reference="Milan 2019 6.12",
+        )
     if event.topic is Setting.NAME and where.descriptor_type not in _USER_NAMED:
         return None
     if event.value == before.value:
@@ -269,7 +285,14 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
     old, new = _show(event.topic, before.value), _show(event.topic, event.value)
     message = f"After a restart {_of(event.topic, where)} is {new}; it was {old}, which must be restored."
     severity = INFO if not sure or _controller_out_of_sight(event, network) else WARNING
-    return Fault(message, old, new, related, severity=severity, reference=f"Milan 2019 {_SAVED[event.topic]}")
+    return Fault(
+        message,
+        expected=old,
+        observed=new,
+        related=related,
+        severity=severity,
+        reference=f"Milan 2019 {_SAVED[event.topic]}",
+    )
 
 
 def _controller_out_of_sight(event: Recalled, network: Network) -> bool:

@@ -44,7 +44,13 @@ def _sureness(event: AemAnswer, info: StreamInfo) -> Severity:
 def _flags_fault(event: AemAnswer, info: StreamInfo, due: int, state: str, severity: Severity | None = None) -> Fault:
     message = f"GET_STREAM_INFO for {stream_name(info)}{state} {wrong_flags(info.flags, due, milan=True)}."
     severity = severity or _sureness(event, info)
-    return Fault(message, f"flags 0x{due:08x}", f"flags 0x{info.flags:08x}", event.evidence, severity=severity)
+    return Fault(
+        message,
+        expected=f"flags 0x{due:08x}",
+        observed=f"flags 0x{info.flags:08x}",
+        related=event.evidence,
+        severity=severity,
+    )
 
 
 def _input_flags(info: StreamInfo) -> tuple[int, str]:
@@ -82,10 +88,19 @@ def stream_info_form(event: AemAnswer, _: Network) -> Verdict:
     opening, size = f"GET_STREAM_INFO for {stream_name(info)}", "48" if info.ip_flags is None else "84"
     if extended:
         message = f"{opening} has the Milan extension, which Milan 1.3 dropped."
-        return Fault(message, "48 or 84 bytes", "56 bytes", (), None, WARNING, "Milan 1.3 5.4.2.10", MILAN_1_3)
+        return Fault(
+            message,
+            expected="48 or 84 bytes",
+            observed="56 bytes",
+            related=(),
+            since=None,
+            severity=WARNING,
+            reference="Milan 1.3 5.4.2.10",
+            profiles=MILAN_1_3,
+        )
     message = f"{opening} lacks the Milan extension: flags_ex, probing status and ACMP status."
     severity = WARNING if event.inner else ERROR
-    return Fault(message, "56 bytes", f"{size} bytes", severity=severity, profiles=MILAN_TO_1_2)
+    return Fault(message, expected="56 bytes", observed=f"{size} bytes", severity=severity, profiles=MILAN_TO_1_2)
 
 
 @rule(ERROR, "Milan 2019 7.3.10; IEEE 1722.1-2013 7.4.15, 7.4.16", topics=_GET + _SET)
@@ -105,9 +120,20 @@ def stream_info_format(event: AemAnswer, _: Network) -> Verdict:
         return PASS
     opening = f"The {command_name(event)} response for {stream_name(info)}"
     if unmarked:
-        return Fault(f"{opening} lacks STREAM_FORMAT_VALID.", "that flag", f"flags 0x{info.flags:08x}", error_in=MILAN)
+        return Fault(
+            f"{opening} lacks STREAM_FORMAT_VALID.",
+            expected="that flag",
+            observed=f"flags 0x{info.flags:08x}",
+            error_in=MILAN,
+        )
     message = f"{opening} has no stream_format; the current one is due."
-    return Fault(message, "the current format", eui64(info.stream_format), event.evidence, severity=WARNING)
+    return Fault(
+        message,
+        expected="the current format",
+        observed=eui64(info.stream_format),
+        related=event.evidence,
+        severity=WARNING,
+    )
 
 
 @rule(ERROR, "Milan 2019 7.3.10.1", MILAN, topics=_GET)
@@ -170,7 +196,15 @@ def stream_info_stale_fields(event: AemAnswer, _: Network) -> Verdict:
         return PASS
     observed, reference = not_zero(info, stale), f"Milan 2019 7.3.10.{1 if is_input else 2}"
     message = f"GET_STREAM_INFO for {stream_name(info)} has {observed}, where its state calls for zeros."
-    return Fault(message, "zeros", observed, event.evidence, None, _sureness(event, info), reference)
+    return Fault(
+        message,
+        expected="zeros",
+        observed=observed,
+        related=event.evidence,
+        since=None,
+        severity=_sureness(event, info),
+        reference=reference,
+    )
 
 
 @rule(WARNING, "Milan 2019 7.3.10.1, 7.3.10.2", MILAN, topics=_GET)
@@ -206,7 +240,9 @@ def stream_info_reserved_bits(event: AemAnswer, _: Network) -> Verdict:
     if not bits and not extra:
         return PASS
     observed = " and ".join(f"{name} 0x{value:08x}" for name, value in (("flags", bits), ("flags_ex", extra)) if value)
-    return Fault(f"GET_STREAM_INFO for {stream_name(info)} sets reserved bits: {observed}.", "0", observed)
+    return Fault(
+        f"GET_STREAM_INFO for {stream_name(info)} sets reserved bits: {observed}.", expected="0", observed=observed
+    )
 
 
 def _probing_fault(info: StreamInfo | StreamInputInfoEx, bound: bool) -> tuple[str, str] | None:
@@ -244,7 +280,9 @@ def stream_info_probing_status(event: AemAnswer | MvuAnswer, _: Network) -> Verd
     if wrong is None:
         return PASS
     message = f"{command_name(event)} for {stream_name(info)} has {wrong[0]}; due is {wrong[1]}."
-    return Fault(message, wrong[1], wrong[0], event.evidence, severity=ERROR if by_aem else WARNING)
+    return Fault(
+        message, expected=wrong[1], observed=wrong[0], related=event.evidence, severity=ERROR if by_aem else WARNING
+    )
 
 
 @rule(ERROR, "Milan 2019 6.7.6, 7.3.9", MILAN_TO_1_2, topics=_SET, needs=Needs.CHANGES)
@@ -269,17 +307,25 @@ def presentation_time_set(event: AemAnswer, _: Network) -> Verdict:
             return PASS
         message = f"{opening} is refused with {said}, though any offset up to 0x7FFFFFFF ns must be accepted."
         severity = WARNING if event.entity.may_be_redundant else ERROR
-        return Fault(message, "SUCCESS", said, event.evidence, event.asked_at, severity)
+        return Fault(
+            message, expected="SUCCESS", observed=said, related=event.evidence, since=event.asked_at, severity=severity
+        )
     if not legal:
         message = f"{opening} is accepted; above 0x7FFFFFFF ns, BAD_ARGUMENTS is due."
-        return Fault(message, "BAD_ARGUMENTS", said, event.evidence, event.asked_at)
+        return Fault(message, expected="BAD_ARGUMENTS", observed=said, related=event.evidence, since=event.asked_at)
     if not isinstance(answer, StreamInfo):
         return None
     returned = answer.msrp_accumulated_latency if answer.flags & LATENCY else None
     if returned == offset:
         return PASS
     due, given = ("MSRP_ACC_LAT_VALID clear" if each is None else f"{each} ns" for each in (offset, returned))
-    return Fault(f"{opening} is answered with {given}; it must be echoed.", due, given, event.evidence, event.asked_at)
+    return Fault(
+        f"{opening} is answered with {given}; it must be echoed.",
+        expected=due,
+        observed=given,
+        related=event.evidence,
+        since=event.asked_at,
+    )
 
 
 @rule(ERROR, "Milan 2019 6.7.6, 7.3.10.2", MILAN_TO_1_2, topics=_GET)
@@ -297,7 +343,7 @@ def presentation_time_range(event: AemAnswer, _: Network) -> Verdict:
         return PASS
     observed = f"{info.msrp_accumulated_latency} ns"
     message = f"GET_STREAM_INFO gives {stream_name(info)} a presentation time offset of {observed}, beyond its range."
-    return Fault(message, f"at most {_MAX_OFFSET} ns", observed)
+    return Fault(message, expected=f"at most {_MAX_OFFSET} ns", observed=observed)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4.15, 7.4.16", NOT_MILAN, topics=_GET)
@@ -314,11 +360,15 @@ def stream_info_valid_flags(event: AemAnswer, _: Network) -> Verdict:
     opening, values = f"GET_STREAM_INFO for {stream_name(info)}", filled(info)
     if empty := info.flags & ~values & (F.STREAM_DEST_MAC_VALID | F.STREAM_VLAN_ID_VALID):
         return Fault(
-            f"{opening} sets {flag_list(empty)} with a value of zero.", "a value, or no flag", flag_list(empty)
+            f"{opening} sets {flag_list(empty)} with a value of zero.",
+            expected="a value, or no flag",
+            observed=flag_list(empty),
         )
     if info.descriptor_type == INPUT and not info.flags & _BOUND and values & (LATENCY | FAILURE):
         observed = not_zero(info, LATENCY | FAILURE)
-        return Fault(f"{opening}, which is not connected, has {observed}; zeros are due.", "zeros", observed)
+        return Fault(
+            f"{opening}, which is not connected, has {observed}; zeros are due.", expected="zeros", observed=observed
+        )
     return PASS
 
 
@@ -344,4 +394,4 @@ def stream_info_command_fields(event: AecpCommand, _: Network) -> Verdict:
         return PASS
     observed = "; ".join(surplus)
     message = f"The SET_STREAM_INFO command for {stream_name(info)} has {observed}; zeros are due."
-    return Fault(message, "zeros", observed, severity=severity)
+    return Fault(message, expected="zeros", observed=observed, severity=severity)

@@ -52,7 +52,7 @@ def stream_parameters(event: StreamStable, _: Network) -> Verdict:
     message = (
         f"The frames of stream {eui64(stream.stream_id)} have {wrong[0]}, but the talker gave {wrong[1]} in {where}."
     )
-    return Fault(message, wrong[1], wrong[0], [frame], since)
+    return Fault(message, expected=wrong[1], observed=wrong[0], related=[frame], since=since)
 
 
 @rule(WARNING, "Milan 2019 6.7.1, 7.3.10.2")
@@ -74,7 +74,14 @@ def stream_frames_format(event: StreamStable, network: Network) -> Verdict:
     message = f"{place(OUTPUT, offer.index)} sends {sent}, but reports its format as {reported.text}."
     # With nobody registered, a front panel may have changed the format before the stream started.
     sure = stated.time > stream.flowing_since - SECOND or network.registrations.listening(event.entity, stated.time)
-    return Fault(message, reported.text, sent, [stated.frame], stated.time, None if sure else INFO)
+    return Fault(
+        message,
+        expected=reported.text,
+        observed=sent,
+        related=[stated.frame],
+        since=stated.time,
+        severity=None if sure else INFO,
+    )
 
 
 @rule(WARNING, "Milan 2019 8.2.5, 8.2.7", MILAN)
@@ -90,7 +97,7 @@ def stream_without_listener(event: Sending, _: Network) -> Verdict:
         return PASS
     message = f"The talker sends stream {eui64(event.stream.stream_id)} although no listener is Ready for it."
     related = [event.withdrawal] if event.withdrawal else []
-    return Fault(message, "no frames", "frames", related, event.since)
+    return Fault(message, expected="no frames", observed="frames", related=related, since=event.since)
 
 
 @rule(WARNING, "Milan 2019 6.7.3, 8.4.1", MILAN)
@@ -120,17 +127,17 @@ def stream_not_sent(event: Reserved, network: Network) -> Verdict:
     ends: list[Declaration[Any]] = [event.advertise, event.ready]
     return Fault(
         message,
-        "frames",
-        "none",
-        related,
-        max(event.since, now - 2 * PATIENCE),
+        expected="frames",
+        observed="none",
+        related=related,
+        since=max(event.since, now - 2 * PATIENCE),
         unless=lambda: any(e.ended and not e.ended.value and e.last < now - PATIENCE for e in ends),
     )
 
 
 def _shared(event: StreamIdInUse, message: str, observed: str) -> Fault:
     related = [event.rival.frame] if event.rival else []
-    return Fault(message, "one stream", observed, related, event.since)
+    return Fault(message, expected="one stream", observed=observed, related=related, since=event.since)
 
 
 def _redundant_pair(event: StreamIdInUse, rival: Use) -> bool:
@@ -198,10 +205,10 @@ def grandmaster_not_announced(event: Advertisement, network: Network) -> Verdict
     message = f"The advert names grandmaster {advertised}, while {where} {announced}."
     return Fault(
         message,
-        announced,
-        advertised,
-        [announcement.frame],
-        now - RECEIPT_TIMEOUT,
+        expected=announced,
+        observed=advertised,
+        related=[announcement.frame],
+        since=now - RECEIPT_TIMEOUT,
         unless=lambda: announcement.last < now + SECOND and network.now > now + RECEIPT_TIMEOUT,  # it was changing
     )
 
@@ -228,9 +235,9 @@ def redundant_networks_joined(event: ClockStated, network: Network) -> Verdict:
     message = f"Both redundant interfaces follow grandmaster {grandmaster}, so they seem to be on one network."
     return Fault(
         message,
-        "two grandmasters",
-        grandmaster,
-        [other.frame],
-        other.time,
+        expected="two grandmasters",
+        observed=grandmaster,
+        related=[other.frame],
+        since=other.time,
         unless=lambda: not entity.has_feature(MilanFeatures.REDUNDANCY),
     )

@@ -43,7 +43,9 @@ def avb_info_grandmaster(event: Advertisement, network: Network) -> Verdict:
         return PASS
     name = f"AVB_INTERFACE {advert.interface_index}"
     message = f"GET_AVB_INFO for {name} gave {wrong[0]}, between two adverts with {wrong[1]}."
-    return Fault(message, wrong[1], wrong[0], [previous.frame, info.frame], previous.time)
+    return Fault(
+        message, expected=wrong[1], observed=wrong[0], related=[previous.frame, info.frame], since=previous.time
+    )
 
 
 @rule(WARNING, "Milan 2019 6.6.1; IEEE 1722.1-2013 7.4.41", topics=[AemCommand.GET_AS_PATH])
@@ -60,7 +62,9 @@ def as_path_grandmaster(event: AemAnswer, network: Network) -> Verdict:
     clocks, index, model = path.path_sequence, path.descriptor_index, network.models.of[event.entity]
     opening = f"GET_AS_PATH for AVB_INTERFACE {index}"
     if len(set(clocks)) < len(clocks):
-        return Fault(f"{opening} lists a clock twice.", "each clock once", ", ".join(map(eui64, clocks)))
+        return Fault(
+            f"{opening} lists a clock twice.", expected="each clock once", observed=", ".join(map(eui64, clocks))
+        )
     info = model.state(AvbInfo, _INTERFACE, index)
     if not info or event.pdu.u or network.now - info.time > SECOND:  # a notification may be the first news of a change
         return None
@@ -75,7 +79,7 @@ def as_path_grandmaster(event: AemAnswer, network: Network) -> Verdict:
     ports = network.discovery.interfaces[event.entity].values()
     expected, observed = eui64(info.value.gptp_grandmaster_id), eui64(clocks[0])
     message = f"{opening} starts at {observed}, not at the grandmaster {expected} that GET_AVB_INFO gave."
-    return Fault(message, expected, observed, [info.frame], info.time, unless=moved)
+    return Fault(message, expected=expected, observed=observed, related=[info.frame], since=info.time, unless=moved)
 
 
 @rule(WARNING, "Milan 2019 6.6.2, 7.3.23", MILAN, topics=[AemCommand.GET_AVB_INFO])
@@ -92,4 +96,4 @@ def avb_info_msrp_mappings(event: AemAnswer, _: Network) -> Verdict:
     if info.msrp_mappings:
         return PASS
     message = f"GET_AVB_INFO for AVB_INTERFACE {info.descriptor_index} has SRP enabled but no MSRP mappings."
-    return Fault(message, "one for each SR class", "none", event.evidence)
+    return Fault(message, expected="one for each SR class", observed="none", related=event.evidence)

@@ -55,7 +55,17 @@ def in_tree(
     """A fault that several descriptors show together, laid at one of them."""
     frames = [fact.frame for fact in (*related, event.tree.root) if fact]
     frame = at.frame if at else None
-    return Fault(message, expected, observed, frames, event.since, severity, at=frame, error_in=error_in, static=True)
+    return Fault(
+        message,
+        expected=expected,
+        observed=observed,
+        related=frames,
+        since=event.since,
+        severity=severity,
+        at=frame,
+        error_in=error_in,
+        static=True,
+    )
 
 
 def in_current(fault: Fault, event: Event, network: Network, *facts: Fact[object] | None) -> Fault:

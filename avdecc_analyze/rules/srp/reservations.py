@@ -64,7 +64,9 @@ def srp_talker_parameters(event: TalkerParametersStable, network: Network) -> Ve
         return PASS
     message = f"{place(OUTPUT, offer.index)} has {wrong[0]} in {offer.message}, but {wrong[1]} in MSRP."
     since = min(offer.time, declaration.last)
-    return Fault(message, wrong[1], wrong[0], [declaration.frame, declaration.last_frame], since)
+    return Fault(
+        message, expected=wrong[1], observed=wrong[0], related=[declaration.frame, declaration.last_frame], since=since
+    )
 
 
 @rule(WARNING, "Milan 2019 6.7.2, 6.7.4", MILAN)
@@ -88,8 +90,8 @@ def srp_talker_undeclared(event: TalkerParametersStable, network: Network) -> Ve
     message = f"The talker accepts a probe for stream {stream}, but has not declared it {duration(PATIENCE)} later."
     return Fault(
         message,
-        "Talker Advertise or Talker Failed",
-        "other MSRP only",
+        expected="Talker Advertise or Talker Failed",
+        observed="other MSRP only",
         since=offer.time,
         unless=_lossy(network, offer.time),
     )
@@ -120,7 +122,14 @@ def srp_listener_not_ready(event: Advertised, network: Network) -> Verdict:
         f"it, but declares {observed} where Listener Ready is due."
     )
     related = [attribute.frame, story.settled.frame, *([ready.frame] if ready else [])]
-    return Fault(message, "Listener Ready", observed, related, event.since, unless=_lossy(network, event.since))
+    return Fault(
+        message,
+        expected="Listener Ready",
+        observed=observed,
+        related=related,
+        since=event.since,
+        unless=_lossy(network, event.since),
+    )
 
 
 @rule(WARNING, "Milan 2019 8.1.3, 8.2.5", MILAN)
@@ -155,7 +164,9 @@ def srp_ready_not_withdrawn(event: Released, network: Network) -> Verdict:
         f"{place(INPUT, event.story.index)} is unbound."
     )
     observed = f"declared again {duration(ready.last - event.since)} later"
-    return Fault(message, "the attribute withdrawn", observed, [ready.last_frame], event.since)
+    return Fault(
+        message, expected="the attribute withdrawn", observed=observed, related=[ready.last_frame], since=event.since
+    )
 
 
 @rule(WARNING, "Milan 2019 6.8.5, 8.3.5.48", MILAN)
@@ -175,7 +186,13 @@ def srp_withdrawal_ignored(event: Unadvertised, network: Network) -> Verdict:
         f"{place(INPUT, story.index)} has neither probed nor withdrawn Ready {duration(network.now - event.since)} "
         f"after the talker attribute of stream {eui64(event.settled.value.stream_id)} was withdrawn."
     )
-    return Fault(message, "Ready withdrawn, and a new probe", "neither", [ready.last_frame], event.since)
+    return Fault(
+        message,
+        expected="Ready withdrawn, and a new probe",
+        observed="neither",
+        related=[ready.last_frame],
+        since=event.since,
+    )
 
 
 def _failure_fields(info: StreamInfo, attribute: TalkerAttribute) -> tuple[dict[str, object], dict[str, object]]:
@@ -241,7 +258,14 @@ def srp_stream_info(event: AemAnswer, network: Network) -> Verdict:
     )
     changed_by = network.now + 2 * SECOND  # the device may have known of a change before its MSRP showed it
     frames, since = [each.last_frame for each in used], min(each.last for each in used)
-    return Fault(message, wrong[1], wrong[0], frames, since, unless=lambda: any(e.ended_by(changed_by) for e in used))
+    return Fault(
+        message,
+        expected=wrong[1],
+        observed=wrong[0],
+        related=frames,
+        since=since,
+        unless=lambda: any(e.ended_by(changed_by) for e in used),
+    )
 
 
 @rule(WARNING, "Milan 2019 6.7.6, 7.3.10.1")
@@ -261,4 +285,4 @@ def latency_over_presentation_time(event: LatencyKnown, _: Network) -> Verdict:
         f"presentation time offset of {offset}."
     )
     frames, since = [event.latency.frame, event.offset.frame], min(event.latency.time, event.offset.time)
-    return Fault(message, f"at most {offset}", latency, frames, since)
+    return Fault(message, expected=f"at most {offset}", observed=latency, related=frames, since=since)
