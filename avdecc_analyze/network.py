@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from avdecc_analyze.capture.items import AVTP, GPTP, MSRP, MVRP, Blackout, Frame, Item, StreamRun
+from avdecc_analyze.capture.items import AVTP, Blackout, Frame, Item, StreamRun
 from avdecc_analyze.connections.agreement import Crosschecks
 from avdecc_analyze.connections.news import ConnectionNews
 from avdecc_analyze.connections.tracker import Connections
@@ -44,7 +44,7 @@ from avdecc_analyze.protocol.schema.records import Partial, field_of
 
 _AVDECC = frozenset(range(Subtype.ADP, Subtype.ACMP + 1))
 MAX_TIMERS = 500_000  # only a clock that stands still lets so many gather
-MAX_EFFORT, EFFORT_GRACE = 100, 100_000  # see Bus.effort: for each frame on average, and in a burst
+MAX_EFFORT, EFFORT_GRACE = 100, 100_000  # see Limits.effort: for each frame on average, and in a burst
 OUR_FAULT = "this is a fault in avdecc-analyze, not in a device"
 
 
@@ -56,7 +56,7 @@ class Network:
         self.decode = (decoder or Decoder()).decode
         self.directory = Directory(bus)
         self.visibility = Visibility(bus)
-        self.statistics = bus.on_record(Statistics)
+        self.statistics = bus.limits.on_record(Statistics)
         self.discovery = Discovery(bus, self.directory, self.visibility)
         self._aecp = Aecp(bus, self.directory, self.visibility, self.statistics)
         self._acmp = Acmp(bus, self.directory, self.visibility, self.statistics)
@@ -67,7 +67,6 @@ class Network:
         self.mappings = Mappings(bus, self.trees)
         self.ownership = Ownership(bus)
         self.registrations = Registrations(bus, self.visibility)
-        self._aecp.on_command = self.registrations.commanded
         self.sinks = Sinks(bus, self.directory)
         SinkTalkers(bus, self.sinks)
         SinkReports(bus, self.sinks)
@@ -86,7 +85,6 @@ class Network:
             Acmpdu: self._acmp.take,
             Partial: self._cut,
         }
-        self._others = {MSRP: self.srp.take_msrp, MVRP: self.srp.take_mvrp, GPTP: self.gptp.take, AVTP: self.maap.take}
         self._failure, self._failures = "", 0  # the first exception in a machine, and how many there were
         self._paid_at = 0  # the number of the frame up to which effort has been written off
         self._started = False
@@ -119,14 +117,14 @@ class Network:
                     bus.now = time
                 else:
                     self._advance(item.time)
-                if len(timers) >= MAX_TIMERS or (bus.effort > EFFORT_GRACE and self._overworked(item)):
+                if len(timers) >= MAX_TIMERS or (bus.limits.effort > EFFORT_GRACE and self._overworked(item)):
                     self._pass_over()
                 elif item.ethertype == AVTP and (data := item.payload) and data[0] in _AVDECC:
                     pdu = decode(data, item.missing)
                     sender = takers[type(pdu)](item, pdu)
                     if pdu.problems:
                         self._malformed(sender, item, pdu)
-                elif other := self._others.get(item.ethertype):
+                elif other := bus.takers.get(item.ethertype):
                     other(item)
             except DirectoryFullError:
                 pdu = None
@@ -140,7 +138,7 @@ class Network:
 
     def warnings(self) -> list[str]:
         """What was not followed, a line each."""
-        lines = [f"{what}: {count:,} more were not followed" for what, count in self.bus.cut_off.items()]
+        lines = [f"{what}: {count:,} more were not followed" for what, count in self.bus.limits.cut_off.items()]
         if self._failures:
             others = f", and {self._failures - 1:,} more times" if self._failures > 1 else ""
             lines.append(f"the replay failed {self._failure}{others}; {OUR_FAULT}")
@@ -162,13 +160,13 @@ class Network:
 
     def _overworked(self, frame: Frame) -> bool:
         """Write off what the frames since the last time allow. What they do not use is not saved up."""
-        self.bus.effort = max(self.bus.effort - MAX_EFFORT * (frame.number - self._paid_at), 0)
+        self.bus.limits.effort = max(self.bus.limits.effort - MAX_EFFORT * (frame.number - self._paid_at), 0)
         self._paid_at = frame.number
-        return self.bus.effort > EFFORT_GRACE
+        return self.bus.limits.effort > EFFORT_GRACE
 
     def _pass_over(self) -> None:
         timers, effort = f"{MAX_TIMERS:,} deadlines at once", f"{MAX_EFFORT} sinks or registrations for each frame"
-        self.bus.cut_off[f"more than {timers if len(self.bus.timers) >= MAX_TIMERS else effort}"] += 1
+        self.bus.limits.cut_off[f"more than {timers if len(self.bus.timers) >= MAX_TIMERS else effort}"] += 1
         self.visibility.saw_blackout(self.now, self.now + SECOND)
 
     def _fail(self, item: Item, error: Exception) -> None:

@@ -52,7 +52,7 @@ class Crosschecks:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._bus = bus = network.bus
-        self._offers = bus.per_entity(dict[int, Offer], len)
+        self._offers = bus.limits.per_entity(dict[int, Offer], len)
         self._offer_of: dict[int, Offer] = {}  # by stream ID
         self._uses: dict[Hashable, Use] = {}
         self._followed: set[Stream] = set()
@@ -115,7 +115,7 @@ class Crosschecks:
         bus, offers = self._bus, self._offers[event.entity]
         before = offers.get(index)
         if not before:
-            if not bus.has_share(offers, MAX_SINKS, "sources of one entity"):
+            if not bus.limits.has_share(offers, MAX_SINKS, "sources of one entity"):
                 return
         elif before.watched and not before.superseded and before.parameters == parameters and before.accepts >= accepts:
             return  # its check is still to come
@@ -124,7 +124,7 @@ class Crosschecks:
             if self._offer_of.get(before.parameters.stream_id) is before:
                 del self._offer_of[before.parameters.stream_id]
         offer = offers[index] = Offer(event.entity, index, parameters, message, accepts, event.frame, bus.now)
-        if bus.has_room(self._offer_of, MAX_USES, "stream IDs"):
+        if bus.limits.has_room(self._offer_of, MAX_USES, "stream IDs"):
             self._offer_of[parameters.stream_id] = offer
         if self._network.srp.ports or accepts:
             offer.watched = True

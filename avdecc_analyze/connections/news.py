@@ -78,7 +78,7 @@ class ConnectionNews:
         bus.on(Departing, self._left)
         bus.on(Expired, self._left)
         bus.on(Restarted, self._restarted)
-        self._away = bus.per_entity(list[ConnectionHistory])
+        self._away = bus.limits.per_entity(list[ConnectionHistory])
         bus.on(Advertisement, self._advertised)
         network.srp.watchers.append(self._declared)
         network.streams.watchers.append(self._streamed)

@@ -122,7 +122,7 @@ class Connections:
         return self._listed(self._by_stream.get(stream_id, ()))
 
     def _listed(self, stories: Collection[ConnectionHistory]) -> list[ConnectionHistory]:
-        self._bus.effort += len(stories)
+        self._bus.limits.effort += len(stories)
         return list(stories)
 
     def rebound(self, story: ConnectionHistory) -> bool:
@@ -203,7 +203,7 @@ class Connections:
     def _shelve(self, story: ConnectionHistory) -> None:
         _remove(self._by_stream, story.stream_id, story)
         _remove(self._by_talker, story.source and story.source.talker_entity_id, story)
-        if not self._bus.has_room(self._past, MAX_PAST, "past connections"):
+        if not self._bus.limits.has_room(self._past, MAX_PAST, "past connections"):
             self._discard(next(iter(self._past)))
         self._past[story] = None
 
@@ -240,7 +240,7 @@ class Connections:
 
     def _sink(self, listener: Entity, index: int) -> _Sink | None:
         sink = self._sinks.get(listener, {}).get(index)
-        if sink is None and self._bus.has_room(range(self._count), MAX_SINKS, "sinks with a connection"):
+        if sink is None and self._bus.limits.has_room(range(self._count), MAX_SINKS, "sinks with a connection"):
             self._count += 1
             sink = self._sinks.setdefault(listener, {})[index] = _Sink()
         return sink
@@ -257,7 +257,7 @@ class Connections:
             del self._past[story]
             story.told = story.refusal = story.probe = story.answer = story.silence = story.stream_id = None
         else:
-            if not self._bus.has_room(sink.stories, MAX_STORIES, "connections of one sink"):
+            if not self._bus.limits.has_room(sink.stories, MAX_STORIES, "connections of one sink"):
                 self._discard(next(each for each in sink.stories if each.told))
             story = ConnectionHistory(listener, index, source, self._bus.now)
             sink.stories.append(story)

@@ -118,7 +118,7 @@ class Directory:
         return entity
 
     def _add(self, key: int | bytes) -> Entity:
-        if not self._bus.has_room(self._entities, MAX_ENTITIES, "entities"):
+        if not self._bus.limits.has_room(self._entities, MAX_ENTITIES, "entities"):
             raise DirectoryFullError
         entity = self._entities[key] = Entity(key if isinstance(key, int) else None)
         if isinstance(key, bytes):
@@ -156,11 +156,11 @@ class Directory:
                 if mac not in self._hosts and entity.first_frame:
                     self._last_resident[mac] = key
         if entity.first_frame:
-            if not self._bus.has_room(self._gone, MAX_GONE, "entities that have long been gone"):
+            if not self._bus.limits.has_room(self._gone, MAX_GONE, "entities that have long been gone"):
                 self._strike_off(next(iter(self._gone.values())), None)
             self._gone[key] = entity
         else:
-            self._bus.hand_over(entity, None)
+            self._bus.limits.hand_over(entity, None)
         self._bus.forget(Forgotten(entity, entity.first_frame or _NO_FRAME, None))
 
     def _strike_off(self, entity: Entity, heir: Entity | None) -> None:
@@ -170,7 +170,7 @@ class Directory:
         for mac in entity.macs:
             if self._last_resident.get(mac) == key:
                 del self._last_resident[mac]
-        self._bus.hand_over(entity, heir)
+        self._bus.limits.hand_over(entity, heir)
 
 
 def _key(entity: Entity) -> int | bytes:

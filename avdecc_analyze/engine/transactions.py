@@ -199,7 +199,7 @@ class Transactions:
             transaction.ambiguous = earlier.stage is Stage.WAITING and earlier.pdu != pdu
         if self._early and (early := self._early.pop(key, None)):
             self.answer(transaction, early)
-        if len(self._open) < MAX_PENDING or bus.has_room(self._open, MAX_PENDING, "open commands"):
+        if len(self._open) < MAX_PENDING or bus.limits.has_room(self._open, MAX_PENDING, "open commands"):
             self._open[key] = transaction
             self._reviews[(now + timeout + SLACK) // _TICK].append(key)
         return transaction
@@ -211,7 +211,7 @@ class Transactions:
         now, transaction = self._bus.now, self._open.get(key)
         if transaction is None:
             self.note_lookalike(responder, frame, pdu)
-            if final and self._bus.has_room(self._early, MAX_PENDING, "responses without a command"):
+            if final and self._bus.limits.has_room(self._early, MAX_PENDING, "responses without a command"):
                 self._early[key] = frame
                 self._bus.at(now + _SKEW, self._orphan, key, Unasked(responder, frame, None, pdu))
             return None, 0

@@ -50,7 +50,7 @@ class Visibility:
         return (one, other) in self.paths or (other, one) in self.paths
 
     def saw_transaction(self, commander: bytes, responder: bytes) -> None:
-        if self._bus.has_room(self.paths, MAX_PATHS, "pairs of addresses"):
+        if self._bus.limits.has_room(self.paths, MAX_PATHS, "pairs of addresses"):
             self.paths.add((commander, responder))
             self.commanders.add(commander)
             self.responders.add(responder)

@@ -49,7 +49,7 @@ class FaultLog:
         self._latest: dict[tuple[Rule, Entity, int], Entry] = {}
         self._kept: dict[tuple[Rule, Entity, int], int] = {}
         self._folds: dict[tuple[Rule, Entity, str], Entry] = {}
-        self._undecided = network.bus.per_entity(list[Entry])
+        self._undecided = network.bus.limits.per_entity(list[Entry])
         self.on_case: Callable[[FindingEvidence], None] | None = None  # hears each finding as soon as it stands
         self.on_crash: Callable[[Rule, Frame, Exception], None] | None = None  # hears of an `unless` that raised
         network.bus.on(ProfileNarrowed, self._reconsider)
@@ -65,7 +65,7 @@ class FaultLog:
             return
         key = rule, entity, fault.profiles
         kept = self._kept.get(key, 0)
-        if kept >= MAX_PER_RULE_AND_SENDER or not bus.has_room(self._entries, MAX_FINDINGS, "findings"):
+        if kept >= MAX_PER_RULE_AND_SENDER or not bus.limits.has_room(self._entries, MAX_FINDINGS, "findings"):
             if kept:
                 self._latest[key].count += 1
             return

@@ -1,9 +1,7 @@
 """Runs the rules on the events, and keeps count of which were exercised."""
 
-import sys
-from collections.abc import Iterable, Sequence
-from functools import cache, lru_cache
-from types import CodeType, FunctionType
+from collections.abc import Iterable
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -23,83 +21,56 @@ class Crash(Struct):
     error: str
 
 
-# A loop over the checks would call another function each time round, which CPython cannot specialise. So they are
-# written out, with a call site for each. Compiling costs start-up time, so a long list becomes a chain of short ones.
-_MOST_WRITTEN_OUT = 7
-_HEAR = """
-def hear(event):
-    passed = exercised{0}
-    if passed:
-        met[event.entity] |= passed
-    for handler in handlers:
-        handler(event)
-"""
-_ONE_CHECK = """
-    try:
-        verdict = check_{0}(event, network)
-    except Exception:
-        retire(rule_{0}, event.frame, exception())
-    else:
-        if verdict is not None:
-            if verdict is True:
-                passed |= bit_{0}
-            else:
-                add(rule_{0}, event, verdict)
-"""
-
-
-@cache
-def _hearing(checks: int) -> CodeType:
-    """The code of a function that runs this many checks on an event. Its globals say which."""
-    body = "".join(map(_ONE_CHECK.format, range(checks)))
-    module = compile(_HEAR.format(body), "<judge>", "exec")
-    return next(each for each in module.co_consts if isinstance(each, CodeType))
-
-
 class RuleRunner:
     """Observes the bus. A rule runs on an entity unless its statements have ruled out the rule's editions."""
 
-    def __init__(self, network: Network, rules: Iterable[Rule], ledger: FaultLog) -> None:
+    def __init__(self, network: Network, rules: Iterable[Rule], log: FaultLog) -> None:
         self.rules = list(rules)
         self.crashes: list[Crash] = []
         self._network = network
-        self._log = ledger
+        self._log = log
         self._bits = {rule: 1 << position for position, rule in enumerate(self.rules)}
-        self._met = network.bus.on_record(int)  # the bits of the rules that each entity met
+        self._met = network.bus.limits.on_record(int)  # the bits of the rules that each entity met
         self._of_kind: dict[type[Event], tuple[list[Rule], int]] = {}
         self._rules_in = lru_cache(64)(lambda met: frozenset(rule for rule, bit in self._bits.items() if met & bit))
-        network.bus.observe(self)
-        ledger.on_crash = self._retire
+        network.bus.observe(self._hearing)
+        log.on_crash = self._retire
 
     def passed(self, entity: Entity) -> frozenset[Rule]:
         """The rules that the entity met at least once."""
         return self._rules_in(self._met.get(entity, 0))
 
-    def examines(self, route: Route) -> bool:
-        return bool(self._running(route))
-
-    def ahead_of(self, route: Route, handlers: Sequence[Handler]) -> Sequence[Handler]:
-        rules, exercised = self._running(route), self._of_kind[route[0]][1]
-        for first in reversed(range(0, len(rules) or bool(exercised), _MOST_WRITTEN_OUT)):
-            handlers = [self._write_out(rules[first : first + _MOST_WRITTEN_OUT], 0 if first else exercised, handlers)]
-        return handlers
-
-    def _running(self, route: Route) -> list[Rule]:
+    def _hearing(self, route: Route) -> Handler | None:
         kind, topic, editions = route
         if kind not in self._of_kind:
             bases = set(kind.__mro__)
             exercised = sum(bit for rule, bit in self._bits.items() if not bases.isdisjoint(rule.passes_on))
             self._of_kind[kind] = [rule for rule in self.rules if not bases.isdisjoint(rule.events)], exercised
+        rules, exercised = self._of_kind[kind]
         crashed = {crash.rule for crash in self.crashes}
-        rules = [r for r in self._of_kind[kind][0] if (not r.topics or topic in r.topics) and r.profiles & editions]
-        return [rule for rule in rules if rule not in crashed]
+        checks = [
+            (rule, rule.check, self._bits[rule])
+            for rule in rules
+            if (not rule.topics or topic in rule.topics) and rule.profiles & editions and rule not in crashed
+        ]
+        network, met = self._network, self._met
 
-    def _write_out(self, rules: Sequence[Rule], exercised: int, handlers: Sequence[Handler]) -> Handler:
-        names: dict[str, object] = {"network": self._network, "add": self._log.add, "retire": self._retire}
-        names |= {"met": self._met, "exercised": exercised, "handlers": handlers, "exception": sys.exception}
-        for position, rule in enumerate(rules):
-            names |= {f"check_{position}": rule.check, f"rule_{position}": rule, f"bit_{position}": self._bits[rule]}
-        return FunctionType(_hearing(len(rules)).replace(), names)  # a copy, to be specialised on its own
+        def hear(event: Event) -> None:
+            passed = exercised
+            for rule, check, bit in checks:
+                try:
+                    verdict = check(event, network)
+                except Exception as error:
+                    self._retire(rule, event.frame, error)
+                    continue
+                if verdict is True:
+                    passed |= bit
+                elif verdict is not None:
+                    self._log.add(rule, event, verdict)
+            if passed:
+                met[event.entity] |= passed
+
+        return hear if checks or exercised else None
 
     def _retire(self, rule: Rule, frame: Frame, error: Exception) -> None:
         if isinstance(error, MemoryError):

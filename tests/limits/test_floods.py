@@ -7,7 +7,7 @@ import pytest
 from avdecc_analyze import network
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.capture import open_capture
-from avdecc_analyze.engine import bus
+from avdecc_analyze.engine import limits
 from avdecc_analyze.report.data.result import summarise
 from tests.limits import floods
 
@@ -40,8 +40,8 @@ def test_the_cut_off_is_stated(monkeypatch, flood, limit, what):
 
 
 def test_the_entities_share_one_limit(monkeypatch):
-    monkeypatch.setattr(bus, "MAX_DETAILS", 50)
-    monkeypatch.setattr(bus, "_CENSUS_EVERY", 10)
+    monkeypatch.setattr(limits, "MAX_DETAILS", 50)
+    monkeypatch.setattr(limits, "_CENSUS_EVERY", 10)
     analysis = analyse(floods.all_descriptors(200))
     assert sum(len(model.descriptors) for model in analysis.network.models.of.values()) < 60
     assert analysis.warnings()[0].startswith("more than 50 details of all entities")

@@ -19,7 +19,7 @@ CONSTANTS = """
 
     engine.directory.MAX_MACS machines.aem.model.MAX_DESCRIPTORS machines.aem.hierarchy.MAX_CONFIGURATIONS
     machines.acmp.milan_sink.MAX_SINKS machines.aem.mappings.MAX_PORTS machines.aem.mappings.MAX_MAPPINGS
-    machines.aecp.registrations.MAX_REGISTRATIONS machines.aecp.registrations.MAX_TOPICS engine.bus.MAX_DETAILS
+    machines.aecp.registrations.MAX_REGISTRATIONS machines.aecp.registrations.MAX_TOPICS engine.limits.MAX_DETAILS
 
     rules.fault_log.MAX_PER_RULE_AND_SENDER rules.fault_log.MAX_FINDINGS connections.tracker.MAX_SINKS
     connections.tracker.MAX_STORIES connections.tracker.MAX_PAST connections.history.MAX_STEPS

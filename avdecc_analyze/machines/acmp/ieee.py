@@ -92,8 +92,8 @@ class IeeeAcmp:
     def __init__(self, bus: Bus, directory: Directory) -> None:
         self._bus = bus
         self._directory = directory
-        self.sinks = bus.per_entity(dict[int, IeeeSink], len)
-        self.sources = bus.per_entity(
+        self.sinks = bus.limits.per_entity(dict[int, IeeeSink], len)
+        self.sources = bus.limits.per_entity(
             dict[int, IeeeSource], lambda sources: sum(1 + len(each.listeners) for each in sources.values())
         )
         message = AcmpMessage
@@ -107,14 +107,14 @@ class IeeeAcmp:
 
     def sink(self, entity: Entity, index: int) -> IeeeSink:
         sinks = self.sinks[entity]
-        if index not in sinks and self._bus.has_share(sinks, MAX_SINKS, "sinks of one entity"):
+        if index not in sinks and self._bus.limits.has_share(sinks, MAX_SINKS, "sinks of one entity"):
             sinks[index] = IeeeSink()
         return sinks.get(index) or IeeeSink()
 
     def source(self, entity: Entity, index: int) -> IeeeSource:
         """A source, less its count if a command may have changed it unseen."""
         sources = self.sources[entity]
-        if index not in sources and self._bus.has_share(sources, MAX_SINKS, "sources of one entity"):
+        if index not in sources and self._bus.limits.has_share(sources, MAX_SINKS, "sources of one entity"):
             sources[index] = IeeeSource()
         source = sources.get(index) or IeeeSource()
         source.asked = [each for each in source.asked if not each.transaction.response]
@@ -157,7 +157,7 @@ class IeeeAcmp:
             peer = pdu.listener_entity_id, pdu.listener_unique_id
             if pdu.message_type == AcmpMessage.DISCONNECT_TX_RESPONSE:
                 source.listeners.discard(peer)
-            elif self._bus.has_share(source.listeners, MAX_SINKS, "listeners of one source"):
+            elif self._bus.limits.has_share(source.listeners, MAX_SINKS, "listeners of one source"):
                 source.listeners.add(peer)
             self._count(source, answer)
 

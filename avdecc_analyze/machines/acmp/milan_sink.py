@@ -100,7 +100,7 @@ class Sinks:
         self._directory = directory
         self._followers: dict[int, dict[Sink, None]] = {}  # by talker; a dict keeps the order
         bus.on(Forgotten, self._forget)
-        self.of = bus.per_entity(dict[int, Sink], len)
+        self.of = bus.limits.per_entity(dict[int, Sink], len)
         bus.on(AcmpCommand, self._asked, [AcmpMessage.CONNECT_RX_COMMAND, AcmpMessage.DISCONNECT_RX_COMMAND])
         bus.on(AcmpResponse, self._answered, [AcmpMessage.CONNECT_RX_RESPONSE, AcmpMessage.DISCONNECT_RX_RESPONSE])
         bus.on(AcmpCommand, self._probed, [AcmpMessage.CONNECT_TX_COMMAND])
@@ -114,7 +114,7 @@ class Sinks:
         sink = sinks.get(index)
         if sink is None:
             sink = Sink(entity, index, now)
-            if self._bus.has_share(sinks, MAX_SINKS, "sinks of one entity"):
+            if self._bus.limits.has_share(sinks, MAX_SINKS, "sinks of one entity"):
                 sinks[index] = sink
             return sink
         if sink.commands and now - sink.commands[-1].last_sent_at > _COMMAND_LIFE:
@@ -131,7 +131,7 @@ class Sinks:
 
     def registering(self, entity: Entity, stream_id: int) -> None:
         """Take MSRP's word that a listener has registered a stream's talker attribute."""
-        self._bus.effort += 1 + len(self.of.get(entity, ())) // 10  # a glance at each
+        self._bus.limits.effort += 1 + len(self.of.get(entity, ())) // 10  # a glance at each
         for index, sink in self.of.get(entity, {}).items():
             if sink.parameters and sink.parameters.value.stream_id == stream_id:
                 self.get(entity, index).must(Input.TK_REGISTERED, self._bus.now)
@@ -139,7 +139,7 @@ class Sinks:
     def following(self, talker: Entity) -> list[Sink]:
         """The sinks that are bound to a talker, as they are now."""
         followers = self._followers.get(talker.entity_id or 0, ())
-        self._bus.effort += len(followers)
+        self._bus.limits.effort += len(followers)
         return [sink for each in list(followers) if (sink := self.get(each.entity, each.index)).source]
 
     def lose_track(self, sink: Sink, states: Collection[State] = ALL) -> None:

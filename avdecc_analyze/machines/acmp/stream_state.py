@@ -74,10 +74,12 @@ class StreamState:
         self._sinks = sinks
         self._ieee = ieee
         self._registrations = registrations
-        self._outputs = bus.per_entity(dict[int, Running], len)
-        self._sequels = bus.per_entity(dict[int, LaterEvidence], len)  # of the inputs that a rule has asked about
-        self._starts = bus.per_entity(dict[DescriptorAddress, Fact[bool]], len)
-        self._stirred = bus.per_entity(dict[int, int], len)
+        self._outputs = bus.limits.per_entity(dict[int, Running], len)
+        self._sequels = bus.limits.per_entity(
+            dict[int, LaterEvidence], len
+        )  # of the inputs that a rule has asked about
+        self._starts = bus.limits.per_entity(dict[DescriptorAddress, Fact[bool]], len)
+        self._stirred = bus.limits.per_entity(dict[int, int], len)
         bus.on(AemAnswer, self._reported, [AemCommand.GET_STREAM_INFO, AemCommand.GET_COUNTERS])
         bus.on(AemAnswer, self._started, [AemCommand.START_STREAMING, AemCommand.STOP_STREAMING])
         bus.on(Bound, self._bound)
@@ -148,7 +150,7 @@ class StreamState:
         outputs = self._outputs[entity]
         if before := outputs.get(index):
             before.sequel.contradicts = before.value != streaming
-        if before or self._bus.has_share(outputs, MAX_SINKS, "sources of one entity"):
+        if before or self._bus.limits.has_share(outputs, MAX_SINKS, "sources of one entity"):
             outputs[index] = Running(streaming, frame, self._bus.now, False, LaterEvidence())
 
     def _at(self, entity: Entity, fact: Running, at: int) -> Running | None:
@@ -168,7 +170,7 @@ class StreamState:
         target, starts = event.payload, self._starts[event.entity]
         if not event.status and isinstance(target, DescriptorRef):
             place = DescriptorAddress(target.descriptor_type, target.descriptor_index)
-            if place in starts or self._bus.has_share(starts, MAX_SINKS, "started streams of one entity"):
+            if place in starts or self._bus.limits.has_share(starts, MAX_SINKS, "started streams of one entity"):
                 starts[place] = Fact(event.topic == AemCommand.START_STREAMING, event.frame, self._bus.now)
 
     def _bound(self, event: Bound) -> None:
@@ -189,7 +191,7 @@ class StreamState:
 
     def _stir(self, entity: Entity, index: int) -> None:
         stirred = self._stirred[entity]
-        if index in stirred or self._bus.has_share(stirred, MAX_SINKS, "sinks of one entity"):
+        if index in stirred or self._bus.limits.has_share(stirred, MAX_SINKS, "sinks of one entity"):
             stirred[index] = self._bus.now
 
     def _follows(self, entity: Entity, index: int, contradicts: bool) -> None:

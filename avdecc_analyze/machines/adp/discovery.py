@@ -163,7 +163,9 @@ class Discovery:
         self._bus = bus
         self._directory = directory
         self._visibility = visibility
-        self.interfaces = bus.per_entity(dict[tuple[bytes, int], Interface])  # by MAC address and interface_index
+        self.interfaces = bus.limits.per_entity(
+            dict[tuple[bytes, int], Interface]
+        )  # by MAC address and interface_index
         self._discovers: list[Fact[None]] = []  # those for all entities
         self._loyal: dict[int, tuple[int, Interface]] = {}  # who has kept each grandmaster, and since when
         bus.on(AemAnswer, self._avb_info, [AemCommand.GET_AVB_INFO])
@@ -239,7 +241,7 @@ class Discovery:
         key = frame.source, pdu.interface_index if indexed else 0
         interface = interfaces.get(key)
         if interface is None:
-            if not self._bus.has_room(interfaces, MAX_MACS, "interfaces of one entity"):
+            if not self._bus.limits.has_room(interfaces, MAX_MACS, "interfaces of one entity"):
                 return
             interface = interfaces[key] = Interface(now)
         previous = interface.advert

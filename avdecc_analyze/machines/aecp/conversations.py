@@ -1,15 +1,10 @@
 """Who talks AECP to whom from where, once that is settled, so that it need not be looked up for each frame."""
 
-from typing import TYPE_CHECKING
-
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.directory import MAX_ENTITIES, Directory
 from avdecc_analyze.engine.entity import Entity
-
-if TYPE_CHECKING:
-    from avdecc_analyze.machines.aecp.registrations import Registration
 
 PARTIES = slice(4, 20)  # of an AECPDU: target_entity_id and controller_entity_id
 
@@ -22,7 +17,6 @@ class Conversation(Struct, eq=False, gc=False):
     source: bytes  # of the commands
     destination: bytes
     ended: bool = False
-    registration: "Registration | None" = None  # kept here by its machine
 
 
 class Conversations:
@@ -46,5 +40,5 @@ class Conversations:
 
     def _end_all(self) -> None:
         for each in self._all.values():
-            each.ended, each.registration = True, None
+            each.ended = True
         self._all.clear()

@@ -1,6 +1,6 @@
 """AECP: who sent each message, which command each response answers, and what it says."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus, Event, Needs
@@ -136,15 +136,12 @@ class Aecp:
         self._visibility = visibility
         self._conversations = Conversations(directory)
         self._transactions = Transactions(bus, statistics, self._timed_out, self._unasked)
-        self._idle_commands, self._idle_responses = bus.idle(AecpCommand), bus.idle(RoutineResponse)
-        # Called after each command's event, with its topic. A subscriber to all of them would leave none idle.
-        self.on_command: Callable[[Transaction, Frame, int | None], None] = lambda *_: None
-        self._unshown = bus.per_entity(
+        self._unshown = bus.limits.per_entity(
             list[Transaction]
         )  # unanswered, before anything showed that an answer would show
 
     def take_aem(self, frame: Frame, pdu: AemPdu) -> Entity:
-        """Take in AEM and return its sender. A conversation's plain commands and prompt responses go a short way."""
+        """Take in AEM and return its sender. A conversation's plain commands and prompt responses take a fast path."""
         bus, key, topic = self._bus, frame.payload[_ADDRESSING], pdu.command_type
         if pdu.status or pdu.u or pdu.control_data_length > LENGTH_LIMIT:
             if pdu.message_type:
@@ -159,9 +156,7 @@ class Aecp:
             opened = self._transactions.command(key, sender, talk.responder, frame, pdu, TIMEOUT)
             if opened.attempts[0] is frame:
                 opened.conversation = talk
-            if topic not in self._idle_commands.topics or sender not in self._idle_commands.entities:
-                bus.emit(AecpCommand(sender, frame, topic, pdu, opened))
-            self.on_command(opened, frame, topic)
+            bus.emit(AecpCommand(sender, frame, topic, pdu, opened))
             return sender
         transaction = self._transactions.get(key)
         if (
@@ -181,8 +176,7 @@ class Aecp:
         sender = talk.responder
         sender.last_heard = bus.now
         self._transactions.answer(transaction, frame)
-        if sender not in self._idle_responses.entities or not self._idle_responses.topics:
-            bus.emit(RoutineResponse(sender, frame, None, pdu, transaction, bus.now - transaction.waiting_since))
+        bus.emit(RoutineResponse(sender, frame, None, pdu, transaction, bus.now - transaction.waiting_since))
         report = AemAnswer(sender, frame, topic, pdu, 0, pdu.payload, own.payload, transaction, transaction.sent_at)
         bus.emit(report)
         if topic == _GET_DYNAMIC_INFO:
@@ -206,7 +200,6 @@ class Aecp:
         transaction = self._transactions.command(key, sender, target, frame, pdu, TIMEOUT)
         kind = AecpCommand if plain and to and not to[0] & 1 else OddCommand
         self._bus.emit(kind(sender, frame, topic, pdu, transaction))
-        self.on_command(transaction, frame, topic)
         return sender
 
     def _response(self, frame: Frame, pdu: Aecpdu, key: Hashable, typed: AemPdu | MvuPdu | None, plain: bool) -> Entity:

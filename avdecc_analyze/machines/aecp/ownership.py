@@ -88,8 +88,8 @@ class Ownership:
 
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
-        self.locks = bus.per_entity(Claim)
-        self.acquisitions = bus.per_entity(Claim)
+        self.locks = bus.limits.per_entity(Claim)
+        self.acquisitions = bus.limits.per_entity(Claim)
         commands = [AemCommand.ACQUIRE_ENTITY, AemCommand.LOCK_ENTITY]
         bus.on(AecpCommand, self._asked, commands)
         bus.on(AecpCommand, self._checked, [AemCommand.CONTROLLER_AVAILABLE])

@@ -89,7 +89,6 @@ class Registration(Struct, eq=False):
     registered_at: int = 0
     asked_at: int = 0  # its latest REGISTER command
     removed: Fact[None] | None = None  # what makes the entry a new one, until its first notification
-    void: bool = False  # it is no longer listed, since a restart
 
     def continues(self, sequence_id: int) -> bool:
         """Whether a number follows the last of either kind: that MVU counts apart is known from one source only."""
@@ -169,19 +168,20 @@ class Registrations:
     def __init__(self, bus: Bus, visibility: Visibility) -> None:
         self._bus = bus
         self._visibility = visibility
-        self.of = bus.per_entity(dict[int, list[Registration]], _size)  # by controller
-        self.crowded = bus.per_entity(int)  # when a REGISTER or ACQUIRE last gave it cause to check early
-        self._latest = bus.per_entity(list[Notified])  # none or one
+        self.of = bus.limits.per_entity(dict[int, list[Registration]], _size)  # by controller
+        self.crowded = bus.limits.per_entity(int)  # when a REGISTER or ACQUIRE last gave it cause to check early
+        self._latest = bus.limits.per_entity(list[Notified])  # none or one
         bus.on(AecpCommand, self._checked, [AemCommand.CONTROLLER_AVAILABLE])
         bus.on(AecpCommand, self._crowded, [_REGISTER, AemCommand.ACQUIRE_ENTITY])
         bus.on(AemAnswer, self._registered, [_REGISTER, _DEREGISTER])
         bus.on(Notification, self._notified)
         bus.on(Restarted, self._restarted)
+        bus.on(AecpCommand, self._commanded)
 
     def listening(self, entity: Entity, since: int) -> list[Registration]:
         """The entries that have surely stood since that time."""
         entries = [entry for entries in self.of.get(entity, {}).values() for entry in entries]
-        self._bus.effort += len(entries)
+        self._bus.limits.effort += len(entries)
         return [entry for entry in entries if entry.standing is Standing.REGISTERED and entry.since.time < since]
 
     def find(self, entity: Entity, controller: int, mac: bytes | None, port: bytes | None) -> Registration | None:
@@ -196,7 +196,7 @@ class Registrations:
         if entry is None:
             seen = Fact(None, frame, self._bus.now)
             entry = Registration(controller, frame.destination, frame.source, seen, seen)
-            room = self._bus.has_share
+            room = self._bus.limits.has_share
             if room(entries, MAX_REGISTRATIONS, _WHAT) and room(
                 entries.get(controller, ()), MAX_MACS, "addresses of one controller"
             ):
@@ -209,16 +209,13 @@ class Registrations:
             entry.since = entry.active = Fact(None, frame, self._bus.now)
         entry.standing = standing
 
-    def commanded(self, transaction: Transaction, frame: Frame, topic: int | None) -> None:
-        """Take in any AECP command: each restarts the monitor timer."""
-        device, talk = transaction.responder, transaction.conversation if transaction.attempts[0] is frame else None
-        entry = talk.registration if talk else None
-        if entry is None or entry.void:
-            entry = self.find(device, transaction.pdu.controller_entity_id, frame.source, frame.destination)
-            if entry is None:
-                return
-            if talk:
-                talk.registration = entry
+    def _commanded(self, event: AecpCommand) -> None:
+        """Any AECP command restarts the monitor timer."""
+        transaction, frame, topic = event.transaction, event.frame, event.topic
+        device = transaction.responder
+        entry = self.find(device, event.pdu.controller_entity_id, frame.source, frame.destination)
+        if entry is None:
+            return
         entry.active = Fact(None, frame, self._bus.now)
         if topic == _DEREGISTER:
             self._move(entry, Input.DOUBT, frame)
@@ -275,7 +272,7 @@ class Registrations:
         if entry.renewed:
             entry.sequences.clear()
         entry.sequences[type(pdu)], entry.renewed, entry.removed = counted, False, None
-        if subject in entry.notified or self._bus.has_share(entry.notified, MAX_TOPICS, "kinds of notification"):
+        if subject in entry.notified or self._bus.limits.has_share(entry.notified, MAX_TOPICS, "kinds of notification"):
             entry.notified[subject] = counted
         if event.topic == _DEREGISTER:
             self._move(entry, Input.DROP, frame)
@@ -355,7 +352,7 @@ class Registrations:
                 cleared = event.power_cycled and max(entry.registered_at, entry.asked_at) <= event.before.time
                 if cleared and entry.standing in LIVE:
                     self._clear(event, entry)
-                entry.standing, entry.void = Standing.UNKNOWN, True  # its timers find it so
+                entry.standing = Standing.UNKNOWN  # its timers find it so
 
     def _clear(self, event: Restarted, entry: Registration) -> None:
         since, controller = Fact(None, event.frame, self._bus.now), entry.controller_entity_id

@@ -44,7 +44,7 @@ class CounterHistory:
         self._bus = bus
         self._decode = decode
         self._models = models
-        self.of = bus.per_entity(Readings, lambda each: len(each.starts) + len(each.default_priorities))
+        self.of = bus.limits.per_entity(Readings, lambda each: len(each.starts) + len(each.default_priorities))
         bus.on(AemAnswer, self._counted, [AemCommand.GET_COUNTERS])
         bus.on(MvuAnswer, self._mvu)
         bus.on(AecpCommand, self._set, SETS)
@@ -78,7 +78,11 @@ class CounterHistory:
         readings, index = self.of[event.entity], counters.descriptor_index
         if counters.descriptor_type == OUTPUT:
             pair, before = counters.counters_block[:2], readings.starts.get(index)
-            if before.value != pair if before else self._bus.has_share(readings.starts, MAX_SINKS, "counted outputs"):
+            if (
+                before.value != pair
+                if before
+                else self._bus.limits.has_share(readings.starts, MAX_SINKS, "counted outputs")
+            ):
                 readings.starts[index] = Fact(pair, event.frame, self._bus.now)
         elif counters.descriptor_type == INPUT:
             bind = readings.to_reset.get(index)
@@ -93,7 +97,7 @@ class CounterHistory:
             self.of[event.entity].milan_info = Fact(info, event.frame, now)
         elif isinstance(info, MediaClockReferenceInfo):
             priorities, index = self.of[event.entity].default_priorities, info.clock_domain_index
-            if index in priorities or self._bus.has_share(priorities, MAX_SINKS, "clock domains of one entity"):
+            if index in priorities or self._bus.limits.has_share(priorities, MAX_SINKS, "clock domains of one entity"):
                 priorities[index] = Fact(info.default_mcr_prio, event.frame, now)
 
     def _set(self, event: AecpCommand) -> None:

@@ -226,8 +226,8 @@ class Trees:
     def __init__(self, bus: Bus, models: Models) -> None:
         self._bus = bus
         self._models = models
-        self.of = bus.per_entity(dict[int, Tree])
-        self._since = bus.per_entity(lambda: bus.now)
+        self.of = bus.limits.per_entity(dict[int, Tree])
+        self._since = bus.limits.per_entity(lambda: bus.now)
         bus.on(DescriptorFound, self._read)
         bus.on(Restarted, self._restarted)
 
@@ -249,11 +249,11 @@ class Trees:
     def _read(self, event: DescriptorFound) -> None:
         entity, descriptor, bus = event.entity, event.descriptor, self._bus
         type_, trees, since = descriptor.descriptor_type, self.of[entity], self._since[entity]
-        if type_ == _ENTITY or bus.full or len(event.model.descriptors) >= MAX_DESCRIPTORS:
+        if type_ == _ENTITY or bus.limits.full or len(event.model.descriptors) >= MAX_DESCRIPTORS:
             return
         index = descriptor.descriptor_index if type_ == _CONFIGURATION else event.configuration_index
         if index not in trees:
-            if not bus.has_room(trees, MAX_CONFIGURATIONS, "configurations of one entity"):
+            if not bus.limits.has_room(trees, MAX_CONFIGURATIONS, "configurations of one entity"):
                 return
             trees[index] = Tree(index)
         if (tree := trees[index]).add(Fact(descriptor, event.frame, bus.now)):

@@ -125,8 +125,8 @@ class Mappings:
     def __init__(self, bus: Bus, trees: Trees) -> None:
         self._bus = bus
         self._trees = trees
-        self.ports = bus.per_entity(dict[DescriptorAddress, Port], _size)
-        self._configuration = bus.per_entity(dict[DescriptorAddress, int])  # in which each port was last read
+        self.ports = bus.limits.per_entity(dict[DescriptorAddress, Port], _size)
+        self._configuration = bus.limits.per_entity(dict[DescriptorAddress, int])  # in which each port was last read
         bus.on(AecpCommand, self._asked, [ADD, REMOVE])
         bus.on(AemAnswer, self._page, [GET])
         bus.on(AemAnswer, self._answered, [ADD, REMOVE])
@@ -160,7 +160,7 @@ class Mappings:
         ports = self.ports[entity]
         if place not in ports:
             named = place.descriptor_type in STREAM_OF_PORT and None not in place  # a cut payload may lack the index
-            if not named or not self._bus.has_share(ports, MAX_PORTS, "stream ports of one entity"):
+            if not named or not self._bus.limits.has_share(ports, MAX_PORTS, "stream ports of one entity"):
                 return None
             ports[place] = Port()
         return place, ports[place]
@@ -170,7 +170,7 @@ class Mappings:
         if isinstance(pdu, AemPdu) and (found := self._port(event.transaction.responder, pdu.payload)):
             port = found[1]
             port.saved = port.outcome = None
-            if self._bus.has_share(port.open, MAX_MAPPINGS, "open mapping commands of one port"):
+            if self._bus.limits.has_share(port.open, MAX_MAPPINGS, "open mapping commands of one port"):
                 port.open.add((pdu.controller_entity_id, pdu.sequence_id))
 
     def _page(self, event: AemAnswer) -> None:
@@ -250,7 +250,7 @@ class Mappings:
 
     def _keep(self, port: Port, mappings: Iterable[Mapping], fact: Fact[int | None]) -> None:
         for mapping in mappings:
-            if mapping in port.known or self._bus.has_share(port.known, MAX_MAPPINGS, "mappings of one port"):
+            if mapping in port.known or self._bus.limits.has_share(port.known, MAX_MAPPINGS, "mappings of one port"):
                 port.known[mapping] = fact
             else:
                 port.whole = False

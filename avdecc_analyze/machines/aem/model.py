@@ -269,7 +269,7 @@ class Models:
 
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
-        self.of = bus.per_entity(EntityModel, EntityModel.size)
+        self.of = bus.limits.per_entity(EntityModel, EntityModel.size)
         bus.on(AemAnswer, self._read, [AemCommand.READ_DESCRIPTOR])
         bus.on(AemAnswer, self._reported, set(AemCommand) - {AemCommand.READ_DESCRIPTOR})
         bus.on(AecpCommand, self._asked, SETS)
@@ -279,7 +279,7 @@ class Models:
         if isinstance(event.pdu, AemPdu):
             model = self.of[event.transaction.responder]
             for setting, type_, index, _ in settings_in(event.pdu.payload, model.configuration):
-                if self._bus.has_share(model.unsettled, MAX_DESCRIPTORS, "settings of one entity"):
+                if self._bus.limits.has_share(model.unsettled, MAX_DESCRIPTORS, "settings of one entity"):
                     model.unsettled.add((setting, type_, index))
 
     def _reported(self, event: AemAnswer) -> None:
@@ -304,7 +304,7 @@ class Models:
                 self._bus.emit(
                     StateChanged(event.entity, event.frame, event.topic, event, DescriptorAddress(*key[1:]), before)
                 )
-            if before or self._bus.has_share(model.states, MAX_DESCRIPTORS, "states of one entity"):
+            if before or self._bus.limits.has_share(model.states, MAX_DESCRIPTORS, "states of one entity"):
                 model.states[key] = Fact(payload, event.frame, self._bus.now)
 
     def _refused(self, event: AemAnswer, model: EntityModel) -> None:
@@ -352,7 +352,7 @@ class Models:
         else:
             model_id = _model_id(entity.advert, descriptor if type(descriptor) is EntityDescriptor else model.entity)
             bus.emit(DescriptorFound(entity, frame, type_, descriptor, configuration, key, None, model, model_id))
-            if not bus.has_share(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
+            if not bus.limits.has_share(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
                 return
         fact = model.descriptors[key] = Fact(descriptor, frame, bus.now)
         current = outside or configuration == model.configuration
@@ -383,7 +383,7 @@ class Models:
     def _set(self, event: AemAnswer, model: EntityModel, key: tuple[Setting, int, int], value: Value) -> None:
         before = model.settings.get(key)
         if before is None:
-            if not self._bus.has_share(model.settings, MAX_DESCRIPTORS, "settings of one entity"):
+            if not self._bus.limits.has_share(model.settings, MAX_DESCRIPTORS, "settings of one entity"):
                 return
         elif before.value != value:
             if event.asked_at < before.time and event.topic not in SETS:

@@ -72,5 +72,5 @@ class StaticModels:
         key, bus = (event.model_id, event.key), self._bus
         if event.model_id is None or key in self.first:
             return
-        if bus.has_room(self.first, MAX_BLUEPRINT_DESCRIPTORS, "model descriptors"):
+        if bus.limits.has_room(self.first, MAX_BLUEPRINT_DESCRIPTORS, "model descriptors"):
             self.first[key] = event.entity, Fact(event.descriptor, event.frame, bus.now)

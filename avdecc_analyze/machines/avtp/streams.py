@@ -109,8 +109,8 @@ class Streams:
 
     def _add(self, run: StreamRun, encoding: Encoding | None, offset: int) -> Stream | None:
         frame, bus = run.first, self._bus
-        room = bus.has_room(self.with_id(run.stream_id), MAX_SENDERS, "senders of one stream")
-        if not room or not bus.has_room(self._all, MAX_STREAMS, "streams"):
+        room = bus.limits.has_room(self.with_id(run.stream_id), MAX_SENDERS, "senders of one stream")
+        if not room or not bus.limits.has_room(self._all, MAX_STREAMS, "streams"):
             return None
         stream = Stream(run.stream_id, frame, frame, encoding, frame, frame.time + offset, frame)
         self._all[frame.source, run.stream_id] = stream

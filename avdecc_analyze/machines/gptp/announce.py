@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.capture.items import GPTP, Frame
 from avdecc_analyze.engine.bus import Bus, Event, Needs
 from avdecc_analyze.engine.directory import MAX_MACS, NO_ID
 from avdecc_analyze.engine.fact import Fact
@@ -43,8 +43,9 @@ class ClockStated(Event):
 class Gptp:
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
+        bus.takers[GPTP] = self.take
         self._announcements: dict[tuple[bytes, int], Announcement] = {}  # by port and domain
-        self.clocks = bus.per_entity(dict[int, Fact[Clock]])  # by interface index: the latest statement
+        self.clocks = bus.limits.per_entity(dict[int, Fact[Clock]])  # by interface index: the latest statement
         bus.on(Advertisement, self._advertised)
         bus.on(AemAnswer, self._reported, [AemCommand.GET_AVB_INFO])
         bus.on(Restarted, self._restarted)
@@ -61,7 +62,7 @@ class Gptp:
         known = self._announcements.get(key)
         if known and known.grandmaster == pdu.grandmaster_identity and now - known.last < RECEIPT_TIMEOUT:
             known.frame, known.last = frame, now
-        elif known or self._bus.has_room(self._announcements, MAX_PORTS, "stations that send gPTP"):
+        elif known or self._bus.limits.has_room(self._announcements, MAX_PORTS, "stations that send gPTP"):
             self._announcements[key] = Announcement(pdu.grandmaster_identity, frame, now, now)
 
     def _advertised(self, event: Advertisement) -> None:

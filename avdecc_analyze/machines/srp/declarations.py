@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.capture.items import MSRP, MVRP, Frame
 from avdecc_analyze.engine.bus import Bus
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
@@ -86,6 +86,7 @@ class Srp:
 
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
+        bus.takers |= {MSRP: self.take_msrp, MVRP: self.take_mvrp}
         self._count = 0
         self._reservations: dict[int, Reservation] = {}
         self._vlans: dict[bytes, dict[int, Fact[None]]] = {}
@@ -113,7 +114,7 @@ class Srp:
     def take_mvrp(self, frame: Frame) -> None:
         vlans = self._vlans.get(frame.source)
         if vlans is None:
-            if not self._bus.has_room(self._vlans, MAX_PORTS, "stations that send MVRP"):
+            if not self._bus.limits.has_room(self._vlans, MAX_PORTS, "stations that send MVRP"):
                 return
             vlans = self._vlans[frame.source] = {}
         for value, event in decode_mvrp(frame.payload).events:
@@ -127,7 +128,7 @@ class Srp:
         now, pdu = self._bus.now, decode_msrp(frame.payload)
         port = self.ports.get(frame.source)
         if port is None:
-            if not self._bus.has_room(self.ports, MAX_PORTS, "stations that send MSRP"):
+            if not self._bus.limits.has_room(self.ports, MAX_PORTS, "stations that send MSRP"):
                 return
             port = self.ports[frame.source] = Port(frame.source, now, now, now + _UNREFRESHED)
             self._bus.at(now + _SWEEP, self._sweep, port)
@@ -171,7 +172,7 @@ class Srp:
 
     def _add(self, port: Port, value: Any, frame: Frame, before: Declaration[Any] | None) -> Declaration[Any] | None:
         if not before:
-            if not self._bus.has_room(range(self._count), MAX_DECLARATIONS, "MSRP declarations"):
+            if not self._bus.limits.has_room(range(self._count), MAX_DECLARATIONS, "MSRP declarations"):
                 port.whole_from = self._bus.now + _UNREFRESHED
                 return None
             self._count += 1

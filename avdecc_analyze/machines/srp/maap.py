@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.capture.items import AVTP, Frame
 from avdecc_analyze.engine.bus import Bus
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.tolerances import SECOND
@@ -19,6 +19,7 @@ class Maap:
 
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
+        bus.takers[AVTP] = self.take
         self._blocks: dict[int, dict[tuple[bytes, int], Fact[range]]] = {}  # then by holder and first address
 
     def take(self, frame: Frame) -> None:

@@ -33,7 +33,7 @@ class Survey:
         self.models: dict[int, EntityModel] = {}  # the latest that had a descriptor
         network.bus.on(AemAnswer, self._named, _NAMING)
         network.bus.on(DescriptorRead, self._read)
-        network.bus.sizes.append(self._size)
+        network.bus.limits.sizes.append(self._size)
 
     @classmethod
     def of(cls, source: Source, options: Options) -> "Survey":
