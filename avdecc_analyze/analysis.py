@@ -14,14 +14,14 @@ from avdecc_analyze.rules import catalogue
 from avdecc_analyze.rules.coverage import Coverage, Exposure, assess
 from avdecc_analyze.rules.fault_log import FaultLog
 from avdecc_analyze.rules.finding import FindingEvidence
-from avdecc_analyze.rules.rule import INFO, Rule
+from avdecc_analyze.rules.rule import CONFORMANCE, INFO, Rule
 from avdecc_analyze.rules.runner import RuleRunner
 
 
 class Options(Struct, frozen=True):
     """What to check."""
 
-    select: Sequence[str] = ()  # rule names or patterns such as "adp-*"; none means all
+    select: Sequence[str] = ()  # rule names, categories, or patterns such as "adp-*"; none means all
     ignore: Sequence[str] = ()
     entities: Sequence[str] = ()  # entity IDs, MAC addresses or names; none means all
     profiles: Mapping[int | None, int] = field(default_factory=dict)  # editions by entity ID; None: every device
@@ -37,6 +37,13 @@ class Options(Struct, frozen=True):
     def wants(self, entity: Entity) -> bool:
         return not self.entities or any(is_called(entity, text) for text in self.entities)
 
+    def wants_end(self, entity: Entity | None) -> bool:
+        """The same for a talker or listener, which may not be known."""
+        return self.wants(entity) if entity else not self.entities
+
+    def wants_finding(self, case: FindingEvidence) -> bool:
+        return self.wants(case.entity) or any(self.wants(each.listener) for each in case.harmed)
+
 
 def is_called(entity: Entity, text: str) -> bool:
     """Whether text is the entity's name, or its ID or a MAC address in any usual spelling."""
@@ -51,7 +58,8 @@ def is_called(entity: Entity, text: str) -> bool:
 def _matching(patterns: Sequence[str]) -> set[str]:
     names: set[str] = set()
     for pattern in patterns:
-        found = fnmatch.filter(catalogue(), pattern) or fnmatch.filter(catalogue(), f"{pattern}-*")
+        found = [name for name, rule in catalogue().items() if rule.category == pattern]
+        found = found or fnmatch.filter(catalogue(), pattern) or fnmatch.filter(catalogue(), f"{pattern}-*")
         if not found:
             from difflib import get_close_matches
 
@@ -76,13 +84,14 @@ class Analysis:
         self.options = options = options or Options()
         self.network = Network(options.profiles, Decoder(options.descriptor_codes))
         self._log = FaultLog(self.network, self.info)
-        self._runner = RuleRunner(self.network, options.rules(), self._log)
+        self.runner = RuleRunner(self.network, options.rules(), self._log)
         self.observers = [make(self.network) for make in options.observers]
         if on_case:
-            self._log.on_case = lambda case: on_case(case) if options.wants(case.entity) else None
+            self._log.on_case = lambda case: on_case(case) if options.wants_finding(case) else None
 
     def run(self) -> "Analysis":
         self.network.take_all(self.source)
+        self.network.finish()
         return self
 
     def entities(self) -> list[Entity]:
@@ -91,7 +100,7 @@ class Analysis:
 
     def cases(self) -> list[FindingEvidence]:
         """The findings with their evidence, in frame order. Each call weighs them anew."""
-        return [case for case in self._log.cases() if self.options.wants(case.entity)]
+        return [case for case in self._log.cases() if self.options.wants_finding(case)]
 
     def coverage(
         self, cases: Sequence[FindingEvidence], entities: Sequence[Entity] | None = None
@@ -99,7 +108,7 @@ class Analysis:
         """Which rules each entity failed, passed and never exercised."""
         failed: defaultdict[Entity, set[str]] = defaultdict(set)
         for case in cases:
-            if case.finding.severity is not INFO:
+            if case.finding.severity is not INFO and case.finding.category is CONFORMANCE:
                 failed[case.entity].add(case.finding.rule)
         shown = {mac for path in self.network.visibility.paths for mac in path}
         coverage: dict[Entity, Coverage] = {}
@@ -109,12 +118,12 @@ class Analysis:
             exposure = Exposure(
                 editions=each.profile.possible,
                 failed=frozenset(failed[each]),
-                passed=frozenset(self._runner.passed(each)),
+                passed=frozenset(self.runner.passed(each)),
                 unicast=not shown.isdisjoint(each.macs),
                 enumerated=tree is not None and tree.root is not None,
                 only_controls=each.is_controller and not each.is_device,
             )
-            coverage[each] = alike[exposure] = alike.get(exposure) or assess(self._runner.rules, exposure)
+            coverage[each] = alike[exposure] = alike.get(exposure) or assess(self.runner.rules, exposure)
         return coverage
 
     def warnings(self) -> list[str]:
@@ -125,6 +134,6 @@ class Analysis:
             *(
                 f"rule {crash.rule.name} failed at frame {crash.frame} and was not run again ({crash.error}); "
                 + OUR_FAULT
-                for crash in self._runner.crashes
+                for crash in self.runner.crashes
             ),
         ]

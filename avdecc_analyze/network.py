@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from avdecc_analyze.capture.items import AVTP, Blackout, Frame, Item, StreamRun
+from avdecc_analyze.capture.items import AVTP, Blackout, Frame, Item, StreamRun, Tick
 from avdecc_analyze.connections.agreement import Crosschecks
 from avdecc_analyze.connections.news import ConnectionNews
 from avdecc_analyze.connections.tracker import Connections
@@ -33,6 +33,7 @@ from avdecc_analyze.machines.aem.static_models import StaticModels
 from avdecc_analyze.machines.avtp.streams import Streams
 from avdecc_analyze.machines.gptp.announce import Gptp
 from avdecc_analyze.machines.milan_edition import Editions
+from avdecc_analyze.machines.redundancy.networks import Networks
 from avdecc_analyze.machines.srp.declarations import Srp
 from avdecc_analyze.machines.srp.maap import Maap
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
@@ -64,6 +65,7 @@ class Network:
         self.models = Models(bus)
         self.trees = Trees(bus, self.models)
         self.static_models = StaticModels(bus)
+        self.networks = Networks(bus, self.directory, self.visibility, self.models, self.static_models)
         self.mappings = Mappings(bus, self.trees)
         self.ownership = Ownership(bus)
         self.registrations = Registrations(bus, self.visibility)
@@ -74,7 +76,10 @@ class Network:
         self.stream_state = StreamState(bus, self.sinks, self.ieee, self.registrations)
         self.readings = CounterHistory(bus, self.models, self.decode)
         NotificationsDue(bus, self.registrations, self.readings)
-        self.srp, self.streams, self.gptp, self.maap = Srp(bus), Streams(bus), Gptp(bus), Maap(bus)
+        self.gptp = Gptp(bus)
+        self.srp = Srp(bus, self.directory)
+        self.maap = Maap(bus)
+        self.streams = Streams(bus, self.directory)
         self.connections = Connections(self)
         ConnectionNews(self, self.connections)
         self.crosschecks = Crosschecks(self)
@@ -135,6 +140,16 @@ class Network:
                 pdu = None
                 self._fail(item, error)
         return pdu
+
+    def finish(self) -> None:
+        """The capture has ended."""
+        for action in self.bus.at_end:
+            try:
+                action()
+            except (OSError, MemoryError):
+                raise
+            except Exception as error:
+                self._fail(Tick(self.capture_time), error)
 
     def warnings(self) -> list[str]:
         """What was not followed, a line each."""

@@ -14,7 +14,7 @@ class CaptureError(Exception):
 
 
 class Frame(Struct, gc=False):
-    """One control frame (AVDECC, MAAP, MSRP, MVRP or a gPTP Announce) with its link layer taken off."""
+    """One control frame (AVDECC, MAAP, MSRP, MVRP or gPTP) with its link layer taken off."""
 
     number: int  # as Wireshark counts
     time: int  # as recorded, so it may step back

@@ -35,7 +35,6 @@ MAX_TAGS = 2
 CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any frame that ends in its own FCS
 STREAM_HEADER_BYTES = 24
 FIRST_CONTROL_SUBTYPE = 0x80
-ANNOUNCE = 0x0B
 
 AVDECC, STREAM, OTHER = "AVDECC", "AVTP stream", "other"
 _CONTROL_SUBTYPES = {0xFA: AVDECC, 0xFB: AVDECC, 0xFC: AVDECC, 0xFE: "MAAP"}
@@ -76,7 +75,7 @@ def classify(ethertype: int, data: bytes, at: int) -> tuple[str, bool]:
                 return _CONTROL_SUBTYPES[data[at]], True
             if data[at] < FIRST_CONTROL_SUBTYPE and len(data) >= at + STREAM_HEADER_BYTES:
                 return STREAM, False
-        elif ethertype in (MSRP, MVRP) or (ethertype == GPTP and data[at] & 0x0F == ANNOUNCE):
+        elif ethertype in (MSRP, MVRP, GPTP):
             return _ETHERTYPES[ethertype], True
     return _ETHERTYPES.get(ethertype, OTHER), False
 

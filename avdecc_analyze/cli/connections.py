@@ -3,13 +3,13 @@
 import sys
 
 import click
-from msgspec.structs import replace
 
 from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.capture import open_capture
 from avdecc_analyze.cli import console
 from avdecc_analyze.cli.options import entity_options, note_unknown_entities
 from avdecc_analyze.report.data import connections as summaries
+from avdecc_analyze.report.data.streams import streams as stream_summaries
 from avdecc_analyze.report.files import json as json_report
 from avdecc_analyze.report.terminal.connections import stories
 from avdecc_analyze.report.terminal.text import Page
@@ -26,9 +26,9 @@ def connections(capture: str, options: Options, in_json: bool) -> None:
     """
     source = open_capture(capture)
     with console.progress(lambda: source.info.bytes_read, source.info.bytes_total):
-        analysis = Analysis(source, replace(options, ignore=["*"])).run()
-    told = summaries.connections(analysis)
-    streams = summaries.streams(analysis, told)
+        analysis = Analysis(source, options).run()
+    told = summaries.connections(analysis, analysis.cases())
+    streams = stream_summaries(analysis, told)
     if in_json:
         json_report.write_lists({"connections": told, "streams": streams}, sys.stdout.buffer)
     else:

@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 
 import click
 
-from avdecc_analyze import __version__
 from avdecc_analyze.capture.items import CaptureError
 from avdecc_analyze.protocol.display.values import printable
+from avdecc_analyze.version import __version__
 
 T = TypeVar("T")
 PROGRAM = "avdecc-analyze"

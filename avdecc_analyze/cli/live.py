@@ -122,6 +122,7 @@ def _watch(source: LiveSource, settings: Settings, outputs: Outputs) -> Analysis
             raise
         if not source.failure:  # closing a file on a full disk fails a second time
             source.fail(refusal.message)
+    analysis.network.finish()
     return analysis
 
 

@@ -33,8 +33,8 @@ from avdecc_analyze.machines.acmp.stream_state import OUTPUT
 from avdecc_analyze.machines.adp.discovery import Restarted
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
 from avdecc_analyze.machines.aem.model import Setting
-from avdecc_analyze.machines.avtp.streams import Stream
-from avdecc_analyze.machines.srp.declarations import LEAVE_TIME, Declaration, standing
+from avdecc_analyze.machines.avtp.streams import Stream, StreamChanged
+from avdecc_analyze.machines.srp.declarations import LEAVE_TIME, Declaration, DeclarationChanged, standing
 from avdecc_analyze.protocol.aem.commands import StreamInfo
 from avdecc_analyze.protocol.avb.mrp import TalkerAttribute
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand
@@ -63,8 +63,8 @@ class Crosschecks:
         bus.on(Forgotten, self._forget)
         bus.on(Settled, self._settled)
         bus.on(Ending, self._ending)
-        network.srp.watchers.append(self._declared)
-        network.streams.watchers.append(self._streamed)
+        network.bus.on(DeclarationChanged, lambda event: self._declared(event.declaration))
+        network.bus.on(StreamChanged, lambda event: self._streamed(event.stream))
 
     def source_of(self, stream: Stream) -> tuple[Entity | None, Offer | None]:
         """The entity that sends a stream, and its source: by the stream's ID, or failing that by its address."""

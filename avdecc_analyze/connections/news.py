@@ -20,8 +20,8 @@ from avdecc_analyze.machines.acmp.sink import Source, StreamParameters, paramete
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT, reports_failure
 from avdecc_analyze.machines.adp.discovery import Advertisement, Departing, Expired, Restarted
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, MvuAnswer
-from avdecc_analyze.machines.avtp.streams import Stream
-from avdecc_analyze.machines.srp.declarations import Declaration
+from avdecc_analyze.machines.avtp.streams import Stream, StreamChanged
+from avdecc_analyze.machines.srp.declarations import Declaration, DeclarationChanged
 from avdecc_analyze.protocol.aem.commands import Counters, DescriptorRef, MaxTransitTime, StreamInfo
 from avdecc_analyze.protocol.aem.counters import valid_counters
 from avdecc_analyze.protocol.avb.mrp import ListenerState, TalkerAttribute
@@ -80,8 +80,8 @@ class ConnectionNews:
         bus.on(Restarted, self._restarted)
         self._away = bus.limits.per_entity(list[ConnectionHistory])
         bus.on(Advertisement, self._advertised)
-        network.srp.watchers.append(self._declared)
-        network.streams.watchers.append(self._streamed)
+        network.bus.on(DeclarationChanged, lambda event: self._declared(event.declaration))
+        network.bus.on(StreamChanged, lambda event: self._streamed(event.stream))
 
     # What the listener says
 

@@ -10,6 +10,9 @@ from msgspec import Struct
 
 from avdecc_analyze.engine.entity import Entity
 
+# What a connection depends on: its stream's ID, the MAC address of a port at either end, or its sink (listener, index).
+Harmed = int | bytes | tuple[Entity, int]
+
 
 class Milestone(StrEnum):
     """What a connection must get through, in order."""
@@ -107,7 +110,7 @@ class Step(Struct, gc=False):
 class Cause(Struct, gc=False, frozen=True):
     """A likely reason why there is no audio."""
 
-    reason: Reason
+    reason: str  # a Reason, or the rule of a finding
     milestone: Milestone  # the one that it blocks
     text: str  # whole sentences
     frames: tuple[int, ...] = ()
@@ -129,6 +132,7 @@ class Connection(Struct, gc=False, frozen=True):
     talker: Entity | None  # None where the listener said only that it is bound
     talker_unique_id: int | None
     stream_id: int | None
+    ports: tuple[bytes, ...]  # the MAC addresses that its two ends use for it, as far as they are known
     status: Status  # now
     reached: Status  # the same; for a connection that has ended, what it was just before
     ended: bool
@@ -137,6 +141,15 @@ class Connection(Struct, gc=False, frozen=True):
     phases: tuple[Phase, ...]  # in order; of a sink that flaps, the first and the latest
     causes: tuple[Cause, ...]  # the earliest milestone first; for a connection that has ended, as they were then
     not_visible: tuple[Milestone, ...]  # of these the capture shows nothing, for or against
+
+    @property
+    def depends_on(self) -> tuple[Harmed, ...]:
+        return ((self.listener, self.listener_unique_id), *self.ports, *filter(None, [self.stream_id]))
+
+    def overlaps(self, start: int, end: int) -> bool:
+        """Whether it may have existed at some time in this span. One that was found, not bound, is older."""
+        first, last = self.steps[0], self.steps[-1]
+        return (first.kind is StepKind.FOUND or first.time <= end) and (not self.ended or start <= last.time)
 
     @property
     def stopped_at(self) -> Milestone | None:

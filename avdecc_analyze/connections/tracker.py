@@ -228,6 +228,7 @@ class Connections:
             talker=source and (evidence.talker or Entity(source.talker_entity_id)),
             talker_unique_id=source.talker_unique_id if source else None,
             stream_id=story.stream_id,
+            ports=tuple(end.mac for end in (story.listener, evidence.talker) if end and end.mac),
             status=status,
             reached=status,
             ended=False,

@@ -73,6 +73,7 @@ class Bus:
         self.now = 0  # never steps back
         self.timers: list[tuple[int, int, Callable[..., None], tuple[Any, ...]]] = []
         self.limits = Limits()
+        self.at_end: list[Callable[[], None]] = []  # for a measurement that is still open when the capture ends
         self.takers: dict[int, Callable[[Frame], None]] = {}  # the machine for each EtherType; AVDECC is decoded first
         self._order = count()
         self._observers: list[Observer] = []

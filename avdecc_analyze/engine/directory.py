@@ -95,6 +95,21 @@ class Directory:
         entity = residents[0] if len(residents) == 1 else self._entities.get(frame.source) or self._add(frame.source)
         return self._heard(entity, frame)
 
+    def station(self, mac: bytes) -> Entity:
+        """Who answers for a port's gPTP, MRP, MAAP or streams: the device there, or else that address.
+
+        Such frames do not show that its AVDECC is running, so it does not count as heard.
+        """
+        residents = self._hosts.get(mac, [])
+        devices = [each for each in residents if each.is_device] or residents
+        entity = devices[0] if len(devices) == 1 else self._entities.get(mac) or self._add(mac)
+        entity.last_named = self._bus.now
+        return entity
+
+    def known(self) -> list[Entity]:
+        """All that are followed now, also those that were only named and the stations without AVDECC."""
+        return list(self._entities.values())
+
     def note_controller(self, entity: Entity) -> None:
         entity.is_controller, self.controllers[entity] = True, None
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 
-IEEE_2013, IEEE_2021, MILAN_1_0, MILAN_1_2, MILAN_1_3 = 1, 2, 4, 8, 16
+IEEE_2013, IEEE_2021, MILAN_1_0, MILAN_1_1, MILAN_1_2, MILAN_1_3 = 1, 2, 4, 8, 16, 32
 
 NOT_MILAN = IEEE_2013 | IEEE_2021
-MILAN_TO_1_2 = MILAN_1_0 | MILAN_1_2
+MILAN_TO_1_1 = MILAN_1_0 | MILAN_1_1
+MILAN_TO_1_2 = MILAN_TO_1_1 | MILAN_1_2
 MILAN_FROM_1_2 = MILAN_1_2 | MILAN_1_3
 MILAN = MILAN_TO_1_2 | MILAN_1_3
 ANY = NOT_MILAN | MILAN
@@ -16,6 +17,7 @@ PROFILES = {
     "ieee-2021": IEEE_2021,
     "milan": MILAN,
     "milan-1.0": MILAN_1_0,
+    "milan-1.1": MILAN_1_1,
     "milan-1.2": MILAN_1_2,
     "milan-1.3": MILAN_1_3,
 }
@@ -25,6 +27,8 @@ _LABELS = {
     IEEE_2021: "IEEE 2021",
     NOT_MILAN: "IEEE",
     MILAN_1_0: "Milan 1.0",
+    MILAN_1_1: "Milan 1.1",
+    MILAN_TO_1_1: "Milan 1.0-1.1",
     MILAN_1_2: "Milan 1.2",
     MILAN_1_3: "Milan 1.3",
     MILAN_TO_1_2: "Milan 1.0-1.2",

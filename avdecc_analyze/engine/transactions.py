@@ -14,7 +14,6 @@ from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.pdu_events import Sent
 from avdecc_analyze.engine.table import Table
 from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SLACK
-from avdecc_analyze.machines.aecp.conversations import Conversation
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
 from avdecc_analyze.protocol.avdecc.aecp import Aecpdu
 
@@ -79,7 +78,6 @@ class Transaction(Struct, eq=False, gc=False):
     ambiguous: bool = False  # its sequence ID was already in use, so a response may be to either command
     stale: bool = False  # its sender had given it up, so the response may be to a newer command that the capture lacks
     lookalike: Fact[Aecpdu | Acmpdu] | None = None  # would have been the response, but for one field
-    conversation: Conversation | None = None
 
 
 def garbled(command: Aecpdu | Acmpdu, response: Aecpdu | Acmpdu) -> dict[str, int]:

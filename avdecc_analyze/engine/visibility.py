@@ -39,6 +39,7 @@ class Visibility:
         self._bus = bus
         self.start = 0  # the time of the first frame
         self.paths: set[tuple[bytes, bytes]] = set()  # (commander, responder), seen in both directions
+        self.partners: dict[bytes, bytes] = {}  # for each address, the latest new one that it has talked to
         self.commanders: set[bytes] = set()
         self.responders: set[bytes] = set()
         self.doubled: set[bytes] = set()  # senders of frames that came twice, which receivers may have had twice too
@@ -52,6 +53,7 @@ class Visibility:
     def saw_transaction(self, commander: bytes, responder: bytes) -> None:
         if self._bus.limits.has_room(self.paths, MAX_PATHS, "pairs of addresses"):
             self.paths.add((commander, responder))
+            self.partners |= {commander: responder, responder: commander}
             self.commanders.add(commander)
             self.responders.add(responder)
 

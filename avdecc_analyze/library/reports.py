@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.library.inputs import Capture, Profiles, profiles_of, source_of
 from avdecc_analyze.library.tables import TIME, to_dataframe
-from avdecc_analyze.report.data.connections import ConnectionSummary, StreamSummary
+from avdecc_analyze.report.data.connections import ConnectionSummary
 from avdecc_analyze.report.data.result import CaptureSummary, EntitySummary, Result, summarise
+from avdecc_analyze.report.data.streams import StreamSummary
 from avdecc_analyze.report.terminal import check as terminal
 from avdecc_analyze.report.terminal.text import Page
 from avdecc_analyze.rules.finding import Finding
@@ -22,6 +23,7 @@ _DTYPES = dict.fromkeys(Finding.__struct_fields__, "string") | {
     "seconds": "float64",
     "related_frames": "object",
     "count": "int64",
+    "affected": "object",
 }
 
 

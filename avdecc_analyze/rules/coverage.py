@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msgspec import Struct, field
 
 from avdecc_analyze.engine.bus import Needs
-from avdecc_analyze.rules.rule import INFO, Rule
+from avdecc_analyze.rules.rule import INFO, NETWORK, Rule
 
 UNKNOWN_EDITION = "--profile, or a GET_MILAN_INFO in the capture, to settle its edition"
 NO_OCCASION = "a feature that it lacks, or a request that nobody made"
@@ -45,7 +45,7 @@ def assess(rules: Iterable[Rule], exposure: Exposure) -> Coverage:
     for rule in rules:
         if rule.name in failed:
             coverage.failed.append(rule)
-        elif rule.severity is INFO or not rule.profiles & possible:
+        elif rule.severity is INFO or rule.category is NETWORK or not rule.profiles & possible:
             continue
         elif only_controls and rule.needs in _OF_DEVICES and rule not in passed:
             continue  # it has no model and no streams to test

@@ -10,6 +10,7 @@ from operator import attrgetter
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import CaptureInfo, Frame
+from avdecc_analyze.connections.summary import Connection
 from avdecc_analyze.engine.bus import Event
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.profile import Profile
@@ -19,6 +20,7 @@ from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.display.values import eui64
 from avdecc_analyze.rules.finding import Finding, FindingEvidence, iso_time
 from avdecc_analyze.rules.rule import ERROR, INFO, WARNING, Fault, Rule, Severity
+from avdecc_analyze.rules.victims import Victims
 
 MAX_PER_RULE_AND_SENDER = 1000
 MAX_FINDINGS = 200_000
@@ -56,8 +58,15 @@ class FaultLog:
 
     def add(self, rule: Rule, event: Event, fault: Fault) -> None:
         entity, bus = event.entity, self._network.bus
-        fold = (rule, entity, fault.message) if event.repeats else None
+        ongoing = fault.total is not None
+        fold = (rule, entity, fault.subject if ongoing else fault.message) if ongoing or event.repeats else None
         entry = self._folds.get(fold) if fold else None
+        if entry and ongoing:
+            worse = _severity(rule, fault).rank < _severity(rule, entry.fault).rank
+            entry.fault, entry.time, entry.count, entry.profile = fault, bus.now, fault.total or 1, entity.profile
+            if worse and self.on_case:
+                self._announce(entry, self.on_case)
+            return
         if entry and entry.profile is entity.profile and entry.fault.severity is fault.severity:
             entry.count += 1
             if len(entry.repeats) < _REPEATS_LISTED:
@@ -70,7 +79,7 @@ class FaultLog:
                 self._latest[key].count += 1
             return
         frame, awaits = (fault.at, False) if fault.at else (event.frame, event.awaits)
-        entry = self._latest[key] = Entry(rule, entity, entity.profile, frame, fault, bus.now, awaits)
+        entry = self._latest[key] = Entry(rule, entity, entity.profile, frame, fault, bus.now, awaits, fault.total or 1)
         self._kept[key] = kept + 1
         self._entries.append(entry)
         if fold:
@@ -95,17 +104,23 @@ class FaultLog:
                 self._announce(entry, self.on_case)
 
     def _weigh(self, entries: list[Entry]) -> Iterator[FindingEvidence]:
-        visibility = self._network.visibility
+        visibility, victims = self._network.visibility, Victims(self._network)
         for entry in entries:
             fault = entry.fault
             if not _binds(entry) or (fault.unless and self._is_excused(entry, fault.unless)):
                 continue
             if entry.frame.source in entry.entity.disowned_macs:
                 continue  # somebody else sent it in the entity's name, before adverts had told the two apart
-            severity, doubt = fault.severity or entry.rule.severity, ""
+            severity, doubt = _severity(entry.rule, fault), ""
             lasting = fault.static and severity is ERROR and entry.profile is entry.entity.profile
             if severity is ERROR and not entry.profile.within(fault.error_in):
                 severity = WARNING
+            if fault.changeable:
+                hidden = self._network.networks.hidden(entry.entity, entry.time)
+                if hidden:
+                    continue
+                if hidden is None and severity is ERROR:
+                    severity = WARNING
             if fault.since is not None and not lasting:
                 if entry.entity.was_away(fault.since, entry.time):
                     continue
@@ -113,7 +128,8 @@ class FaultLog:
                     severity, doubt = INFO, " (the capture missed frames at the time)"
                 elif severity is ERROR and visibility.losses.overlaps(fault.since, entry.time):
                     severity, doubt = WARNING, " (the capture seems to lose frames)"
-            yield self._case(entry, severity, doubt)
+            harmed = victims.of(fault.harms, entry.frame.time, entry.time) if fault.harms else ()
+            yield self._case(entry, severity, doubt, harmed)
 
     def _is_excused(self, entry: Entry, unless: Callable[[], bool]) -> bool:
         try:
@@ -123,7 +139,7 @@ class FaultLog:
                 self.on_crash(entry.rule, entry.frame, error)
             return True
 
-    def _case(self, entry: Entry, severity: Severity, doubt: str) -> FindingEvidence:
+    def _case(self, entry: Entry, severity: Severity, doubt: str, harmed: tuple[Connection, ...]) -> FindingEvidence:
         frame, fault = entry.frame, entry.fault
         entity = self._network.directory.resolve(entry.entity)
         mac = frame.source if frame.source in entity.macs else entity.mac
@@ -145,8 +161,16 @@ class FaultLog:
             reference=fault.reference or entry.rule.reference,
             related_frames=numbers,
             count=entry.count,
+            category=entry.rule.category,
+            affected=tuple(dict.fromkeys(each.listener.address for each in harmed)),
         )
-        return FindingEvidence(finding, entity, frame, tuple(map(evidence.__getitem__, numbers)), entry.awaits)
+        return FindingEvidence(
+            finding, entity, frame, tuple(map(evidence.__getitem__, numbers)), entry.awaits, entry.rule, harmed
+        )
+
+
+def _severity(rule: Rule, fault: Fault) -> Severity:
+    return fault.severity or rule.severity
 
 
 def _editions(entry: Entry) -> int:

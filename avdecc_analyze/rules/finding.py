@@ -6,9 +6,10 @@ from functools import lru_cache
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.connections.summary import Connection
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
-from avdecc_analyze.rules.rule import Severity
+from avdecc_analyze.rules.rule import CONFORMANCE, Category, Rule, Severity
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -31,6 +32,8 @@ class Finding(Struct, gc=False):
     reference: str
     related_frames: tuple[int, ...]
     count: int
+    category: Category = CONFORMANCE
+    affected: tuple[str, ...] = ()
 
 
 class FindingEvidence(Struct, gc=False):
@@ -40,7 +43,9 @@ class FindingEvidence(Struct, gc=False):
     entity: Entity
     frame: Frame
     related: tuple[Frame, ...]
-    awaits: bool  # the frame is not at fault, but made something due
+    awaits: bool  # the frame is not at fault, but required a message
+    rule: Rule
+    harmed: tuple[Connection, ...]
 
 
 def iso_time(nanoseconds: int) -> str:

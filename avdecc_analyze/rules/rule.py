@@ -9,6 +9,7 @@ from typing import Any, Final, Literal, TypeVar, get_args
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.connections.summary import Harmed, Milestone
 from avdecc_analyze.engine.bus import Event, Needs
 from avdecc_analyze.engine.profile import ANY
 from avdecc_analyze.network import Network
@@ -31,6 +32,16 @@ ERROR, WARNING, INFO = Severity.ERROR, Severity.WARNING, Severity.INFO
 _RANKS = {ERROR: 0, WARNING: 1, INFO: 2}
 
 
+class Category(StrEnum):
+    """Who can fix it. Only a finding of conformance counts for or against a device."""
+
+    CONFORMANCE = "conformance"  # a sender broke a requirement
+    NETWORK = "network"  # something in the installation harms the audio: a link, a clock, a switch, a setting
+
+
+CONFORMANCE, NETWORK = Category.CONFORMANCE, Category.NETWORK
+
+
 @dataclass(slots=True)
 class Fault:
     """What a rule found. The first three fields are text for the user; the rest say how far it can be trusted."""
@@ -51,6 +62,14 @@ class Fault:
     error_in: int = ANY  # it is an error once the entity is known to follow one of these editions, else a warning
     # An error that rests only on the static model, which no lost frame and no restart of the same firmware can change.
     static: bool = False
+    # It rests on state that a command on another network could have changed. It is dropped if the entity is on one
+    # that the capture does not show, and is no error until that is ruled out.
+    changeable: bool = False
+    subject: str = ""  # the descriptor, stream or command that it is about, in the same words in every capture
+    # For a condition that goes on: how often it has occurred so far. Such a fault takes the place of the last one with
+    # the same rule, entity and subject, and the finding stays at the frame of the first.
+    total: int | None = None
+    harms: Collection[Harmed] = ()  # whose audio is at risk: their connections' listeners become `affected`
 
 
 PASS: Final = True
@@ -68,6 +87,8 @@ class Rule(Struct, frozen=True, eq=False):
     topics: Collection[Hashable]
     passes_on: tuple[type[Event], ...]
     needs: Needs
+    category: Category
+    blocks: Milestone | None  # the step that a connection does not get through: a finding becomes one of its causes
     check: Callable[[Any, Network], Verdict]
 
     @property
@@ -82,7 +103,7 @@ class Rule(Struct, frozen=True, eq=False):
 
     @property
     def explanation(self) -> str:
-        """Why it matters and how to mend it, in paragraphs."""
+        """Why it matters and how to fix it, in paragraphs."""
         return "\n\n".join(self._paragraphs[1:])
 
     @property
@@ -102,6 +123,8 @@ def rule(
     topics: Collection[Hashable] = (),
     passes_on: tuple[type[Event], ...] = (),
     needs: Needs | None = None,
+    category: Category = CONFORMANCE,
+    blocks: Milestone | None = None,
 ) -> Callable[[Callable[[_E, Network], Verdict]], Rule]:
     """Make a function a rule.
 
@@ -117,7 +140,9 @@ def rule(
         if name in REGISTRY:
             raise ValueError(f"two rules are named {name}")
         what = needs or (passes_on or events)[0].needs
-        REGISTRY[name] = Rule(name, severity, reference, profiles, events, frozenset(topics), passes_on, what, check)
+        REGISTRY[name] = Rule(
+            name, severity, reference, profiles, events, frozenset(topics), passes_on, what, category, blocks, check
+        )
         return REGISTRY[name]
 
     return register

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
 
-from avdecc_analyze import __version__
 from avdecc_analyze.protocol.aem import commands as aem
 from avdecc_analyze.protocol.aem import controls, counters, formats
 from avdecc_analyze.protocol.aem.control_types import UNITS
@@ -19,6 +18,7 @@ from avdecc_analyze.protocol.display import present, values
 from avdecc_analyze.protocol.schema.fields import Data, Form, Kind, Scalar
 from avdecc_analyze.protocol.schema.layout import Part, Shape, layout_of
 from avdecc_analyze.protocol.schema.records import Case, Opaque, Payload, ProblemKind, Record, Shapes, Variant
+from avdecc_analyze.version import __version__
 
 Table = dict[str, Any]
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from avdecc_analyze.wireshark.generate import generate
 from docs.generate import decoding_docs, rule_docs
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -10,4 +11,5 @@ WRITERS = {
     "docs/coverage.md": rule_docs.coverage_page,
     "docs/machines.md": rule_docs.machines_page,
     "docs/decoding.md": decoding_docs.page,
+    "lua/avdecc.lua": generate,
 }

@@ -62,7 +62,7 @@ def test_only_control_frames_are_yielded_and_all_are_counted():
     held = [(0x0800, b"E"), (0x88F7, b"\x10"), (0x88F7, b"\x1b"), (0x22EA, b"\0"), (0x88F5, b"\0"), (0x22F0, b"\xfe")]
     frames = [ethernet(payload, ethertype=kind) for kind, payload in held] + [ethernet(b""), b"runt"]
     items, info = read(pcap((T0, frame) for frame in frames))
-    assert [frame.number for frame in items[:-1]] == [3, 4, 5, 6]
+    assert [frame.number for frame in items[:-1]] == [2, 3, 4, 5, 6]
     assert info.kinds == {"IPv4": 1, "gPTP": 2, "MSRP": 1, "MVRP": 1, "MAAP": 1, "other AVTP": 1, "other": 1}
 
 

@@ -100,7 +100,8 @@ def test_no_bytes_raise(payloads):
 def ours(frame):
     """By Wireshark's field names. It shows a vector's first value only, and every event."""
     if frame.ethertype == GPTP:
-        pdu = decode_announce(frame.payload)
+        if not (pdu := decode_announce(frame.payload)):
+            return {}
         return {
             "ptp.v2.an.grandmasterclockidentity": [pdu.grandmaster_identity],
             "ptp.v2.an.priority2": [pdu.priority2],

@@ -15,6 +15,12 @@ def worded(finding):
     )
 
 
+def unlisted(analysis, rule):
+    """Coverage is of conformance, and of entities: it leaves out network rules, and stations with no AVDECC."""
+    everyone = analysis.network.directory.known()
+    return [each for each in everyone if rule.category == "network" or not each.first_frame]
+
+
 def case(name, severity=None):
     """Make `scenario(net, fault)` a test of a rule.
 
@@ -40,6 +46,7 @@ def case(name, severity=None):
             else:
                 assert not found
                 passed = any(rule in coverage.passed for coverage in analysis.coverage(cases).values())
+                passed = passed or any(rule in analysis.runner.passed(each) for each in unlisted(analysis, rule))
                 assert passed or rule.severity == "info", "the near miss does not exercise the rule"
 
         test.rule, test.scenario = rule, scenario

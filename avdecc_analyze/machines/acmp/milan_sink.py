@@ -9,7 +9,7 @@ from avdecc_analyze.engine.directory import Directory
 from avdecc_analyze.engine.entity import Entity, Presence
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.pdu_events import Stray
-from avdecc_analyze.engine.profile import MILAN, MILAN_1_0, MILAN_1_3, MILAN_FROM_1_2
+from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_1
 from avdecc_analyze.engine.tolerances import SECOND, SLACK
 from avdecc_analyze.engine.transactions import Transaction
 from avdecc_analyze.machines.acmp.dispatch import AcmpCommand, AcmpResponse
@@ -215,7 +215,7 @@ class Sinks:
         # From Milan 1.2 a bind to the same source leaves the sink as it is.
         may_stay = possible & MILAN_FROM_1_2 and sink.source in (source, None) and sink.narrow(BOUND)
         stays = dict(sink.states) if may_stay else {}
-        if not stays or sink.source != source or possible & (MILAN_1_0 | MILAN_1_3):
+        if not stays or sink.source != source or possible & (MILAN_TO_1_1 | MILAN_1_3):
             sink.enter([State.PRB_W_DELAY], now)  # the probe that takes it on is due at once
             sink.states = {**stays, **sink.states}
         talker = self._directory.get(source.talker_entity_id)

@@ -16,7 +16,6 @@ class Conversation(Struct, eq=False, gc=False):
     responder: Entity
     source: bytes  # of the commands
     destination: bytes
-    ended: bool = False
 
 
 class Conversations:
@@ -26,7 +25,7 @@ class Conversations:
         self._directory = directory
         self._all: dict[bytes, Conversation] = {}
         self.get = self._all.get  # by PARTIES
-        directory.on_move = self._end_all
+        directory.on_move = self._all.clear
 
     def begin(self, commander: Entity, responder: Entity, command: Frame) -> None:
         """Note a command that had its routine response, where both speak in their own names."""
@@ -35,10 +34,5 @@ class Conversations:
             return
         if at(source)[:1] == [commander] and at(destination)[:1] == [responder]:
             if len(self._all) >= MAX_ENTITIES:
-                self._end_all()
+                self._all.clear()
             self._all.setdefault(command.payload[PARTIES], Conversation(commander, responder, source, destination))
-
-    def _end_all(self) -> None:
-        for each in self._all.values():
-            each.ended = True
-        self._all.clear()

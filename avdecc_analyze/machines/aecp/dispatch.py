@@ -154,17 +154,14 @@ class Aecp:
             sender = talk.commander
             sender.last_heard = bus.now
             opened = self._transactions.command(key, sender, talk.responder, frame, pdu, TIMEOUT)
-            if opened.attempts[0] is frame:
-                opened.conversation = talk
             bus.emit(AecpCommand(sender, frame, topic, pdu, opened))
             return sender
         transaction = self._transactions.get(key)
         if (
             transaction is None
-            or (talk := transaction.conversation) is None
-            or talk.ended
-            or frame.source != talk.destination
-            or frame.destination != talk.source
+            or (talk := self._conversations.get(frame.payload[PARTIES])) is None
+            or not frame.source == talk.destination == transaction.attempts[0].destination
+            or not frame.destination == talk.source == transaction.attempts[0].source
             or transaction.responses
             or transaction.ambiguous
             or bus.now - transaction.sent_at > FRESH

@@ -1,11 +1,12 @@
 """The AVTP streams whose frames are in the capture."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame, StreamRun
-from avdecc_analyze.engine.bus import Bus
+from avdecc_analyze.engine.bus import Bus, Event, Needs
+from avdecc_analyze.engine.directory import Directory
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
 from avdecc_analyze.protocol.avb.avtp import Encoding, decode_stream_header
@@ -57,15 +58,23 @@ class Stream(Struct, eq=False):
         return (self.frames - 1 - self.interruptions) * SECOND / span if span > 0 else None
 
 
-class Streams:
-    """Sums up runs. `watchers` hear when a stream starts, changes its shape or falls silent."""
+class StreamChanged(Event):
+    """A stream starts, changes its addresses, tag or format, or falls silent."""
 
-    def __init__(self, bus: Bus) -> None:
+    needs = Needs.STREAMS
+
+    stream: Stream
+
+
+class Streams:
+    """Sums up runs."""
+
+    def __init__(self, bus: Bus, directory: Directory) -> None:
+        self._directory = directory
         self._bus = bus
         self._all: dict[tuple[bytes, int], Stream] = {}
         self._by_id: dict[int, list[Stream]] = {}
         self._flowing: dict[bytes, int] = {}  # how many, by sender
-        self.watchers: list[Callable[[Stream], None]] = []
 
     def __iter__(self) -> Iterator[Stream]:
         return iter(self._all.values())
@@ -137,5 +146,4 @@ class Streams:
         self._tell(stream)
 
     def _tell(self, stream: Stream) -> None:
-        for watcher in self.watchers:
-            watcher(stream)
+        self._bus.emit(StreamChanged(self._directory.station(stream.source), stream.recent, None, stream))

@@ -1,11 +1,12 @@
 """MSRP and MVRP: what each port declares. Both are link-local, so a port is one whose own link the capture shows."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from avdecc_analyze.capture.items import MSRP, MVRP, Frame
-from avdecc_analyze.engine.bus import Bus
+from avdecc_analyze.engine.bus import Bus, Event, Needs
+from avdecc_analyze.engine.directory import Directory
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.tolerances import SECOND
@@ -81,17 +82,25 @@ def _type_of(value: TalkerAttribute | ListenerAttribute) -> int:
     return MsrpType.TALKER_FAILED if value.failed else MsrpType.TALKER_ADVERTISE
 
 
-class Srp:
-    """Follows declarations. `watchers` hear of each when it begins and when it ends, unless another replaces it."""
+class DeclarationChanged(Event):
+    """A declaration begins, or ends with no other in its place."""
 
-    def __init__(self, bus: Bus) -> None:
+    needs = Needs.STREAMS
+
+    declaration: Declaration[Any]
+
+
+class Srp:
+    """Follows declarations."""
+
+    def __init__(self, bus: Bus, directory: Directory) -> None:
+        self._directory = directory
         self._bus = bus
         bus.takers |= {MSRP: self.take_msrp, MVRP: self.take_mvrp}
         self._count = 0
         self._reservations: dict[int, Reservation] = {}
         self._vlans: dict[bytes, dict[int, Fact[None]]] = {}
         self.ports: dict[bytes, Port] = {}
-        self.watchers: list[Callable[[Declaration[Any]], None]] = []
 
     def reservation(self, stream_id: int) -> Reservation:
         return self._reservations.get(stream_id) or Reservation()
@@ -183,8 +192,8 @@ class Srp:
         return declaration
 
     def _tell(self, declaration: Declaration[Any]) -> None:
-        for watcher in self.watchers:
-            watcher(declaration)
+        frame = declaration.frame
+        self._bus.emit(DeclarationChanged(self._directory.station(frame.source), frame, None, declaration))
 
     def _sweep(self, port: Port) -> None:
         now = self._bus.now

@@ -1,12 +1,17 @@
-"""Connections and streams as plain data. Field names are the JSON's keys."""
+"""Connections as plain data. Field names are the JSON's keys."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.connections.summary import Cause, Connection, Milestone, Status, StepKind
-from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
-from avdecc_analyze.protocol.display.values import eui64, mac
+from avdecc_analyze.protocol.display.values import eui64
+from avdecc_analyze.rules.finding import FindingEvidence
+from avdecc_analyze.rules.rule import INFO
 
 
 class StepSummary(Struct, gc=False):
@@ -46,72 +51,31 @@ class ConnectionSummary(Struct, gc=False):
     phases: list[PhaseSummary]
 
 
-class StreamSummary(Struct, gc=False):
-    """One sender's frames with one stream ID. Address, tag and format are the latest."""
-
-    capture: str
-    stream_id: str
-    talker_entity_id: str | None
-    talker_entity_name: str | None
-    source: str
-    destination: str | None
-    vlan_id: int | None
-    priority: int | None
-    format: str | None
-    frames: int
-    frames_per_second: float | None
-    first_frame: int
-    last_frame: int
-    flowing: bool
-    interruptions: int
-    sequence_gaps: int
-    media_resets: int
-    timestamps_uncertain: int
-
-
-def connections(analysis: Analysis) -> list[ConnectionSummary]:
-    """Those with an end that the options ask for."""
+def connections(analysis: Analysis, cases: Iterable[FindingEvidence]) -> list[ConnectionSummary]:
+    """Those with an end that the options ask for. The findings that harm one are among its causes."""
+    found = defaultdict[Hashable, list[Cause]](list)
+    for case in cases:
+        finding = case.finding
+        if case.rule.blocks and finding.severity is not INFO:
+            cause = Cause(finding.rule, case.rule.blocks, finding.message, (finding.frame,))
+            for each in case.harmed:
+                found[_identity(each)].append(cause)
     return [
-        _connection(each, analysis.info.name, analysis.info.first_time or 0)
+        _connection(_with_causes(each, found[_identity(each)]), analysis.info.name, analysis.info.first_time or 0)
         for each in analysis.network.connections.all()
-        if _wanted(analysis, each.listener) or _wanted(analysis, each.talker)
+        if analysis.options.wants_end(each.listener) or analysis.options.wants_end(each.talker)
     ]
 
 
-def streams(analysis: Analysis, shown: list[ConnectionSummary]) -> list[StreamSummary]:
-    """Those whose talker the options ask for, and those of the connections shown."""
-    summaries, connected = [], {each.stream_id for each in shown}
-    for stream in analysis.network.streams:
-        talker, _ = analysis.network.crosschecks.source_of(stream)
-        if not _wanted(analysis, talker) and eui64(stream.stream_id) not in connected:
-            continue
-        destination, rate = stream.shape.destination, stream.rate
-        summary = StreamSummary(
-            capture=analysis.info.name,
-            stream_id=eui64(stream.stream_id),
-            talker_entity_id=talker.address if talker else None,
-            talker_entity_name=talker.name if talker else None,
-            source=mac(stream.source),
-            destination=mac(destination) if destination else None,
-            vlan_id=stream.vlan_id,
-            priority=stream.priority,
-            format=stream.encoding.text if stream.encoding else None,
-            frames=stream.frames,
-            frames_per_second=None if rate is None else round(rate, 1),
-            first_frame=stream.first.number,
-            last_frame=stream.last_number,
-            flowing=stream.flowing,
-            interruptions=stream.interruptions,
-            sequence_gaps=stream.sequence_gaps,
-            media_resets=stream.media_resets,
-            timestamps_uncertain=stream.timestamps_uncertain,
-        )
-        summaries.append(summary)
-    return summaries
+def _identity(connection: Connection) -> Hashable:
+    return connection.listener, connection.listener_unique_id, connection.steps[0].frame
 
 
-def _wanted(analysis: Analysis, entity: Entity | None) -> bool:
-    return analysis.options.wants(entity) if entity else not analysis.options.entities
+def _with_causes(connection: Connection, found: list[Cause]) -> Connection:
+    """A finding goes before the symptoms that block the same milestone."""
+    order = list(Milestone)
+    causes = sorted([*found, *connection.causes], key=lambda cause: order.index(cause.milestone))
+    return replace(connection, causes=tuple(causes)) if found else connection
 
 
 def _connection(connection: Connection, capture: str, start: int) -> ConnectionSummary:

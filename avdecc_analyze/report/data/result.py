@@ -12,7 +12,8 @@ from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.engine.transactions import Statistics
 from avdecc_analyze.protocol.display.values import eui64
-from avdecc_analyze.report.data.connections import ConnectionSummary, StreamSummary, connections, streams
+from avdecc_analyze.report.data.connections import ConnectionSummary, connections
+from avdecc_analyze.report.data.streams import StreamSummary, streams
 from avdecc_analyze.rules.coverage import Coverage
 from avdecc_analyze.rules.finding import Finding, iso_time
 from avdecc_analyze.rules.rule import Severity
@@ -110,7 +111,7 @@ def summarise(analysis: Analysis) -> Result:
         )
         for entity, coverage in coverages.items()
     ]
-    findings, told = [case.finding for case in cases], connections(analysis)
+    findings, told = [case.finding for case in cases], connections(analysis, cases)
     return Result(describe(analysis), summaries, findings, analysis, told, streams(analysis, told))
 
 

@@ -61,6 +61,8 @@ def _row(finding: Finding) -> Sequence[object]:
         finding.reference,
         " ".join(map(str, finding.related_frames)),
         finding.count,
+        finding.category,
+        " ".join(finding.affected),
     )
 
 

@@ -10,7 +10,7 @@ from avdecc_analyze.report.data.grouping import address
 from avdecc_analyze.report.data.result import CaptureSummary, EntitySummary, Result
 from avdecc_analyze.report.files.comments import statement
 from avdecc_analyze.rules.finding import Finding
-from avdecc_analyze.rules.rule import INFO
+from avdecc_analyze.rules.rule import CONFORMANCE, INFO
 
 _LISTED = 50  # findings in the text of one element
 _COUNTS = {"failures": "failure", "errors": "error", "skipped": "skipped"}
@@ -57,7 +57,7 @@ def _entity_suite(name: str, entity: EntitySummary, findings: Sequence[Finding])
             SubElement(properties, "property", name=key, value=printable(value))
     by_rule: defaultdict[str, list[Finding]] = defaultdict(list)
     for finding in findings:
-        if finding.severity is not INFO:
+        if finding.severity is not INFO and finding.category is CONFORMANCE:
             by_rule[finding.rule].append(finding)
     for rule, faults in by_rule.items():
         worst = min(faults, key=lambda finding: finding.severity.rank)
@@ -68,7 +68,7 @@ def _entity_suite(name: str, entity: EntitySummary, findings: Sequence[Finding])
     for rule, advice in entity.coverage.not_exercised.items():
         case = SubElement(suite, "testcase", classname=name, name=rule)
         SubElement(case, "skipped", message=f"Never exercised. It needs {advice}.")
-    if notes := [finding for finding in findings if finding.severity is INFO]:
+    if notes := [finding for finding in findings if finding.rule not in by_rule or finding.severity is INFO]:
         SubElement(suite, "system-out").text = _listing(notes)
     return suite
 

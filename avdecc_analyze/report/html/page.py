@@ -11,7 +11,6 @@ import msgspec
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from avdecc_analyze import __version__
 from avdecc_analyze.engine import profile
 from avdecc_analyze.protocol.display.values import printable
 from avdecc_analyze.report.data.result import Result
@@ -22,6 +21,7 @@ from avdecc_analyze.report.html.models import Models
 from avdecc_analyze.report.terminal import text
 from avdecc_analyze.rules import catalogue
 from avdecc_analyze.rules.rule import Severity
+from avdecc_analyze.version import __version__
 
 MAX_VERDICTS = 1000
 _PACKAGE = "avdecc_analyze.report.html"

@@ -1,12 +1,14 @@
-"""Connections and streams for a terminal: a line each in the main report, and each story in full."""
+"""Connections for a terminal: a line each in the main report, and each story in full."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from avdecc_analyze.connections.summary import Cause, Status, StepKind
-from avdecc_analyze.report.data.connections import ConnectionSummary, StreamSummary
+from avdecc_analyze.report.data.connections import ConnectionSummary
 from avdecc_analyze.report.data.result import Result
-from avdecc_analyze.report.terminal.text import BOLD, DIM, GREEN, PLAIN, RED, YELLOW, Page, Span, counted
+from avdecc_analyze.report.data.streams import StreamSummary
+from avdecc_analyze.report.terminal.streams import stream_lines
+from avdecc_analyze.report.terminal.text import BOLD, DIM, GREEN, PLAIN, RED, YELLOW, Page, Span, counted, in_full
 from avdecc_analyze.rules.shared.wording import listed
 
 _LISTED = 12  # in the main report, without -v
@@ -55,11 +57,7 @@ def stories(connections: Sequence[ConnectionSummary], streams: Sequence[StreamSu
         yield from _story(connection, page)
     for number, stream in enumerate(streams, len(connections)):
         yield from [""] * bool(number)
-        yield from _stream(stream, page)
-
-
-def _in_full(name: str | None, entity_id: str) -> str:
-    return f"{name} ({entity_id})" if name else entity_id
+        yield from stream_lines(stream, page)
 
 
 def _ends(each: ConnectionSummary, called: Callable[[str | None, str], str]) -> list[Span]:
@@ -77,7 +75,7 @@ def _status(each: ConnectionSummary) -> Span:
 
 
 def _story(each: ConnectionSummary, page: Page) -> Iterator[str]:
-    yield from page.wrap(*_ends(each, _in_full), rest="  ")
+    yield from page.wrap(*_ends(each, in_full), rest="  ")
     frames = max(len("frame"), *(len(str(step.frame)) for step in each.steps))
     times = max(len("seconds"), *(len(f"{step.seconds:.3f}") for step in each.steps))
     yield page.line(Span(f"  {'frame':>{frames}}  {'seconds':>{times}}", DIM))
@@ -105,24 +103,3 @@ def _story(each: ConnectionSummary, page: Page) -> Iterator[str]:
 def _frames(cause: Cause) -> list[Span]:
     numbers = ", ".join(map(str, cause.frames))
     return [Span(f" (frame{'s' * (len(cause.frames) > 1)} {numbers})", DIM)] if numbers else []
-
-
-def _stream(each: StreamSummary, page: Page) -> Iterator[str]:
-    sender = _in_full(each.talker_entity_name, each.talker_entity_id or each.source)
-    yield from page.wrap(Span(f"Stream {each.stream_id}", BOLD), Span(f" from {sender}", BOLD), rest="  ")
-    where = f" to {each.destination}" if each.destination else ""
-    tag = "no VLAN tag in the capture" if each.vlan_id is None else f"VLAN {each.vlan_id}, priority {each.priority}"
-    rate = f" at {each.frames_per_second:,.0f} a second" if each.frames_per_second else ""
-    ending = "still flowing" if each.flowing else "then silent"
-    flaws = (
-        counted(each.interruptions, "interruption"),
-        counted(each.sequence_gaps, "sequence gap"),
-        counted(each.media_resets, "media reset"),
-        counted(each.timestamps_uncertain, "uncertain timestamp"),
-    )
-    for line in (
-        f"{each.format or 'Unknown format'}{where}, {tag}",
-        f"{counted(each.frames, 'frame')}{rate}, frame {each.first_frame} to {each.last_frame}, {ending}",
-        ", ".join(flaws),
-    ):
-        yield from page.wrap(line, first="  ", rest="    ")

@@ -27,6 +27,7 @@ def explanation(rule: Rule, page: Page) -> Iterator[str]:
     yield ""
     facts = {
         "Severity": Span(rule.severity, SEVERITY_STYLES[rule.severity]),
+        "Category": Span(rule.category),
         "Reference": Span(rule.reference),
         "Binds": Span(profile.label(rule.profiles)),
         "Needs": Span(rule.needs),
@@ -43,6 +44,7 @@ def as_json(rule: Rule) -> dict[str, object]:
         "rule": rule.name,
         "group": rule.group,
         "severity": rule.severity,
+        "category": rule.category,
         "reference": rule.reference,
         "editions": profile.names(rule.profiles),
         "needs": rule.needs,

@@ -134,3 +134,7 @@ def _shortened(text: str, width: int) -> str:
     while cells(text) > width - 3:
         text = text[:-1]
     return text + "..."
+
+
+def in_full(name: str | None, entity_id: str) -> str:
+    return f"{name} ({entity_id})" if name else entity_id

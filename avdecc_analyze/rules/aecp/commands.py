@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 from avdecc_analyze.engine.bus import Needs
-from avdecc_analyze.engine.profile import MILAN, MILAN_1_0, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_2, NOT_MILAN
+from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_1, MILAN_TO_1_2, NOT_MILAN
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT, Running
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal, Answer, MvuAnswer, MvuRefusal
 from avdecc_analyze.machines.aem.hierarchy import STREAMS
@@ -140,7 +140,7 @@ def aem_mandatory_command(event: AemRefusal, network: Network) -> Verdict:
     if applies is False or (event.inner and not applies):
         return None
     refusal, observed = f"{_subject(event, target)} is answered with {name_of(S, status)}", name_of(S, status)
-    if event.topic == C.GET_DYNAMIC_INFO and profile.possible & MILAN_1_0:
+    if event.topic == C.GET_DYNAMIC_INFO and profile.possible & MILAN_TO_1_1:
         message = f"{refusal}, which is allowed in Milan 1.0 but not from 1.2."
         return Fault(
             message,

@@ -1,25 +1,20 @@
-"""Streams and clocks: a stream's own frames, and gPTP, against what the devices say."""
+"""Streams: a stream's own frames, against what the devices say."""
 
 from typing import Any
 
 from avdecc_analyze.connections.agreement_events import Reserved, Sending, StreamIdInUse, StreamStable, Use
 from avdecc_analyze.connections.diagnosis import PATIENCE
-from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.profile import MILAN
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.stream_state import OUTPUT
-from avdecc_analyze.machines.adp.discovery import Advertisement
-from avdecc_analyze.machines.gptp.announce import RECEIPT_TIMEOUT, ClockStated
 from avdecc_analyze.machines.srp.declarations import Declaration
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.avb.avtp import encoding_of
-from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities, MilanFeatures
 from avdecc_analyze.protocol.display.values import eui64, mac
 from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.wording import differences, place
 
 _BELIEVED = 60 * SECOND  # how long before a stream starts a statement about it still counts
-_GPTP_SUPPORTED = int(EntityCapabilities.GPTP_SUPPORTED)
 
 
 @rule(WARNING, "Milan 2019 6.7.4, 8.4.1")
@@ -179,65 +174,3 @@ def stream_address_shared(event: StreamIdInUse, _: Network) -> Verdict:
         return PASS
     both = " and ".join(sorted(eui64(each.stream_id) for each in (use, rival)))
     return _shared(event, f"Streams {both} are both sent to {mac(use.address)}.", "two streams")
-
-
-@rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 6.6.1, 9.2", needs=Needs.STREAMS)
-def grandmaster_not_announced(event: Advertisement, network: Network) -> Verdict:
-    """The grandmaster in an advert is the one that gPTP announces on the entity's link.
-
-    Controllers warn of a clock mismatch by this field, and a Milan listener does not probe a talker whose grandmaster
-    differs from its own. Either the field is stale, or the entity does not follow its link's gPTP.
-
-    Fix: take gptp_grandmaster_id from the gPTP stack for each advert, and advertise again when it changes.
-    """
-    pdu, source, gptp = event.pdu, event.frame.source, network.gptp
-    announcement, where = gptp.announced(source, pdu.gptp_domain_number), "its own port announces"
-    if not announcement and (port := network.srp.ports.get(source)) and (peer := network.srp.peer_of(port)):
-        announcement, where = gptp.announced(peer.mac, pdu.gptp_domain_number), "its neighbour announces"
-    if not announcement or not pdu.entity_capabilities & _GPTP_SUPPORTED:
-        return None
-    if announcement.grandmaster == pdu.gptp_grandmaster_id:
-        return PASS
-    now = network.now
-    if now - announcement.since < 2 * RECEIPT_TIMEOUT:
-        return None
-    advertised, announced = eui64(pdu.gptp_grandmaster_id), eui64(announcement.grandmaster)
-    message = f"The advert names grandmaster {advertised}, while {where} {announced}."
-    return Fault(
-        message,
-        expected=announced,
-        observed=advertised,
-        related=[announcement.frame],
-        since=now - RECEIPT_TIMEOUT,
-        unless=lambda: announcement.last < now + SECOND and network.now > now + RECEIPT_TIMEOUT,  # it was changing
-    )
-
-
-@rule(WARNING, "Milan 2019 6.6.1", MILAN)
-def redundant_networks_joined(event: ClockStated, network: Network) -> Verdict:
-    """The two interfaces of a redundant device follow different grandmasters.
-
-    One grandmaster on both means that they are plugged into the same network, or that the two networks are joined.
-    One failure then takes both streams. The fault is in the cabling rather than in the device.
-
-    Fix: connect the primary and the secondary port to separate networks, with no link between them.
-    """
-    entity, clock = event.entity, event.clock
-    other = network.gptp.clocks[entity].get(1 - event.interface_index)
-    if other is None:
-        return None
-    if other.value != clock:
-        return PASS
-    # Ports that have found no better grandmaster yet both name the device's own clock, made from its address.
-    if any(clock.grandmaster.to_bytes(8) == each[:3] + b"\xff\xfe" + each[3:] for each in entity.macs):
-        return None
-    grandmaster = eui64(clock.grandmaster)
-    message = f"Both redundant interfaces follow grandmaster {grandmaster}, so they seem to be on one network."
-    return Fault(
-        message,
-        expected="two grandmasters",
-        observed=grandmaster,
-        related=[other.frame],
-        since=other.time,
-        unless=lambda: not entity.has_feature(MilanFeatures.REDUNDANCY),
-    )

@@ -2,12 +2,11 @@ import pytest
 
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.capture import open_capture
-from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
 from tests import avb
-from tests.avb import JOIN_IN, LV, Audio, announce, bridge, declare, leave_all, listen, pair, play, reserve
+from tests.avb import JOIN_IN, LV, Audio, bridge, declare, listen, pair, play, reserve
 from tests.models import aaf
 from tests.rules.cases import case
-from tests.scenario import GRANDMASTER, Net
+from tests.scenario import Net
 from tests.support import SAMPLES
 
 
@@ -126,42 +125,6 @@ def test_two_streams_are_declared_to_one_address(net, fault):
         declare(bridge(net), first.stream, LV)
     net.wait(4)
     return second
-
-
-@case("grandmaster-not-announced")
-def test_the_advert_follows_the_neighbours_announce(net, fault):
-    device = net.milan()
-    leave_all(device, bridge(net))
-    announce(bridge(net), 7, GRANDMASTER + fault)
-    device.advertise()
-    announce(bridge(net), 4, GRANDMASTER + fault)
-    return device
-
-
-@case("grandmaster-not-announced")
-def test_the_advert_follows_its_own_announce(net, fault):
-    device = net.ieee()
-    announce(device, 7, GRANDMASTER + fault)
-    device.advertise()
-    return device
-
-
-def test_an_announce_says_nothing_of_another_link_or_of_a_change_under_way():
-    net = Net()
-    near, far = net.milan(), net.milan(gptp_grandmaster_id=7)
-    leave_all(near, bridge(net))
-    announce(bridge(net), 7)
-    far.advertise()
-    near.advertise(gptp_grandmaster_id=7)
-    announce(bridge(net), 4, 7)
-    assert not stream_faults(net)
-
-
-@case("redundant-networks-joined")
-def test_redundant_networks_have_two_grandmasters(net, fault):
-    device = net.milan(features=MilanFeatures.REDUNDANCY)
-    device.advertise(interface_index=1, available_index=0, gptp_grandmaster_id=GRANDMASTER + (not fault))
-    return device
 
 
 def test_a_stream_that_resumes_once_its_talker_is_known_is_not_its_own_rival():

@@ -1,0 +1,1 @@
+"""Redundancy: two networks, and the pairs of ports and streams on them."""
