@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.capture import CaptureError, Source, open_capture
-from avdecc_analyze.cli.console import progress
+from avdecc_analyze.cli.console import progress, reading
 from avdecc_analyze.cli.group import Refusal
 from avdecc_analyze.report.data.result import Result, summarise, unreadable
 from avdecc_analyze.rules.finding import FindingEvidence
@@ -30,7 +30,7 @@ def analyse_all(
     if processes > 1 and not keep_analysis and sum(sizes) - max(sizes) >= PARALLEL_FROM:
         with suppress(NotImplementedError, OSError):  # where processes cannot be had, one does the work
             return _side_by_side([source.info.name for source in sources], sizes, options, processes)
-    with progress(lambda: sum(source.info.bytes_read for source in sources), sum(sizes)):
+    with reading(*sources):
         return [_analyse(source, options, keep_analysis) for source in sources]
 
 

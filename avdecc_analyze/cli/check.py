@@ -13,23 +13,27 @@ from avdecc_analyze.capture import CaptureError, annotate, merge, open_capture, 
 from avdecc_analyze.cli import console
 from avdecc_analyze.cli.batch import analyse_all
 from avdecc_analyze.cli.group import CANNOT_RUN, Refusal, complain
-from avdecc_analyze.cli.options import Settings, check_options, note_unknown_entities, note_unused_profiles
+from avdecc_analyze.cli.options import (
+    Settings,
+    capture_options,
+    check_options,
+    note_unknown_entities,
+    note_unused_profiles,
+)
 from avdecc_analyze.cli.outputs import STANDARD, Outputs
 from avdecc_analyze.report.data.result import unreadable
 from avdecc_analyze.report.files.comments import comments
 
 
 @click.command(short_help="Check captures against the standards (the default command).")
-@click.argument("captures", metavar="CAPTURE...", nargs=-1, required=True)
+@capture_options
 @check_options
 @click.option("--annotate", "annotated", metavar="OUT.pcapng", help="Write the capture with findings as comments.")
-@click.option("--merge", "merged", is_flag=True, help="Read the captures as one: a ring buffer's files, or two taps.")
 def check(captures: Sequence[str], settings: Settings, annotated: str | None, merged: bool) -> None:
     """Check captures against IEEE 1722.1 and Milan. A CAPTURE is a pcap or pcapng file, or '-' for standard input.
 
     The exit status is 0 if the analysis ran, 1 if --fail-on was met, and 2 for bad usage or unreadable input.
     """
-    captures = list(dict.fromkeys(captures))
     if annotated is not None and len(captures) > 1 and not merged:
         raise Refusal("--annotate writes one file: name one capture, or add --merge")
     if annotated == STANDARD and sys.stdout.isatty():

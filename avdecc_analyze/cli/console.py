@@ -2,12 +2,13 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import islice
 from threading import Event, Thread
 
 import click
 
+from avdecc_analyze.capture import Source
 from avdecc_analyze.cli.group import complain
 from avdecc_analyze.cli.outputs import Outputs
 from avdecc_analyze.report.data.result import Result
@@ -48,6 +49,13 @@ def report(results: Sequence[Result], outputs: Outputs, verbose: bool) -> None:
 def warn(capture: str, warnings: Iterable[str]) -> None:
     for warning in warnings:
         complain(f"{capture}: {warning}")
+
+
+def reading(*sources: Source) -> AbstractContextManager[None]:
+    """The progress of reading these."""
+    return progress(
+        lambda: sum(source.info.bytes_read for source in sources), sum(each.info.bytes_total or 0 for each in sources)
+    )
 
 
 @contextmanager

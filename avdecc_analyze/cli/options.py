@@ -1,6 +1,8 @@
 """The options that several commands share."""
 
 import functools
+import os
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
@@ -8,6 +10,7 @@ import click
 from msgspec import Struct
 
 from avdecc_analyze.analysis import Options
+from avdecc_analyze.capture import merge, open_capture
 from avdecc_analyze.cli.group import CANNOT_RUN, FAIL_ON_MET, Refusal, complain
 from avdecc_analyze.cli.outputs import FORMATS
 from avdecc_analyze.engine.profile import PROFILES, editions_by_entity
@@ -84,6 +87,26 @@ def _descriptor_codes(values: Sequence[str]) -> dict[str, int]:
     return codes
 
 
+def expanded(names: Iterable[str], platform: str = sys.platform) -> list[str]:
+    """The captures that these arguments name, each once. Windows' shells leave patterns to the program."""
+    paths = []
+    for name in names:
+        found = []
+        if platform == "win32" and not os.path.lexists(name):
+            import glob
+
+            pattern = os.path.expanduser(name).replace("[", "[[]")  # noqa: PTH111 (brackets are plain there)
+            found = sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207 (it may be absolute)
+        paths += found or [name]
+    return list(dict.fromkeys(paths))
+
+
+_CAPTURE_OPTIONS = (
+    click.argument("captures", metavar="CAPTURE...", nargs=-1, required=True, callback=lambda _, __, v: expanded(v)),
+    click.option(
+        "--merge", "merged", is_flag=True, help="Read the captures as one: a ring buffer's files, or two taps."
+    ),
+)
 _ENTITY_OPTIONS = (
     click.option(
         "--entity",
@@ -133,6 +156,23 @@ _CHECK_OPTIONS = (
 
 def _decorated(command: Command, options: Sequence[Callable[[Command], Command]]) -> Command:
     return functools.reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+def capture_options(command: Command) -> Command:
+    """Add CAPTURE... and --merge. The command gets them as `captures: list[str]` and `merged: bool`."""
+    return _decorated(command, _CAPTURE_OPTIONS)
+
+
+def one_source(command: Command) -> Command:
+    """The same for a command that reads one capture, or several as one. It gets it, opened, as `source: Source`."""
+
+    @functools.wraps(command)
+    def gather(captures: Sequence[str], merged: bool, **others: Any) -> None:
+        if len(captures) > 1 and not merged:
+            raise Refusal("this command reads one capture: name only one, or add --merge")
+        command(source=merge(map(open_capture, captures)), **others)
+
+    return capture_options(gather)
 
 
 def entity_options(command: Command) -> Command:
