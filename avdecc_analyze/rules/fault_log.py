@@ -18,6 +18,7 @@ from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.milan_edition import ProfileNarrowed
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.display.values import eui64
+from avdecc_analyze.rules.clauses import in_editions
 from avdecc_analyze.rules.finding import Finding, FindingEvidence, iso_time
 from avdecc_analyze.rules.rule import ERROR, INFO, WARNING, Fault, Rule, Severity
 from avdecc_analyze.rules.victims import Victims
@@ -158,7 +159,7 @@ class FaultLog:
             message=fault.message + doubt,
             expected=fault.expected,
             observed=fault.observed,
-            reference=fault.reference or entry.rule.reference,
+            reference=in_editions(fault.reference or entry.rule.cited, entry.profile.possible),
             related_frames=numbers,
             count=entry.count,
             category=entry.rule.category,

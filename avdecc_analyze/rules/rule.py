@@ -13,6 +13,7 @@ from avdecc_analyze.connections.summary import Harmed, Milestone
 from avdecc_analyze.engine.bus import Event, Needs
 from avdecc_analyze.engine.profile import ANY
 from avdecc_analyze.network import Network
+from avdecc_analyze.rules.clauses import in_editions
 
 
 class Severity(StrEnum):
@@ -81,7 +82,7 @@ class Rule(Struct, frozen=True, eq=False):
 
     name: str
     severity: Severity  # the worst that it gives
-    reference: str
+    cited: str  # its clauses, in the texts that it was written from
     profiles: int  # the editions in which the requirement holds
     events: tuple[type[Event], ...]
     topics: Collection[Hashable]
@@ -90,6 +91,11 @@ class Rule(Struct, frozen=True, eq=False):
     category: Category
     blocks: Milestone | None  # the step that a connection does not get through: a finding becomes one of its causes
     check: Callable[[Any, Network], Verdict]
+
+    @property
+    def reference(self) -> str:
+        """Its clauses in the editions that it binds."""
+        return in_editions(self.cited, self.profiles)
 
     @property
     def group(self) -> str:

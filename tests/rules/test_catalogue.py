@@ -9,7 +9,7 @@ from avdecc_analyze.rules import catalogue
 from tests.rules.cases import TESTED
 from tests.support import ROOT
 
-DOCUMENTS = r"IEEE 1722\.1(-2013|-2021| revision draft)|IEEE 802\.|Milan (2019|1\.[23])|AVDECC clarifications 2016"
+DOCUMENTS = r"IEEE 1722\.1(-2013|-2021| revision draft)|IEEE 802\.|IEEE 1722[ -]|IEEE 1588|IEC 61883|Milan (2019|1\.[23])|AVDECC clarifications 2016"
 
 
 def test_every_rule_has_a_case_and_a_near_miss():
@@ -25,7 +25,7 @@ def test_a_rule_is_named_and_explained(rule):
     assert not {"error", "warning"} & set(rule.name.split("-")), "a severity may change; a name may not"
     why, fix = rule.explanation.split("\n\nFix: ")
     assert rule.group and rule.summary.endswith(".") and why and fix
-    assert all(re.match(DOCUMENTS, part) for part in rule.reference.split("; ")), "each is always spelt the same way"
+    assert all(re.match(DOCUMENTS, part) for part in rule.cited.split("; ")), "each is always spelt the same way"
 
 
 @pytest.mark.parametrize("name", ["command-unanswered", "response-late", "payload-short", "aecp-length-limit"])

@@ -1,8 +1,8 @@
 import pytest
 
 from avdecc_analyze.rules import catalogue
+from avdecc_analyze.rules.requirements import requirements
 from docs.generate.files import WRITERS
-from docs.generate.rule_docs import requirements
 from tests.support import ROOT
 
 

@@ -36,7 +36,7 @@ def finding_line(finding: Finding, page: Page) -> str:
         Span(finding.severity, SEVERITY_STYLES[finding.severity]),
         Span(f" {finding.rule}", BOLD),
         f": {_who(finding)}: {finding.message}",
-        Span(f" ({finding.reference})", DIM),
+        Span(f" ({finding.reference.partition('; ')[0]})", DIM),
     )
 
 
@@ -140,7 +140,7 @@ def _row_head(row: Row, page: Page) -> Iterator[str]:
         Span(first.severity, SEVERITY_STYLES[first.severity]),
         Span(f" {first.rule}", BOLD),
         Span(f"  {times:,}x {'from' if times > len(frames) else 'at'} {where}"),
-        Span(f"  {first.reference}", DIM),
+        Span(f"  {first.reference.partition('; ')[0]}", DIM),
         first="  ",
         rest="    ",
     )
@@ -166,7 +166,7 @@ def _row_in_full(row: Row, page: Page) -> Iterator[str]:
             "expected": finding.expected,
             "observed": finding.observed,
             "see frames": ", ".join(map(str, finding.related_frames)),
-            "clause": finding.reference if finding.reference != row.first.reference else "",
+            "clause": finding.reference if finding.reference != row.first.reference.partition("; ")[0] else "",
         }
         for label, text in evidence.items():
             if text:

@@ -6,6 +6,7 @@ from itertools import groupby
 from avdecc_analyze.engine import profile
 from avdecc_analyze.report.terminal.check import SEVERITY_STYLES
 from avdecc_analyze.report.terminal.text import BOLD, DIM, Page, Span, counted
+from avdecc_analyze.rules.lookup import examples
 from avdecc_analyze.rules.rule import Rule
 
 
@@ -37,6 +38,8 @@ def explanation(rule: Rule, page: Page) -> Iterator[str]:
     for paragraph in filter(None, rule.explanation.split("\n\n")):
         yield ""
         yield from page.wrap(paragraph)
+    yield ""
+    yield from page.wrap(Span("Example:", DIM), f" {examples().get(rule.name, '')}", rest="  ")
 
 
 def as_json(rule: Rule) -> dict[str, object]:
@@ -50,4 +53,5 @@ def as_json(rule: Rule) -> dict[str, object]:
         "needs": rule.needs,
         "summary": rule.summary,
         "explanation": rule.explanation,
+        "example": examples().get(rule.name, ""),
     }
