@@ -5,9 +5,9 @@ import sys
 import click
 
 from avdecc_analyze.analysis import Options
-from avdecc_analyze.capture import open_capture
+from avdecc_analyze.capture import Source
 from avdecc_analyze.cli import console
-from avdecc_analyze.cli.options import entity_options, note_unknown_entities
+from avdecc_analyze.cli.options import entity_options, note_unknown_entities, one_source
 from avdecc_analyze.report.data.entities import describe_entity
 from avdecc_analyze.report.data.names import Survey
 from avdecc_analyze.report.files import json as json_report
@@ -16,14 +16,14 @@ from avdecc_analyze.report.terminal.text import Page
 
 
 @click.command(short_help="Show each entity's model and last known state.")
-@click.argument("capture")
+@one_source
 @entity_options
 @click.option("--json", "in_json", is_flag=True, help="Write JSON.")
 @click.option("-v", "--verbose", is_flag=True, help="Show every descriptor, with all its fields.")
-def entities(capture: str, options: Options, in_json: bool, verbose: bool) -> None:
+def entities(source: Source, options: Options, in_json: bool, verbose: bool) -> None:
     """Show each entity's model and state at the end of a capture. '-' is standard input."""
-    source = open_capture(capture)
-    with console.progress(lambda: source.info.bytes_read, source.info.bytes_total):
+    capture = source.info.name
+    with console.reading(source):
         survey = Survey.of(source, options)
     chosen = [entity for entity in survey.everyone() if options.wants(entity)]
     states = (describe_entity(entity, survey, capture) for entity in chosen)

@@ -40,6 +40,7 @@ class Visibility:
         self.start = 0  # the time of the first frame
         self.paths: set[tuple[bytes, bytes]] = set()  # (commander, responder), seen in both directions
         self.partners: dict[bytes, bytes] = {}  # for each address, the latest new one that it has talked to
+        self.unicast = False  # AECP to a single address was seen, though perhaps never with its response
         self.commanders: set[bytes] = set()
         self.responders: set[bytes] = set()
         self.doubled: set[bytes] = set()  # senders of frames that came twice, which receivers may have had twice too
@@ -73,7 +74,9 @@ class Visibility:
     def vantage(self) -> str:
         """Where the capture seems to have been taken, for the report."""
         if not self.paths:
-            return "multicast only (no AECP transaction is visible)"
+            if self.unicast:
+                return "AECP is visible, but no command together with its response"
+            return "multicast only (no AECP is visible)"
         common = set.intersection(*({*path} for path in self.paths))
         if not common:
             return "a bridge, hub or mirror port (AECP between several pairs is visible)"

@@ -56,8 +56,8 @@ def rules_page() -> Iterator[str]:
     counts = ", ".join(f"{sum(rule.severity is each for rule in rules)} {each}" for each in Severity)
     yield (
         f"# Rules\n\n{_GENERATED}\n\n{len(rules)} rules, by the worst that each can give: {counts}. "
-        "`avdecc-analyze rules NAME` shows the same text. The quoted line is a message that the rule gives in its test. "
-        "[Verdicts](verdicts.md) says what the severities mean."
+        "`avdecc-analyze rules NAME` shows the same text. The quoted line is a message that the rule gives in its "
+        "test. [Verdicts](verdicts.md) says what the severities mean."
     )
     for group, members in groupby(rules, key=lambda rule: rule.group):
         yield f"## {group}"
@@ -75,7 +75,7 @@ def coverage_page() -> Iterator[str]:
     yield (
         f"# Coverage of the Milan specification\n\n{_GENERATED}\n\nThe requirements of clauses 6 to 9 of Milan's "
         f"discovery, connection and control specification of January 2019 (Milan 1.0), in our own words, with their "
-        "numbers in the later editions. Rules check {checked} of "
+        f"numbers in the later editions. Rules check {checked} of "
         f"these {len(rows)}; each of the others says why a capture cannot show it."
     )
     for clause, members in groupby(rows, key=lambda row: ".".join(row.numbers[0].split(".")[:2])):

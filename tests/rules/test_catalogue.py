@@ -9,7 +9,10 @@ from avdecc_analyze.rules import catalogue
 from tests.rules.cases import TESTED
 from tests.support import ROOT
 
-DOCUMENTS = r"IEEE 1722\.1(-2013|-2021| revision draft)|IEEE 802\.|IEEE 1722[ -]|IEEE 1588|IEC 61883|Milan (2019|1\.[23])|AVDECC clarifications 2016"
+DOCUMENTS = (
+    r"IEEE 1722\.1(-2013|-2021| revision draft)|IEEE 802\.|IEEE 1722[ -]|IEEE 1588|IEC 61883"
+    r"|Milan (2019|1\.[23])|AVDECC clarifications 2016"
+)
 
 
 def test_every_rule_has_a_case_and_a_near_miss():
