@@ -77,7 +77,9 @@ def stream_info(device, payload, also):
 
 def current_stream_info(device, payload):
     """Milan's extension belongs to GET_STREAM_INFO alone."""
-    return replace(end_of(device, payload).info(), flags_ex=None, probing_status=None, acmp_status=None)
+    end = end_of(device, payload)
+    info = replace(end.info(), flags_ex=None, probing_status=None, acmp_status=None)
+    return replace(info, msrp_accumulated_latency=end.saved.get("presentation_time", info.msrp_accumulated_latency))
 
 
 def max_transit_time(device, payload, also):

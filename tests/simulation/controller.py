@@ -91,7 +91,7 @@ class Controller(Node):
             self._advert(mac, pdu)
         elif pdu.is_response:
             self._response(pdu)
-        elif isinstance(pdu, AemPdu) and pdu.command_type == AemCommand.CONTROLLER_AVAILABLE:
+        elif getattr(pdu, "target_entity_id", None) == self.id and pdu.command_type == AemCommand.CONTROLLER_AVAILABLE:
             self.after(self.dice.choice((0.001, 0.02, 0.23)), port.send, response_to(pdu), mac)
 
     def _response(self, pdu):

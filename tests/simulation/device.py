@@ -40,11 +40,15 @@ _TRANSIT = 0.008  # the most that both stacks and the network add to a round tri
 class Device(Node):
     def __init__(self, world, name, edition, segments, plans):
         super().__init__(world)
-        self.edition = edition
-        self.habits = Habits(self.dice, edition, redundant=len(segments) > 1)
         self.mishaps = 0  # the chance, each second, that a sink counts a fault in its stream
         for segment in segments:
             Port(self, segment)
+        self.install(name, edition, plans)
+
+    def install(self, name, edition, plans):
+        """New firmware keeps the entity model ID, and no setting."""
+        self.edition = edition
+        self.habits = Habits(self.dice, edition, redundant=len(self.ports) > 1)
         self.configurations = [Configuration(self, index, plan) for index, plan in enumerate(plans)]
         self.entity = entity_descriptor(self, name)
         self.saved = defaultdict(dict)
@@ -123,6 +127,14 @@ class Device(Node):
         if queries.implements(self, command):
             changes.change(FrontPanel(self, command, payload))
 
+    def panel_bind(self, index, source):
+        """A bind, or with no source an unbind, by other means than AVDECC. Notifications follow from the state."""
+        if self.edition.milan and index < len(self.sinks) and not self.ownership.locker:
+            if source:
+                self.sinks[index].bind(self.id, source, stopped=False)
+            else:
+                self.sinks[index].unbind()
+
     def _observe(self):
         for end in self.ends.values():
             end.observe()
@@ -177,7 +189,7 @@ class Device(Node):
         elif isinstance(pdu, Acmpdu):
             self._acmp(port, in_form(self, pdu))
         elif pdu.is_response:
-            if not pdu.u and (then := self.checks.pop(pdu.sequence_id, None)):
+            if not pdu.u and pdu.controller_entity_id == self.id and (then := self.checks.pop(pdu.sequence_id, None)):
                 then(True)
         elif pdu.target_entity_id == self.id:
             request, self.idle = Request(self, port, mac, pdu), True

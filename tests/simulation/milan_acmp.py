@@ -102,7 +102,7 @@ class MilanSink(Sink):
         if not self.running:
             self.counters.reset()
         self.saved.update(controller=controller, source=source, stopped=stopped)
-        if not (same and self.device.edition.milan >= (1, 2)):
+        if not (same and self.habits.keeps_same_binding):
             self._forget_talker()
             self.acmp_status = 0
             self._probe()

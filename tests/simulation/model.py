@@ -33,6 +33,7 @@ class Plan:
     converts_rate: bool = False
     up_to: bool = True
     pages: int = 1
+    milan: bool = True  # from Milan 1.2, a configuration need not comply
 
     @classmethod
     def draw(cls, dice, milan):
@@ -49,6 +50,7 @@ class Plan:
             converts_rate=dice.chance(0.3),
             up_to=dice.chance(0.6),
             pages=dice.choice((1, 1, 2)),
+            milan=milan,
         )
 
 
@@ -87,7 +89,7 @@ class Configuration:
         self.descriptors[kind, index] = record(descriptor_type=kind, descriptor_index=index, **fields)
 
     def _audio_formats(self, kind):
-        plan, make = self.plan, aaf if self.device.edition.milan or self.plan.up_to else am824
+        plan, make = self.plan, aaf if self.plan.milan or self.plan.up_to else am824
         if kind is Type.STREAM_OUTPUT and plan.static_map:
             return tuple(make(count, rate) for rate in plan.rates for count in (plan.channels, 8))
         if plan.up_to:
@@ -111,7 +113,7 @@ class Configuration:
                     current_format=current,
                     formats=formats,
                     avb_interface_index=port,
-                    buffer_length=2_126_000,
+                    buffer_length=2_126_000 if self.plan.milan else 500_000,
                     **form,
                 )
 
@@ -184,14 +186,16 @@ class Configuration:
 
 
 def entity_descriptor(device, name):
+    habits = device.habits
     capabilities = Can.AEM_SUPPORTED | Can.CLASS_A_SUPPORTED | Can.GPTP_SUPPORTED
-    capabilities |= Can.AEM_IDENTIFY_CONTROL_INDEX_VALID | Can.AEM_INTERFACE_INDEX_VALID
+    capabilities |= Can.AEM_INTERFACE_INDEX_VALID | Can.AEM_IDENTIFY_CONTROL_INDEX_VALID * habits.advertises_identify
+    capabilities |= Can.AEM_CONFIGURATION_INDEX_VALID * habits.advertises_configuration
     if device.edition.milan or device.dice.chance(0.4):
         capabilities |= Can.VENDOR_UNIQUE_SUPPORTED
     if not device.edition.milan and device.dice.chance(0.4):
         capabilities |= Can.AEM_PERSISTENT_ACQUIRE_SUPPORTED
     if device.edition is IEEE_2021:
-        capabilities |= Can.AEM_CONFIGURATION_INDEX_VALID | Can.ACMP_ACQUIRE_WITH_AEM
+        capabilities |= Can.ACMP_ACQUIRE_WITH_AEM
 
     def streams(kind):
         each = [configuration.all(kind) for configuration in device.configurations]
@@ -211,7 +215,7 @@ def entity_descriptor(device, name):
         entity_name=name,
         vendor_name_string=0,
         model_name_string=1,
-        firmware_version="1.0.0",
+        firmware_version=device.edition.name,
         serial_number=f"{device.number:06}",
         configurations_count=len(device.configurations),
     )

@@ -22,11 +22,13 @@ class Network:
         self.busy_until = dice.choice((15, 30, 30, 60, 100))
         shown = {"msrp": dice.chance(0.5), "announce": dice.chance(0.3), "audio": 4 * dice.chance(0.3)}
         loss = dice.choice((0, 0.02, 0.1)) * faulty_links
-        self.segments = [Segment(self.world, index, loss=loss, **shown) for index in range(1 + dice.chance(0.25))]
+        self.segments = [Segment(self.world, index, loss=loss, **shown) for index in range(1 + dice.chance(0.5))]
         self.devices = [self._device(number) for number in range(dice.randint(2, 4))]
         self.controllers = [self._controller(number) for number in range(dice.randint(1, 3))]
         self.disturbances = {
             self._front_panel: 6,
+            self._panel_bind: 2,
+            self._update: 0.5,
             self._identify: 1,
             self._elect: 1,
             self._restart_device: 3,
@@ -43,6 +45,8 @@ class Network:
         dice, edition = self.dice, self.dice.choice(EDITIONS)
         segments = self.segments if edition.milan and dice.chance(0.7) else self.segments[:1]
         plans = [Plan.draw(dice, bool(edition.milan)) for _ in range(1 + dice.chance(0.25))]
+        if edition.milan >= (1, 2) and plans[1:] and dice.chance(0.5):
+            plans[1].milan = False
         device = Device(self.world, f"Device {number + 1}", edition, segments, plans)
         device.mishaps = dice.choice((0, 0.1))
         if dice.chance(0.5):
@@ -59,6 +63,9 @@ class Network:
         on_discovery = partial(enumeration, **{step: dice.chance(odds) for step, odds in steps.items()})
         segment = dice.choice(self.segments) if number else self.segments[0]
         controller = Controller(self.world, segment, self.devices, on_discovery, dice.choice((0, 5, 10, 31)))
+        hosts = [port for device in self.devices for port in device.ports[:1] if port.segment is segment]
+        if number and hosts and dice.chance(0.2):  # it runs on the computer that is also a device
+            controller.port.mac = dice.choice(hosts).mac
         self.world.after(dice.uniform(0, 6), controller.power_on)
         # Some fall idle early, so that the devices have to ask whether they are still there.
         until = dice.choice((10, self.busy_until, self.busy_until + CALM - 6))
@@ -73,6 +80,20 @@ class Network:
     def _front_panel(self):
         device = self.dice.choice(self.devices)
         device.do(device.front_panel, *setting(self.dice, device))
+
+    def _panel_bind(self):
+        listener, talker = self.dice.sample(self.devices, 2)
+        index = self.dice.randrange(2)
+        listener.do(listener.panel_bind, index, self.dice.choice((None, (talker.id, index))))
+
+    def _update(self):
+        device = self.dice.choice(self.devices)
+        newer = [each for each in EDITIONS if each.milan > device.edition.milan > ()]
+        if newer and device.life and self.world.now < self.busy_until - 5:
+            device.power_off(departing=self.dice.chance(0.5))
+            plans = [each.plan for each in device.configurations]
+            device.install(device.entity.entity_name, self.dice.choice(newer), plans)
+            self.world.after(self.dice.uniform(3, 8), device.power_on)
 
     def _identify(self):
         device = self.dice.choice(self.devices)

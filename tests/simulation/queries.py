@@ -9,6 +9,7 @@ from avdecc_analyze.protocol.avdecc.codec import encode
 from avdecc_analyze.protocol.avdecc.enums import AemCommand as Command
 from avdecc_analyze.protocol.avdecc.enums import AemStatus as Status
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as Type
+from avdecc_analyze.protocol.schema.records import Empty
 
 from .request import Refusal, require
 from .streams import stream_info
@@ -138,6 +139,8 @@ def dynamic_info(device, payload):
     records, room = [], RECORD_ROOM
     for each in payload.records:
         status, answer = query(device, each.command_type, each.payload)
+        if each.command_type == Command.GET_COUNTERS and (how := device.habits.refuses_records):
+            status, answer = Status.NOT_SUPPORTED, each.payload if how == "with their data" else Empty()
         record = aem.DynamicInfoRecord(status=status, command_type=each.command_type, payload=answer)
         size = 8 + len(encode(answer))
         if size <= room:
@@ -168,6 +171,8 @@ QUERIES = {
 def implements(device, command):
     if command in (Command.GET_MAX_TRANSIT_TIME, Command.SET_MAX_TRANSIT_TIME):
         return device.edition.ieee_2021 and device.edition.milan != (1, 2)
+    if command == Command.SET_STREAM_INFO:
+        return device.habits.sets_stream_info
     return command != Command.GET_DYNAMIC_INFO or device.edition.ieee_2021
 
 

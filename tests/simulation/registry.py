@@ -41,6 +41,8 @@ class Registry:
         if entry := self.entries.pop(request.sender, None):
             entry.monitor.stop()
         request.answer()
+        if entry and self.device.habits.tells_of_deregistration:
+            self.notify(AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION, Empty())
 
     def heard(self, key):
         if key in self.entries and self.device.edition.milan:

@@ -42,7 +42,7 @@ def scene():
         Device(world, "Stage box", MILAN_1_0, [segment], [Plan(audio_inputs=0, clock_input=True)]),
         Device(world, "Mixer", MILAN_1_3, [segment], [Plan(clock_input=True)]),
         Device(world, "Amplifier", MILAN_1_2, [segment], [Plan(audio_outputs=0)]),
-        Device(world, "Recorder", IEEE_2021, [segment], [Plan(audio_outputs=0)]),
+        Device(world, "Recorder", IEEE_2021, [segment], [Plan(audio_outputs=0, milan=False)]),
     ]
     for device in devices:
         device.habits.slowness, device.habits.starts_as_grandmaster, device.habits.counts_frames = 0, False, False

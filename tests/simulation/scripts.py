@@ -131,6 +131,7 @@ class User:
     def ask_oddly(self, device):
         kind = self.dice.choice(list(_ASKED))
         missing = kind, device.configuration.counts[kind]
+        reference = mvu.MediaClockReferenceInfo(0, self.dice.randrange(4), user_mcr_prio=self.dice.randrange(256))
         asked = (
             (Command.ENTITY_AVAILABLE, Empty()),
             (Command.GET_ASSOCIATION_ID, Empty()),
@@ -144,6 +145,7 @@ class User:
             (MvuCommand.GET_SYSTEM_UNIQUE_ID, mvu.MvuQuery()),
             (MvuCommand.SET_SYSTEM_UNIQUE_ID, mvu.SystemUniqueId(0, None, self.dice.randrange(1, 4), "Main hall")),
             (MvuCommand.GET_MEDIA_CLOCK_REFERENCE_INFO, mvu.ClockDomainRef()),
+            (MvuCommand.SET_MEDIA_CLOCK_REFERENCE_INFO, reference),
         )
         yield aecp(device, *self.dice.choice(asked))
 

@@ -10,6 +10,7 @@ from .srp import ASKING_FAILED, READY, Stream, Talker
 from .wire import AVTP, ethernet
 from .world import Timer
 
+OWN_LATENCY = 125_000
 STREAM_VALID = Flag.STREAM_ID_VALID | Flag.STREAM_DEST_MAC_VALID | Flag.STREAM_VLAN_ID_VALID
 
 
@@ -23,7 +24,7 @@ def stream_info(device, key, registering=False, probing=(0, 0), flags=0, **field
     if milan and milan < (1, 3):
         fields |= {"flags_ex": int(registering), "probing_status": probing[0], "acmp_status": probing[1]}
     elif device.edition.ieee_2021:
-        flags |= Flag.NOT_REGISTERING_SRP * (not registering)
+        flags |= Flag.NOT_REGISTERING_SRP * (not registering and not milan)
         fields |= {"ip_flags": 0} if device.habits.long_stream_info else {}
     return StreamInfo(*key, flags=flags, **fields)
 
@@ -92,8 +93,9 @@ class Source(End):
     def react(self):
         self.attribute = self.listener = None
         if self.stream and self.port.up and self.wanted():
-            size = len(avtpdu(self.descriptor.current_format, 0, 0, 0))
-            self.attribute = Talker(self.stream, size, 125_000, self.failure, self)
+            milan = self.device.edition.milan
+            size = len(avtpdu(self.descriptor.current_format, 0, 0, 0)) + (bool(milan) and milan < (1, 3))
+            self.attribute = Talker(self.stream, size, OWN_LATENCY, self.failure, self)
             self.listener = self.port.srp.listeners.get(self.stream.stream_id)
         streaming = bool(self.listener and self.listener & READY and not self.failure and not self.waiting)
         if streaming == self.streaming:
@@ -127,6 +129,10 @@ class Source(End):
         stream = self.stream if self.attribute or self.habits.fills_undefined else None
         flags |= Flag.TALKER_FAILED * (self.listener == ASKING_FAILED)
         failure = self.attribute and self.failure
+        if self.device.edition.milan >= (1, 3):  # Table 5.9
+            flags |= Flag.CONNECTED * bool(self.listener and self.listener & READY)
+            flags |= Flag.NOT_REGISTERING_SRP * bool(self.attribute and not self.listener)
+            return self._info(flags, stream, failure, OWN_LATENCY, bool(self.listener))
         return self._info(flags, stream, failure, self.saved["presentation_time"], bool(self.listener))
 
 
@@ -182,4 +188,6 @@ class Sink(End):
         talker = self.talker
         flags |= Flag.TALKER_FAILED * bool(self.failure)
         flags |= (Flag.CONNECTED | Flag.STREAMING_WAIT * self.stopped) * self.running
-        return self._info(flags, self.stream, self.failure, talker and talker.latency + 8_000, bool(talker), probing)
+        flags |= Flag.NOT_REGISTERING_SRP * (self.device.edition.milan >= (1, 3) and self.running and not talker)
+        latency = talker.latency + 8_000 if talker else 0 if self.habits.latency_always_valid else None
+        return self._info(flags, self.stream, self.failure, latency, bool(talker), probing)

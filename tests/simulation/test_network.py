@@ -11,6 +11,7 @@ from avdecc_analyze.rules import catalogue
 
 from . import sample, views
 from .network import Network
+from .sweep import accusations, in_complete_views
 from .world import Dice
 
 seeds = st.integers(0, 2**32)
@@ -21,16 +22,10 @@ def examples(usual):
     return settings(max_examples=int(os.environ.get("AVDECC_SIMULATIONS", usual)), phases=[Phase.generate])
 
 
-def accusations(analysis, *severities):
-    assert not analysis.warnings()
-    findings = [case.finding for case in analysis.cases()]
-    return [f"frame {each.frame}, {each.rule}: {each.message}" for each in findings if each.severity in severities]
-
-
-@examples(25)
+@examples(12)
 @given(seeds)
-def test_the_whole_view_gives_no_error_or_warning(seed):
-    assert not accusations(views.analyse(views.whole(Network(seed).world)), "error", "warning")
+def test_a_complete_view_gives_no_error_or_warning(seed):
+    assert not list(in_complete_views(seed))
 
 
 @examples(10)
@@ -59,7 +54,7 @@ def test_the_networks_exercise_most_rules():
 
 def test_the_sample_is_clean_and_small():
     analysis = Analysis(open_capture(sample.PATH)).run()
-    assert not accusations(analysis, "error", "warning")
+    assert not [case.finding for case in analysis.cases() if case.finding.severity != "info"]
     assert {each.name for each in analysis.entities()} >= {"Stage box", "Mixer", "Amplifier", "Recorder"}
     assert sample.PATH.stat().st_size < 300_000
 

@@ -22,9 +22,23 @@ def _seen(frame, time):
     return Seen(time, frame.segment.index, frame.data, len(frame.data))
 
 
-def whole(world):
+def whole(world, _=None):
     """From a mirror of every port of every switch."""
     return [_seen(frame, frame.time) for frame in world.frames if frame.mirrored]
+
+
+def joined(world, _=None):
+    """The same, after mergecap has made one interface of the two networks."""
+    return [frame._replace(interface=0) for frame in whole(world)]
+
+
+def primary(world, _=None):
+    """From a mirror of every port of one network's switch."""
+    return [frame for frame in whole(world) if frame.interface == 0]
+
+
+def secondary(world, _=None):
+    return [frame._replace(interface=0) for frame in whole(world) if frame.interface == 1]
 
 
 def one_port(world, dice):
@@ -63,7 +77,8 @@ def snapped(world, dice):
     return [frame._replace(data=frame.data[:length]) for frame in whole(world)]
 
 
-PARTIAL_VIEWS = cut, thinned, doubled, snapped, one_port, bystander
+COMPLETE_VIEWS = whole, joined, primary, secondary, bystander  # each holds all that passed its place
+PARTIAL_VIEWS = cut, thinned, doubled, snapped, one_port
 
 
 def pcapng(frames):

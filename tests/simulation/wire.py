@@ -89,7 +89,8 @@ class Segment:
     def forward(self, sender, left, data, pdu, audience):
         world, multicast = self.world, bool(data[0] & 1)
         frame = Sent(world.now, data, self, {sender: left}, flooded=multicast and audience is None)
-        world.frames.append(frame)
+        if data[:6] != data[6:12]:  # what two programs on one computer say to each other stays inside it
+            world.frames.append(frame)
         for port in self.ports if audience is None else audience:
             if port is sender or not port.up or not (multicast or data[:6] == port.mac):
                 continue

@@ -1,6 +1,6 @@
 """Findings, folded until they fit a screen: by entity and rule, and then across entities that fail alike."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -36,6 +36,11 @@ class Row(NamedTuple):
 def address(finding: Finding) -> str:
     """Who is responsible: the entity ID, or failing that the MAC address."""
     return finding.entity_id or finding.mac or ""
+
+
+def totals(findings: Iterable[Finding]) -> Counter[Severity]:
+    """How many faults there are of each severity. One entity's repeats of one rule are one fault."""
+    return Counter(key[0] for key in {(each.severity, each.capture, address(each), each.rule) for each in findings})
 
 
 def blocks(findings: Iterable[Finding], share: bool) -> list[list[Row]]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from avdecc_analyze.report.data.grouping import Row, address, blocks
+from avdecc_analyze.report.data.grouping import Row, address, blocks, totals
 from avdecc_analyze.report.data.result import CaptureSummary, EntitySummary, Result
 from avdecc_analyze.report.terminal import connections as connections_text
 from avdecc_analyze.report.terminal.text import BOLD, CYAN, DIM, GREEN, PLAIN, RED, YELLOW, Page, Piece, Span, counted
@@ -175,18 +175,18 @@ def _row_in_full(row: Row, page: Page) -> Iterator[str]:
 
 def _summary(results: Sequence[Result], page: Page, verbose: bool) -> Iterator[str]:
     findings = [finding for result in results for finding in result.findings]
-    totals = Counter(finding.severity for finding in findings)
+    counts = totals(findings)
     entities = [entity for result in results for entity in result.entities]
     unread = sum(result.capture.error is not None for result in results)
     pieces: list[Piece] = [f"{counted(len(results), 'capture')}: "] if len(results) > 1 else []
     if entities:
-        errors, warnings = totals[ERROR], totals[WARNING]
+        errors, warnings = counts[ERROR], counts[WARNING]
         failing = sum(bool(entity.coverage.failed) for entity in entities)
         pieces += [
             Span(counted(errors, "error"), RED if errors else GREEN),
             ", ",
             Span(counted(warnings, "warning"), YELLOW if warnings else GREEN),
-            f", {totals[INFO]:,} info; {failing:,} of {counted(len(entities), 'entity', 'entities')} failed a rule.",
+            f", {counts[INFO]:,} info; {failing:,} of {counted(len(entities), 'entity', 'entities')} failed a rule.",
         ]
     else:
         pieces.append("No entity to check.")
