@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from struct import unpack_from
-from typing import Any
+from typing import Any, TypeVar
 
 from avdecc_analyze.protocol.avdecc.enums import AecpStatus
 from avdecc_analyze.protocol.schema.compiler import compile_shape, read_text, struct_code
@@ -13,6 +13,28 @@ from avdecc_analyze.protocol.schema.layout import Layout, Part, Shape, layout_of
 from avdecc_analyze.protocol.schema.records import Case, Opaque, Partial, Payload, Problem, ProblemKind, Record, Variant
 
 Read = tuple[Any, int, bool]  # A value, where it stops, and whether it is all there.
+R = TypeVar("R", bound=Record)
+
+
+def read_pdu(cls: type[R], data: bytes, missing: int = 0, end: int | None = None) -> R | Partial:
+    """A PDU whose class has `problems`. It never raises.
+
+    `end` is the length that its header claims, and `missing` what the capture cut off. Padding is passed over.
+    """
+    on_wire, reader = len(data) + max(missing, 0), Reader(data)
+    pdu, stop = reader.record(cls, 0, on_wire if end is None else min(end, on_wire))
+    if end is not None and end > on_wire:
+        text = f"the header gives the PDU {end} bytes, but the frame has room for {on_wire}"
+        reader.problems = [Problem(ProblemKind.OVERRUN, text, end, on_wire)]
+    elif stop > len(data):
+        reader.problems = [snapped(len(data), stop)]
+    pdu.problems = tuple(reader.problems)
+    result: R | Partial = pdu
+    return result
+
+
+def snapped(held: int, whole: int) -> Problem:
+    return Problem(ProblemKind.SNAPPED, f"the capture holds {held} of the PDU's {whole} bytes", whole, held)
 
 
 class Reader:
@@ -106,7 +128,15 @@ class Reader:
         spec, item = part.spec, part.item
         if isinstance(spec, Variant):
             case = self._case(spec, record, at, end)
-            return *self.record(case.record, at, end, case.element, record), True
+            until = end if count is None else at + count
+            if until > end:
+                self._short(type(record), until - start, end - start, part.name)
+            chosen, stop = self.record(case.record, at, min(until, end), case.element, record)
+            if count is None:
+                return chosen, stop, True
+            if stop < until <= end and hasattr(record, "trailing"):
+                record.trailing = self.data[stop:until]
+            return chosen, min(until, end), until <= end
         if isinstance(item, type):
             return self._records(item, count, start, at, end, element, record)
 
@@ -210,8 +240,6 @@ class Reader:
 
 
 def _count(part: Part, record: Record, outer: Record | None) -> int | None:
-    if isinstance(part.spec, Variant):
-        return None
     count = part.spec.count
     if not isinstance(count, str):
         return count
