@@ -10,7 +10,8 @@ from avdecc_analyze.engine.bus import Bus, Event, Needs
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.machines.adp.discovery import Restarted
-from avdecc_analyze.machines.aem.model import MAX_DESCRIPTORS, DescriptorFound, Models
+from avdecc_analyze.machines.aem.descriptors import Models
+from avdecc_analyze.machines.aem.model import MAX_DESCRIPTORS, DescriptorAddress, DescriptorFound, EntityModel
 from avdecc_analyze.protocol.aem.descriptors import ConfigurationDescriptor, Descriptor, StreamPortDescriptor
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 
@@ -84,20 +85,6 @@ class Claim(NamedTuple):
 class Tree:
     """One configuration, as each of its descriptors was first read."""
 
-    __slots__ = (
-        "_adopted",
-        "_read",
-        "_settled",
-        "_unbroken",
-        "claims",
-        "complete",
-        "counts",
-        "extent",
-        "index",
-        "just_settled",
-        "root",
-    )
-
     def __init__(self, index: int) -> None:
         self.index = index
         self.root: Fact[ConfigurationDescriptor] | None = None
@@ -158,7 +145,7 @@ class Tree:
         if type_ in _CHILDREN:
             self._announce(fact, _CHILDREN[type_])
             if type(descriptor) is StreamPortDescriptor:
-                self._adopt(fact)
+                self.adopt(fact)
         unbroken = self._unbroken.get(type_, 0)
         while unbroken in read:
             unbroken += 1
@@ -174,7 +161,7 @@ class Tree:
                 continue
             if type_ in STREAM_PORTS:  # some may have been read before their unit
                 for port in self.all(StreamPortDescriptor, type_):
-                    self._adopt(port, T.AUDIO_UNIT)
+                    self.adopt(port, T.AUDIO_UNIT)
             self.complete.add(type_)
             self.just_settled = settled = []
             for child in _OFFSPRING[type_]:
@@ -191,12 +178,25 @@ class Tree:
                 insort(self.claims[type_], Claim(range(base, base + number), parent), key=_start)
                 self.extent[type_] = max(base + number, self.extent.get(type_, 0))
 
-    def _adopt(self, port: Fact[Descriptor], medium: int | None = None) -> None:
+    def adopt(self, port: Fact[Descriptor], medium: int | None = None) -> None:
+        """Announce a stream port's clusters and maps, once its unit or else `medium` tells their type."""
         key, unit = (port.value.descriptor_type, port.value.descriptor_index), self.unit(port.value)
         medium = unit.value.descriptor_type if unit else medium
         if medium is not None and key not in self._adopted:
             self._adopted.add(key)
             self._announce(port, _MEDIA[medium])
+
+
+def parents(model: EntityModel) -> dict[tuple[int, int, int], DescriptorAddress]:
+    """The parent of each descriptor below the top level, by the keys of `EntityModel.descriptors`."""
+    trees: defaultdict[int, Tree] = defaultdict(lambda: Tree(0))
+    for (configuration, type_, _), fact in sorted(model.descriptors.items()):  # units come before their ports
+        if type_ > _CONFIGURATION:
+            trees[configuration].add(fact)
+        if type_ in STREAM_PORTS:
+            trees[configuration].adopt(fact, T.AUDIO_UNIT)
+    found = ((key, trees[key[0]].parent(*key[1:])) for key in model.descriptors)
+    return {key: DescriptorAddress(f.value.descriptor_type, f.value.descriptor_index) for key, f in found if f}
 
 
 class TypeRead(Event, gc=False):

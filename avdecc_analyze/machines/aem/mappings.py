@@ -12,7 +12,7 @@ from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.machines.adp.discovery import Restarted
 from avdecc_analyze.machines.aecp.dispatch import AecpCommand, AemAnswer
 from avdecc_analyze.machines.aem.hierarchy import STREAM_OF_PORT, Tree, Trees
-from avdecc_analyze.machines.aem.model import Changed, DescriptorAddress, MappingsChanged, Setting
+from avdecc_analyze.machines.aem.model import DescriptorAddress, MappingsChanged, Reconfigured
 from avdecc_analyze.protocol.aem.commands import AudioMap, AudioMappings
 from avdecc_analyze.protocol.aem.descriptors import (
     AudioMapDescriptor,
@@ -130,7 +130,7 @@ class Mappings:
         bus.on(AecpCommand, self._asked, [ADD, REMOVE])
         bus.on(AemAnswer, self._page, [GET])
         bus.on(AemAnswer, self._answered, [ADD, REMOVE])
-        bus.on(Changed, self._reconfigured, [Setting.CONFIGURATION])
+        bus.on(Reconfigured, self._reconfigured)
         bus.on(Restarted, self._restarted)
 
     def of_port(self, entity: Entity, port_type: int, index: int) -> PortMap:
@@ -218,9 +218,7 @@ class Mappings:
         sure = not port.open and (command == REMOVE or port.whole)
         if event.status:
             outcome = Outcome(command, True, frozenset(effective))
-            retried = (
-                not event.transaction or len(event.transaction.attempts) > 1
-            )  # the first attempt may have succeeded
+            retried = len(event.evidence) != 1  # the first attempt may have succeeded
             port.outcome = Fact(outcome, event.frame, now) if sure and not retried else None
             port.whole = port.whole and not retried
             return
@@ -255,7 +253,7 @@ class Mappings:
             else:
                 port.whole = False
 
-    def _reconfigured(self, event: Changed) -> None:
+    def _reconfigured(self, event: Reconfigured) -> None:
         self.ports.pop(event.entity, None)
         self._configuration.pop(event.entity, None)
 

@@ -102,7 +102,7 @@ def advice_connected_state(event: AemAnswer, network: Network) -> Verdict:
     if known.value and response and info.flags & PARAMETERS == PARAMETERS:
         reported = StreamParameters(info.stream_id, info.stream_dest_mac, info.stream_vlan_id)._asdict()
         given = {name: value for name, value in parameters_of(response.value)._asdict().items() if value}
-        wrong, last_set = differences(reported, given), network.readings.of[entity].last_set
+        wrong, last_set = differences(reported, given), network.models.of[entity].last_set
         if wrong and (last_set is None or last_set < known.time):
             return Fault(
                 f"{opening} has {wrong[0]}, while ACMP gave {wrong[1]}.",

@@ -20,8 +20,8 @@ from avdecc_analyze.machines.aem.model import (
     Recalled,
     Setting,
     Value,
-    settings_in,
 )
+from avdecc_analyze.machines.aem.settings import settings_in
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem import commands as aem
 from avdecc_analyze.protocol.aem import formats
@@ -106,7 +106,7 @@ def _of(setting: object, where: DescriptorAddress) -> str:
 
 def _chosen(payload: object, model: EntityModel) -> _Chosen | None:
     """The value that a payload gives to a setting with a list, if the descriptor that has the list is known."""
-    for setting, type_, index, value in settings_in(payload, model.configuration):
+    for (setting, type_, index), value in settings_in(payload, model.configuration):
         choice, descriptor = _CHOICES.get(type_), model.descriptor(Descriptor, type_, index)
         if choice and choice.setting is setting and descriptor and isinstance(value, int):
             options: int | Sequence[int] | None = getattr(descriptor.value, choice.options, None)
@@ -215,7 +215,7 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
     Fix: keep each setting in one place, and build the descriptor and every response from it.
     """
     report, before, model = event.report, event.before, network.models.of[event.entity]
-    earlier = network.readings.unexplained(event)
+    earlier = event.earlier
     if earlier is None:
         return None
     editions = ANY
@@ -223,7 +223,7 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
         editions = MILAN_TO_1_2
         if {earlier, report.topic} & {C.GET_MAX_TRANSIT_TIME, C.SET_MAX_TRANSIT_TIME}:
             return None
-    at_once = network.readings.contradicts(event)
+    at_once = event.contradicts
     watched = network.registrations.listening(event.entity, before.time)
     if not at_once and event.entity.profile.milan and watched:
         return None  # the fault, if any, is the missing notification
@@ -257,12 +257,12 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
     Fix: save each setting when it changes, and restore it before advertising.
     """
     before, where = event.before, event.place
-    if network.now - event.restart.time > _AFTER_RESTART or network.readings.of[event.entity].last_set is not None:
+    if network.now - event.restart.time > _AFTER_RESTART or network.models.of[event.entity].last_set is not None:
         return None
     if where.descriptor_type == T.CONTROL and not is_identify(event.entity, network, where.descriptor_index):
         return None
     related, restart = [before.frame, event.restart.frame], event.restart.time
-    sure = network.readings.stated_by(before) in SETS and watched_since(event.entity, network, restart)
+    sure = before.command in SETS and watched_since(event.entity, network, restart)
     if event.topic is Setting.CONTROL:
         if not before.value == event.value == b"\xff":
             return PASS
