@@ -31,7 +31,7 @@ from avdecc_analyze.machines.aem.mappings import Mappings
 from avdecc_analyze.machines.aem.model import Models
 from avdecc_analyze.machines.aem.static_models import StaticModels
 from avdecc_analyze.machines.avtp.streams import Streams
-from avdecc_analyze.machines.gptp.announce import Gptp
+from avdecc_analyze.machines.gptp.dispatch import Gptp
 from avdecc_analyze.machines.milan_edition import Editions
 from avdecc_analyze.machines.redundancy.networks import Networks
 from avdecc_analyze.machines.srp.declarations import Srp
@@ -76,7 +76,7 @@ class Network:
         self.stream_state = StreamState(bus, self.sinks, self.ieee, self.registrations)
         self.readings = CounterHistory(bus, self.models, self.decode)
         NotificationsDue(bus, self.registrations, self.readings)
-        self.gptp = Gptp(bus)
+        self.gptp = Gptp(bus, self.directory, self.visibility, self.networks)
         self.srp = Srp(bus, self.directory)
         self.maap = Maap(bus)
         self.streams = Streams(bus, self.directory)

@@ -13,7 +13,7 @@ from avdecc_analyze.capture.items import CaptureInfo, Frame
 from avdecc_analyze.connections.summary import Connection
 from avdecc_analyze.engine.bus import Event
 from avdecc_analyze.engine.entity import Entity
-from avdecc_analyze.engine.profile import Profile
+from avdecc_analyze.engine.profile import MILAN_TO_1_1, NOT_MILAN, Profile
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.milan_edition import ProfileNarrowed
 from avdecc_analyze.network import Network
@@ -116,6 +116,11 @@ class FaultLog:
             lasting = fault.static and severity is ERROR and entry.profile is entry.entity.profile
             if severity is ERROR and not entry.profile.within(fault.error_in):
                 severity = WARNING
+            if fault.claimed and not entry.profile.within(MILAN_TO_1_1) and not (claimed := fault.claimed()):
+                if claimed is False and not _editions(entry) & NOT_MILAN:
+                    severity, doubt = INFO, " (the entity claims Milan only for its current configuration)"
+                elif severity is ERROR and not _editions(entry) & fault.error_in & NOT_MILAN:
+                    severity = WARNING
             if fault.changeable:
                 hidden = self._network.networks.hidden(entry.entity, entry.time)
                 if hidden:

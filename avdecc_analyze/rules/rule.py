@@ -63,6 +63,8 @@ class Fault:
     error_in: int = ANY  # it is an error once the entity is known to follow one of these editions, else a warning
     # An error that rests only on the static model, which no lost frame and no restart of the same firmware can change.
     static: bool = False
+    # For a fault in one configuration's descriptors: whether the entity's claim of Milan covers that configuration.
+    claimed: Callable[[], bool | None] | None = None
     # It rests on state that a command on another network could have changed. It is dropped if the entity is on one
     # that the capture does not show, and is no error until that is ruled out.
     changeable: bool = False
