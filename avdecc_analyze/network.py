@@ -26,9 +26,9 @@ from avdecc_analyze.machines.aecp.notifications_due import NotificationsDue
 from avdecc_analyze.machines.aecp.ownership import Ownership
 from avdecc_analyze.machines.aecp.registrations import Registrations
 from avdecc_analyze.machines.aem.counters import CounterHistory
+from avdecc_analyze.machines.aem.descriptors import Models
 from avdecc_analyze.machines.aem.hierarchy import Trees
 from avdecc_analyze.machines.aem.mappings import Mappings
-from avdecc_analyze.machines.aem.model import Models
 from avdecc_analyze.machines.aem.static_models import StaticModels
 from avdecc_analyze.machines.avtp.streams import Streams
 from avdecc_analyze.machines.gptp.dispatch import Gptp
@@ -74,7 +74,7 @@ class Network:
         SinkReports(bus, self.sinks)
         self.ieee = IeeeAcmp(bus, self.directory)
         self.stream_state = StreamState(bus, self.sinks, self.ieee, self.registrations)
-        self.readings = CounterHistory(bus, self.models, self.decode)
+        self.readings = self.counters = CounterHistory(bus, self.models)
         NotificationsDue(bus, self.registrations, self.readings)
         self.gptp = Gptp(bus, self.directory, self.visibility, self.networks)
         self.srp = Srp(bus, self.directory)

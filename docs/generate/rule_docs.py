@@ -30,7 +30,7 @@ def tables() -> list[Table[Any, Any]]:
         for each in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
     )
     found = {id(value): value for module in modules for value in vars(module).values() if isinstance(value, Table)}
-    return sorted(found.values(), key=lambda table: table.title)
+    return sorted(found.values(), key=lambda table: (not table.standard, table.title))
 
 
 def _paragraphs(write: Callable[[], Iterator[str]]) -> Callable[[], str]:
@@ -104,18 +104,22 @@ def machines_page() -> Iterator[str]:
         "An input with no arrow leaves the state as it is. A capture starts late and misses things, so a machine "
         "starts in an unknown state, and a Milan sink holds the whole set of states that the evidence allows."
     )
+    headings = {True: "## Machines of the standards", False: "## What an observer knows"}
     for table in tables():
+        if heading := headings.pop(table.standard, None):
+            yield heading
         arrows: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
         sources: defaultdict[tuple[str, str, str], list[str]] = defaultdict(list)
         for row in table.rows:
-            arrows[row.state.name, row.target.name].append(row.input)
-            sources[row.input, row.target, row.clause].append(row.state)
+            input_ = f"{row.input} [{row.guard}]" if row.guard else row.input
+            arrows[row.state.name, row.target.name].append(input_)
+            sources[input_, row.target, row.clause].append(row.state)
         states = {state.name: state for row in table.rows for state in (row.state, row.target)}
         diagram = [f'    state "{state}" as {name}' for name, state in states.items() if state != name]
         diagram += [f"    {a} --> {b}: {' / '.join(inputs).replace(':', ',')}" for (a, b), inputs in arrows.items()]
-        yield f"## {table.title}\n\n{table.reference}."
+        yield f"### {table.title}\n\n{table.reference}."
         yield "\n".join(["```mermaid", "stateDiagram-v2", *diagram, "```"])
-        lines = ["| From | Input | To | Clause |", "|---|---|---|---|"]
+        lines = ["| From | Input [guard] | To | Clause |", "|---|---|---|---|"]
         for (input_, target, clause), each in sources.items():
             lines.append(
                 f"| {'any' if len(each) == len(states) else ', '.join(each)} | {input_} | {target} | {clause} |"

@@ -13,7 +13,8 @@ from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.engine.visibility import Visibility
 from avdecc_analyze.machines.adp.discovery import Advertisement
-from avdecc_analyze.machines.aem.model import DescriptorFound, Models
+from avdecc_analyze.machines.aem.descriptors import Models
+from avdecc_analyze.machines.aem.model import DescriptorFound
 from avdecc_analyze.machines.aem.static_models import StaticModels
 from avdecc_analyze.protocol.aem.descriptors import AvbInterfaceDescriptor, ConfigurationDescriptor, StreamDescriptor
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType
