@@ -202,7 +202,7 @@ class Mappings:
 
     def _answered(self, event: AemAnswer) -> None:
         pdu, now = event.pdu, self._bus.now
-        # The command says what was asked; a notification stands alone.
+        # The command says what was asked; a notification has no command.
         change = event.asked if isinstance(event.asked, AudioMappings) else event.payload
         if field_of(pdu, "cr") or not (found := self._port(event.entity, change)):
             return
@@ -234,12 +234,12 @@ class Mappings:
 
     def _apply(self, event: AemAnswer, place: DescriptorAddress, port: Port, mappings: list[Mapping]) -> None:
         tree, port_type = self._trees.current(event.entity), place.descriptor_type
-        # A redundant device carries a change over to the other stream of the pair.
+        # A redundant device applies a change also to the other stream of the pair.
         touched = {*mappings, *(other for each in mappings for other in partners(tree, port_type, each))}
         if event.topic == REMOVE:
             port.known = {m: fact for m, fact in port.known.items() if m not in touched}
             return
-        # Whether a new mapping replaces an old one to the same channel is left to the device.
+        # Whether a new mapping replaces an old one to the same channel is up to the device.
         destinations = {each.destination(port_type) for each in touched}
         doubtful = {m for m in port.known if m not in touched and m.destination(port_type) in destinations}
         port.known = {m: fact for m, fact in port.known.items() if m not in doubtful}

@@ -1,9 +1,8 @@
 """What is known of an entity's model, and the events that tell of it. `descriptors` and `settings` fill it in."""
 
-import importlib
 from collections.abc import Collection, Sequence
 from enum import StrEnum
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Event, Needs
@@ -210,9 +209,3 @@ class EntityModel:
 
 def has_room(limits: Limits, table: Collection[object], what: str) -> bool:
     return limits.has_share(table, MAX_DESCRIPTORS, what)
-
-
-def __getattr__(name: str) -> Any:
-    if name == "Models":
-        return importlib.import_module("avdecc_analyze.machines.aem.descriptors").Models
-    raise AttributeError(name)

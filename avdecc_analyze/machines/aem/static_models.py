@@ -60,7 +60,7 @@ def static_differences(one: Descriptor, other: Descriptor) -> list[str]:
 
 
 class StaticModels:
-    """It outlasts restarts, and entities."""
+    """Kept across restarts, and after an entity has gone."""
 
     def __init__(self, bus: Bus) -> None:
         self._bus = bus

@@ -31,7 +31,12 @@ _NAMES_LISTED = 8
 def tree(entity: Json, verbose: bool) -> Branch:
     name: list[Piece] = [Span(entity["entity_name"], BOLD), "  "] if entity["entity_name"] else []
     restarts = entity["restarts"] and f"restarted {counted(entity['restarts'], 'time')}"
-    about = [*entity["roles"], entity["profile"], entity["presence"].replace("unknown", "no advert seen"), restarts]
+    about = [
+        *entity["roles"],
+        entity["profile"],
+        entity["presence"].replace("unknown", "no advertisement seen"),
+        restarts,
+    ]
     label = [*name, Span(entity["entity_id"] or entity["mac"], BOLD), f"  {_joined(about)}"]
     children = [_configuration(each, entity, verbose) for each in entity["configurations"]]
     return Branch(label, _lines(_entity_notes(entity)), children)

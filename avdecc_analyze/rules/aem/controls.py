@@ -24,7 +24,7 @@ from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
 from avdecc_analyze.protocol.display.values import eui64, name_of, names_by_value
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.model import in_current, in_tree, named, some, subject
+from avdecc_analyze.rules.shared.model import in_current, in_descriptor, in_tree, named, some, subject
 from avdecc_analyze.rules.shared.responses import is_identify
 from avdecc_analyze.rules.shared.wording import differences, place
 
@@ -48,11 +48,8 @@ def control_type_invalid(event: DescriptorRead, _: Network) -> Verdict:
     if not isinstance(control, ControlDescriptor) or control.control_type not in NO_ID:
         return PASS
     observed = eui64(control.control_type)
-    return Fault(
-        f"The control_type of {subject(event)} is {observed}, not a valid EUI-64.",
-        expected="a valid EUI-64",
-        observed=observed,
-    )
+    message = f"The control_type of {subject(event)} is {observed}, not a valid EUI-64."
+    return in_descriptor(event, message, "a valid EUI-64", observed)
 
 
 def _given(event: DescriptorRead | InForce) -> tuple[ControlDescriptor, tuple[float, ...]] | None:
@@ -82,10 +79,10 @@ def control_value_count(event: InForce, network: Network) -> Verdict:
     if given is None or event.commanded or not isinstance(event.value, bytes):
         return None
     control, numbers = given
-    due = len(current_numbers(control.value_details))
-    if len(numbers) == due:
+    declared = len(current_numbers(control.value_details))
+    if len(numbers) == declared:
         return PASS
-    expected = f"{due} x {name_of(ControlValueType, control.control_value_type)}"
+    expected = f"{declared} x {name_of(ControlValueType, control.control_value_type)}"
     message = f"{named(control)} reports {len(event.value)} bytes of values, but its descriptor declares {expected}."
     return _qualified(Fault(message, expected=expected, observed=f"{len(event.value)} bytes"), event, network)
 
@@ -94,7 +91,7 @@ def control_value_count(event: InForce, network: Network) -> Verdict:
 def control_value_range(event: DescriptorRead | InForce, network: Network) -> Verdict:
     """A control's value lies between its minimum and maximum and on a step, or is one of its options.
 
-    Controllers draw their faders from these limits, and some reject the whole model. A power, fan or temperature
+    Controllers build their faders from these limits, and some reject the whole model. A power, fan or temperature
     reading or a vendor's own control may leave its range to signal trouble, so that gives an info.
 
     Fix: correct the limits in the descriptor, or clamp and round the value.
@@ -110,11 +107,8 @@ def control_value_range(event: DescriptorRead | InForce, network: Network) -> Ve
         if numbers[0] in details.options:
             return PASS
         message = f"The value of {named(control)} is not one of its options."
-        return _qualified(
-            Fault(message, expected=some([*map(str, details.options)] or [""]), observed=str(numbers[0])),
-            event,
-            network,
-        )
+        fault = Fault(message, expected=some([*map(str, details.options)] or [""]), observed=str(numbers[0]))
+        return _qualified(fault, event, network)
     limits: Sequence[Limits] = ()
     if isinstance(details, LinearValues | ArrayValues):
         limits = details.values if isinstance(details, LinearValues) else [details] * len(numbers)
@@ -122,10 +116,10 @@ def control_value_range(event: DescriptorRead | InForce, network: Network) -> Ve
         if number < limit.minimum or number > limit.maximum:
             signal = control.control_type in _READINGS or control.control_type >> 40 != _STANDARD_OUI
             expected, severity = f"{limit.minimum} to {limit.maximum}", INFO if signal else None
-            message = f"A value of {named(control)} is out of its range of {expected}."
+            message = f"A value of {named(control)} is outside its range of {expected}."
         elif isinstance(number, int) and limit.step and (number - limit.minimum) % limit.step:
             expected, severity = f"steps of {limit.step} from {limit.minimum}", None
-            message = f"A value of {named(control)} lies between its {expected}."
+            message = f"A value of {named(control)} does not match its {expected}."
         else:
             continue
         return _qualified(Fault(message, expected=expected, observed=str(number), severity=severity), event, network)
@@ -133,17 +127,15 @@ def control_value_range(event: DescriptorRead | InForce, network: Network) -> Ve
 
 
 @rule(
-    ERROR,
-    "Milan 2019 6.12; IEEE 1722.1-2021 7.2.22",
-    topics=[*_VALUES, AemCommand.SET_CONTROL, AemCommand.GET_CONTROL],
+    ERROR, "Milan 2019 6.12; IEEE 1722.1-2021 7.2.22", topics=[*_VALUES, AemCommand.SET_CONTROL, AemCommand.GET_CONTROL]
 )
 def identify_control_value(event: DescriptorRead | InForce | AemAnswer, network: Network) -> Verdict:
     """An IDENTIFY control is either 0 or 255.
 
-    Controllers take only 255 for "identifying". It is a warning for a device that is not Milan, and where only the
-    advert says which control this is.
+    Controllers take only 255 for "identifying". It is a warning for a device that is not Milan, and where only
+    the advertisement says which control this is.
 
-    Fix: report 255, not 1, while the device is showing itself, and refuse other values with BAD_ARGUMENTS.
+    Fix: report 255, not 1, while the device is identifying, and refuse other values with BAD_ARGUMENTS.
     """
     if isinstance(event, AemAnswer):
         return _advertised_identify_value(event, network)
@@ -198,16 +190,13 @@ def identify_control_format(event: DescriptorRead, _: Network) -> Verdict:
     if wrong is None and isinstance(details, LinearValues):
         wrong = differences({name: getattr(details.values[0], name) for name in _IDENTIFY_LIMITS}, _IDENTIFY_LIMITS)
     if wrong:
-        return Fault(
-            f"The IDENTIFY control, {subject(event)}, has {wrong[0]}, not {wrong[1]}.",
-            expected=wrong[1],
-            observed=wrong[0],
-        )
+        message = f"The IDENTIFY control, {subject(event)}, has {wrong[0]}, not {wrong[1]}."
+        return in_descriptor(event, message, wrong[1], wrong[0])
     if (control.signal_type, control.signal_index) == (T.INVALID, 0) or event.entity.profile.milan:
         return PASS
     observed = place(control.signal_type, control.signal_index)
-    message = f"The IDENTIFY control, {subject(event)}, names {observed} as its signal source; it has none."
-    return Fault(message, expected="INVALID 0", observed=observed, profiles=NOT_MILAN)
+    message = f"The IDENTIFY control, {subject(event)}, names {observed} as its signal source, but should have none."
+    return in_descriptor(event, message, "INVALID 0", observed, profiles=NOT_MILAN)
 
 
 @rule(WARNING, "IEEE 1722.1-2021 6.2.2", topics=[T.CONTROL])
@@ -228,15 +217,15 @@ def identify_control_level(event: DescriptorRead, network: Network) -> Verdict:
         return PASS
     expected, observed = "the CONFIGURATION or a jack", named(parent.value)
     message = f"The IDENTIFY control, {subject(event)}, belongs to {observed}, not to {expected}."
-    return Fault(message, expected=expected, observed=observed, related=[parent.frame], since=parent.time)
+    return in_descriptor(event, message, expected, observed, parent)
 
 
 @rule(ERROR, "Milan 2019 6.3.10, 9.2; IEEE 1722.1-2013 6.2.1.19", topics=[T.CONTROL])
 def identify_control_index(event: DescriptorRead | TypeRead, network: Network) -> Verdict:
-    """The advert's identify_control_index names an IDENTIFY control, in Milan the same one in every configuration.
+    """The advertised identify_control_index names an IDENTIFY control, in Milan the same one in every configuration.
 
-    A controller sets that control without looking, so it would change something else or nothing. Devices that are not
-    Milan get a warning, as does a Milan device that has no control at all.
+    A controller sets that control without reading it first, so it would change something else or nothing. A device
+    that is not Milan, or that has no control at all, gets a warning.
 
     Fix: advertise the primary IDENTIFY control's index, and keep it the same in all configurations.
     """
@@ -247,7 +236,7 @@ def identify_control_index(event: DescriptorRead | TypeRead, network: Network) -
     configuration = event.tree.index if isinstance(event, TypeRead) else event.configuration_index
     index = advert.value.identify_control_index
     editions = ANY if configuration == network.models.of[entity].configuration else MILAN
-    start = f"The advert's identify_control_index is {index}, but"
+    start = f"The advertised identify_control_index is {index}, but"
     if isinstance(event, TypeRead):
         count = event.tree.count(T.CONTROL)
         if count is None or index < count:
@@ -264,13 +253,4 @@ def identify_control_index(event: DescriptorRead | TypeRead, network: Network) -
         return PASS
     observed = names_by_value(ControlType).get(control.control_type) or eui64(control.control_type)
     message = f"{start} {subject(event)} has the control_type {observed}, not IDENTIFY."
-    return Fault(
-        message,
-        expected="IDENTIFY",
-        observed=observed,
-        related=[advert.frame],
-        since=advert.time,
-        profiles=editions,
-        error_in=MILAN,
-        static=True,
-    )
+    return in_descriptor(event, message, "IDENTIFY", observed, advert, profiles=editions, error_in=MILAN, static=True)

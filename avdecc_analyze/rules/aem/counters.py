@@ -1,4 +1,4 @@
-"""Counters: which an entity must keep, and how they may move."""
+"""Counters: which ones an entity must keep, and how they may change."""
 
 from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.entity import Entity
@@ -29,7 +29,7 @@ _REQUIRED = {
 _STANDARD = min(SIGNAL_PRESENCE)  # from here on are bitmaps and vendors' own, which may move in any way
 _TROUBLE = {_INTERFACE: (1, 4), INPUT: (2, 3, 8, 9, 10), _DOMAIN: (1,)}  # by position
 _WRAP = 2**32
-_HALF_A_TURN = 1000 * SECOND  # of the fastest counter: frames at 1 Gbit/s
+_HALF_WRAP_TIME = 1000 * SECOND  # of the fastest counter: frames at 1 Gbit/s
 _FRAME_RATE = 8000  # some count frames, where Milan counts intervals
 _INTERVAL_RATE = 10
 _AT_START = "MEDIA_RESET", "TIMESTAMP_UNCERTAIN", "FRAMES_TX"
@@ -60,7 +60,7 @@ def _shared(before: Counters, after: Counters, first: int = 0) -> list[tuple[int
     return [(at, old[at], new[at]) for at in range(first, min(_STANDARD, valid.bit_length())) if valid >> at & 1]
 
 
-def _moves(counters: Counters, entity: Entity, rows: list[tuple[int, int, int]]) -> str:
+def _changes(counters: Counters, entity: Entity, rows: list[tuple[int, int, int]]) -> str:
     names = _names(counters, entity)
     return listed(f"{names.get(at, f'counter {at}')} from {old} to {new}" for at, old, new in rows)
 
@@ -69,7 +69,7 @@ def _moves(counters: Counters, entity: Entity, rows: list[tuple[int, int, int]])
 def counters_mandatory(event: AemAnswer, network: Network) -> Verdict:
     """GET_COUNTERS has every counter that Milan requires of an interface, a clock domain, an input and an output.
 
-    Controllers tell from them whether a link is up, a clock locked and a stream flowing. An output's counters moved
+    They show controllers whether a link is up, a clock locked and a stream flowing. An output's counters moved
     in Milan 1.3: counters_valid must include 0x1F up to 1.2, and 0x9B from then on. An entity that advertises signal
     presence and leaves it out gets a warning.
 
@@ -104,8 +104,6 @@ def _no_signal_presence(event: AemAnswer, counters: Counters, network: Network) 
         message,
         expected="bit 0x00800000 too",
         observed=observed,
-        related=(),
-        since=None,
         severity=WARNING,
         reference="Milan 1.3 5.3.7.7",
         profiles=MILAN_1_3,
@@ -153,24 +151,26 @@ def counters_link_state(event: AemAnswer, network: Network) -> Verdict:
         return None
     if up != down:
         return PASS
-    message = (
-        f"{_owner(counters)} has LINK_UP and LINK_DOWN both at {up}, which says that the link it answers on is down."
-    )
+    message = f"{_owner(counters)} has LINK_UP and LINK_DOWN both at {up} (link down), but it answers on that link."
     return Fault(message, expected=f"LINK_UP {up + 1}", observed=f"LINK_UP {up}", related=[advert.frame])
 
 
 @rule(WARNING, "Milan 2019 6.6.3, 6.7.7, 6.8.10, 6.11.2", MILAN, topics=_GET)
 def counters_decreased(event: StateChanged, network: Network) -> Verdict:
-    """A counter goes down only by wrapping round, at a restart, or where Milan resets it.
+    """A counter goes down only when it wraps around, at a restart, or where Milan resets it.
 
-    Those resets are of an input's counters when it becomes bound, and of an output's interval counters when it starts
-    streaming. Controllers take any other fall for a restart, or lose the record of a fault. A restart that no advert
-    shows would look the same.
+    Milan resets an input's counters when it becomes bound, and an output's interval counters when it starts streaming.
+    After any other decrease, controllers assume a restart or lose the record of a fault. A restart that no
+    advertisement shows would look the same.
 
     Fix: keep 32-bit counters, and do not clear them on unbinding, on reading, or when a stream stops.
     """
     before, after, since = event.before.value, _counters(event.report), event.before.time
-    if after is None or not isinstance(before, Counters) or not since < drawn_up(event.report) < since + _HALF_A_TURN:
+    if (
+        after is None
+        or not isinstance(before, Counters)
+        or not since < drawn_up(event.report) < since + _HALF_WRAP_TIME
+    ):
         return None
     started = after.descriptor_type == OUTPUT and after.counters_block[0] != before.counters_block[0]
     fallen = [
@@ -182,8 +182,8 @@ def counters_decreased(event: StateChanged, network: Network) -> Verdict:
         event.entity, event.place[1], since - SECOND
     ):
         return None
-    observed = _moves(after, event.entity, fallen)
-    message = f"The counters of {_owner(after)} fell with no cause for a reset: {observed}."
+    observed = _changes(after, event.entity, fallen)
+    message = f"The counters of {_owner(after)} decreased with no reason for a reset: {observed}."
     reference = f"Milan 2019 {_CLAUSES[after.descriptor_type]}"
     return Fault(
         message,
@@ -196,7 +196,7 @@ def counters_decreased(event: StateChanged, network: Network) -> Verdict:
 
 
 def _carried_over(rows: list[tuple[int, int, int]], elapsed: int) -> list[tuple[int, int, int]]:
-    """The counters that went on from where they were, and cannot well have got there anew in the time."""
+    """The counters that continued from their old value, which they can hardly have reached again so soon."""
     seconds = elapsed / SECOND + 1
     if any(new < old for _, old, new in rows):
         return []
@@ -211,10 +211,10 @@ def _carried_over(rows: list[tuple[int, int, int]], elapsed: int) -> list[tuple[
 def counters_not_reset(event: AemAnswer, network: Network) -> Verdict:
     """An input's counters start from zero when it becomes bound, and an output's interval counters when it starts.
 
-    Otherwise the errors of an earlier connection are shown against the new one. A counter is taken as not reset when
-    it has gone on from a value that it could hardly have reached again in the time.
+    Otherwise the errors of an earlier connection are shown against the new one. A counter counts as not reset when it
+    continues from a value that it could hardly have reached again so soon.
 
-    Fix: clear all of an input's counters on a bind while unbound; clear an output's, but for STREAM_START and
+    Fix: clear all of an input's counters on a bind while unbound; clear an output's, except STREAM_START and
     STREAM_STOP, when it starts streaming.
     """
     after, entity = _counters(event), event.entity
@@ -226,7 +226,6 @@ def counters_not_reset(event: AemAnswer, network: Network) -> Verdict:
         if not bind or bind.time > drawn_up(event):
             return None
         before, cause, related = bind.value, "it was bound", [bind.frame]
-
         kept = _carried_over(_shared(before.value, after), network.now - bind.time)
     else:
         last = network.models.of[entity].state(Counters, type_, index) if type_ == OUTPUT else None
@@ -237,7 +236,7 @@ def counters_not_reset(event: AemAnswer, network: Network) -> Verdict:
         kept = _carried_over(interval, network.now - last.time)
     if not kept:
         return PASS
-    observed = _moves(after, entity, kept)
+    observed = _changes(after, entity, kept)
     message = f"The counters of {_owner(after)} were not reset when {cause}: {observed}."
     reference = f"Milan 2019 {_CLAUSES[type_]}"
     return Fault(
@@ -254,7 +253,7 @@ def counters_not_reset(event: AemAnswer, network: Network) -> Verdict:
 def counters_streaming_state(event: AemAnswer, network: Network) -> Verdict:
     """STREAM_START and STREAM_STOP agree with GET_STREAM_INFO on whether an output is streaming.
 
-    Controllers use either. They are compared only when neither counter moved from before the GET_STREAM_INFO
+    Controllers use either. They are compared only when neither counter changed from before the GET_STREAM_INFO
     response until a second after it.
 
     Fix: count a start when a listener becomes ready and a stop when the last one leaves.
@@ -266,19 +265,14 @@ def counters_streaming_state(event: AemAnswer, network: Network) -> Verdict:
     info, last = model.state(StreamInfo, OUTPUT, index), model.state(Counters, OUTPUT, index)
     if not info or not last or not last.time <= info.time + SECOND < network.now:
         return None  # each response is judged once
-    steady, counted, said = (
-        network.readings.of[event.entity].starts.get(index),
-        streaming_by(counters),
-        streaming_by(info.value),
-    )
+    steady = network.readings.of[event.entity].starts.get(index)
+    counted, said = streaming_by(counters), streaming_by(info.value)
     if not steady or steady.value != counters.counters_block[:2] or steady.time > info.time - SECOND:
         return None
     if counted is None or said is None or counted == said:
         return PASS if counted == said else None
-    observed, state = (
-        "STREAM_START {} and STREAM_STOP {}".format(*steady.value),
-        "streaming" if said else "not streaming",
-    )
+    observed = "STREAM_START {} and STREAM_STOP {}".format(*steady.value)
+    state = "streaming" if said else "not streaming"
     message = f"{_owner(counters)} kept {observed} while GET_STREAM_INFO showed it {state}."
     return Fault(
         message,
@@ -293,9 +287,9 @@ def counters_streaming_state(event: AemAnswer, network: Network) -> Verdict:
 def counters_trouble(event: StateChanged, _: Network) -> Verdict:
     """An entity began to count trouble: a lost link or lock, bad frames, or late, early or interrupted audio.
 
-    This is the device's own record of why audio dropped out. Each counter is noted when it leaves zero.
+    This is the device's own record of why audio dropped out. Each counter is reported when it rises from zero.
 
-    Fix: look at what the network and the talker did just before. Late timestamps call for a longer presentation time.
+    Fix: look at what the network and the talker did just before. Late timestamps need a longer presentation time.
     """
     before, after = event.before.value, _counters(event.report)
     if after is None or not isinstance(before, Counters):
@@ -308,7 +302,5 @@ def counters_trouble(event: StateChanged, _: Network) -> Verdict:
     ]
     if not risen:
         return None
-    observed = _moves(after, event.entity, risen)
-    return Fault(
-        f"{_owner(after)} counts trouble: {observed}.", expected="", observed=observed, related=[event.before.frame]
-    )
+    observed = _changes(after, event.entity, risen)
+    return Fault(f"{_owner(after)} counts trouble: {observed}.", observed=observed, related=[event.before.frame])

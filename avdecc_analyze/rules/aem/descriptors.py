@@ -1,4 +1,4 @@
-"""Descriptors: what each must hold, taken on its own."""
+"""Descriptors: what each one must contain."""
 
 from avdecc_analyze.engine.directory import NO_ID
 from avdecc_analyze.engine.profile import MILAN, MILAN_1_3
@@ -11,8 +11,8 @@ from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities as Can
 from avdecc_analyze.protocol.avdecc.flags import InterfaceFlags, StreamFlags
 from avdecc_analyze.protocol.display.values import eui64, name_of
-from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.model import subject, supports
+from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Verdict, rule
+from avdecc_analyze.rules.shared.model import in_descriptor, subject, supports
 from avdecc_analyze.rules.shared.wording import flags, listed
 
 _REQUIRED = Can.AEM_SUPPORTED | Can.VENDOR_UNIQUE_SUPPORTED | Can.CLASS_A_SUPPORTED | Can.GPTP_SUPPORTED
@@ -39,14 +39,14 @@ def entity_descriptor_model_id(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     observed = eui64(entity.entity_model_id)
     message = f"The ENTITY descriptor's entity_model_id is {observed}, not a valid EUI-64."
-    return Fault(message, expected="neither all zeros nor all ones", observed=observed)
+    return in_descriptor(event, message, "neither all zeros nor all ones", observed)
 
 
 @rule(ERROR, "Milan 2019 6.3.1", MILAN, topics=[T.ENTITY])
 def entity_descriptor_capabilities(event: DescriptorRead, _: Network) -> Verdict:
     """The ENTITY descriptor sets the four entity_capabilities that Milan requires, and none of the three it forbids.
 
-    A controller may go by the descriptor rather than the advert.
+    A controller may use the descriptor and not the advertisement.
 
     Fix: fill the field from the same source as ADP's.
     """
@@ -59,7 +59,7 @@ def entity_descriptor_capabilities(event: DescriptorRead, _: Network) -> Verdict
         return PASS
     parts = [f"{verb} {flags(Can, bits)}" for verb, bits in (("lacks", wrong & ~has), ("sets", wrong & has)) if bits]
     message = f"The ENTITY descriptor's entity_capabilities {listed(parts)}."
-    return Fault(message, expected=f"0x{has ^ wrong:08x}", observed=f"0x{has:08x}")
+    return in_descriptor(event, message, f"0x{has ^ wrong:08x}", f"0x{has:08x}")
 
 
 @rule(ERROR, "Milan 2019 6.2; IEEE 1722.1-2021 7.2.1", topics=[T.ENTITY])
@@ -76,15 +76,14 @@ def entity_configurations(event: DescriptorRead, _: Network) -> Verdict:
     count, current = entity.configurations_count, entity.current_configuration
     if entity.descriptor_index:
         message = f"An ENTITY descriptor has index {entity.descriptor_index}; there is only one, with index 0."
-        return Fault(message, expected="0", observed=str(entity.descriptor_index), error_in=MILAN)
+        return in_descriptor(event, message, "0", str(entity.descriptor_index), error_in=MILAN)
     if current < count:
         return PASS
     if not count:
-        return Fault(
-            "The ENTITY descriptor's configurations_count is 0.", expected="at least 1", observed="0", error_in=MILAN
-        )
+        message = "The ENTITY descriptor's configurations_count is 0."
+        return in_descriptor(event, message, "at least 1", "0", error_in=MILAN)
     message = f"The ENTITY descriptor's current_configuration is {current}, but its configurations_count is {count}."
-    return Fault(message, expected=f"less than {count}", observed=str(current), error_in=MILAN)
+    return in_descriptor(event, message, f"less than {count}", str(current), error_in=MILAN)
 
 
 @rule(WARNING, "IEEE 1722.1-2021 7.2.2", topics=[T.CONFIGURATION])
@@ -105,11 +104,8 @@ def descriptor_counts_top_level(event: DescriptorRead, _: Network) -> Verdict:
         observed, why = listed(name_of(T, each) for each in sorted(set(types)) if types.count(each) > 1), " twice"
     else:
         return PASS
-    return Fault(
-        f"The descriptor_counts of {subject(event)} lists {observed}{why}.",
-        expected="top-level types, once",
-        observed=observed,
-    )
+    message = f"The descriptor_counts of {subject(event)} lists {observed}{why}."
+    return in_descriptor(event, message, "top-level types, once", observed)
 
 
 @rule(ERROR, "Milan 2019 6.3.4", MILAN, topics=[T.STREAM_INPUT])
@@ -124,11 +120,8 @@ def stream_buffer_length(event: DescriptorRead, _: Network) -> Verdict:
     if not isinstance(stream, d.StreamDescriptor) or stream.buffer_length >= _LEAST_BUFFER:
         return PASS
     expected, observed = f"at least {_LEAST_BUFFER:,} ns", f"{stream.buffer_length:,} ns"
-    return Fault(
-        f"{subject(event)} has a buffer_length of {observed}; {expected} is required.",
-        expected=expected,
-        observed=observed,
-    )
+    message = f"{subject(event)} has a buffer_length of {observed}; {expected} is required."
+    return in_descriptor(event, message, expected, observed)
 
 
 @rule(ERROR, "Milan 2019 6.3.4", MILAN, topics=STREAMS)
@@ -142,11 +135,8 @@ def stream_class_a(event: DescriptorRead, _: Network) -> Verdict:
     stream = event.descriptor
     if not isinstance(stream, d.StreamDescriptor) or stream.stream_flags & StreamFlags.CLASS_A:
         return PASS
-    return Fault(
-        f"{subject(event)} lacks CLASS_A in its stream_flags.",
-        expected="CLASS_A",
-        observed=f"0x{stream.stream_flags:04x}",
-    )
+    message = f"{subject(event)} lacks CLASS_A in its stream_flags."
+    return in_descriptor(event, message, "CLASS_A", f"0x{stream.stream_flags:04x}")
 
 
 @rule(ERROR, "Milan 2019 6.3.4", MILAN, topics=STREAMS)
@@ -166,7 +156,7 @@ def stream_audio_and_clock(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     milan = [each for each in audio if is_milan_aaf(each)]
     observed = f"CRF and {describe((milan or audio)[0])}"
-    fault = Fault(f"{subject(event)} lists both {observed}.", expected="audio or clock formats", observed=observed)
+    fault = in_descriptor(event, f"{subject(event)} lists both {observed}.", "audio or clock formats", observed)
     if not milan:
         fault.severity, fault.profiles, fault.reference = WARNING, MILAN_1_3, "Milan 1.3 5.3.3.4"
     return fault
@@ -174,7 +164,7 @@ def stream_audio_and_clock(event: DescriptorRead, _: Network) -> Verdict:
 
 @rule(ERROR, "Milan 2019 6.3.4; IEEE 1722.1 revision draft 7.2.6", topics=STREAMS)
 def stream_descriptor_arrays(event: DescriptorRead, _: Network) -> Verdict:
-    """A stream descriptor lists at most 47 formats and 8 redundant streams, the latter right after the former.
+    """A stream descriptor lists at most 47 formats and 8 redundant streams, which directly follow the formats.
 
     Controllers size their buffers by these limits. It is an error in Milan's own form of the descriptor, whose formats
     start at 136, and a warning in the others.
@@ -196,7 +186,7 @@ def stream_descriptor_arrays(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     severity = None if stream.formats_offset == _MILAN_FORMATS_OFFSET else WARNING
     message = f"The {name} of {subject(event)} is {observed}, but must be {expected}."
-    return Fault(message, expected=expected, observed=str(observed), severity=severity, error_in=MILAN)
+    return in_descriptor(event, message, expected, str(observed), severity=severity, error_in=MILAN)
 
 
 @rule(INFO, "IEEE 1722.1 revision draft 7.2.6.1", topics=STREAMS)
@@ -214,14 +204,14 @@ def stream_backup_flags(event: DescriptorRead, _: Network) -> Verdict:
     if not unsupported:
         return PASS
     observed, expected = flags(StreamFlags, unsupported), flags(StreamFlags, unsupported >> 1)
-    return Fault(f"{subject(event)} sets {observed} without {expected}.", expected=expected, observed=observed)
+    return in_descriptor(event, f"{subject(event)} sets {observed} without {expected}.", expected, observed)
 
 
 @rule(ERROR, "Milan 2019 6.3.5", MILAN, topics=[T.AVB_INTERFACE])
 def interface_flags(event: DescriptorRead, _: Network) -> Verdict:
     """An AVB_INTERFACE sets GPTP_SUPPORTED and SRP_SUPPORTED.
 
-    Without them a controller takes the port for one that cannot carry reserved, timed streams.
+    Without them a controller assumes that the port cannot carry reserved, timed streams.
 
     Fix: set 0x0006 in interface_flags.
     """
@@ -232,7 +222,7 @@ def interface_flags(event: DescriptorRead, _: Network) -> Verdict:
     if not missing:
         return PASS
     expected, observed = flags(InterfaceFlags, missing), f"0x{interface.interface_flags:04x}"
-    return Fault(f"{subject(event)} lacks {expected} in its interface_flags.", expected=expected, observed=observed)
+    return in_descriptor(event, f"{subject(event)} lacks {expected} in its interface_flags.", expected, observed)
 
 
 @rule(ERROR, "Milan 2019 6.3.7, 6.3.9", MILAN, topics=[T.STREAM_PORT_INPUT])
@@ -249,7 +239,7 @@ def input_port_static_map(event: DescriptorRead, network: Network) -> Verdict:
     if not port.number_of_maps:
         return PASS
     message = f"{subject(event)} has a static AUDIO_MAP: its number_of_maps is {port.number_of_maps}, not 0."
-    return Fault(message, expected="0", observed=str(port.number_of_maps))
+    return in_descriptor(event, message, "0", str(port.number_of_maps))
 
 
 @rule(ERROR, "Milan 2019 6.3.8", MILAN, topics=STREAM_PORTS)
@@ -266,7 +256,7 @@ def stream_port_clusters(event: DescriptorRead, network: Network) -> Verdict:
     return (
         PASS
         if port.number_of_clusters
-        else Fault(f"{subject(event)} has no AUDIO_CLUSTER.", expected="at least 1", observed="0")
+        else in_descriptor(event, f"{subject(event)} has no AUDIO_CLUSTER.", "at least 1", "0")
     )
 
 
@@ -291,7 +281,7 @@ def cluster_channel_count(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     # A device that gets this wrong does so in all its clusters, which fold into one finding.
     message = f"An AUDIO_CLUSTER has a channel_count of {cluster.channel_count}, not 1."
-    return Fault(message, expected="1", observed=f"{cluster.channel_count} in {subject(event)}")
+    return in_descriptor(event, message, "1", f"{cluster.channel_count} in {subject(event)}")
 
 
 @rule(ERROR, "Milan 2019 6.3.6", MILAN, topics=[T.CLOCK_DOMAIN])
@@ -305,4 +295,4 @@ def clock_domain_sources(event: DescriptorRead, _: Network) -> Verdict:
     domain = event.descriptor
     if not isinstance(domain, d.ClockDomainDescriptor) or domain.clock_sources:
         return PASS
-    return Fault(f"{subject(event)} lists no CLOCK_SOURCE.", expected="at least 1", observed="0")
+    return in_descriptor(event, f"{subject(event)} lists no CLOCK_SOURCE.", "at least 1", "0")

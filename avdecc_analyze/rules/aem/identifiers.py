@@ -1,6 +1,7 @@
 """Identifiers: the association ID, and the 2016 advice on how devices before Milan build their IDs."""
 
 from avdecc_analyze.engine.directory import NO_ID
+from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import NOT_MILAN
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
 from avdecc_analyze.machines.adp.discovery import Advertisement
@@ -13,7 +14,7 @@ from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
 from avdecc_analyze.protocol.display.values import eui64
 from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.model import in_tree, named, subject
+from avdecc_analyze.rules.shared.model import in_descriptor, in_tree, named, relying_on, subject
 
 _HAS_MODEL = int(EntityCapabilities.AEM_SUPPORTED)
 _ASSOCIATES = int(EntityCapabilities.ASSOCIATION_ID_SUPPORTED)
@@ -24,7 +25,7 @@ _CLOCKS = (T.AVB_INTERFACE, T.CLOCK_SOURCE)
 def association_id_unsupported(event: Advertisement | Changed, _: Network) -> Verdict:
     """An entity whose association ID changes advertises ASSOCIATION_ID_SUPPORTED.
 
-    Controllers do not expect the ID to change otherwise, and some take the entity for a non-conforming one.
+    Controllers do not expect the ID to change otherwise, and some mark the entity as not conforming.
 
     Fix: set the capability, or keep the ID at 0 and refuse SET_ASSOCIATION_ID.
     """
@@ -32,23 +33,23 @@ def association_id_unsupported(event: Advertisement | Changed, _: Network) -> Ve
         if event.previous is None:
             return None
         advert, before, now = event.pdu, event.previous.value.association_id, event.pdu.association_id
-        shown = event.previous.frame, event.previous.time
+        shown: Fact[object] = event.previous
     elif event.entity.advert and isinstance(event.value, int) and isinstance(event.before.value, int):
         advert, before, now = event.entity.advert, event.before.value, event.value
-        shown = event.before.frame, event.before.time
+        shown = event.before
     else:
         return None
     if before == now or advert.entity_capabilities & _ASSOCIATES:
         return PASS
-    message = f"The association ID changes to {eui64(now)}, though the advert lacks ASSOCIATION_ID_SUPPORTED."
-    return Fault(message, expected=eui64(before), observed=eui64(now), related=[shown[0]], since=shown[1])
+    message = f"The association ID changes to {eui64(now)}, though the advertisement lacks ASSOCIATION_ID_SUPPORTED."
+    return relying_on(Fault(message, expected=eui64(before), observed=eui64(now)), shown)
 
 
 @rule(INFO, "AVDECC clarifications 2016 5.5", NOT_MILAN)
 def association_id_not_zero(event: Advertisement, _: Network) -> Verdict:
     """An entity that does not support the association ID advertises it as 0.
 
-    A controller may group entities that have the same stray value.
+    A controller may group entities that have the same left-over value.
 
     Fix: zero the field.
     """
@@ -56,11 +57,8 @@ def association_id_not_zero(event: Advertisement, _: Network) -> Verdict:
     if not pdu.association_id or pdu.entity_capabilities & _ASSOCIATES:
         return PASS
     observed = eui64(pdu.association_id)
-    return Fault(
-        f"The advert has the association_id {observed} without ASSOCIATION_ID_SUPPORTED.",
-        expected="0",
-        observed=observed,
-    )
+    message = f"The advertisement has the association_id {observed} without ASSOCIATION_ID_SUPPORTED."
+    return Fault(message, expected="0", observed=observed)
 
 
 @rule(INFO, "AVDECC clarifications 2016 5.1, 5.4", NOT_MILAN)
@@ -75,18 +73,15 @@ def model_id_empty(event: Advertisement, _: Network) -> Verdict:
     if pdu.entity_model_id not in NO_ID or not pdu.entity_capabilities & _HAS_MODEL:
         return PASS
     observed = eui64(pdu.entity_model_id)
-    return Fault(
-        f"The advert's entity_model_id is {observed}, which identifies no model.",
-        expected="a valid EUI-64",
-        observed=observed,
-    )
+    message = f"The advertised entity_model_id is {observed}, which identifies no model."
+    return Fault(message, expected="a valid EUI-64", observed=observed)
 
 
 @rule(INFO, "AVDECC clarifications 2016 5.2", NOT_MILAN, topics=[T.AVB_INTERFACE])
 def clock_identity_derivation(event: DescriptorRead, _: Network) -> Verdict:
     """An interface's clock_identity is its MAC address with ff:fe in the middle.
 
-    Tools use this to match an entity to a node of the gPTP path. The ports of one clock may share the first's identity.
+    Tools use this to match an entity to a node of the gPTP path. The ports of one clock may share one identity.
 
     Fix: report the identity that the port uses in gPTP.
     """
@@ -100,7 +95,7 @@ def clock_identity_derivation(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     observed = eui64(interface.clock_identity)
     message = f"The clock_identity of {subject(event)} is {observed}, which is not derived from its MAC address."
-    return Fault(message, expected=eui64(expected), observed=observed)
+    return in_descriptor(event, message, eui64(expected), observed)
 
 
 @rule(INFO, "AVDECC clarifications 2016 5.6", NOT_MILAN, topics=_CLOCKS)
@@ -134,7 +129,7 @@ def stream_id_derivation(event: AcmpResponse, _: Network) -> Verdict:
 
     That is what keeps two talkers from reserving the same ID.
 
-    Fix: build the ID from the sending port's address and 16 bits of your own choosing.
+    Fix: build the ID from the sending port's address and 16 bits that you choose.
     """
     pdu = event.pdu
     if pdu.status:
@@ -142,6 +137,5 @@ def stream_id_derivation(event: AcmpResponse, _: Network) -> Verdict:
     if pdu.stream_id.to_bytes(8)[:6] in event.entity.macs:
         return PASS
     observed, expected = eui64(pdu.stream_id), f"0x{event.frame.source.hex()}...."
-    return Fault(
-        f"The stream ID {observed} does not start with the talker's MAC address.", expected=expected, observed=observed
-    )
+    message = f"The stream ID {observed} does not start with the talker's MAC address."
+    return Fault(message, expected=expected, observed=observed)

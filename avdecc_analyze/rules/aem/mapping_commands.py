@@ -1,4 +1,4 @@
-"""Mapping commands: which changes to the mappings an entity must take, and which it must refuse."""
+"""Mapping commands: which changes to the mappings an entity must accept, and which it must refuse."""
 
 from avdecc_analyze.engine.profile import ANY, MILAN, NOT_MILAN
 from avdecc_analyze.engine.tolerances import SECOND
@@ -30,7 +30,7 @@ _PRIOR = (
     AemStatus.NO_RESOURCES,
     AemStatus.ENTITY_MISBEHAVING,
 )
-_SOON = 5 * SECOND  # within which another controller is unlikely to have undone a change
+_SOON = 5 * SECOND  # in this time another controller is unlikely to have undone a change
 
 
 def _addressed(event: AemAnswer, network: Network) -> Routing | None:
@@ -53,7 +53,7 @@ def _not_refused(event: AemAnswer, on: str, why: str) -> Fault:
 
 @rule(ERROR, "Milan 2019 7.3.26, 7.3.27, 7.3.28", MILAN, topics=_CLAUSES)
 def mapping_command_support(event: AemAnswer, network: Network) -> Verdict:
-    """The three mapping commands work on every stream port but an output with static maps, which gives NOT_SUPPORTED.
+    """The mapping commands work on every stream port, except that an output with static maps gives NOT_SUPPORTED.
 
     They are the only way to read or change the routing of a port without static maps. It is a warning where the
     capture does not show that the port exists.
@@ -99,29 +99,28 @@ def mappings_unreadable(event: AemAnswer, network: Network) -> Verdict:
     if event.status not in _UNSUPPORTED:
         return PASS
     status = name_of(AemStatus, event.status)
-    message = f"{port.name} has no static map, yet GET_AUDIO_MAP on it gets {status}."
-    return in_current(
-        Fault(message, expected="SUCCESS", observed=status, related=event.evidence), event, network, descriptor
-    )
+    message = f"{port.name} has no static map, but GET_AUDIO_MAP on it gets {status}."
+    fault = Fault(message, expected="SUCCESS", observed=status, related=event.evidence)
+    return in_current(fault, event, network, descriptor)
 
 
 @rule(ERROR, "Milan 2019 6.9.1, 6.10.1, 7.3.27; IEEE 1722.1-2021 7.4.44.2.1", topics=[GET, ADD])
 def mapping_invalid(event: AemAnswer, network: Network) -> Verdict:
-    """An entity takes and reports only mappings between channels that exist, and in Milan none that clash.
+    """An entity accepts and reports only mappings between channels that exist, and in Milan none that conflict.
 
-    Two mappings clash if they feed one cluster from stream channels that are not redundant, or one stream channel from
-    two clusters. Controllers discard an invalid mapping, or show audio that cannot flow. It is a warning for a device
-    that is not Milan, and where a format changed out of sight could make the mapping valid.
+    Two mappings conflict if they feed one cluster from stream channels that are not redundant, or one stream channel
+    from two clusters. Controllers discard an invalid mapping, or show audio that cannot flow. It is a warning for a
+    device that is not Milan, and where an unseen change of format could make the mapping valid.
 
     Fix: check all the mappings of ADD_AUDIO_MAPPINGS before adding any, and answer BAD_ARGUMENTS; check restored ones
     too. Count cluster offsets from the port's base_cluster.
     """
-    found = _stated(event, network)
+    found = _given(event, network)
     if found is None or event.status in _PRIOR or event.status in _UNSUPPORTED:
         return None
     port, mappings = found
     in_any_edition = port.out_of_range(mappings)
-    flaw = in_any_edition or port.clash(mappings) or port.beyond_format(mappings)
+    flaw = in_any_edition or port.conflict(mappings) or port.beyond_format(mappings)
     if flaw is None or event.status == AemStatus.BAD_ARGUMENTS:
         return PASS
     if event.topic == ADD and event.asked:
@@ -129,7 +128,7 @@ def mapping_invalid(event: AemAnswer, network: Network) -> Verdict:
             return None
         fault = _not_refused(event, port.name, f"for a mapping that {flaw.text}")
         fault.since, fault.reference = event.asked_at, _CLAUSES[ADD] if event.entity.profile.milan else None
-    elif _judged(port, mappings, flaw):
+    elif _reported_before(port, mappings, flaw):
         return None
     else:
         message = f"{_command(event)} on {port.name} reports a mapping that {flaw.text}."
@@ -139,7 +138,7 @@ def mapping_invalid(event: AemAnswer, network: Network) -> Verdict:
     return in_current(fault, event, network, flaw.evidence)
 
 
-def _stated(event: AemAnswer, network: Network) -> tuple[Routing, list[Mapping]] | None:
+def _given(event: AemAnswer, network: Network) -> tuple[Routing, list[Mapping]] | None:
     """The mappings that a command asks to add, or that a page or a notification gives."""
     if page := reported(event, network):
         return page[0], page[2]
@@ -149,7 +148,7 @@ def _stated(event: AemAnswer, network: Network) -> tuple[Routing, list[Mapping]]
     return (port, mappings_in(added.mappings)) if port else None
 
 
-def _judged(port: Routing, mappings: list[Mapping], flaw: Flaw) -> bool:
+def _reported_before(port: Routing, mappings: list[Mapping], flaw: Flaw) -> bool:
     """Whether the flaw was found with an earlier message: one that gave the mappings, or that changed the format."""
     known = port.state.known if port.state else {}
     if flaw.evidence is None or not known.keys() >= set(mappings):
@@ -159,7 +158,7 @@ def _judged(port: Routing, mappings: list[Mapping], flaw: Flaw) -> bool:
 
 @rule(WARNING, "Milan 2019 7.3.27", MILAN, topics=[ADD])
 def mapping_rate_accepted(event: AemAnswer, network: Network) -> Verdict:
-    """A port without sample rate conversion should refuse a mapping to a stream at another rate than its unit's.
+    """A port without sample rate conversion should refuse a mapping to a stream whose rate is not its unit's.
 
     The mapping passes no usable audio.
 
@@ -246,14 +245,13 @@ def mapping_duplicate_refused(event: AemAnswer, network: Network) -> Verdict:
     for index in () if port.is_input else {mapping.stream_index for mapping in mappings}:
         running = network.stream_state.streaming(event.entity, index, event.asked_at)
         if running is None or running.value or event.entity.may_be_redundant:
-            return None  # that, or its twin streaming, would be reason enough
+            return None  # that, or its redundant partner streaming, would be reason enough
     message = f"REMOVE_AUDIO_MAPPINGS on {port.name} gets BAD_ARGUMENTS for mappings that exist, one listed twice."
     read = known[mappings[0]]
     if network.now - read.time > SECOND and not network.registrations.listening(event.entity, read.time):
-        return None  # a front panel may have removed it unnotified
-    return in_current(
-        Fault(message, expected="SUCCESS", observed="BAD_ARGUMENTS", related=event.evidence), event, network, read
-    )
+        return None  # a front panel may have removed it with no notification
+    fault = Fault(message, expected="SUCCESS", observed="BAD_ARGUMENTS", related=event.evidence)
+    return in_current(fault, event, network, read)
 
 
 @rule(WARNING, "Milan 2019 7.3.27, 7.3.28; IEEE 1722.1-2013 7.4.45, 7.4.46", topics=[GET])
@@ -261,7 +259,7 @@ def mapping_change_reported(event: AemAnswer, network: Network) -> Verdict:
     """GET_AUDIO_MAP shows what an ADD or REMOVE just did: all of it after SUCCESS, and in Milan none after a refusal.
 
     Controllers update their view from the status alone. Only a read within 5 s is judged, since another controller
-    may change the mappings out of sight.
+    may change the mappings unseen.
 
     Fix: validate the whole command first, then apply all of it, and only then respond.
     """
@@ -289,8 +287,8 @@ def mapping_change_reported(event: AemAnswer, network: Network) -> Verdict:
 def format_drops_mapped_channel(event: AemAnswer, network: Network) -> Verdict:
     """SET_STREAM_FORMAT gets BAD_ARGUMENTS if the new format lacks a channel that is mapped.
 
-    The mapping would be left pointing at nothing. It is an error for a static mapping; for a dynamic one, which may
-    have been removed out of sight, a warning.
+    The mapping would point to nothing. It is an error for a static mapping; for a dynamic one, which may
+    have been removed unseen, a warning.
 
     Fix: compare the new channel count with the highest mapped channel of the stream before accepting.
     """

@@ -16,11 +16,11 @@ from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.mappings import Routing, channels, reported, routing
-from avdecc_analyze.rules.shared.model import in_current, in_tree, named, subject
+from avdecc_analyze.rules.shared.model import in_current, in_descriptor, in_tree, named, subject
 from avdecc_analyze.rules.shared.responses import watched_since
 from avdecc_analyze.rules.shared.wording import place
 
-_JUST = 15 * SECOND  # time for a restart
+_RECENT = 15 * SECOND  # time for a restart
 _PAGE = 176  # mappings, and so channels; half as many input channels on a redundant device
 
 
@@ -50,21 +50,15 @@ def static_mapping_range(event: DescriptorRead, network: Network) -> Verdict:
     if flaw is None or flaw.evidence is None:
         return PASS
     message = f"{subject(event)}, of {found[0].name}, has a mapping that {flaw.text}."
-    return Fault(
-        message,
-        expected="indices in range",
-        observed=flaw.text,
-        related=[flaw.evidence.frame],
-        since=flaw.evidence.time,
-    )
+    return in_descriptor(event, message, "indices in range", flaw.text, flaw.evidence)
 
 
 @rule(ERROR, "Milan 2019 6.3.4", MILAN, topics=[T.AUDIO_MAP])
 def static_mapping_format(event: DescriptorRead, network: Network) -> Verdict:
     """A STREAM_OUTPUT lists only formats that have every channel that is statically mapped to it.
 
-    A static mapping cannot be removed, so a format with fewer channels could never be selected. An "up to" format that
-    reaches far enough gives a warning, as it also covers the smaller counts.
+    A static mapping cannot be removed, so a format with fewer channels could never be selected. An "up to" format with
+    enough channels gives a warning, because it also allows fewer.
 
     Fix: drop the smaller formats, or make the port's mappings dynamic.
     """
@@ -80,16 +74,11 @@ def static_mapping_format(event: DescriptorRead, network: Network) -> Verdict:
             count, verdict = channels(each), verdict or PASS
             short = count is not None and count <= mapping.stream_channel
             if stream and (short or (parse(each).up_to and mapping.stream_channel)):
-                message = f"{subject(event)} maps {port.channel(mapping)}, which lists the format {describe(each)}."
+                why = f"{describe(each)} {'lacks that channel' if short else 'also allows fewer channels'}"
+                message = f"{subject(event)} maps {port.channel(mapping)}, but the listed format {why}."
                 expected, severity = f"at least {mapping.stream_channel + 1} channels", None if short else WARNING
-                verdict = Fault(
-                    message,
-                    expected=expected,
-                    observed=describe(each),
-                    related=[stream.frame],
-                    since=stream.time,
-                    severity=severity,
-                    static=True,
+                verdict = in_descriptor(
+                    event, message, expected, describe(each), stream, severity=severity, static=True
                 )
                 if short:
                     return verdict
@@ -125,7 +114,7 @@ def mapping_redundant_missing(event: AemAnswer, network: Network) -> Verdict:
 
     Otherwise the audio stops when the mapped stream's network fails.
 
-    Fix: carry each added or removed mapping over to the other stream of the pair, and report both on the same page.
+    Fix: add or remove each mapping for both streams of the pair, and report both on the same page.
     """
     found = reported(event, network)
     if found is None or not found[0].is_input or not event.entity.has_feature(MilanFeatures.REDUNDANCY):
@@ -161,11 +150,8 @@ def audio_map_pages(event: AemAnswer, network: Network) -> Verdict:
     total, descriptor, state = page.number_of_maps, port.port, port.state
     start, before = f"GET_AUDIO_MAP on {port.name}", state.number_of_maps if state else None
     if len(mappings) > _PAGE:
-        return Fault(
-            f"{start} has {len(mappings)} mappings on one page.",
-            expected=f"at most {_PAGE}",
-            observed=str(len(mappings)),
-        )
+        message = f"{start} has {len(mappings)} mappings on one page."
+        return Fault(message, expected=f"at most {_PAGE}", observed=str(len(mappings)))
     if before and before.value != total:
         fault = Fault(
             f"{start} changes its number_of_maps from {before.value} to {total}.",
@@ -178,9 +164,8 @@ def audio_map_pages(event: AemAnswer, network: Network) -> Verdict:
         least = -(-clusters // (_PAGE // 2 if event.entity.has_feature(MilanFeatures.REDUNDANCY) else _PAGE))
         if total < least:
             message = f"{start} has a number_of_maps of {total}, but its {clusters} clusters need at least {least}."
-            return in_current(
-                Fault(message, expected=f"at least {least}", observed=str(total)), event, network, descriptor
-            )
+            fault = Fault(message, expected=f"at least {least}", observed=str(total))
+            return in_current(fault, event, network, descriptor)
     port_type = port.place.descriptor_type
     elsewhere = {
         mapping.destination(port_type): fact
@@ -206,18 +191,17 @@ def _page_refused(event: AemAnswer, network: Network, asked: MapRef) -> Verdict:
     message = (
         f"GET_AUDIO_MAP on {port.name} refuses page {asked.map_index}, though its number_of_maps is {total.value}."
     )
-    return in_current(
-        Fault(message, expected="SUCCESS", observed="BAD_ARGUMENTS", related=event.evidence), event, network, total
-    )
+    fault = Fault(message, expected="SUCCESS", observed="BAD_ARGUMENTS", related=event.evidence)
+    return in_current(fault, event, network, total)
 
 
 @rule(WARNING, "Milan 2019 6.9.1, 6.10.1", MILAN)
 def mappings_not_restored(event: MappingsRestored, network: Network) -> Verdict:
-    """Dynamic mappings outlast a power cycle.
+    """Dynamic mappings are restored after a power cycle.
 
-    A system that loses its routing comes back silent. A factory reset, or a controller out of sight, looks the same.
-    A front panel may have changed them, so it is an info unless one that was just added is lost, or all that were just
-    read.
+    A system that loses its routing comes back silent. A factory reset, or an unseen controller, looks the same. A
+    front panel may have changed them too, so it is a warning only if the lost mapping was added by a command, or if
+    all mappings are lost and were read just before. Otherwise it is an info.
 
     Fix: save the mappings to non-volatile memory as they change, and restore them before advertising.
     """
@@ -228,7 +212,7 @@ def mappings_not_restored(event: MappingsRestored, network: Network) -> Verdict:
     message = f"After a restart {place(*event.place)} has lost {len(lost)} of its mappings and gained {len(new)}."
     related = [saved.restart.frame, *(saved.known[each].frame for each in sorted(lost)[:1])]
     restart, facts = saved.restart.time, [saved.known[each] for each in lost]
-    wiped = not event.mappings and all(restart - each.time < _JUST for each in facts)
+    wiped = not event.mappings and all(restart - each.time < _RECENT for each in facts)
     added = any(each.value is None for each in facts)
     severity = None if (wiped or added) and watched_since(event.entity, network, restart) else INFO
     return Fault(

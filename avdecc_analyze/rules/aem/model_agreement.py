@@ -29,7 +29,7 @@ from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities as Can
 from avdecc_analyze.protocol.display.values import eui64, name_of
 from avdecc_analyze.protocol.schema.records import field_of
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.model import in_every, some, subject
+from avdecc_analyze.rules.shared.model import in_descriptor, in_every, relying_on, some, subject
 from avdecc_analyze.rules.shared.wording import acmp_name, differences, place
 
 _CONFIGURATION, _CONTROL = T.CONFIGURATION, T.CONTROL
@@ -43,7 +43,7 @@ _ADVERTISED = (
     "listener_capabilities",
     "controller_capabilities",
 )
-# The others tell of the entity's present state, or of fields that only an advert has.
+# The others describe the entity's present state, or of fields that only an advertisement has.
 _FIXED_CAPABILITIES = (
     Can.ADDRESS_ACCESS_SUPPORTED
     | Can.AEM_SUPPORTED
@@ -55,7 +55,7 @@ _FIXED_CAPABILITIES = (
 )
 _MILAN_CAPABILITIES = Can.AEM_SUPPORTED | Can.VENDOR_UNIQUE_SUPPORTED | Can.CLASS_A_SUPPORTED | Can.GPTP_SUPPORTED
 _NAMED = [type_ for type_, case in DESCRIPTORS.items() if issubclass(case.record, NamedDescriptor)]
-# For any other type of descriptor, NO_SUCH_DESCRIPTOR is a fair way to say that the command does not apply.
+# For any other type of descriptor, NO_SUCH_DESCRIPTOR is a valid way to say that the command does not apply.
 _ADDRESSES: dict[int, tuple[int, ...]] = {
     AemCommand[name]: types
     for names, types in {
@@ -82,7 +82,7 @@ _TALKER_RESPONSES = (AcmpMessage.CONNECT_TX_RESPONSE, AcmpMessage.GET_TX_STATE_R
 
 @rule(WARNING, "IEEE 1722.1-2021 6.2, 7.2.1", topics=[T.ENTITY])
 def entity_descriptor_advert(event: DescriptorRead, network: Network) -> Verdict:
-    """The ENTITY descriptor has the same IDs, stream counts and capabilities as the advert.
+    """The ENTITY descriptor has the same IDs, stream counts and capabilities as the advertisement.
 
     A controller that finds another entity ID or model ID there rejects the model, or caches it under the wrong ID.
 
@@ -104,15 +104,15 @@ def entity_descriptor_advert(event: DescriptorRead, network: Network) -> Verdict
     wrong = differences(observed, expected)
     if wrong is None:
         return PASS
-    message = f"The ENTITY descriptor has {wrong[0]}, but the advert has {wrong[1]}."
-    return Fault(message, expected=wrong[1], observed=wrong[0], related=[advert.frame], since=advert.time)
+    message = f"The ENTITY descriptor has {wrong[0]}, but the advertisement has {wrong[1]}."
+    return in_descriptor(event, message, wrong[1], wrong[0], advert)
 
 
 @rule(ERROR, "Milan 2019 7.3.4; IEEE 1722.1-2013 7.4.5", passes_on=(DescriptorRead,))
 def descriptor_not_the_one_asked(event: Misread, _: Network) -> Verdict:
     """A READ_DESCRIPTOR response holds the descriptor that was asked for.
 
-    A controller files the answer under the wrong index, or waits for the right one. The analysis leaves such a
+    A controller stores the answer under the wrong index, or waits for the right one. The analysis leaves such a
     descriptor out of the model. Where only the configuration_index differs, it is a warning.
 
     Fix: write descriptor_type and descriptor_index from the command, also where descriptors share a template.
@@ -144,7 +144,7 @@ def descriptor_not_the_one_asked(event: Misread, _: Network) -> Verdict:
 def descriptor_missing(event: AemRefusal, network: Network) -> Verdict:
     """A descriptor that its parent announces, or that was read before, can be read.
 
-    Controllers walk the model by descriptor_counts and by each parent's base and number, and most give up on an entity
+    Controllers read the model by descriptor_counts and by each parent's base and number, and most give up on an entity
     at the first NO_SUCH_DESCRIPTOR. It is an error for a Milan device in its current configuration, else a warning.
 
     Fix: make the counts match the descriptors that exist, and do not advertise before the model is built.
@@ -165,7 +165,7 @@ def descriptor_missing(event: AemRefusal, network: Network) -> Verdict:
     elif (type_, index) == ENTITY:
         witness = network.discovery.advert_at(event.entity, event.frame.source)
         ready = witness and witness.value.entity_capabilities & (Can.AEM_SUPPORTED | Can.ENTITY_NOT_READY)
-        witness, why = witness if ready == Can.AEM_SUPPORTED else None, "the advert announces with AEM_SUPPORTED"
+        witness, why = witness if ready == Can.AEM_SUPPORTED else None, "the entity advertises with AEM_SUPPORTED"
     elif type_ == T.CONFIGURATION:
         witness = model.descriptor(Descriptor, *ENTITY) if index < model.configurations else None
         why = "the ENTITY descriptor announces"
@@ -221,9 +221,7 @@ def descriptor_unannounced(event: DescriptorRead, network: Network) -> Verdict:
     if index < count:
         return PASS
     message = f"A {name_of(T, type_)} is read beyond the {count} that the model announces."
-    return Fault(
-        message, expected="NO_SUCH_DESCRIPTOR", observed=subject(event), related=[witness.frame], since=witness.time
-    )
+    return relying_on(Fault(message, expected="NO_SUCH_DESCRIPTOR", observed=subject(event)), witness)
 
 
 @rule(ERROR, "Milan 2019 6.1, 7.3; IEEE 1722.1-2013 7.4", topics=_ADDRESSES)
@@ -265,8 +263,8 @@ def _names_no_source(asked: object, domain: Fact[Descriptor]) -> bool:
 def descriptor_changed(event: DescriptorReread, _: Network) -> Verdict:
     """The static fields of a descriptor stay the same while the entity is online.
 
-    Controllers read them once, and nothing tells them of a change. It is an error for a Milan device whose adverts show
-    that it has not restarted, and otherwise a warning.
+    Controllers read them once, and nothing tells them of a change. It is an error for a Milan device whose
+    advertisements show that it has not restarted, and otherwise a warning.
 
     Fix: describe each variant as a configuration, or depart and come back with another entity_model_id.
     """
@@ -276,15 +274,7 @@ def descriptor_changed(event: DescriptorReread, _: Network) -> Verdict:
     expected, observed = _values(before.value, names), _values(event.descriptor, names)
     message = f"The static {some(names)} of {subject(event)} changed between two reads, with no restart."
     severity = None if event.entity.advert else WARNING
-    return Fault(
-        message,
-        expected=expected,
-        observed=observed,
-        related=[before.frame],
-        since=before.time,
-        severity=severity,
-        error_in=MILAN,
-    )
+    return in_descriptor(event, message, expected, observed, before, severity=severity, error_in=MILAN)
 
 
 def _values(descriptor: Descriptor, names: list[str]) -> str:
@@ -306,18 +296,18 @@ def model_id_reused(event: DescriptorFound, network: Network) -> Verdict:
     owner, before = first
     if before.value is event.descriptor or not (names := static_differences(before.value, event.descriptor)):
         return PASS
-    whose = "before its restart" if owner is event.entity else f"that of {owner.address}"
+    whose = "the one before the restart" if owner is event.entity else f"that of {owner.address}"
     model_id = eui64(event.model_id or 0)
-    message = f"Its static model is not the same as {whose}, though the entity_model_id is {model_id} for both."
+    message = f"The static model differs from {whose}, but both have the entity_model_id {model_id}."
     expected, observed = _values(before.value, names), f"{subject(event)}: {_values(event.descriptor, names)}"
     return Fault(message, expected=expected, observed=observed, related=[before.frame])
 
 
 @rule(WARNING, "IEEE 1722.1-2021 6.2.2.12; Milan 2019 9.2", topics=_LISTENER_RESPONSES + _TALKER_RESPONSES)
 def acmp_stream_index(event: AcmpResponse, network: Network) -> Verdict:
-    """ACMP succeeds only for a stream index below the count in the entity's advert.
+    """ACMP succeeds only for a stream index below the count in the entity's advertisement.
 
-    Controllers have no place for the connection, and take the entity for a misbehaving one.
+    Controllers have no place for the connection, and mark the entity as misbehaving.
 
     Fix: answer LISTENER_UNKNOWN_ID or TALKER_UNKNOWN_ID for an index beyond the count, or correct the count.
     """
@@ -334,11 +324,5 @@ def acmp_stream_index(event: AcmpResponse, network: Network) -> Verdict:
     if seen is None:
         return None
     response = acmp_name(pdu.message_type, event.entity)
-    message = f"The {response} reports SUCCESS for stream {index}, but the advert's {name} is {count}."
-    return Fault(
-        message,
-        expected=f"less than {count}",
-        observed=str(index),
-        related=[seen.frame, *event.evidence],
-        since=seen.time,
-    )
+    message = f"The {response} reports SUCCESS for stream {index}, but the advertised {name} is {count}."
+    return relying_on(Fault(message, expected=f"less than {count}", observed=str(index), related=event.evidence), seen)

@@ -23,7 +23,7 @@ from avdecc_analyze.protocol.avdecc.enums import ClockSourceType
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.display.values import name_of
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.model import in_tree, named, subject, supports
+from avdecc_analyze.rules.shared.model import in_descriptor, in_tree, named, subject, supports
 from avdecc_analyze.rules.shared.wording import listed, place
 
 _REQUIRED = {STREAMS: "6.3.4", (T.AVB_INTERFACE,): "6.3.5", (T.CLOCK_SOURCE,): "6.3.6", (T.CLOCK_DOMAIN,): "6.3.11"}
@@ -38,7 +38,7 @@ _BASE_CHANNELS = (1, 2, 4, 6, 8)
 def required_descriptors(event: DescriptorRead, _: Network) -> Verdict:
     """Each configuration has a stream, an AVB_INTERFACE, a CLOCK_SOURCE and a CLOCK_DOMAIN.
 
-    A Milan controller builds its view of the device on these, and does not take it for Milan without them.
+    A Milan controller builds its view of the device on these, and does not accept it as Milan without them.
 
     Fix: add what is missing, and count it in the CONFIGURATION's descriptor_counts.
     """
@@ -50,9 +50,8 @@ def required_descriptors(event: DescriptorRead, _: Network) -> Verdict:
         return PASS
     names = listed((each.name for types in missing for each in types), "or")
     reference = f"Milan 2019 {', '.join(_REQUIRED[types] for types in missing)}"
-    return Fault(
-        f"{subject(event)} counts no {names} descriptor.", expected="at least 1", observed="0", reference=reference
-    )
+    message = f"{subject(event)} counts no {names} descriptor."
+    return in_descriptor(event, message, "at least 1", "0", reference=reference)
 
 
 @rule(ERROR, "Milan 2019 6.3.3, 6.3.7", MILAN, topics=_AUDIO_PATH)
@@ -106,7 +105,7 @@ def descriptor_two_parents(event: TypeRead, _: Network) -> Verdict:
 def descriptor_numbering(event: TypeRead, _: Network) -> Verdict:
     """The descriptors of a type are numbered from 0 without a gap.
 
-    Controllers that store a model by counting through it cannot load or cache one with holes.
+    Controllers that store a model by counting through it cannot load or cache one with gaps.
 
     Fix: start the first parent's range at 0, and each next one where the last ended.
     """
@@ -167,16 +166,10 @@ def descriptor_reference(event: DescriptorRead, network: Network) -> Verdict:
         return None
     for name, type_, index in _references(event.descriptor):
         count = tree.counts.get(type_, 0)
-        # An index has no way to say "none", so a model without any such descriptor is not held to it here.
+        # An index has no way to say "none", so a model without any such descriptor is not checked here.
         if index >= count and (count or type_ == T.STREAM_INPUT):
             message = f"The {name} of {subject(event)} names {place(type_, index)}, but only {count} are counted."
-            return Fault(
-                message,
-                expected=f"less than {count}",
-                observed=str(index),
-                related=[tree.root.frame],
-                since=tree.root.time,
-            )
+            return in_descriptor(event, message, f"less than {count}", str(index), tree.root)
     return PASS
 
 
@@ -230,7 +223,7 @@ def clock_source_internal(event: TypeRead, _: Network) -> Verdict:
 def interface_index_moves(event: TypeRead, network: Network) -> Verdict:
     """A physical port has the same AVB_INTERFACE index in every configuration.
 
-    Adverts name the port by this index whatever the configuration, and controllers keep their state by it.
+    Advertisements name the port by this index in every configuration, and controllers keep their state by it.
 
     Fix: number the interfaces once, for all configurations.
     """
@@ -316,7 +309,7 @@ def _is_base_format(value: int) -> bool:
 def base_format_missing(event: TypeRead, network: Network) -> Verdict:
     """Some stream of some configuration lists a Base format: 32-bit AAF at 48, 96 or 192 kHz, 1, 2, 4, 6 or 8 channels.
 
-    These formats are what lets any Milan listener take audio from any Milan talker.
+    With these formats any Milan listener can receive audio from any Milan talker.
 
     Fix: offer them on at least one stream.
     """

@@ -1,4 +1,4 @@
-"""Values in force: formats, rates, clock sources and lengths, against the descriptors that bound them."""
+"""Current values: formats, rates, clock sources and lengths, against the descriptors that limit them."""
 
 from avdecc_analyze.engine.profile import MILAN
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
@@ -29,7 +29,7 @@ def _lists(descriptor: d.Descriptor, value: Value) -> bool:
 
 
 def _unlisted(event: InForce, network: Network, expected: str, observed: str) -> Fault:
-    """One rule judges a value however it came to be, since a capture may or may not hold the command that set it."""
+    """One rule judges a value however it was set, because a capture may lack the command that set it."""
     what = f"{event.topic} of {named(event.descriptor.value)}"
     if event.commanded:
         message = f"A command to set the {what} to {observed} is accepted, though that is not in its list."
@@ -96,7 +96,7 @@ def current_clock_source_unlisted(event: InForce, network: Network) -> Verdict:
 def sampling_rate_nonstandard(event: InForce, _: Network) -> Verdict:
     """An AUDIO_UNIT's sampling rates are ones that audio uses: 8, 11.025 or 12 kHz times a power of two.
 
-    No stream format carries any other. Such a rate is nearly always a slip, as when 96000 passes through a 16-bit
+    No stream format carries any other. Such a rate is nearly always a mistake, as when 96000 passes through a 16-bit
     variable and comes out as 30464.
 
     Fix: keep the rate in 32 bits: three of pull, then 29 of base frequency in Hz.
@@ -109,19 +109,16 @@ def sampling_rate_nonstandard(event: InForce, _: Network) -> Verdict:
     if not odd:
         return PASS
     observed = some([f"{hz} Hz" + (f" ({_CUT_RATES[hz]} cut to 16 bits)" if hz in _CUT_RATES else "") for hz in odd])
-    return Fault(
-        f"{named(unit)} reports a non-standard sampling rate: {observed}.",
-        expected="a standard rate",
-        observed=observed,
-    )
+    message = f"{named(unit)} reports a non-standard sampling rate: {observed}."
+    return Fault(message, expected="a standard rate", observed=observed)
 
 
 @rule(WARNING, "Milan 2019 6.3.3, 6.3.4, 6.3.7", topics=_AUDIO_PATH)
 def sampling_rate_mismatch(event: TypeRead, _: Network) -> Verdict:
     """An AUDIO_UNIT without sample rate conversion shares a sampling rate with the audio streams of its clock domain.
 
-    Otherwise no setting lets audio pass, so one of the lists is wrong or a conversion flag is missing. Where the lists
-    meet but no stream is now at the unit's rate, which is legal while they are being set in turn, it gives an info.
+    Otherwise no setting lets audio pass, so one of the lists is wrong or a conversion flag is missing. It is an info if
+    the lists share a rate but no stream now has the unit's rate: that is legal while they are set one after the other.
 
     Fix: correct the rates or the formats, or set SYNC_SAMPLE_RATE_CONV or ASYNC_SAMPLE_RATE_CONV on the stream ports.
     """

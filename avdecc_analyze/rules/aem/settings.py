@@ -32,6 +32,7 @@ from avdecc_analyze.protocol.avdecc.enums import AemStatus, MvuCommand
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.display.values import eui64, name_of, quoted, sampling_rate
 from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.shared.model import relying_on
 from avdecc_analyze.rules.shared.responses import command_name, first_answer, is_identify, watched_since
 from avdecc_analyze.rules.shared.wording import differences, place
 
@@ -136,21 +137,16 @@ def current_configuration_unlisted(event: AemAnswer, network: Network) -> Verdic
         return None  # found when it was first given
     count, root = model.configurations, chosen.descriptor
     message = f"{command_name(event)} succeeds with configuration {chosen.value}, but configurations_count is {count}."
-    return Fault(
-        message,
-        expected=f"less than {count}",
-        observed=chosen.shown,
-        related=[root.frame, *event.evidence],
-        since=root.time,
-    )
+    fault = Fault(message, expected=f"less than {count}", observed=chosen.shown, related=event.evidence)
+    return relying_on(fault, root)
 
 
 @rule(WARNING, "Milan 2019 6.11.1, 7.3.5, 7.3.7", MILAN, topics=_ANY_LISTED, needs=Needs.CHANGES)
 def setting_refused_listed(event: AemAnswer, network: Network) -> Verdict:
     """A format, clock source or configuration that the descriptor lists is not refused as unsupported.
 
-    Controllers offer the user whatever is listed. BAD_ARGUMENTS is allowed for a format, since a mapping may stand in
-    its way. Redundant entities, which have further grounds for refusing, are not judged.
+    Controllers offer the user whatever is listed. BAD_ARGUMENTS is allowed for a format, because a mapping may prevent
+    it. Redundant entities have more reasons to refuse, and are not judged.
 
     Fix: accept every listed value, or take it off the list.
     """
@@ -166,9 +162,7 @@ def setting_refused_listed(event: AemAnswer, network: Network) -> Verdict:
         return None  # a range of formats cannot be set
     status, owner, descriptor = name_of(AemStatus, event.status), place(*chosen.place), chosen.descriptor
     message = f"{command_name(event)} to {chosen.shown} is refused with {status}, though {owner} lists it."
-    return Fault(
-        message, expected="SUCCESS", observed=status, related=[descriptor.frame, *event.evidence], since=descriptor.time
-    )
+    return relying_on(Fault(message, expected="SUCCESS", observed=status, related=event.evidence), descriptor)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4", topics=[*SETS, MvuCommand.SET_SYSTEM_UNIQUE_ID], needs=Needs.CHANGES)
@@ -208,9 +202,9 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
     """Descriptors, GET responses, SET responses and notifications give a setting the same value.
 
     A controller shows whichever it read last. Two kinds of message that differ within two seconds, with no command or
-    notification to explain it, usually read from two copies of the setting. Over a longer time a front panel or a
-    controller out of sight may have changed it, which gives an info; with no controller registered to hear of that,
-    half a second is the limit.
+    notification to explain it, usually read from two copies of the setting. Over a longer time a front panel or an
+    unseen controller may have changed it, which gives an info. If no controller is registered for notifications, the
+    limit is half a second.
 
     Fix: keep each setting in one place, and build the descriptor and every response from it.
     """
@@ -219,7 +213,7 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
     if earlier is None:
         return None
     editions = ANY
-    if event.topic is Setting.PRESENTATION_TIME:  # elsewhere it lapses with the connection, or has two meanings
+    if event.topic is Setting.PRESENTATION_TIME:  # elsewhere it ends with the connection, or has two meanings
         editions = MILAN_TO_1_2
         if {earlier, report.topic} & {C.GET_MAX_TRANSIT_TIME, C.SET_MAX_TRANSIT_TIME}:
             return None
@@ -231,28 +225,27 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
     what, key = _of(event.topic, event.place), (event.topic, *event.place)
     message = (
         f"{command_name(report)} gives {what} as {new}, {duration(gap)} after {name_of(C, earlier)} gave {old}, "
-        "with no command or notification between."
+        "with no command or notification in between."
     )
-    return Fault(
+    fault = Fault(
         message,
         expected=old,
         observed=new,
-        related=[before.frame],
-        since=before.time,
         severity=WARNING if at_once and (watched or gap < SECOND // 2) else INFO,
         profiles=editions,
         unless=lambda: model.announced.get(key, 0) > before.time,
     )
+    return relying_on(fault, before)
 
 
 @rule(WARNING, "Milan 2019 6.5.1, 6.7.1, 6.7.6, 6.8.1, 6.11.1, 6.12, 6.13", MILAN, topics=[*_SAVED, Setting.CONTROL])
 def setting_not_restored(event: Recalled, network: Network) -> Verdict:
     """A restart keeps formats, rates, clock sources, presentation times and names, and turns identify off.
 
-    A system must come back from a power cut with no controller present. A factory reset, a change made out of sight,
+    A system must come back from a power cut with no controller present. A factory reset, a change made unseen,
     or a power cut just after a change looks the same on the wire. It is only an info where the capture shows a
-    controller but none of its commands to this entity, or where a front panel is as likely a cause: the lost value
-    was not last seen being set, or is read long after the restart with no controller registered.
+    controller but none of its commands to this entity, or where a front panel is a likely cause: no command was seen
+    to set the lost value, or it is read long after the restart with no controller registered.
 
     Fix: save each setting when it changes, and restore it before advertising.
     """
@@ -267,14 +260,13 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
         if not before.value == event.value == b"\xff":
             return PASS
         if event.entity.was_away(before.time, before.time):
-            return None  # it may have been set after the restart, ahead of the advert that showed that
+            return None  # it may have been set after the restart, before the advertisement that showed that
         message = f"The identify control, {place(*where)}, is still 255 after a restart, which must clear it."
         return Fault(
             message,
             expected="0",
             observed="255",
             related=related,
-            since=None,
             severity=None if sure else INFO,
             reference="Milan 2019 6.12",
         )

@@ -34,19 +34,21 @@ _ACTIVE, _COMPLETED = int(ProbingStatus.PROBING_ACTIVE), int(ProbingStatus.PROBI
 _MAX_OFFSET = 0x7FFFFFFF
 
 
-def _sureness(event: AemAnswer, info: StreamInfo) -> Severity:
+def _severity(event: AemAnswer, info: StreamInfo) -> Severity:
     """Milan 1.3 changed the response, and its flag tables are not known."""
     profile = event.entity.profile
     early = profile.within(MILAN_TO_1_2) or (info.flags_ex is not None and not profile.within(MILAN_1_3))
     return ERROR if early else WARNING
 
 
-def _flags_fault(event: AemAnswer, info: StreamInfo, due: int, state: str, severity: Severity | None = None) -> Fault:
-    message = f"GET_STREAM_INFO for {stream_name(info)}{state} {wrong_flags(info.flags, due, milan=True)}."
-    severity = severity or _sureness(event, info)
+def _flags_fault(
+    event: AemAnswer, info: StreamInfo, expected: int, state: str, severity: Severity | None = None
+) -> Fault:
+    message = f"GET_STREAM_INFO for {stream_name(info)}{state} {wrong_flags(info.flags, expected, milan=True)}."
+    severity = severity or _severity(event, info)
     return Fault(
         message,
-        expected=f"flags 0x{due:08x}",
+        expected=f"flags 0x{expected:08x}",
         observed=f"flags 0x{info.flags:08x}",
         related=event.evidence,
         severity=severity,
@@ -54,20 +56,20 @@ def _flags_fault(event: AemAnswer, info: StreamInfo, due: int, state: str, sever
 
 
 def _input_flags(info: StreamInfo) -> tuple[int, str]:
-    """The flags that an input's state calls for, and that state. What the response leaves open is taken as it is."""
+    """The flags that an input's state requires, and that state. What the response leaves open is taken as it is."""
     flags = info.flags
-    due = flags & ~(_FAST_CONNECT | PARAMETERS | LATENCY | FAILURE | _FAILED)
+    expected = flags & ~(_FAST_CONNECT | PARAMETERS | LATENCY | FAILURE | _FAILED)
     if not flags & _BOUND:
-        return due, "not bound"
-    due |= _FAST_CONNECT
+        return expected, "not bound"
+    expected |= _FAST_CONNECT
     if not (info.probing_status == _COMPLETED if info.probing_status else flags & PARAMETERS):
-        return due, "bound but not settled"
-    due |= PARAMETERS
+        return expected, "bound but not settled"
+    expected |= PARAMETERS
     if not (flags & (LATENCY | _FAILED) if info.flags_ex is None else info.flags_ex & 1):
-        return due, "settled with no talker attribute"
+        return expected, "settled with no talker attribute"
     if flags & _FAILED:
-        return due | LATENCY | FAILURE | _FAILED, "registering a Talker Failed"
-    return due | LATENCY, "registering a Talker Advertise"
+        return expected | LATENCY | FAILURE | _FAILED, "registering a Talker Failed"
+    return expected | LATENCY, "registering a Talker Advertise"
 
 
 @rule(ERROR, "Milan 2019 7.3.10", MILAN, topics=_GET)
@@ -92,8 +94,6 @@ def stream_info_form(event: AemAnswer, _: Network) -> Verdict:
             message,
             expected="48 or 84 bytes",
             observed="56 bytes",
-            related=(),
-            since=None,
             severity=WARNING,
             reference="Milan 1.3 5.4.2.10",
             profiles=MILAN_1_3,
@@ -120,13 +120,9 @@ def stream_info_format(event: AemAnswer, _: Network) -> Verdict:
         return PASS
     opening = f"The {command_name(event)} response for {stream_name(info)}"
     if unmarked:
-        return Fault(
-            f"{opening} lacks STREAM_FORMAT_VALID.",
-            expected="that flag",
-            observed=f"flags 0x{info.flags:08x}",
-            error_in=MILAN,
-        )
-    message = f"{opening} has no stream_format; the current one is due."
+        message = f"{opening} lacks STREAM_FORMAT_VALID."
+        return Fault(message, expected="that flag", observed=f"flags 0x{info.flags:08x}", error_in=MILAN)
+    message = f"{opening} has no stream_format; the current format was expected."
     return Fault(
         message,
         expected="the current format",
@@ -149,8 +145,8 @@ def stream_info_input_flags(event: AemAnswer, _: Network) -> Verdict:
     info = stream_info(event, INPUT)
     if info is None:
         return None
-    due, state = _input_flags(info)
-    return PASS if due == info.flags else _flags_fault(event, info, due, f", which is {state},")
+    expected, state = _input_flags(info)
+    return PASS if expected == info.flags else _flags_fault(event, info, expected, f", which is {state},")
 
 
 @rule(ERROR, "Milan 2019 7.3.10.2", MILAN, topics=_GET)
@@ -167,12 +163,12 @@ def stream_info_output_flags(event: AemAnswer, _: Network) -> Verdict:
     if info is None:
         return None
     flags, registering = info.flags, (info.flags_ex or 0) & 1
-    due = flags & ~_NEVER_ON_OUTPUT
+    expected = flags & ~_NEVER_ON_OUTPUT
     if info.flags_ex is not None:  # from Milan 1.3 the presentation time has a command of its own
-        due = (due if registering else due & ~_FAILED) | LATENCY
-    if registering or due & (FAILURE | _FAILED):
-        due |= PARAMETERS
-    return PASS if due == flags else _flags_fault(event, info, due, "")
+        expected = (expected if registering else expected & ~_FAILED) | LATENCY
+    if registering or expected & (FAILURE | _FAILED):
+        expected |= PARAMETERS
+    return PASS if expected == flags else _flags_fault(event, info, expected, "")
 
 
 @rule(ERROR, "Milan 2019 7.3.10.1, 7.3.10.2", MILAN, topics=_GET)
@@ -195,14 +191,13 @@ def stream_info_stale_fields(event: AemAnswer, _: Network) -> Verdict:
     if not stale:
         return PASS
     observed, reference = not_zero(info, stale), f"Milan 2019 7.3.10.{1 if is_input else 2}"
-    message = f"GET_STREAM_INFO for {stream_name(info)} has {observed}, where its state calls for zeros."
+    message = f"GET_STREAM_INFO for {stream_name(info)} has {observed}, but its state requires zeros."
     return Fault(
         message,
         expected="zeros",
         observed=observed,
         related=event.evidence,
-        since=None,
-        severity=_sureness(event, info),
+        severity=_severity(event, info),
         reference=reference,
     )
 
@@ -218,10 +213,14 @@ def stream_info_recommended_flags(event: AemAnswer, _: Network) -> Verdict:
     info = stream_info(event)
     if info is None:
         return None
-    due = info.flags & ~_DISCOURAGED
+    expected = info.flags & ~_DISCOURAGED
     if info.descriptor_type == INPUT:
-        due = due | _SAVED_STATE if due & _BOUND else due & ~_SAVED_STATE
-    return PASS if due == info.flags else _flags_fault(event, info, due, ", against a recommendation,", WARNING)
+        expected = expected | _SAVED_STATE if expected & _BOUND else expected & ~_SAVED_STATE
+    return (
+        PASS
+        if expected == info.flags
+        else _flags_fault(event, info, expected, ", against Milan's recommendation,", WARNING)
+    )
 
 
 @rule(WARNING, "Milan 2019 7.3.10; Milan 1.2 and 1.3 5.4.2.10.1", MILAN, topics=_GET)
@@ -229,7 +228,7 @@ def stream_info_reserved_bits(event: AemAnswer, _: Network) -> Verdict:
     """The reserved bits of flags and flags_ex are clear.
 
     Later editions give them meanings. Bit 0x80, which IEEE 2021 calls CL_ENTRIES_VALID, is set by some certified
-    Milan 1.2 devices, and costs a Milan 1.3 device its compatibility in controllers.
+    Milan 1.2 devices, and makes controllers mark a Milan 1.3 device as not compatible.
 
     Fix: clear the response before filling it in, and do not copy ACMP's flags into it.
     """
@@ -240,25 +239,34 @@ def stream_info_reserved_bits(event: AemAnswer, _: Network) -> Verdict:
     if not bits and not extra:
         return PASS
     observed = " and ".join(f"{name} 0x{value:08x}" for name, value in (("flags", bits), ("flags_ex", extra)) if value)
-    return Fault(
-        f"GET_STREAM_INFO for {stream_name(info)} sets reserved bits: {observed}.", expected="0", observed=observed
-    )
+    message = f"GET_STREAM_INFO for {stream_name(info)} sets reserved bits: {observed}."
+    return Fault(message, expected="0", observed=observed)
 
 
 def _probing_fault(info: StreamInfo | StreamInputInfoEx, bound: bool) -> tuple[str, str] | None:
-    """What is wrong with a stream's probing status, and what is due."""
+    """What is wrong with a stream's probing status, and what was expected."""
     probing, acmp = info.probing_status or 0, info.acmp_status or 0
     status = name_of(ProbingStatus, probing)
     if info.descriptor_type == OUTPUT:
-        return (f"probing status {probing} and ACMP status {acmp}", "0 for an output") if probing or acmp else None
+        return (
+            (f"probing status {probing} and ACMP status {acmp}", "both must be 0 for an output")
+            if probing or acmp
+            else None
+        )
     if probing > _COMPLETED:
-        return f"the reserved probing status {probing}", "0 to 3"
+        return f"the reserved probing status {probing}", "only 0 to 3 are defined"
     if bound != bool(probing):
-        return f"{status} while {'' if bound else 'not '}bound", "PROBING_DISABLED exactly while unbound"
+        return (
+            f"{status} while {'' if bound else 'not '}bound",
+            "it must be PROBING_DISABLED exactly while the sink is unbound",
+        )
     if acmp and probing != _ACTIVE:
-        return f"ACMP status {name_of(AcmpStatus, acmp)} with {status}", "0 unless it is PROBING_ACTIVE"
+        return (
+            f"ACMP status {name_of(AcmpStatus, acmp)} with {status}",
+            "the ACMP status must be 0 except in PROBING_ACTIVE",
+        )
     if isinstance(info, StreamInfo) and (info.flags_ex or 0) & 1 and probing != _COMPLETED:
-        return f"REGISTERING with {status}", "REGISTERING only once it is settled"
+        return f"REGISTERING with {status}", "REGISTERING must be set only when the sink is settled"
     return None
 
 
@@ -279,7 +287,7 @@ def stream_info_probing_status(event: AemAnswer | MvuAnswer, _: Network) -> Verd
     wrong = _probing_fault(info, bool(info.flags & _BOUND if isinstance(info, StreamInfo) else info.probing_status))
     if wrong is None:
         return PASS
-    message = f"{command_name(event)} for {stream_name(info)} has {wrong[0]}; due is {wrong[1]}."
+    message = f"{command_name(event)} for {stream_name(info)} has {wrong[0]}, but {wrong[1]}."
     return Fault(
         message, expected=wrong[1], observed=wrong[0], related=event.evidence, severity=ERROR if by_aem else WARNING
     )
@@ -289,8 +297,8 @@ def stream_info_probing_status(event: AemAnswer | MvuAnswer, _: Network) -> Verd
 def presentation_time_set(event: AemAnswer, _: Network) -> Verdict:
     """SET_STREAM_INFO sets any presentation time offset up to 0x7FFFFFFF ns, no other, and returns what it set.
 
-    The offset is how a user makes up for the network's latency. A redundant entity may have further grounds for
-    refusing, so its refusal is a warning.
+    The offset is how a user allows for the network's latency. A redundant entity may have more reasons to
+    refuse, so its refusal is a warning.
 
     Fix: accept the whole range, answer BAD_ARGUMENTS beyond it, and echo MSRP_ACC_LAT_VALID and the value.
     """
@@ -311,28 +319,23 @@ def presentation_time_set(event: AemAnswer, _: Network) -> Verdict:
             message, expected="SUCCESS", observed=said, related=event.evidence, since=event.asked_at, severity=severity
         )
     if not legal:
-        message = f"{opening} is accepted; above 0x7FFFFFFF ns, BAD_ARGUMENTS is due."
+        message = f"{opening} is accepted, but an offset above 0x7FFFFFFF ns must get BAD_ARGUMENTS."
         return Fault(message, expected="BAD_ARGUMENTS", observed=said, related=event.evidence, since=event.asked_at)
     if not isinstance(answer, StreamInfo):
         return None
     returned = answer.msrp_accumulated_latency if answer.flags & LATENCY else None
     if returned == offset:
         return PASS
-    due, given = ("MSRP_ACC_LAT_VALID clear" if each is None else f"{each} ns" for each in (offset, returned))
-    return Fault(
-        f"{opening} is answered with {given}; it must be echoed.",
-        expected=due,
-        observed=given,
-        related=event.evidence,
-        since=event.asked_at,
-    )
+    expected, given = ("MSRP_ACC_LAT_VALID clear" if each is None else f"{each} ns" for each in (offset, returned))
+    message = f"{opening} is answered with {given}, but the response must repeat the command."
+    return Fault(message, expected=expected, observed=given, related=event.evidence, since=event.asked_at)
 
 
 @rule(ERROR, "Milan 2019 6.7.6, 7.3.10.2", MILAN_TO_1_2, topics=_GET)
 def presentation_time_range(event: AemAnswer, _: Network) -> Verdict:
     """An output's presentation time offset is at most 0x7FFFFFFF ns.
 
-    AVTP timestamps have 32 bits, so a listener takes anything later for a time in the past.
+    AVTP timestamps have 32 bits, so a listener reads anything later as a time in the past.
 
     Fix: report the offset in use, which is 2 ms until a controller sets another.
     """
@@ -359,16 +362,12 @@ def stream_info_valid_flags(event: AemAnswer, _: Network) -> Verdict:
         return None
     opening, values = f"GET_STREAM_INFO for {stream_name(info)}", filled(info)
     if empty := info.flags & ~values & (F.STREAM_DEST_MAC_VALID | F.STREAM_VLAN_ID_VALID):
-        return Fault(
-            f"{opening} sets {flag_list(empty)} with a value of zero.",
-            expected="a value, or no flag",
-            observed=flag_list(empty),
-        )
+        message = f"{opening} sets {flag_list(empty)} with a value of zero."
+        return Fault(message, expected="a value, or no flag", observed=flag_list(empty))
     if info.descriptor_type == INPUT and not info.flags & _BOUND and values & (LATENCY | FAILURE):
         observed = not_zero(info, LATENCY | FAILURE)
-        return Fault(
-            f"{opening}, which is not connected, has {observed}; zeros are due.", expected="zeros", observed=observed
-        )
+        message = f"{opening}, which is not connected, has {observed}, but zeros were expected."
+        return Fault(message, expected="zeros", observed=observed)
     return PASS
 
 
@@ -393,5 +392,5 @@ def stream_info_command_fields(event: AecpCommand, _: Network) -> Verdict:
     if not surplus:
         return PASS
     observed = "; ".join(surplus)
-    message = f"The SET_STREAM_INFO command for {stream_name(info)} has {observed}; zeros are due."
+    message = f"The SET_STREAM_INFO command for {stream_name(info)} has {observed}, which only a response may have."
     return Fault(message, expected="zeros", observed=observed, severity=severity)

@@ -27,7 +27,7 @@ class Flaw(NamedTuple):
 
     text: str  # completes "a mapping that ..."
     evidence: Fact[object] | None
-    static: bool = True  # no setting, changed out of sight, could make it valid
+    static: bool = True  # no unseen change of a setting could make it valid
 
 
 class Routing(NamedTuple):
@@ -97,7 +97,7 @@ class Routing(NamedTuple):
             return Flaw(text, stream if never else current, never)
         return None
 
-    def clash(self, mappings: Iterable[Mapping]) -> Flaw | None:
+    def conflict(self, mappings: Iterable[Mapping]) -> Flaw | None:
         """The first channel that two of the mappings feed from different origins."""
         origins: dict[tuple[int, int], Mapping] = {}
         for mapping in mappings:
@@ -107,10 +107,10 @@ class Routing(NamedTuple):
             if not self.is_input:
                 return Flaw(f"feeds {self.channel(mapping)} from a second cluster channel", None)
             stream = self.stream(mapping.stream_index)
-            twins = other.stream_channel == mapping.stream_channel and (
+            paired = other.stream_channel == mapping.stream_channel and (
                 stream is None or other.stream_index in (stream.value.redundant_streams or ())
             )
-            if not twins:
+            if not paired:
                 origin = f"{self.channel(mapping)} as well as {self.channel(other)}"
                 return Flaw(f"feeds cluster {mapping.cluster_offset} from {origin}", stream)
         return None

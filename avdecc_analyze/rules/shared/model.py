@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from avdecc_analyze.engine.bus import Event
 from avdecc_analyze.engine.fact import Fact
-from avdecc_analyze.engine.profile import ANY
 from avdecc_analyze.machines.aem.hierarchy import TypeRead
 from avdecc_analyze.machines.aem.model import DescriptorRead
 from avdecc_analyze.network import Network
@@ -14,7 +13,7 @@ from avdecc_analyze.protocol.aem.descriptors import Descriptor, PortDescriptor, 
 from avdecc_analyze.protocol.aem.formats import parse
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType
 from avdecc_analyze.protocol.avdecc.flags import PortFlags
-from avdecc_analyze.rules.rule import WARNING, Fault, Severity
+from avdecc_analyze.rules.rule import WARNING, Fault
 from avdecc_analyze.rules.shared.wording import listed, place
 
 _NAMED = 3
@@ -42,44 +41,43 @@ def supports(stream: StreamDescriptor, kind: Callable[[int], bool]) -> bool:
     return any(map(kind, stream.formats))
 
 
-def in_tree(
-    event: TypeRead,
-    message: str,
-    expected: str,
-    observed: str,
-    at: Fact[object] | None,
-    *related: Fact[object] | None,
-    severity: Severity | None = None,
-    error_in: int = ANY,
+def relying_on(fault: Fault, *facts: Fact[object] | None) -> Fault:
+    """Add what earlier frames showed to a fault's evidence."""
+    if known := [fact for fact in facts if fact]:
+        fault.related = [*fault.related, *(fact.frame for fact in known)]
+        fault.since = min(fact.time for fact in known)
+    return fault
+
+
+def in_descriptor(
+    event: DescriptorRead, message: str, expected: str, observed: str, *facts: Fact[object], **more: Any
 ) -> Fault:
-    """A fault that several descriptors show together, laid at one of them."""
-    frames = [fact.frame for fact in (*related, event.tree.root) if fact]
-    frame = at.frame if at else None
-    return Fault(
-        message,
-        expected=expected,
-        observed=observed,
-        related=frames,
-        since=event.since,
-        severity=severity,
-        at=frame,
-        error_in=error_in,
-        static=True,
-    )
+    """A fault in the descriptor that was just read."""
+    return relying_on(Fault(message, expected=expected, observed=observed, subject=subject(event), **more), *facts)
+
+
+def in_tree(
+    event: TypeRead, message: str, expected: str, observed: str, *facts: Fact[object] | None, **more: Any
+) -> Fault:
+    """A fault that several descriptors show together. It points to the first of them."""
+    fault = relying_on(Fault(message, expected=expected, observed=observed, **more), *facts[1:], event.tree.root)
+    fault.since, fault.static = event.since, True
+    if (first := facts[0]) and isinstance(first.value, Descriptor):
+        fault.at, fault.subject = first.frame, named(first.value, event.tree.index)
+    return fault
 
 
 def in_current(fault: Fault, event: Event, network: Network, *facts: Fact[object] | None) -> Fault:
-    """Qualify a fault that holds a message against descriptors of what is taken for the current configuration.
+    """Qualify a fault that compares a message with descriptors of the configuration that is assumed to be current.
 
-    Where there are several configurations, another may have been selected out of sight. A fault that is to stay an
-    error must rest on nothing but the static model.
+    Where there are several configurations, another may have been selected unseen. A fault stays an error only if
+    it rests on the static model alone.
     """
     model = network.models.of[event.entity]
     earlier = [fact for fact in facts if fact and fact.frame is not event.frame]
     if not earlier:
         return fault
-    fault.related = [*fault.related, *(fact.frame for fact in earlier)]
-    fault.since, fault.static = min(fact.time for fact in earlier), True
+    relying_on(fault, *earlier).static = True
     if model.configurations != 1:
         surprises, cleared = model.surprises, fault.unless
         fault.unless = lambda: model.surprises != surprises or bool(cleared and cleared())
@@ -88,13 +86,13 @@ def in_current(fault: Fault, event: Event, network: Network, *facts: Fact[object
 
 
 def in_every(fault: Fault, event: Event, network: Network, read: Fact[D], holds: Callable[[D], bool]) -> Fault:
-    """As `in_current`, but it does not matter which is current if the fault holds of the descriptor in all of them."""
+    """As `in_current`, but it does not matter which is current if the descriptor has the fault in all of them."""
     model, own = network.models.of[event.entity], read.value
     place_, number = (own.descriptor_type, own.descriptor_index), model.configurations
     twins = (model.descriptor(type(own), *place_, configuration) for configuration in range(number))
     if number < 2 or read.frame is event.frame or not all(twin and holds(twin.value) for twin in twins):
         return in_current(fault, event, network, read)
-    fault.related, fault.since, fault.static = [*fault.related, read.frame], read.time, True
+    relying_on(fault, read).static = True
     return fault
 
 

@@ -64,7 +64,7 @@ def flag_list(flags: int, milan: bool = False) -> str:
 
 
 @lru_cache(256)
-def wrong_flags(flags: int, due: int, milan: bool = False) -> str:
-    """How flags differ from those due: "sets BOUND and lacks STREAM_ID_VALID"."""
-    parts = ("sets", flags & ~due), ("lacks", due & ~flags)
+def wrong_flags(flags: int, expected: int, milan: bool = False) -> str:
+    """How flags differ from the expected ones: "sets BOUND and lacks STREAM_ID_VALID"."""
+    parts = ("sets", flags & ~expected), ("lacks", expected & ~flags)
     return ", and ".join(f"{verb} {flag_list(bits, milan)}" for verb, bits in parts if bits)
