@@ -1,4 +1,4 @@
-"""The advertising machines, and the window in which each puts an entity's next advert."""
+"""The advertising machines, and the window in which each puts an entity's next advertisement."""
 
 from enum import StrEnum
 
@@ -41,7 +41,7 @@ TIMERS = {
 
 
 def window(after: Input) -> tuple[int, int]:
-    """The earliest and latest that a Milan entity's next advert may follow an advert (TMR_DELAY) or another input."""
+    """How soon and how late a Milan entity may advertise, after its last advertisement (TMR_DELAY) or an input."""
     state = ADVERTISE.step(State.DELAY if after is Input.TMR_DELAY else State.WAITING, after)
     earliest = latest = 0
     while True:

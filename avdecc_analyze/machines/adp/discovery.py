@@ -1,4 +1,4 @@
-"""Discovery, per entity and interface: who is alive, who restarted, and what prompted each advert."""
+"""Discovery, per entity and interface: who is alive, who restarted, and what prompted each advertisement."""
 
 from bisect import bisect_right
 from enum import StrEnum
@@ -13,10 +13,8 @@ from avdecc_analyze.engine.pdu_events import Sent
 from avdecc_analyze.engine.table import Table
 from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SLACK
 from avdecc_analyze.engine.visibility import Visibility
-from avdecc_analyze.machines.aecp.dispatch import AemAnswer
-from avdecc_analyze.protocol.aem.commands import AvbInfo
 from avdecc_analyze.protocol.avdecc.adp import Adpdu
-from avdecc_analyze.protocol.avdecc.enums import AdpMessage, AemCommand
+from avdecc_analyze.protocol.avdecc.enums import AdpMessage
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
 
 
@@ -35,25 +33,24 @@ PRESENCE = Table(
 )
 
 _LONGEST_VALID = 62 * SECOND
-_NEXT_ADVERT = 10 * SECOND  # by when a Milan entity has advertised again
+_NEXT_ADVERTISEMENT = 10 * SECOND  # by when a Milan entity has advertised again
 _ADP_LENGTH = 56
 _AVAILABLE, _DEPARTING = int(AdpMessage.ENTITY_AVAILABLE), int(AdpMessage.ENTITY_DEPARTING)
 _INDEX_VALID = int(EntityCapabilities.AEM_INTERFACE_INDEX_VALID)
 _GAPS_KEPT = 8
 _DISCOVERS_KEPT = 2000
-_GRANDMASTERS_KEPT = 256
-_CROSSING = 10 * MILLISECOND  # a discover and an advert this close may have passed each other on the wire
+_CROSSING = 10 * MILLISECOND  # a discover and an advertisement this close may have passed each other on the wire
 _time = attrgetter("time")
 
 
-def valid_for(advert: Adpdu) -> int:
-    """How long an advert holds. An illegal valid_time of 0 is taken as the longest."""
-    return advert.valid_time * 2 * SECOND or _LONGEST_VALID
+def valid_for(pdu: Adpdu) -> int:
+    """How long an advertisement holds. An illegal valid_time of 0 is taken as the longest."""
+    return pdu.valid_time * 2 * SECOND or _LONGEST_VALID
 
 
-def clock_of(advert: Adpdu) -> tuple[int, int]:
+def clock_of(pdu: Adpdu) -> tuple[int, int]:
     """What a listener and its talker must have in common."""
-    return advert.gptp_grandmaster_id, advert.gptp_domain_number
+    return pdu.gptp_grandmaster_id, pdu.gptp_domain_number
 
 
 class Interface:
@@ -65,7 +62,6 @@ class Interface:
         "first_seen",
         "gaps",
         "grandmaster_changes",
-        "news",
         "presence",
         "restarted_at",
         "stuck",
@@ -75,23 +71,22 @@ class Interface:
         self.first_seen = self.restarted_at = now
         self.presence = Presence.UNKNOWN
         self.advert: Fact[Adpdu] | None = None
-        self.discover: Fact[None] | None = None  # the first for this entity alone since that advert
-        self.gaps: list[int] = []  # between the latest consecutive adverts that nothing prompted
+        self.discover: Fact[None] | None = None  # the first for this entity alone since that advertisement
+        self.gaps: list[int] = []  # between the latest consecutive advertisements that nothing prompted
         self.grandmaster_changes: list[Fact[int]] = []  # the latest
-        self.news: Fact[int] | None = None  # another grandmaster, first given in GET_AVB_INFO since that advert
-        self.stuck = False  # the latest advert repeated its index
+        self.stuck = False  # the latest advertisement repeated its index
 
     @property
     def grandmaster_since(self) -> int:
-        """From when its adverts have given the grandmaster that they give now."""
+        """From when its advertisements have given the grandmaster that they give now."""
         return self.grandmaster_changes[-1].time if self.grandmaster_changes else self.restarted_at
 
     def keeps_grandmaster(self, start: int, end: int) -> bool:
-        """Whether its adverts show one grandmaster over this span, by one that came after it."""
+        """Whether its advertisements show one grandmaster over this span, by one that came after it."""
         changes = [change.time for change in self.grandmaster_changes]
         remembered = self.restarted_at < start and (len(changes) < _GAPS_KEPT or changes[0] < start)
         confirmed = remembered and self.advert is not None and self.advert.time > end
-        return confirmed and not any(start <= time <= end + _NEXT_ADVERT for time in changes)
+        return confirmed and not any(start <= time <= end + _NEXT_ADVERTISEMENT for time in changes)
 
 
 class Discover(Sent):
@@ -117,8 +112,8 @@ class Advertisement(Sent):
     interface: Interface
     previous: Fact[Adpdu] | None  # on the same interface, since the last restart
     discover: Fact[None] | None  # the first that it surely had to answer since then
-    prompted: bool  # a discover or a new grandmaster may have brought it forward
-    consecutive: bool  # no advert lies between this and the previous one
+    prompted: bool  # a discover or a new grandmaster may have made it early
+    consecutive: bool  # no advertisement lies between this and the previous one
 
     @property
     def repeats(self) -> bool:
@@ -126,28 +121,28 @@ class Advertisement(Sent):
 
 
 class Restarted(Event):
-    """An advert shows that the entity started again. All that a power cycle clears is gone."""
+    """An advertisement shows that the entity started again. All that a power cycle clears is gone."""
 
     needs = Needs.ADVERTS
 
     pdu: Adpdu
     before: Fact[Adpdu]
-    gap: int  # since that advert
+    gap: int  # since that advertisement
 
     @property
-    def counts_anew(self) -> bool:
-        """Whether it can have counted from 0 to this index in the gap, at one advert a second."""
+    def counts_from_zero(self) -> bool:
+        """Whether it can have counted from 0 to this index in the gap, at one advertisement a second."""
         return self.pdu.available_index <= 2 + self.gap // SECOND
 
     @property
     def power_cycled(self) -> bool:
-        """Whether the sign is sure. An entity may depart and return, or count anew on one port, and keep running."""
+        """Whether the sign is sure. An entity may depart and return, or count from 0 on one port, and keep running."""
         dropped = self.pdu.available_index < self.before.value.available_index
-        return dropped and self.counts_anew and not self.entity.may_be_redundant
+        return dropped and self.counts_from_zero and not self.entity.may_be_redundant
 
 
 class Expired(Event):
-    """An advert ran out with no other after it. The frame is that advert."""
+    """An advertisement expired with no other after it. The frame is that advertisement."""
 
     needs = Needs.ADVERTS
     awaits = True
@@ -163,12 +158,8 @@ class Discovery:
         self._bus = bus
         self._directory = directory
         self._visibility = visibility
-        self.interfaces = bus.limits.per_entity(
-            dict[tuple[bytes, int], Interface]
-        )  # by MAC address and interface_index
+        self.interfaces = bus.limits.per_entity(dict[tuple[bytes, int], Interface])  # by MAC address and index
         self._discovers: list[Fact[None]] = []  # those for all entities
-        self._loyal: dict[int, tuple[int, Interface]] = {}  # who has kept each grandmaster, and since when
-        bus.on(AemAnswer, self._avb_info, [AemCommand.GET_AVB_INFO])
 
     def take(self, frame: Frame, pdu: Adpdu) -> Entity:
         """Take in an ADPDU and return its sender."""
@@ -188,39 +179,14 @@ class Discovery:
         return entity
 
     def advert_at(self, entity: Entity, mac: bytes) -> Fact[Adpdu] | None:
-        """The latest advert of an entity from one of its addresses."""
+        """The latest advertisement of an entity from one of its addresses."""
         interfaces = self.interfaces.get(entity, {})
         return next((each.advert for (source, _), each in interfaces.items() if source == mac and each.advert), None)
 
-    def steady_neighbour(self, grandmasters: set[int], since: int) -> Fact[Adpdu] | None:
-        """A later advert of an interface that has kept one of these grandmasters from before that time."""
-        for grandmaster in sorted(grandmasters):
-            kept_since, interface = self._loyal.get(grandmaster, (since, None))
-            if kept_since < since and interface and interface.advert and interface.advert.time > since:
-                return interface.advert
-        return None
-
     def _follow_grandmaster(self, interface: Interface, previous: Fact[Adpdu] | None, advert: Fact[Adpdu]) -> None:
-        grandmaster, loyal = advert.value.gptp_grandmaster_id, self._loyal
-        if previous and (before := previous.value.gptp_grandmaster_id) != grandmaster:
-            change = Fact(grandmaster, advert.frame, advert.time)
+        if previous and previous.value.gptp_grandmaster_id != advert.value.gptp_grandmaster_id:
+            change = Fact(advert.value.gptp_grandmaster_id, advert.frame, advert.time)
             interface.grandmaster_changes = [*interface.grandmaster_changes[1 - _GAPS_KEPT :], change]
-            if before in loyal and loyal[before][1] is interface:
-                del loyal[before]
-        if grandmaster and (grandmaster not in loyal or loyal[grandmaster][1].presence is not Presence.ALIVE):
-            if len(loyal) >= _GRANDMASTERS_KEPT:
-                del loyal[next(iter(loyal))]
-            changes = interface.grandmaster_changes
-            loyal[grandmaster] = changes[-1].time if changes else interface.first_seen, interface
-
-    def _avb_info(self, event: AemAnswer) -> None:
-        info = event.payload
-        if event.status or type(info) is not AvbInfo:
-            return
-        for (_, index), interface in self.interfaces[event.entity].items():
-            advert = interface.advert if index == info.descriptor_index and not interface.news else None
-            if advert and advert.value.gptp_grandmaster_id != info.gptp_grandmaster_id:
-                interface.news = Fact(info.gptp_grandmaster_id, event.frame, self._bus.now)
 
     def _discover(self, sender: Entity, frame: Frame, pdu: Adpdu) -> None:
         seen = Fact(None, frame, self._bus.now)
@@ -254,13 +220,13 @@ class Discovery:
             self._follow_index(entity, interface, previous, pdu)
         discover, prompted = self._prompt(interface, previous, frame, pdu) if previous else (None, True)
         consecutive = previous is not None and pdu.available_index == previous.value.available_index + 1
-        advert = Advertisement(entity, frame, None, pdu, interface, previous, discover, prompted, consecutive)
+        event = Advertisement(entity, frame, None, pdu, interface, previous, discover, prompted, consecutive)
         if previous and consecutive and not prompted:
             interface.gaps = [*interface.gaps[1 - _GAPS_KEPT :], now - previous.time]
         seen = Fact(pdu, frame, now)
         self._follow_grandmaster(interface, previous, seen)
-        self._bus.emit(advert)
-        entity.advert, interface.advert, interface.news = pdu, seen, None
+        self._bus.emit(event)
+        entity.advert, interface.advert = pdu, seen
         entity.valid_until = now + valid_for(pdu)
         if interface.discover and interface.discover.time < now - SLACK:
             interface.discover = None
@@ -299,18 +265,18 @@ class Discovery:
     def _prompt(
         self, interface: Interface, previous: Fact[Adpdu], frame: Frame, pdu: Adpdu
     ) -> tuple[Fact[None] | None, bool]:
-        """The first discover that this advert answers, and whether anything may have hastened it."""
+        """The first discover that this advertisement answers, and whether anything may have made it early."""
         discovers = self._discovers
         prompted = interface.discover is not None or (bool(discovers) and discovers[-1].time > previous.time - SLACK)
         if not prompted:
             return None, pdu.gptp_grandmaster_id != previous.value.gptp_grandmaster_id
         first = bisect_right(discovers, previous.time + _CROSSING, key=_time)
-        due = [
+        unanswered = [
             each
             for each in (*discovers[first : first + 1], interface.discover)
             if each and each.time > previous.time + _CROSSING and each.frame.interface == frame.interface
         ]
-        return min(due, key=_time, default=None), True
+        return min(unanswered, key=_time, default=None), True
 
     def _departing(self, entity: Entity, frame: Frame, pdu: Adpdu) -> None:
         self._bus.emit(Departing(entity, frame, None, pdu))
@@ -328,9 +294,9 @@ class Discovery:
                 entity.note_away(entity.last_heard + 1)
             self._bus.emit(Expired(entity, advert.frame, None, advert, interface))
 
-    def _step(self, entity: Entity, interface: Interface, sign: Input) -> None:
-        interface.presence = PRESENCE.step(interface.presence, sign)
-        alive = sign is Input.AVAILABLE or any(
+    def _step(self, entity: Entity, interface: Interface, input_: Input) -> None:
+        interface.presence = PRESENCE.step(interface.presence, input_)
+        alive = input_ is Input.AVAILABLE or any(
             each.presence is Presence.ALIVE and each.advert for each in self.interfaces[entity].values()
         )
         entity.presence = Presence.ALIVE if alive else interface.presence

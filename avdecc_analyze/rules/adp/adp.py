@@ -1,14 +1,15 @@
-"""Discovery: what an advert says, and when it is sent."""
+"""Discovery: what an advertisement says, and when it is sent."""
 
 from operator import attrgetter
 
 from avdecc_analyze.engine.directory import NO_ID
 from avdecc_analyze.engine.profile import MILAN, MILAN_FROM_1_2
-from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SLACK, duration
+from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SLACK
 from avdecc_analyze.machines.adp import advertise
 from avdecc_analyze.machines.adp.discovery import Advertisement, Departing, Discover, Expired, Restarted, valid_for
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities as Can
+from avdecc_analyze.protocol.display.durations import duration
 from avdecc_analyze.protocol.display.values import eui64
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.wording import differences, flags
@@ -37,12 +38,11 @@ _, _AFTER_DISCOVER = advertise.window(advertise.Input.RCV_ADP_DISCOVER)
 _, _AFTER_GRANDMASTER = advertise.window(advertise.Input.GM_CHANGE)
 _MILAN_VALID_TIME = 10
 _STEADY = 150 * MILLISECOND  # five gaps drawn from 4 s fall this close together about once in 100,000
-_FLAPS = 3
 
 
 @rule(ERROR, "IEEE 1722.1-2013 6.2.1")
 def adp_entity_id(event: Advertisement, _: Network) -> Verdict:
-    """An advert's entity_id is a valid EUI-64.
+    """An advertisement's entity_id is a valid EUI-64.
 
     All zeros and all ones identify nothing, so no controller can address the entity.
 
@@ -52,31 +52,35 @@ def adp_entity_id(event: Advertisement, _: Network) -> Verdict:
         return PASS
     observed = eui64(event.pdu.entity_id)
     return Fault(
-        f"The advert's entity_id is {observed}, not a valid EUI-64.", expected="a valid EUI-64", observed=observed
+        f"The advertisement's entity_id is {observed}, not a valid EUI-64.",
+        expected="a valid EUI-64",
+        observed=observed,
     )
 
 
 @rule(ERROR, "Milan 2019 9.2", MILAN)
 def adp_entity_model_id(event: Advertisement, _: Network) -> Verdict:
-    """An advert's entity_model_id is neither all zeros nor all ones.
+    """An advertisement's entity_model_id is neither all zeros nor all ones.
 
-    Controllers cache a model under this ID. Devices that share an empty one are enumerated anew each time, or are
-    taken for each other.
+    Controllers cache a model under this ID. Devices that share an empty one are enumerated again each time, or are
+    confused with each other.
 
     Fix: give each model an EUI-64 of its own, and change it whenever the static model changes.
     """
     model_id = event.pdu.entity_model_id
     if model_id not in NO_ID:
         return PASS
-    message = f"The advert's entity_model_id is all {'ones' if model_id else 'zeros'}; a valid EUI-64 is required."
+    message = (
+        f"The advertisement's entity_model_id is all {'ones' if model_id else 'zeros'}; a valid EUI-64 is required."
+    )
     return Fault(message, expected="neither all zeros nor all ones", observed=eui64(model_id))
 
 
 @rule(ERROR, "Milan 2019 9.2", MILAN)
 def adp_capabilities(event: Advertisement, _: Network) -> Verdict:
-    """An advert sets the six entity_capabilities that Milan requires, and none that it forbids.
+    """An advertisement sets the six entity_capabilities that Milan requires, and none that it forbids.
 
-    Controllers go by these bits to decide whether to enumerate the entity and to ask for its Milan information.
+    Controllers use these bits to decide whether to enumerate the entity and to ask for its Milan information.
     Milan 1.2 is said also to forbid ACMP_ACQUIRE_WITH_AEM, which gives a warning.
 
     Fix: correct entity_capabilities, and do not advertise before the entity is ready.
@@ -87,18 +91,23 @@ def adp_capabilities(event: Advertisement, _: Network) -> Verdict:
         wrong = [f"lacks {flags(Can, missing)}"] if missing else []
         wrong += [f"sets {flags(Can, surplus)}"] if surplus else []
         expected = f"0x{(capabilities | _REQUIRED) & ~_FORBIDDEN:08x}"
-        return Fault(f"The advert's entity_capabilities {' and '.join(wrong)}.", expected=expected, observed=observed)
+        return Fault(
+            f"The advertisement's entity_capabilities {' and '.join(wrong)}.", expected=expected, observed=observed
+        )
     if capabilities & Can.ACMP_ACQUIRE_WITH_AEM:
-        message = "The advert's entity_capabilities sets ACMP_ACQUIRE_WITH_AEM, which is forbidden from Milan 1.2."
+        message = (
+            "The advertisement's entity_capabilities sets ACMP_ACQUIRE_WITH_AEM, which is forbidden from Milan 1.2."
+        )
         return Fault(message, expected="that bit clear", observed=observed, severity=WARNING, profiles=MILAN_FROM_1_2)
     return PASS
 
 
 @rule(ERROR, "Milan 2019 9.2", MILAN)
 def adp_milan_valid_time(event: Advertisement, _: Network) -> Verdict:
-    """An advert's valid_time is 10, that is 20 s.
+    """An advertisement's valid_time is 10, that is 20 s.
 
-    Listeners time their talkers out by it: less and a late advert drops the talker, more and a dead one lingers.
+    Listeners time their talkers out by it: with less, one late advertisement drops the talker; with
+    more, a dead talker stays listed.
 
     Fix: send 10. The field counts units of 2 s.
     """
@@ -106,7 +115,7 @@ def adp_milan_valid_time(event: Advertisement, _: Network) -> Verdict:
     if valid_time == _MILAN_VALID_TIME:
         return PASS
     return Fault(
-        f"The advert's valid_time is {valid_time} ({valid_time * 2} s), not 10 (20 s).",
+        f"The advertisement's valid_time is {valid_time} ({valid_time * 2} s), not 10 (20 s).",
         expected="10",
         observed=str(valid_time),
     )
@@ -114,22 +123,23 @@ def adp_milan_valid_time(event: Advertisement, _: Network) -> Verdict:
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1")
 def adp_valid_time_zero(event: Advertisement, _: Network) -> Verdict:
-    """An advert's valid_time is not 0.
+    """An advertisement's valid_time is not 0.
 
-    Such an advert has run out when it arrives, so controllers drop the entity at once or never list it.
+    Such an advertisement has expired when it arrives, so controllers drop the entity at once or never list it.
 
     Fix: send 1 to 31, in the top five bits of the third byte.
     """
     if event.pdu.valid_time or event.entity.profile.milan:
         return PASS
-    return Fault("The advert's valid_time is 0, so it expires as it arrives.", expected="1 to 31", observed="0")
+    return Fault("The advertisement's valid_time is 0, so it expires as it arrives.", expected="1 to 31", observed="0")
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1")
 def adp_unused_fields(event: Departing | Discover, _: Network) -> Verdict:
     """ENTITY_DEPARTING and ENTITY_DISCOVER have an available_index of 0.
 
-    The index counts adverts only. A receiver that reads it from every ADP message sees a restart that did not happen.
+    The index counts advertisements only. A receiver that reads it from every ADP message sees a restart that did not
+    happen.
 
     Fix: zero the field in both messages.
     """
@@ -142,7 +152,7 @@ def adp_unused_fields(event: Departing | Discover, _: Network) -> Verdict:
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 9.4.5.2")
 def adp_available_index(event: Advertisement, _: Network) -> Verdict:
-    """The available_index rises with every advert.
+    """The available_index rises with every advertisement.
 
     Controllers and Milan listeners take an index that does not rise for a restart: they enumerate the entity again,
     or probe it again.
@@ -154,7 +164,7 @@ def adp_available_index(event: Advertisement, _: Network) -> Verdict:
     index = event.pdu.available_index
     if index != event.previous.value.available_index:
         return PASS
-    message = f"The available_index stays at {index} from one advert to the next, which looks like a restart."
+    message = f"The available_index stays at {index} from one advertisement to the next, which looks like a restart."
     fault, entity = (
         Fault(message, expected=str(index + 1), observed=str(index), related=[event.previous.frame]),
         event.entity,
@@ -170,12 +180,14 @@ def adp_index_backwards(event: Restarted, network: Network) -> Verdict:
     """The available_index goes down only by starting again from 0.
 
     Controllers and Milan listeners take any drop for a restart. This one is to a value that the entity cannot have
-    counted up to since its last advert.
+    counted up to since its last advertisement.
 
     Fix: keep one counter for each interface, and set it to 0 at start-up.
     """
     before, index = event.before.value.available_index, event.pdu.available_index
-    if event.counts_anew or index >= before or event.gap < SECOND:  # two taps may swap adverts that are close
+    if (
+        event.counts_from_zero or index >= before or event.gap < SECOND
+    ):  # two taps may swap advertisements that are close
         return None
     message = (
         f"The available_index goes back from {before} to {index} in {duration(event.gap)}, too high for a restart."
@@ -200,7 +212,7 @@ def adp_static_fields(event: Advertisement, _: Network) -> Verdict:
     wrong = None if now == then else differences(*(dict(zip(_STATIC, each, strict=True)) for each in (now, then)))
     if wrong is None:
         return PASS
-    message = f"The advert changes to {wrong[0]} from {wrong[1]}, with no restart."
+    message = f"The advertisement changes to {wrong[0]} from {wrong[1]}, with no restart."
     return Fault(
         message, expected=wrong[1], observed=wrong[0], related=[event.previous.frame], since=event.previous.time
     )
@@ -227,19 +239,19 @@ def adp_duplicate_entity_id(event: Advertisement, network: Network) -> Verdict:
 
 @rule(WARNING, "Milan 2019 9.3.3", MILAN)
 def adp_interval_long(event: Advertisement, network: Network) -> Verdict:
-    """Adverts are at most 9 s apart: 5 s of waiting and up to 4 s of delay.
+    """Advertisements are at most 9 s apart: 5 s of waiting and up to 4 s of delay.
 
     A listener that waits for its talker, and a short discovery run, miss an entity that is slower. A link that was
     down for a while looks the same.
 
-    Fix: restart the 5 s timer at each advert, and then wait a random 0 to 4 s.
+    Fix: restart the 5 s timer at each advertisement, and then wait a random 0 to 4 s.
     """
     if event.previous is None or not event.consecutive:
         return None
     gap = network.now - event.previous.time
     if gap <= _LATEST + 2 * SLACK:
         return PASS
-    message = "Consecutive adverts are more than 9 s apart; in state WAITING or DELAY one is due by then."
+    message = "Consecutive advertisements are more than 9 s apart; one is expected every 5 to 9 s."
     return Fault(
         message,
         expected="at most 9 s",
@@ -251,10 +263,10 @@ def adp_interval_long(event: Advertisement, network: Network) -> Verdict:
 
 @rule(WARNING, "Milan 2019 9.3.3", MILAN)
 def adp_interval_short(event: Advertisement, _: Network) -> Verdict:
-    """Adverts are at least 5 s apart, unless a discover or a new grandmaster brings one forward.
+    """Advertisements are at least 5 s apart, unless a discover or a new grandmaster causes an early one.
 
-    Faster adverts load every listener on a large network. A link that comes up also brings one forward, so only
-    three short gaps in a row count.
+    Faster advertisements load every listener on a large network. A link that comes up also causes an early one, so
+    only three short gaps in a row count.
 
     Fix: wait the full 5 s of TMR_ADVERTISE before the random delay.
     """
@@ -263,7 +275,7 @@ def adp_interval_short(event: Advertisement, _: Network) -> Verdict:
         return None
     if max(gaps) >= _EARLIEST - 2 * SLACK:
         return PASS
-    message = "Adverts keep coming less than 5 s apart, while the entity should be in state WAITING."
+    message = "Advertisements keep coming less than 5 s apart; one is expected every 5 to 9 s."
     return Fault(
         message,
         expected="5 to 9 s",
@@ -275,11 +287,11 @@ def adp_interval_short(event: Advertisement, _: Network) -> Verdict:
 
 @rule(INFO, "Milan 2019 9.3.3", MILAN)
 def adp_no_random_delay(event: Advertisement, _: Network) -> Verdict:
-    """Adverts are spread by a random delay of 0 to 4 s.
+    """Advertisements are spread by a random delay of 0 to 4 s.
 
     Devices that are switched on together otherwise stay in step, and advertise in bursts.
 
-    Fix: draw TMR_DELAY anew for each advert.
+    Fix: choose a new random TMR_DELAY for each advertisement.
     """
     gaps = event.interface.gaps[-5:]
     if event.previous is None or event.prompted or len(gaps) < 5:
@@ -288,7 +300,7 @@ def adp_no_random_delay(event: Advertisement, _: Network) -> Verdict:
         return PASS
     observed = f"{duration(min(gaps))} to {duration(max(gaps))}"
     return Fault(
-        "Adverts come at a steady pace, with no random delay.",
+        "Advertisements come at a fixed interval, with no random delay.",
         expected="5 to 9 s",
         observed=observed,
         related=[event.previous.frame],
@@ -311,7 +323,7 @@ def adp_discover_ignored(event: Advertisement, network: Network) -> Verdict:
     waited, limit = network.now - event.discover.time, max(_AFTER_DISCOVER, valid_for(event.pdu) // 5)
     if waited <= limit + SLACK:
         return PASS
-    message = f"An ENTITY_DISCOVER gets no advert within {duration(limit)}: the entity seems to stay in state WAITING."
+    message = f"An ENTITY_DISCOVER is not answered with an advertisement within {duration(limit)}."
     return Fault(
         message,
         expected=f"at most {duration(limit)}",
@@ -325,19 +337,21 @@ def adp_discover_ignored(event: Advertisement, network: Network) -> Verdict:
 def adp_grandmaster_late(event: Advertisement, network: Network) -> Verdict:
     """An entity advertises within 4 s of getting a new grandmaster.
 
-    Listeners that share the new grandmaster wait for that advert before they probe. GET_AVB_INFO shows when the entity
-    knew of it.
+    Listeners that share the new grandmaster wait for that advertisement before they probe. GET_AVB_INFO shows when the
+    entity knew of it.
 
     Fix: on a change of grandmaster, stop waiting and advertise after the random delay.
     """
-    news = event.interface.news
-    if news is None or not event.consecutive or news.value != event.pdu.gptp_grandmaster_id:
+    pending = network.gptp.grandmasters.advertised(event.entity, event.interface).pending
+    if pending is None or not event.consecutive or pending.value != event.pdu.gptp_grandmaster_id:
         return None
-    waited = network.now - news.time
+    waited = network.now - pending.time
     if waited <= _AFTER_GRANDMASTER + SLACK:
         return PASS
-    message = "A new grandmaster gets no advert within 4 s: the entity seems to stay in state WAITING."
-    return Fault(message, expected="at most 4 s", observed=duration(waited), related=[news.frame], since=news.time)
+    message = "GET_AVB_INFO gives a new grandmaster, but no advertisement follows within 4 s."
+    return Fault(
+        message, expected="at most 4 s", observed=duration(waited), related=[pending.frame], since=pending.time
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 9.3.5.5", passes_on=(Advertisement,))
@@ -346,22 +360,24 @@ def adp_adverts_stopped(event: Expired, _: Network) -> Verdict:
 
     It still sends other messages, but controllers drop it and Milan listeners stop probing it.
 
-    Fix: start the advertise timer again after every advert, also after one that answered a discover.
+    Fix: start the advertise timer again after every advertisement, also after one that answered a discover.
     """
-    entity, advert, interface = event.entity, event.advert, event.interface
-    heard = entity.last_heard - advert.time
-    if not entity.is_device or entity.may_be_redundant or heard < valid_for(advert.value) * 0.75:
+    entity, last, interface = event.entity, event.advert, event.interface
+    heard = entity.last_heard - last.time
+    if not entity.is_device or entity.may_be_redundant or heard < valid_for(last.value) * 0.75:
         return None
     message = (
-        f"The entity's adverts stop: none follows this one within its {duration(valid_for(advert.value))}, though it "
+        f"No advertisement follows this one within its {duration(valid_for(last.value))}, though the entity "
         f"is still heard {duration(heard)} later."
     )
-    return Fault(message, expected="another advert", observed="none", unless=lambda: interface.advert is not advert)
+    return Fault(
+        message, expected="another advertisement", observed="none", unless=lambda: interface.advert is not last
+    )
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1")
 def adp_advert_lapsed(event: Advertisement, network: Network) -> Verdict:
-    """An entity advertises again before its last advert runs out.
+    """An entity advertises again before its last one expires.
 
     Controllers drop it in the gap, and enumerate it again afterwards.
 
@@ -373,7 +389,7 @@ def adp_advert_lapsed(event: Advertisement, network: Network) -> Verdict:
     gap, limit = network.now - previous.time, valid_for(previous.value)
     if gap <= limit + SLACK:
         return PASS
-    message = f"Consecutive adverts are further apart than their valid time of {duration(limit)}."
+    message = f"Consecutive advertisements are further apart than their valid time of {duration(limit)}."
     return Fault(message, expected=f"less than {duration(limit)}", observed=duration(gap), related=[previous.frame])
 
 
@@ -403,7 +419,7 @@ def entity_departed(event: Departing, _: Network) -> Verdict:
 
 @rule(INFO, "IEEE 1722.1-2013 6.2.6")
 def entity_expired(event: Expired, _: Network) -> Verdict:
-    """An entity's advert ran out with no ENTITY_DEPARTING.
+    """An entity's advertisement expired with no ENTITY_DEPARTING.
 
     It lost power or its link, or it hangs. Controllers drop it, and Milan listeners stop probing it.
 
@@ -411,54 +427,6 @@ def entity_expired(event: Expired, _: Network) -> Verdict:
     """
     valid = duration(valid_for(event.advert.value))
     return Fault(
-        f"The entity went silent: no advert followed this one within its {valid}.", expected=f"an advert in {valid}"
-    )
-
-
-@rule(INFO, "IEEE 1722.1-2013 6.2.1.17")
-def grandmaster_changed(event: Advertisement, _: Network) -> Verdict:
-    """An entity advertises another gPTP grandmaster than before.
-
-    Its streams lose their time base for a moment.
-
-    Fix: none, while the network is starting up or being rewired.
-    """
-    if event.previous is None or event.previous.value.gptp_grandmaster_id == event.pdu.gptp_grandmaster_id:
-        return None
-    before, now = eui64(event.previous.value.gptp_grandmaster_id), eui64(event.pdu.gptp_grandmaster_id)
-    return Fault(
-        f"Its grandmaster changes from {before} to {now}.",
-        expected=before,
-        observed=now,
-        related=[event.previous.frame],
-    )
-
-
-@rule(WARNING, "IEEE 1722.1-2013 6.2.1.17")
-def grandmaster_flapping(event: Advertisement, network: Network) -> Verdict:
-    """An entity's grandmaster does not keep changing while its neighbours' stays.
-
-    The entity keeps losing gPTP and taking over itself. Each change disturbs its streams, and Milan listeners do not
-    probe a talker whose grandmaster is not theirs. If its own clock is not among them, the neighbour may only have
-    missed brief changes of the whole network, which gives an info.
-
-    Fix: look at its Announce timeout, its peer delay and its cable.
-    """
-    changes = event.interface.grandmaster_changes[-_FLAPS:]
-    if event.previous is None:
-        return None
-    if len(changes) < _FLAPS or changes[-1].frame is not event.frame or network.now - changes[0].time > 120 * SECOND:
-        return PASS
-    grandmasters = {change.value for change in changes}
-    steady = network.discovery.steady_neighbour(grandmasters, changes[0].time)
-    if steady is None:
-        return None
-    message = f"Its grandmaster keeps changing, while a neighbour stays with {eui64(steady.value.gptp_grandmaster_id)}."
-    observed = ", ".join(eui64(change.value) for change in changes)
-    mac = event.frame.source
-    own = {event.pdu.entity_id, int.from_bytes(mac[:3] + b"\xff\xfe" + mac[3:])}
-    itself = any(each in own or each >> 16 == int.from_bytes(mac) for each in grandmasters)
-    related = [steady.frame, *(change.frame for change in changes)]
-    return Fault(
-        message, expected="a steady grandmaster", observed=observed, related=related, severity=None if itself else INFO
+        f"The entity went silent: no advertisement followed this one within its {valid}.",
+        expected=f"an advertisement in {valid}",
     )

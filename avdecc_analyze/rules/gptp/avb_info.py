@@ -23,26 +23,26 @@ _clock = attrgetter(*_CLOCK)
 
 @rule(WARNING, "Milan 2019 6.6.1; IEEE 1722.1-2013 7.4.40", needs=Needs.ENUMERATION)
 def avb_info_grandmaster(event: Advertisement, network: Network) -> Verdict:
-    """GET_AVB_INFO gives the grandmaster and domain that the adverts before and after it give.
+    """GET_AVB_INFO gives the grandmaster and domain that the advertisements before and after it give.
 
     Listeners compare grandmasters by ADP, while controllers show the one from GET_AVB_INFO. When the two differ, a
-    connection fails with everything looking right, or the other way round.
+    connection fails though everything looks right, or works though it looks wrong.
 
     Fix: fill in both from the gPTP stack's current state.
     """
-    advert, previous, model = event.pdu, event.previous, network.models.of.get(event.entity)
-    info = model.state(AvbInfo, _INTERFACE, advert.interface_index) if model else None
+    pdu, previous, model = event.pdu, event.previous, network.models.of.get(event.entity)
+    info = model.state(AvbInfo, _INTERFACE, pdu.interface_index) if model else None
     if not info or not previous or info.time < previous.time or not event.consecutive:
         return None
-    speaks = advert.entity_capabilities & _SPEAKS_FOR_INTERFACE == _SPEAKS_FOR_INTERFACE
-    if not speaks or _clock(previous.value) != _clock(advert) or not info.value.flags & AvbInfoFlags.GPTP_ENABLED:
+    speaks = pdu.entity_capabilities & _SPEAKS_FOR_INTERFACE == _SPEAKS_FOR_INTERFACE
+    if not speaks or _clock(previous.value) != _clock(pdu) or not info.value.flags & AvbInfoFlags.GPTP_ENABLED:
         return None
-    between, after = (dict(zip(_CLOCK, _clock(each), strict=True)) for each in (info.value, advert))
+    between, after = (dict(zip(_CLOCK, _clock(each), strict=True)) for each in (info.value, pdu))
     wrong = differences(between, after)
     if not wrong:
         return PASS
-    name = f"AVB_INTERFACE {advert.interface_index}"
-    message = f"GET_AVB_INFO for {name} gave {wrong[0]}, between two adverts with {wrong[1]}."
+    name = f"AVB_INTERFACE {pdu.interface_index}"
+    message = f"GET_AVB_INFO for {name} gave {wrong[0]}, between two advertisements with {wrong[1]}."
     return Fault(
         message, expected=wrong[1], observed=wrong[0], related=[previous.frame, info.frame], since=previous.time
     )
@@ -52,7 +52,7 @@ def avb_info_grandmaster(event: Advertisement, network: Network) -> Verdict:
 def as_path_grandmaster(event: AemAnswer, network: Network) -> Verdict:
     """GET_AS_PATH lists each clock once, starting with the grandmaster that GET_AVB_INFO has just given.
 
-    Controllers draw the network from these paths, and get it wrong from one that is stale or backwards.
+    Controllers draw the network from these paths. One that is out of date or reversed gives a wrong drawing.
 
     Fix: return the path trace of the latest Announce, grandmaster first, and update it with the grandmaster.
     """
@@ -66,17 +66,18 @@ def as_path_grandmaster(event: AemAnswer, network: Network) -> Verdict:
             f"{opening} lists a clock twice.", expected="each clock once", observed=", ".join(map(eui64, clocks))
         )
     info = model.state(AvbInfo, _INTERFACE, index)
-    if not info or event.pdu.u or network.now - info.time > SECOND:  # a notification may be the first news of a change
+    if not info or event.pdu.u or network.now - info.time > SECOND:  # a notification may be the first sign of a change
         return None
     if clocks[0] == info.value.gptp_grandmaster_id:
         return PASS
 
     def moved() -> bool:
         latest = model.state(AvbInfo, _INTERFACE, index)
-        heard = [each.value for port in ports for each in port.grandmaster_changes if each.time > info.time]
+        heard = [each.value for port in ports for each in port.changes if each.time > info.time]
         return clocks[0] in heard or not latest or latest.value.gptp_grandmaster_id != info.value.gptp_grandmaster_id
 
-    ports = network.discovery.interfaces[event.entity].values()
+    interfaces = network.discovery.interfaces[event.entity].values()
+    ports = [network.gptp.grandmasters.advertised(event.entity, each) for each in interfaces]
     expected, observed = eui64(info.value.gptp_grandmaster_id), eui64(clocks[0])
     message = f"{opening} starts at {observed}, not at the grandmaster {expected} that GET_AVB_INFO gave."
     return Fault(message, expected=expected, observed=observed, related=[info.frame], since=info.time, unless=moved)

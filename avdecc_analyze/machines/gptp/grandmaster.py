@@ -1,0 +1,134 @@
+"""The grandmaster that each interface of an entity says it follows, and how that changes."""
+
+from dataclasses import dataclass, field
+
+from msgspec import Struct
+
+from avdecc_analyze.engine.bus import Bus, Event, Needs
+from avdecc_analyze.engine.directory import MAX_MACS, NO_ID
+from avdecc_analyze.engine.entity import Entity, Presence
+from avdecc_analyze.engine.fact import Fact
+from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.machines.adp.discovery import Advertisement, Interface, Restarted
+from avdecc_analyze.machines.aecp.dispatch import AemAnswer
+from avdecc_analyze.protocol.aem.commands import AvbInfo
+from avdecc_analyze.protocol.avdecc.enums import AemCommand
+
+MAX_GRANDMASTERS = 256
+_CHANGES_KEPT = 8
+_NEXT_ADVERTISEMENT = 10 * SECOND  # by when a Milan entity has advertised again
+
+
+class Clock(Struct, frozen=True, gc=False):
+    grandmaster: int
+    domain: int
+
+
+@dataclass(slots=True)
+class Advertised:
+    """The grandmasters in one interface's advertisements, since it last started."""
+
+    interface: Interface
+    changes: list[Fact[int]] = field(default_factory=list)  # the latest
+    pending: Fact[int] | None = None  # another grandmaster, which GET_AVB_INFO has given since the last advertisement
+
+    @property
+    def since(self) -> int:
+        """From when it has advertised the present one."""
+        return self.changes[-1].time if self.changes else self.interface.restarted_at
+
+    def unchanged(self, start: int, end: int) -> bool:
+        """Whether it had one grandmaster over this span, confirmed by a later advertisement."""
+        times, latest = [change.time for change in self.changes], self.interface.advert
+        remembered = self.interface.restarted_at < start and (len(times) < _CHANGES_KEPT or times[0] < start)
+        confirmed = remembered and latest is not None and latest.time > end
+        return confirmed and not any(start <= time <= end + _NEXT_ADVERTISEMENT for time in times)
+
+
+class ClockStated(Event):
+    """An interface names its grandmaster for the first time, or names another. The machine does not hold it yet."""
+
+    needs = Needs.ADVERTS
+
+    interface_index: int
+    clock: Clock
+
+
+class GrandmasterAdvertised(Event):
+    """An interface advertises another grandmaster than before."""
+
+    needs = Needs.ADVERTS
+
+    changes: list[Fact[int]]  # this one is the last
+
+
+def is_own_clock(entity: Entity, identity: int) -> bool:
+    """Whether a clock identity is made from the entity's ID or one of its addresses, in one of the usual ways."""
+    octets = identity.to_bytes(8)
+    return identity == entity.entity_id or any(mac in (octets[:3] + octets[5:], octets[:6]) for mac in entity.macs)
+
+
+class Grandmasters:
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
+        self.clocks = bus.limits.per_entity(dict[int, Fact[Clock]])  # by interface index: the latest statement
+        self._advertised = bus.limits.per_entity(dict[Interface, Advertised])
+        self._followers: dict[int, Advertised] = {}  # for each grandmaster, the one that has kept it longest
+        bus.on(Advertisement, self._advertisement)
+        bus.on(AemAnswer, self._avb_info, [AemCommand.GET_AVB_INFO])
+        bus.on(Restarted, self._restarted)
+
+    def advertised(self, entity: Entity, interface: Interface) -> Advertised:
+        known = self._advertised[entity]
+        return known.get(interface) or known.setdefault(interface, Advertised(interface))
+
+    def steady_follower(self, grandmasters: set[int], since: int) -> Fact[int] | None:
+        """One of these grandmasters, in a later advertisement of an interface that has kept it since that time."""
+        for grandmaster in sorted(grandmasters & self._followers.keys()):
+            follower = self._followers[grandmaster]
+            if (latest := follower.interface.advert) and follower.since < since < latest.time:
+                return Fact(grandmaster, latest.frame, latest.time)
+        return None
+
+    def _advertisement(self, event: Advertisement) -> None:
+        pdu, own, followers = event.pdu, self.advertised(event.entity, event.interface), self._followers
+        grandmaster, own.pending = pdu.gptp_grandmaster_id, None
+        if event.previous and (before := event.previous.value.gptp_grandmaster_id) != grandmaster:
+            own.changes = [*own.changes[1 - _CHANGES_KEPT :], Fact(grandmaster, event.frame, self._bus.now)]
+            if followers.get(before) is own:
+                del followers[before]
+            self._bus.emit(GrandmasterAdvertised(event.entity, event.frame, None, own.changes))
+        if grandmaster not in followers or followers[grandmaster].interface.presence is not Presence.ALIVE:
+            if len(followers) >= MAX_GRANDMASTERS:
+                del followers[next(iter(followers))]
+            followers[grandmaster] = own
+        self._stated(event, pdu.interface_index, Clock(grandmaster, pdu.gptp_domain_number))
+
+    def _avb_info(self, event: AemAnswer) -> None:
+        info = event.payload
+        if event.status or not isinstance(info, AvbInfo):
+            return
+        grandmaster = info.gptp_grandmaster_id
+        for each in self._advertised[event.entity].values():
+            latest = each.interface.advert
+            if latest and latest.value.interface_index == info.descriptor_index:
+                if latest.value.gptp_grandmaster_id == grandmaster:
+                    each.pending = None
+                elif not each.pending or each.pending.value != grandmaster:
+                    each.pending = Fact(grandmaster, event.frame, self._bus.now)
+        self._stated(event, info.descriptor_index, Clock(grandmaster, info.gptp_domain_number))
+
+    def _stated(self, event: Event, index: int, clock: Clock) -> None:
+        clocks = self.clocks[event.entity]
+        before = clocks.get(index)
+        if clock.grandmaster in NO_ID:
+            clocks.pop(index, None)
+        elif before or len(clocks) < MAX_MACS:
+            if not before or before.value != clock:
+                self._bus.emit(ClockStated(event.entity, event.frame, None, index, clock))
+            clocks[index] = Fact(clock, event.frame, self._bus.now)
+
+    def _restarted(self, event: Restarted) -> None:
+        self.clocks.pop(event.entity, None)
+        gone = self._advertised.pop(event.entity, {})
+        self._followers = {key: each for key, each in self._followers.items() if each.interface not in gone}
