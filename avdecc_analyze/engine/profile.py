@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+from avdecc_analyze.engine.fact import Fact
+from avdecc_analyze.protocol.avdecc.mvu import MilanInfo
+
 IEEE_2013, IEEE_2021, MILAN_1_0, MILAN_1_1, MILAN_1_2, MILAN_1_3 = 1, 2, 4, 8, 16, 32
 
 NOT_MILAN = IEEE_2013 | IEEE_2021
@@ -66,12 +69,13 @@ def editions_by_entity(choices: Iterable[tuple[int | str | None, str]]) -> dict[
 class Profile:
     """The editions that the evidence leaves open for one entity, as long as it runs the same firmware."""
 
-    __slots__ = ("_hinted", "features", "forced", "open", "possible")
+    __slots__ = ("_hinted", "features", "forced", "info", "open", "possible")
 
     def __init__(self) -> None:
         self.open = ANY  # by what the entity has stated
-        self.possible = ANY  # the same, less what its capabilities speak against
-        self.features: int | None = None  # of GET_MILAN_INFO
+        self.possible = ANY  # the same, without those that its capabilities make unlikely
+        self.info: Fact[MilanInfo] | None = None  # the latest whole GET_MILAN_INFO response
+        self.features: int | None = None  # also from one that is cut short
         self.forced = False
         self._hinted = ANY
 
@@ -96,6 +100,6 @@ class Profile:
         self.possible = self.open & self._hinted or self.open
 
     def force(self, editions: int) -> None:
-        """Take the user's word."""
+        """Take the editions that the user gives."""
         self.open = self.possible = editions
         self._hinted, self.forced = ANY, True

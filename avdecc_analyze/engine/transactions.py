@@ -13,19 +13,18 @@ from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.pdu_events import Sent
 from avdecc_analyze.engine.table import Table
-from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SLACK
+from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SKEW, SLACK
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
 from avdecc_analyze.protocol.avdecc.aecp import Aecpdu
 
 MAX_PENDING = 100_000
 MAX_ANSWERED = 1024  # kept for a moment, to know a second response or a needless retry
-FRESH = 20 * MILLISECOND  # a command that is answered so soon is surely still awaited
-_TICK = 10 * MILLISECOND  # commands that fall due within one share a timer
+_FRESH = 20 * MILLISECOND  # a command that is answered so soon has surely not been given up
+_TICK = 10 * MILLISECOND  # commands that time out within one tick share a timer
 _MAX_ATTEMPTS = 8
 _SEARCHED = 32  # of the latest commands, for one that a response nearly matches
 _ECHOED = "message_type", "sequence_id", "controller_entity_id", "listener_entity_id", "listener_unique_id", "u"
-_LINGER = 10 * SECOND  # how long an unanswered command waits for a retry or a very late response
-_SKEW = 20 * MILLISECOND  # merged taps may show a response this much before its command
+_KEEP_WAITING = 10 * SECOND  # how long an unanswered command waits for a retry or a very late response
 
 
 class Stage(StrEnum):
@@ -77,14 +76,14 @@ class Transaction(Struct, eq=False, gc=False):
     shown: bool = False  # an Unanswered event has been emitted for it
     ambiguous: bool = False  # its sequence ID was already in use, so a response may be to either command
     stale: bool = False  # its sender had given it up, so the response may be to a newer command that the capture lacks
-    lookalike: Fact[Aecpdu | Acmpdu] | None = None  # would have been the response, but for one field
+    near_match: Fact[Aecpdu | Acmpdu] | None = None  # would have been the response, but for one field
 
 
-def garbled(command: Aecpdu | Acmpdu, response: Aecpdu | Acmpdu) -> dict[str, int]:
-    """The fields that pair a response with its command and that it gets wrong, with the values that are due."""
-    due = {name: getattr(command, name) for name in _ECHOED if hasattr(command, name)}
-    due["message_type"] += 1
-    return {name: value for name, value in due.items() if getattr(response, name, None) != value}
+def mismatched(command: Aecpdu | Acmpdu, response: Aecpdu | Acmpdu) -> dict[str, int]:
+    """The fields that pair a response with its command and that it gets wrong, with the expected values."""
+    expected = {name: getattr(command, name) for name in _ECHOED if hasattr(command, name)}
+    expected["message_type"] += 1
+    return {name: value for name, value in expected.items() if getattr(response, name, None) != value}
 
 
 class Statistics(Struct):
@@ -124,7 +123,7 @@ class Repeated(Event):
 
 
 class Unanswered(Event):
-    """A command's time ran out, on a path that the capture shows. The entity is the one that owed the response."""
+    """A command's time ran out, on a path that the capture shows. The entity did not answer it."""
 
     awaits = True
 
@@ -146,7 +145,7 @@ class Unasked(Event):
 
 
 class _Reviews(dict[int, list[Hashable]]):
-    """The keys of open commands, by the tick in which each falls due. A new tick gets a timer for its end."""
+    """The keys of open commands, by the tick in which each times out. A new tick gets a timer for its end."""
 
     def __init__(self, bus: Bus, review_all: Callable[[int], None]) -> None:
         self._bus, self._review_all = bus, review_all
@@ -208,13 +207,13 @@ class Transactions:
         """Take in a response. Return its transaction and how long it took."""
         now, transaction = self._bus.now, self._open.get(key)
         if transaction is None:
-            self.note_lookalike(responder, frame, pdu)
+            self.note_near_match(responder, frame, pdu)
             if final and self._bus.limits.has_room(self._early, MAX_PENDING, "responses without a command"):
                 self._early[key] = frame
-                self._bus.at(now + _SKEW, self._orphan, key, Unasked(responder, frame, None, pdu))
+                self._bus.at(now + SKEW, self._no_command, key, Unasked(responder, frame, None, pdu))
             return None, 0
         waited = now - transaction.waiting_since
-        if waited > FRESH:  # a sender that starts again reuses its sequence IDs
+        if waited > _FRESH:  # a sender that starts again reuses its sequence IDs
             given_up = transaction.stage is Stage.TIMED_OUT and len(transaction.attempts) == 1
             transaction.stale = given_up or transaction.commander.was_away(transaction.sent_at, now)
         if not final:
@@ -227,13 +226,13 @@ class Transactions:
             transaction.responses += 1
         return None if transaction.ambiguous else transaction, waited
 
-    def note_lookalike(self, responder: Entity, frame: Frame, pdu: Aecpdu | Acmpdu) -> None:
+    def note_near_match(self, responder: Entity, frame: Frame, pdu: Aecpdu | Acmpdu) -> None:
         """Keep a message that answers no command, in case one that it nearly matches goes unanswered."""
         for each in islice(reversed(self._open.values()), _SEARCHED):
-            if each.responder is responder and each.stage is Stage.WAITING and not each.lookalike:
+            if each.responder is responder and each.stage is Stage.WAITING and not each.near_match:
                 alike = getattr(each.pdu, "command_type", None) == getattr(pdu, "command_type", None)
-                if alike and len(garbled(each.pdu, pdu)) == 1:
-                    each.lookalike = Fact(pdu, frame, self._bus.now)
+                if alike and len(mismatched(each.pdu, pdu)) == 1:
+                    each.near_match = Fact(pdu, frame, self._bus.now)
                     return
 
     def answer(self, transaction: Transaction, frame: Frame) -> None:
@@ -250,7 +249,7 @@ class Transactions:
         if len(answered) > MAX_ANSWERED and self._open.get((old := answered.popleft()).key) is old:
             del self._open[old.key]
 
-    def _orphan(self, key: Hashable, event: Unasked) -> None:
+    def _no_command(self, key: Hashable, event: Unasked) -> None:
         if self._early.pop(key, None):
             self._statistics[event.entity].unexpected_responses += 1
             self._unasked(event)
@@ -261,17 +260,17 @@ class Transactions:
 
     def _review(self, transaction: Transaction) -> None:
         bus = self._bus
-        due = max(transaction.last_sent_at, transaction.waiting_since) + transaction.timeout + SLACK
-        if transaction.stage is _WAITING and due <= bus.now:
+        deadline = max(transaction.last_sent_at, transaction.waiting_since) + transaction.timeout + SLACK
+        if transaction.stage is _WAITING and deadline <= bus.now:
             transaction.stage = TRANSACTION.step(transaction.stage, Step.TIMEOUT)
             if not transaction.reported:
                 transaction.reported = True
                 transaction.statistics.timeouts += 1
                 self._timed_out(transaction)
         if transaction.stage is _TIMED_OUT:
-            due += _LINGER
-        if due > bus.now:
-            self._reviews[due // _TICK].append(transaction.key)
+            deadline += _KEEP_WAITING
+        if deadline > bus.now:
+            self._reviews[deadline // _TICK].append(transaction.key)
         else:
             del self._open[transaction.key]
             if transaction.shown and not transaction.response and len(transaction.attempts) == 1:

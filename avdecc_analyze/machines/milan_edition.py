@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from avdecc_analyze.engine.bus import Bus, Event
 from avdecc_analyze.engine.directory import Directory
+from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import (
     ANY,
     IEEE_2013,
@@ -35,7 +36,7 @@ class ProfileNarrowed(Event):
 
 
 class Editions:
-    """Weighs the evidence. `overrides` is by entity ID; under None, for every entity that is not just a controller."""
+    """Follows the evidence. `overrides` is by entity ID; under None, for every entity that is not just a controller."""
 
     def __init__(self, bus: Bus, directory: Directory, overrides: Mapping[int | None, int]) -> None:
         self._bus = bus
@@ -44,7 +45,7 @@ class Editions:
         bus.on(Advertisement, self._advertised)
         bus.on(Restarted, self._restarted)
         bus.on(MvuAnswer, self._mvu)
-        bus.on(AemAnswer, self._modern, _COMMANDS_OF_2021)
+        bus.on(AemAnswer, self._of_2021, _COMMANDS_OF_2021)
         bus.on(AemAnswer, self._served, [AemCommand.GET_STREAM_INFO, AemCommand.GET_STREAM_FORMAT])
         bus.on(AcmpResponse, self._connects)
         if overrides:
@@ -90,8 +91,10 @@ class Editions:
             else:
                 self._state(event, MILAN)
             entity.profile.features = field_of(info, "features_flags")
+            if isinstance(info, MilanInfo):
+                entity.profile.info = Fact(info, event.frame, self._bus.now)
 
-    def _modern(self, event: AemAnswer) -> None:
+    def _of_2021(self, event: AemAnswer) -> None:
         if not event.status and not event.pdu.problems:
             self._hint(event, ANY & ~IEEE_2013)
 
@@ -124,7 +127,7 @@ class Editions:
         entity = event.entity
         if entity.profile.forced:
             return
-        if not entity.profile.open & editions:  # it says otherwise than before: other firmware
+        if not entity.profile.open & editions:  # it contradicts its earlier answer: other firmware
             entity.profile = Profile()
         before = entity.profile.possible
         entity.profile.narrow(editions)

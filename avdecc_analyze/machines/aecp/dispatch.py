@@ -7,9 +7,8 @@ from avdecc_analyze.engine.bus import Bus, Event, Needs
 from avdecc_analyze.engine.directory import NO_ID, Directory
 from avdecc_analyze.engine.entity import Entity, Presence
 from avdecc_analyze.engine.pdu_events import Sent, Stray
-from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
+from avdecc_analyze.engine.tolerances import MILLISECOND, QUEUED, SECOND
 from avdecc_analyze.engine.transactions import (
-    FRESH,
     Command,
     Response,
     Statistics,
@@ -19,7 +18,6 @@ from avdecc_analyze.engine.transactions import (
     Unasked,
 )
 from avdecc_analyze.engine.visibility import Visibility
-from avdecc_analyze.machines.aecp.conversations import PARTIES, Conversations
 from avdecc_analyze.protocol.aem.commands import DynamicInfo
 from avdecc_analyze.protocol.avdecc.aecp import Aecpdu, AemPdu, MvuPdu
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus, MvuCommand
@@ -48,7 +46,7 @@ class AecpCommand(Command):
     pdu: Aecpdu
 
 
-class OddCommand(AecpCommand):
+class IrregularCommand(AecpCommand):
     """One that is not plain unicast AEM or MVU with status 0, no u bit and a length within the limit."""
 
 
@@ -62,8 +60,8 @@ class RoutineResponse(AecpResponse):
     """The one prompt, successful response to its command, sent to where that came from, with a plain header."""
 
 
-class OddResponse(AecpResponse):
-    """Any other. The rules about headers and timing hear only these, which spares them nearly all traffic."""
+class IrregularResponse(AecpResponse):
+    """Any other. The rules about headers and timing hear only these, and so skip nearly all traffic."""
 
 
 class Notification(Sent):
@@ -87,13 +85,18 @@ class Answer(Event, gc=False):
     asked_at: int  # when the command was first sent; without one, now
 
     @property
+    def earliest(self) -> int:
+        """The earliest time of which it may speak: a notification can wait in a queue."""
+        return self.asked_at if self.transaction else self.asked_at - QUEUED
+
+    @property
     def evidence(self) -> list[Frame]:
         """The frames of the command."""
         return self.transaction.attempts[:] if self.transaction else []
 
 
 class AemAnswer(Answer):
-    """An AEM statement. Each record inside GET_DYNAMIC_INFO is one too, after that of the whole."""
+    """In AEM. Each record inside GET_DYNAMIC_INFO is one too, after that of the whole response."""
 
     @property
     def inner(self) -> bool:
@@ -105,22 +108,22 @@ class AemAnswer(Answer):
 
 
 class MvuAnswer(Answer):
-    """An MVU statement."""
+    """In MVU."""
 
 
 class AemRefusal(AemAnswer):
-    """A Report whose status is not SUCCESS. A rule that hears only these is spared nearly all traffic."""
+    """An AemAnswer whose status is not SUCCESS. A rule that hears only these skips nearly all traffic."""
 
 
 class MvuRefusal(MvuAnswer):
     """An MvuAnswer whose status is not SUCCESS."""
 
 
-_STATEMENTS = {AemPdu: (AemAnswer, AemRefusal), MvuPdu: (MvuAnswer, MvuRefusal)}
+_ANSWERS = {AemPdu: (AemAnswer, AemRefusal), MvuPdu: (MvuAnswer, MvuRefusal)}
 
 
 def _answers(pdu: AemPdu | MvuPdu, asked: Transaction) -> bool:
-    """Whether a response with the u bit is no notification: it mirrors its command's bit, or cannot be one."""
+    """Whether a response with the u bit is no notification: it copies its command's bit, or cannot be one."""
     same = pdu.command_type == field_of(asked.pdu, "command_type")
     return bool(field_of(asked.pdu, "u")) or (same and (type(pdu), pdu.command_type) in _NEVER_UNSOLICITED)
 
@@ -134,51 +137,16 @@ class Aecp:
         self._bus = bus
         self._directory = directory
         self._visibility = visibility
-        self._conversations = Conversations(directory)
         self._transactions = Transactions(bus, statistics, self._timed_out, self._unasked)
-        self._unshown = bus.limits.per_entity(
-            list[Transaction]
-        )  # unanswered, before anything showed that an answer would show
+        # Unanswered commands, until something shows that the capture would hold their responses.
+        self._unshown = bus.limits.per_entity(list[Transaction])
 
     def take_aem(self, frame: Frame, pdu: AemPdu) -> Entity:
-        """Take in AEM and return its sender. A conversation's plain commands and prompt responses take a fast path."""
-        bus, key, topic = self._bus, frame.payload[_ADDRESSING], pdu.command_type
-        if pdu.status or pdu.u or pdu.control_data_length > LENGTH_LIMIT:
-            if pdu.message_type:
-                return self._response(frame, pdu, key, pdu, False)
-            return self._command(frame, pdu, key, topic, False)
-        if not pdu.message_type:
-            talk = self._conversations.get(frame.payload[PARTIES])
-            if talk is None or frame.source != talk.source or frame.destination != talk.destination:
-                return self._command(frame, pdu, key, topic, True)
-            sender = talk.commander
-            sender.last_heard = bus.now
-            opened = self._transactions.command(key, sender, talk.responder, frame, pdu, TIMEOUT)
-            bus.emit(AecpCommand(sender, frame, topic, pdu, opened))
-            return sender
-        transaction = self._transactions.get(key)
-        if (
-            transaction is None
-            or (talk := self._conversations.get(frame.payload[PARTIES])) is None
-            or not frame.source == talk.destination == transaction.attempts[0].destination
-            or not frame.destination == talk.source == transaction.attempts[0].source
-            or transaction.responses
-            or transaction.ambiguous
-            or bus.now - transaction.sent_at > FRESH
-            or type(own := transaction.pdu) is not AemPdu
-            or own.command_type != topic
-            or pdu.problems
-        ):
-            return self._response(frame, pdu, key, pdu, True)
-        sender = talk.responder
-        sender.last_heard = bus.now
-        self._transactions.answer(transaction, frame)
-        bus.emit(RoutineResponse(sender, frame, None, pdu, transaction, bus.now - transaction.waiting_since))
-        report = AemAnswer(sender, frame, topic, pdu, 0, pdu.payload, own.payload, transaction, transaction.sent_at)
-        bus.emit(report)
-        if topic == _GET_DYNAMIC_INFO:
-            self._report_records(report)
-        return sender
+        """Take in AEM and return its sender."""
+        plain = not (pdu.status or pdu.u or pdu.control_data_length > LENGTH_LIMIT)
+        if pdu.message_type:
+            return self._response(frame, pdu, frame.payload[_ADDRESSING], pdu, plain)
+        return self._command(frame, pdu, frame.payload[_ADDRESSING], pdu.command_type, plain)
 
     def take(self, frame: Frame, pdu: Aecpdu) -> Entity:
         """Take in an AECPDU that is not AEM, and return its sender."""
@@ -189,19 +157,22 @@ class Aecp:
         return self._command(frame, pdu, key, None, plain)
 
     def _command(self, frame: Frame, pdu: Aecpdu, key: Hashable, topic: int | None, plain: bool) -> Entity:
-        directory, to = self._directory, frame.destination
+        directory, unicast = self._directory, frame.destination and not frame.destination[0] & 1
+        if unicast:
+            self._visibility.unicast = True
         sender = directory.sender(pdu.controller_entity_id, frame, True)
         if not sender.is_controller and topic != _CONTROLLER_AVAILABLE:
             directory.note_controller(sender)
         target = directory.addressee(pdu.target_entity_id, frame)
         transaction = self._transactions.command(key, sender, target, frame, pdu, TIMEOUT)
-        kind = AecpCommand if plain and to and not to[0] & 1 else OddCommand
-        self._bus.emit(kind(sender, frame, topic, pdu, transaction))
+        self._bus.emit((AecpCommand if plain and unicast else IrregularCommand)(sender, frame, topic, pdu, transaction))
         return sender
 
     def _response(self, frame: Frame, pdu: Aecpdu, key: Hashable, typed: AemPdu | MvuPdu | None, plain: bool) -> Entity:
         bus, asked = self._bus, self._transactions.get(key)
         command = asked.attempts[0] if asked is not None else None
+        if command is None and frame.destination and not frame.destination[0] & 1:
+            self._visibility.unicast = True
         addressed = command is not None and command.destination == frame.source
         sender = self._directory.sender(pdu.target_entity_id, frame, addressed)
         if sender.entity_id != pdu.target_entity_id:
@@ -212,9 +183,9 @@ class Aecp:
             return sender
         if typed is not None and typed.u and not (asked and _answers(typed, asked)):
             if asked:
-                self._transactions.note_lookalike(sender, frame, pdu)
+                self._transactions.note_near_match(sender, frame, pdu)
             bus.emit(Notification(sender, frame, typed.command_type if type(typed) is AemPdu else None, typed))
-            self._report(sender, frame, typed, None, None)
+            self._emit_answer(sender, frame, typed, None, None)
             return sender
         final = pdu.status != _IN_PROGRESS or type(pdu) is not AemPdu
         transaction, waited = self._transactions.response(key, sender, frame, pdu, final)
@@ -227,15 +198,12 @@ class Aecp:
                 question = None if transaction.stale else own.payload
                 prompt = waited <= _PROMPT and transaction.responses == 1
                 routine = plain and prompt and frame.destination == command.source
-            named = sender is transaction.responder and transaction.commander.entity_id == pdu.controller_entity_id
-            if routine and addressed and named and path in self._visibility.paths:
-                self._conversations.begin(transaction.commander, sender, command)
-        bus.emit((RoutineResponse if routine else OddResponse)(sender, frame, None, pdu, transaction, waited))
+        bus.emit((RoutineResponse if routine else IrregularResponse)(sender, frame, None, pdu, transaction, waited))
         if final and typed is not None:
-            self._report(sender, frame, typed, None if question is None else transaction, question)
+            self._emit_answer(sender, frame, typed, None if question is None else transaction, question)
         return sender
 
-    def _report(
+    def _emit_answer(
         self,
         entity: Entity,
         frame: Frame,
@@ -245,13 +213,13 @@ class Aecp:
     ) -> None:
         bus, payload = self._bus, pdu.payload
         asked_at = bus.now if transaction is None else transaction.sent_at
-        kind = _STATEMENTS[type(pdu)][pdu.status != 0]
-        report = kind(entity, frame, pdu.command_type, pdu, pdu.status, payload, asked, transaction, asked_at)
-        bus.emit(report)
-        if report.topic == _GET_DYNAMIC_INFO:
-            self._report_records(report)
+        kind = _ANSWERS[type(pdu)][pdu.status != 0]
+        answer = kind(entity, frame, pdu.command_type, pdu, pdu.status, payload, asked, transaction, asked_at)
+        bus.emit(answer)
+        if answer.topic == _GET_DYNAMIC_INFO:
+            self._emit_records(answer)
 
-    def _report_records(self, whole: Answer) -> None:
+    def _emit_records(self, whole: Answer) -> None:
         payload, pdu = whole.payload, whole.pdu
         if type(payload) is not DynamicInfo or pdu.status or pdu.problems:
             return
@@ -277,8 +245,8 @@ class Aecp:
             return
         if command.destination is not None and command.destination not in target.macs:
             return  # it went somewhere else
-        # A bridge floods a frame to an address that it has not learnt, so a lone command does not show its path.
-        shown = transaction.lookalike or any(self._visibility.shows(command.source, mac) for mac in target.macs)
+        # A bridge floods a frame to an address that it has not learned, so a single command does not show its path.
+        shown = transaction.near_match or any(self._visibility.shows(command.source, mac) for mac in target.macs)
         retried = transaction.last_sent_at - transaction.sent_at > TIMEOUT // 2  # so its sender had no response either
         if shown or (target.presence is Presence.ALIVE and (retried or command.source in self._visibility.commanders)):
             transaction.shown = True

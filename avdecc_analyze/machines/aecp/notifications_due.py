@@ -1,4 +1,4 @@
-"""Which notifications a change makes due, and whether each registered controller got one."""
+"""Which notifications a change requires, and whether each registered controller got one."""
 
 from avdecc_analyze.engine.bus import Bus, Event, Needs
 from avdecc_analyze.engine.tolerances import SECOND
@@ -6,7 +6,6 @@ from avdecc_analyze.machines.acmp.milan_reports import Started
 from avdecc_analyze.machines.acmp.milan_sink import Bound
 from avdecc_analyze.machines.aecp.ownership import LockChanged
 from avdecc_analyze.machines.aecp.registrations import Registration, Registrations, Subject
-from avdecc_analyze.machines.aem.counters import CounterHistory
 from avdecc_analyze.machines.aem.model import (
     ENTITY,
     SETS,
@@ -21,12 +20,14 @@ from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType, MvuCommand
 from avdecc_analyze.protocol.display.values import name_of
 
-PATIENCE = 2 * SECOND  # "immediately", and a counter's notification may wait a second for its turn
+_NOTIFY_WITHIN = 2 * SECOND  # "immediately", and a counter's notification may wait a second for its turn
+_Place = DescriptorAddress | None
+_Commands = tuple[int, ...]
 
 # Any of these commands, sent unsolicited for the descriptor, tells a controller of the change. MVU's are negative.
 _MVU_BINDING = tuple(-1 - command for command in MvuCommand if "STREAM" in command.name)
 _STREAM_STATE = C.GET_STREAM_INFO, C.START_STREAMING, C.STOP_STREAMING, *_MVU_BINDING
-_TELLS: dict[object, tuple[int, ...]] = {
+_NOTIFIED_BY: dict[object, tuple[int, ...]] = {
     Setting.CONFIGURATION: (C.SET_CONFIGURATION, C.GET_CONFIGURATION),
     Setting.NAME: (C.SET_NAME, C.GET_NAME),
     Setting.GROUP_NAME: (C.SET_NAME, C.GET_NAME),
@@ -36,7 +37,7 @@ _TELLS: dict[object, tuple[int, ...]] = {
     Setting.CLOCK_SOURCE: (C.SET_CLOCK_SOURCE, C.GET_CLOCK_SOURCE),
     Setting.CONTROL: (C.SET_CONTROL, C.GET_CONTROL, C.INCREMENT_CONTROL, C.DECREMENT_CONTROL),
 }
-_LIVELY = Setting.CONTROL, Setting.PRESENTATION_TIME  # they may move by themselves
+_SELF_CHANGING = Setting.CONTROL, Setting.PRESENTATION_TIME  # they may change without a command
 _MAPPINGS = C.ADD_AUDIO_MAPPINGS, C.REMOVE_AUDIO_MAPPINGS, C.GET_AUDIO_MAP
 
 # The fields of a polled state whose change must be notified (Milan 7.5.2).
@@ -46,11 +47,11 @@ _WATCHED: dict[type[object], tuple[str, ...]] = {
     aem.AsPath: ("path_sequence",),
     aem.Counters: ("counters_block",),
 }
-_BUSY_COUNTERS = DescriptorType.AVB_INTERFACE, DescriptorType.ENTITY  # frames and vendors' own: never still
+_BUSY_COUNTERS = DescriptorType.AVB_INTERFACE, DescriptorType.ENTITY  # frame and vendor counters change all the time
 
 
 class NotificationDue(Event):
-    """The time for telling the registered controllers of a change is up. The frame showed the change."""
+    """The time to notify the registered controllers of a change is over. The frame showed the change."""
 
     needs = Needs.CHANGES
     awaits = True
@@ -58,17 +59,16 @@ class NotificationDue(Event):
     what: str
     command: int  # the usual notification for it
     since: int
-    untold: list[Registration]
+    not_notified: list[Registration]
 
 
 class NotificationsDue:
     """Waits after each change for its notifications."""
 
-    def __init__(self, bus: Bus, registrations: Registrations, readings: CounterHistory) -> None:
+    def __init__(self, bus: Bus, registrations: Registrations, _: object = None) -> None:
         self._bus = bus
-        self._readings = readings
         self._registrations = registrations
-        bus.on(Changed, self._changed, _TELLS)
+        bus.on(Changed, self._changed, _NOTIFIED_BY)
         bus.on(StateChanged, self._state_changed)
         bus.on(Bound, self._bound)
         bus.on(Started, self._started)
@@ -77,7 +77,7 @@ class NotificationsDue:
 
     def _changed(self, event: Changed) -> None:
         report = event.report
-        if event.topic not in _LIVELY and self._readings.contradicts(event):
+        if event.topic not in _SELF_CHANGING and event.contradicts:
             return  # nothing changed: two messages disagree
         if not report.pdu.u:
             commanded = report.topic in SETS
@@ -85,7 +85,7 @@ class NotificationsDue:
             cause = report.pdu.controller_entity_id if commanded or event.explained else None
             since = report.asked_at if commanded and report.transaction else event.before.time
             place = None if event.topic is Setting.CONFIGURATION else event.place
-            self._expect(event, f"the {event.topic}", place, _TELLS[event.topic], since, cause)
+            self._expect(event, f"the {event.topic}", place, _NOTIFIED_BY[event.topic], since, cause)
 
     def _state_changed(self, event: StateChanged) -> None:
         before, state = event.before.value, event.report.payload
@@ -112,34 +112,25 @@ class NotificationsDue:
     def _mapped(self, event: MappingsChanged) -> None:
         self._expect(event, "the mappings", event.place, _MAPPINGS, event.since, event.cause)
 
-    def _expect(
-        self,
-        event: Event,
-        what: str,
-        place: DescriptorAddress | None,
-        commands: tuple[int, ...],
-        since: int,
-        cause: int | None,
-    ) -> None:
-        owed = [
-            each for each in self._registrations.listening(event.entity, since) if each.controller_entity_id != cause
-        ]
-        if owed:
+    def _expect(self, event: Event, what: str, place: _Place, commands: _Commands, since: int, by: int | None) -> None:
+        """Expect one of these commands as a notification. `by` is the controller that made the change."""
+        listening = self._registrations.listening(event.entity, since)
+        if recipients := [each for each in listening if each.controller_entity_id != by]:
             if place and place != ENTITY:
                 what += f" of {name_of(DescriptorType, place.descriptor_type)} {place.descriptor_index}"
-            notice = NotificationDue(event.entity, event.frame, None, what, commands[0], since, owed)
-            self._bus.at(self._bus.now + PATIENCE, self._review, notice, place, commands)
+            due = NotificationDue(event.entity, event.frame, None, what, commands[0], since, recipients)
+            self._bus.at(self._bus.now + _NOTIFY_WITHIN, self._review, due, place, commands)
 
-    def _review(self, notice: NotificationDue, place: DescriptorAddress | None, commands: tuple[int, ...]) -> None:
+    def _review(self, due: NotificationDue, place: _Place, commands: _Commands) -> None:
         # Some payloads name no descriptor, and a notification may be too short to.
         places = [(None, None), place, (None, place.descriptor_index)] if place else [(None, None)]
         subjects: list[Subject] = [(command, *each) for command in commands for each in places]
-        standing = set(self._registrations.listening(notice.entity, notice.since))
-        owed = [each for each in notice.untold if each in standing]
-        notice.untold = [
+        registered = set(self._registrations.listening(due.entity, due.since))
+        recipients = [each for each in due.not_notified if each in registered]
+        due.not_notified = [
             each
-            for each in owed
-            if not any((told := each.notified.get(key)) and told.time >= notice.since for key in subjects)
+            for each in recipients
+            if not any((told := each.notified.get(key)) and told.time >= due.since for key in subjects)
         ]
-        if owed:
-            self._bus.emit(notice)
+        if recipients:
+            self._bus.emit(due)

@@ -26,7 +26,7 @@ class Hold(StrEnum):
     UNKNOWN = "unknown"
     FREE = "free"
     HELD = "held"
-    LAPSING = "lapsing"
+    LAPSING = "about to expire"
 
 
 class Input(StrEnum):
@@ -59,7 +59,7 @@ class Claim(Struct):
 
     state: Hold = Hold.UNKNOWN
     holder: Fact[int] | None = None  # the last controller to get it, by the response that granted it
-    first_hand: bool = False  # that was the response to the holder, so its further commands would show too
+    seen_directly: bool = False  # that was the response to the holder, so its further commands would show too
     ended: tuple[Input, Fact[int]] | None = None  # how it became free, with the last holder by the frame that shows it
 
     def move(self, move: Input) -> None:
@@ -97,11 +97,12 @@ class Ownership:
         bus.on(AemAnswer, self._refused, CHANGES)
         bus.on(Restarted, self._restarted)
 
-    def _claim(self, entity: Entity, command: object) -> Claim:
+    def claim(self, entity: Entity, command: object) -> Claim:
+        """The entity's lock for LOCK_ENTITY, and otherwise its acquisition."""
         return (self.locks if command == AemCommand.LOCK_ENTITY else self.acquisitions)[entity]
 
     def _asked(self, event: AecpCommand) -> None:
-        claim = self._claim(event.transaction.responder, event.topic)
+        claim = self.claim(event.transaction.responder, event.topic)
         holder = claim.ended[1] if claim.ended else claim.holder
         if holder and holder.value == event.pdu.controller_entity_id:
             claim.move(Input.ASKED)
@@ -114,7 +115,7 @@ class Ownership:
         self.acquisitions[event.entity].move(Input.CHECKED)
 
     def _reported(self, event: AemAnswer) -> None:
-        payload, claim = event.payload, self._claim(event.entity, event.topic)
+        payload, claim = event.payload, self.claim(event.entity, event.topic)
         if not isinstance(payload, LockEntity | AcquireEntity) or payload.descriptor_type != DescriptorType.ENTITY:
             return
         if event.status in (AemStatus.ENTITY_LOCKED, AemStatus.ENTITY_ACQUIRED):
@@ -125,7 +126,7 @@ class Ownership:
             return
         asker, named = event.pdu.controller_entity_id, holder_in(payload)
         holder = named if event.pdu.u else asker
-        # A release by another changes nothing, and some devices grant in form while naming the true owner.
+        # A release by another changes nothing, and some devices answer SUCCESS but name the true owner.
         if not event.pdu.u and named not in (0, asker):
             if not (claim.holder and claim.holder.value == named):
                 claim.state = Hold.UNKNOWN
@@ -140,7 +141,7 @@ class Ownership:
             if (claim.state is Hold.FREE or not claim.holder) and not event.pdu.u:
                 self._announce(event, event.frame, event.asked_at, asker, sure=claim.state is Hold.FREE)
             claim.move(Input.GRANTED)
-            claim.holder, claim.first_hand = Fact(holder, event.frame, self._bus.now), not event.pdu.u
+            claim.holder, claim.seen_directly = Fact(holder, event.frame, self._bus.now), not event.pdu.u
             if isinstance(payload, LockEntity):
                 self._bus.at(self._bus.now + LOCK_LIFE - LOCK_SLACK, self._age, event, claim.holder, Input.NEARLY_OVER)
                 self._bus.at(self._bus.now + LOCK_LIFE + LOCK_SLACK, self._age, event, claim.holder, Input.OVER)
@@ -149,7 +150,7 @@ class Ownership:
         claim = self.locks[grant.entity]
         if claim.holder is not holder or claim.state not in (Hold.HELD, Hold.LAPSING):
             return
-        if move is Input.OVER and not claim.first_hand:
+        if move is Input.OVER and not claim.seen_directly:
             claim.state = Hold.UNKNOWN  # the holder may have renewed it out of sight
             return
         claim.move(move)
@@ -168,7 +169,7 @@ class Ownership:
         lock.holder = None
         if holder and event.power_cycled and holder.time < event.before.time:  # else it may have been granted since
             lock.ended = Input.RESTART, Fact(holder.value, event.frame, self._bus.now)
-        self.acquisitions.pop(event.entity, None)  # a persistent one outlasts it
+        self.acquisitions.pop(event.entity, None)  # a persistent one survives a restart
 
 
 def holder_in(payload: LockEntity | AcquireEntity) -> int:

@@ -24,7 +24,7 @@ MAX_REGISTRATIONS = 256  # with one entity
 MAX_TOPICS = 4096  # of the notifications to one controller
 MONITOR = 30 * SECOND, 60 * SECOND
 MONITOR_SLACK = 2 * SECOND
-_WHAT = "controllers registered with one entity"
+_WHAT, _ADDRESSES = "controllers registered with one entity", "addresses of one controller"
 _TIME_LIMIT = 300 * SECOND
 _BURST = 20 * MILLISECOND  # in which the copies of one notification go out
 _REGISTER = int(AemCommand.REGISTER_UNSOLICITED_NOTIFICATION)
@@ -35,7 +35,7 @@ _value = attrgetter("value")
 Subject = tuple[int, int | None, int | None]  # a notification's command_type, descriptor_type and descriptor_index
 
 
-class Standing(StrEnum):
+class State(StrEnum):
     UNKNOWN = "unknown"
     REGISTERED = "registered"
     CHECKED = "being checked"
@@ -55,19 +55,19 @@ class Input(StrEnum):
     RESTART = "restart"
 
 
-LIVE = Standing.REGISTERED, Standing.CHECKED
-GONE = Standing.DROPPED, Standing.DEREGISTERED, Standing.CLEARED
+ACTIVE = State.REGISTERED, State.CHECKED
+ENDED = State.DROPPED, State.DEREGISTERED, State.CLEARED
 REGISTRATION = Table(
     "A controller's registration",
     "Milan 2019 6.4.2, 7.5.3",
-    (tuple(Standing), Input.REGISTER, Standing.REGISTERED, "7.3.21"),
-    ((Standing.UNKNOWN, *GONE), Input.NOTIFIED, Standing.REGISTERED, "7.5.1"),
-    ((Standing.UNKNOWN, *LIVE), Input.DEREGISTER, Standing.DEREGISTERED, "7.3.22"),
-    (LIVE, Input.DOUBT, Standing.UNKNOWN, ""),
-    (Standing.REGISTERED, Input.CHECK, Standing.CHECKED, "7.5.3"),
-    (Standing.CHECKED, Input.ALIVE, Standing.REGISTERED, "7.5.3"),
-    ((Standing.UNKNOWN, *LIVE), Input.DROP, Standing.DROPPED, "7.5.3"),
-    (LIVE, Input.RESTART, Standing.CLEARED, "6.4.2"),
+    (tuple(State), Input.REGISTER, State.REGISTERED, "7.3.21"),
+    ((State.UNKNOWN, *ENDED), Input.NOTIFIED, State.REGISTERED, "7.5.1"),
+    ((State.UNKNOWN, *ACTIVE), Input.DEREGISTER, State.DEREGISTERED, "7.3.22"),
+    (ACTIVE, Input.DOUBT, State.UNKNOWN, ""),
+    (State.REGISTERED, Input.CHECK, State.CHECKED, "7.5.3"),
+    (State.CHECKED, Input.ALIVE, State.REGISTERED, "7.5.3"),
+    ((State.UNKNOWN, *ACTIVE), Input.DROP, State.DROPPED, "7.5.3"),
+    (ACTIVE, Input.RESTART, State.CLEARED, "6.4.2"),
 )
 
 
@@ -77,10 +77,10 @@ class Registration(Struct, eq=False):
     controller_entity_id: int
     mac: bytes | None  # the controller's; a cooked capture does not show it
     port: bytes  # the entity's
-    since: Fact[None]  # when it got its standing
+    since: Fact[None]  # when it entered its state
     active: Fact[None]  # the latest that surely restarted the monitor timer
-    standing: Standing = Standing.UNKNOWN
-    sequences: dict[type[object], Fact[int]] = field(default_factory=dict)  # AEM and MVU count apart
+    state: State = State.UNKNOWN
+    sequences: dict[type[object], Fact[int]] = field(default_factory=dict)  # of AEM and of MVU
     renewed: bool = False  # it has registered again since then, so the count may start again
     notified: dict[Subject, Fact[int]] = field(default_factory=dict)  # the latest of each, with its sequence_id
     check: Transaction | None = None  # the latest CONTROLLER_AVAILABLE
@@ -91,7 +91,7 @@ class Registration(Struct, eq=False):
     removed: Fact[None] | None = None  # what makes the entry a new one, until its first notification
 
     def continues(self, sequence_id: int) -> bool:
-        """Whether a number follows the last of either kind: that MVU counts apart is known from one source only."""
+        """Whether a number follows the last of either kind: a device may count AEM and MVU together or separately."""
         return (sequence_id - 1) % 2**16 in map(_value, self.sequences.values())
 
 
@@ -105,7 +105,7 @@ class Notified(Event, gc=False):
     subject: Subject
 
 
-class Diverged(Event):
+class ContentDiffers(Event):
     """Two controllers were told different things of one change. The frame is the later notification."""
 
     needs = Needs.REGISTRATION
@@ -142,7 +142,7 @@ class CheckFailed(Event):
     check: Transaction
 
 
-class Unaware(Event):
+class DropIgnored(Event):
     """A controller that was dropped goes on with its commands, and does not register again. It is the entity."""
 
     needs = Needs.REGISTRATION
@@ -169,20 +169,20 @@ class Registrations:
         self._bus = bus
         self._visibility = visibility
         self.of = bus.limits.per_entity(dict[int, list[Registration]], _size)  # by controller
-        self.crowded = bus.limits.per_entity(int)  # when a REGISTER or ACQUIRE last gave it cause to check early
+        self.asked_for_room = bus.limits.per_entity(int)  # the latest REGISTER or ACQUIRE: it may check early
         self._latest = bus.limits.per_entity(list[Notified])  # none or one
         bus.on(AecpCommand, self._checked, [AemCommand.CONTROLLER_AVAILABLE])
-        bus.on(AecpCommand, self._crowded, [_REGISTER, AemCommand.ACQUIRE_ENTITY])
+        bus.on(AecpCommand, self._asked_for_room, [_REGISTER, AemCommand.ACQUIRE_ENTITY])
         bus.on(AemAnswer, self._registered, [_REGISTER, _DEREGISTER])
         bus.on(Notification, self._notified)
         bus.on(Restarted, self._restarted)
         bus.on(AecpCommand, self._commanded)
 
     def listening(self, entity: Entity, since: int) -> list[Registration]:
-        """The entries that have surely stood since that time."""
+        """The entries that have surely been registered since that time."""
         entries = [entry for entries in self.of.get(entity, {}).values() for entry in entries]
         self._bus.limits.effort += len(entries)
-        return [entry for entry in entries if entry.standing is Standing.REGISTERED and entry.since.time < since]
+        return [entry for entry in entries if entry.state is State.REGISTERED and entry.since.time < since]
 
     def find(self, entity: Entity, controller: int, mac: bytes | None, port: bytes | None) -> Registration | None:
         for entry in self.of[entity].get(controller, ()):
@@ -197,17 +197,15 @@ class Registrations:
             seen = Fact(None, frame, self._bus.now)
             entry = Registration(controller, frame.destination, frame.source, seen, seen)
             room = self._bus.limits.has_share
-            if room(entries, MAX_REGISTRATIONS, _WHAT) and room(
-                entries.get(controller, ()), MAX_MACS, "addresses of one controller"
-            ):
+            if room(entries, MAX_REGISTRATIONS, _WHAT) and room(entries.get(controller, ()), MAX_MACS, _ADDRESSES):
                 entries.setdefault(controller, []).append(entry)
         return entry
 
     def _move(self, entry: Registration, move: Input, frame: Frame) -> None:
-        standing = REGISTRATION.step(entry.standing, move)
-        if standing is not entry.standing and not (standing in LIVE and entry.standing in LIVE):
+        state = REGISTRATION.step(entry.state, move)
+        if state is not entry.state and not (state in ACTIVE and entry.state in ACTIVE):
             entry.since = entry.active = Fact(None, frame, self._bus.now)
-        entry.standing = standing
+        entry.state = state
 
     def _commanded(self, event: AecpCommand) -> None:
         """Any AECP command restarts the monitor timer."""
@@ -221,22 +219,22 @@ class Registrations:
             self._move(entry, Input.DOUBT, frame)
         elif topic == _REGISTER:
             entry.renewed, entry.asked_at = True, self._bus.now
-            if entry.standing in GONE:
+            if entry.state in ENDED:
                 entry.removed = entry.since
-            if entry.standing not in LIVE:
-                entry.standing = Standing.UNKNOWN
-        elif entry.check is not None and entry.standing is Standing.DROPPED:
+            if entry.state not in ACTIVE:
+                entry.state = State.UNKNOWN
+        elif entry.check is not None and entry.state is State.DROPPED:
             entry.check = None  # say it once
-            self._bus.at(self._bus.now + 5 * SECOND, self._aware, transaction, frame, entry, entry.since)
+            self._bus.at(self._bus.now + 5 * SECOND, self._review_drop, transaction, frame, entry, entry.since)
         if not entry.watched:
             self._watch(device, entry)
 
-    def _aware(self, transaction: Transaction, frame: Frame, entry: Registration, dropped: Fact[None]) -> None:
-        again = entry.standing is not Standing.DROPPED
-        self._bus.emit(Unaware(transaction.commander, frame, None, transaction.responder, dropped, again))
+    def _review_drop(self, transaction: Transaction, frame: Frame, entry: Registration, dropped: Fact[None]) -> None:
+        again = entry.state is not State.DROPPED
+        self._bus.emit(DropIgnored(transaction.commander, frame, None, transaction.responder, dropped, again))
 
-    def _crowded(self, event: AecpCommand) -> None:
-        self.crowded[event.transaction.responder] = self._bus.now
+    def _asked_for_room(self, event: AecpCommand) -> None:
+        self.asked_for_room[event.transaction.responder] = self._bus.now
 
     def _registered(self, event: AemAnswer) -> None:
         if event.status or event.pdu.u:
@@ -249,10 +247,10 @@ class Registrations:
         if event.topic == _REGISTER and (
             field_of(event.payload, "flags") or (event.asked and field_of(event.asked, "flags"))
         ):
-            self._bus.at(now + _TIME_LIMIT - MONITOR_SLACK, self._lapse, entry, now, event.frame)
+            self._bus.at(now + _TIME_LIMIT - MONITOR_SLACK, self._expire, entry, now, event.frame)
         self._watch(event.entity, entry)
 
-    def _lapse(self, entry: Registration, registered_at: int, frame: Frame) -> None:
+    def _expire(self, entry: Registration, registered_at: int, frame: Frame) -> None:
         if entry.registered_at == registered_at:
             self._move(entry, Input.DOUBT, frame)
             entry.check = None
@@ -276,12 +274,12 @@ class Registrations:
             entry.notified[subject] = counted
         if event.topic == _DEREGISTER:
             self._move(entry, Input.DROP, frame)
-        elif entry.standing not in LIVE and (entry.since.frame is frame or now - entry.since.time > SLACK):
+        elif entry.state not in ACTIVE and (entry.since.frame is frame or now - entry.since.time > SLACK):
             self._move(entry, Input.NOTIFIED, frame)  # one that was on its way when the entry went does not count
             self._watch(event.entity, entry)
 
     def _compare(self, second: Notified) -> None:
-        """Hold a notification against the one just before, if that is its copy for another controller."""
+        """Compare a notification with the one just before, if that is its copy for another controller."""
         latest, now, subject = self._latest[second.entity], self._bus.now, second.subject
         first = latest.pop() if latest else None
         latest.append(second)
@@ -294,11 +292,10 @@ class Registrations:
         # Each of two controllers that change the same thing is told only of the other's change.
         both_busy = all(now - each.registration.active.time < SECOND for each in (first, second))
         if told and alone and not both_busy and second.topic != AemCommand.GET_COUNTERS:
-            self._bus.at(
-                now + SECOND, self._diverged, Diverged(second.entity, second.frame, None, first, second, told.time)
-            )
+            differs = ContentDiffers(second.entity, second.frame, None, first, second, told.time)
+            self._bus.at(now + SECOND, self._differed, differs)
 
-    def _diverged(self, event: Diverged) -> None:
+    def _differed(self, event: ContentDiffers) -> None:
         latest = [(each.registration.notified.get(each.subject), each.frame) for each in (event.first, event.second)]
         if all(told and told.frame is frame for told, frame in latest):  # else they were of two changes
             self._bus.emit(event)
@@ -309,9 +306,9 @@ class Registrations:
             return
         if entry.check and not entry.check.response and self._bus.now - entry.check.sent_at < 2 * TIMEOUT:
             return  # its timer and a full list may each cause one; the first decides
-        if entry.standing is Standing.REGISTERED:
+        if entry.state is State.REGISTERED:
             early = self._bus.now - entry.active.time < MONITOR[0] - MONITOR_SLACK
-            excused = self._bus.now - self.crowded[event.entity] < SECOND or entry.active is entry.since
+            excused = self._bus.now - self.asked_for_room[event.entity] < SECOND or entry.active is entry.since
             entry.early_checks = entry.early_checks + 1 if early and not excused else 0
             self._bus.emit(Checked(event.entity, event.frame, None, entry))
         entry.check = event.transaction
@@ -319,7 +316,7 @@ class Registrations:
         self._bus.at(self._bus.now + 2 * TIMEOUT + SECOND, self._check_over, event.entity, entry, event.transaction)
 
     def _check_over(self, entity: Entity, entry: Registration, check: Transaction) -> None:
-        if entry.standing is not Standing.CHECKED or entry.check is not check:
+        if entry.state is not State.CHECKED or entry.check is not check:
             return
         if check.response:
             self._move(entry, Input.ALIVE, check.response)
@@ -332,13 +329,13 @@ class Registrations:
         self._move(entry, Input.DOUBT, check.attempts[0])
 
     def _watch(self, entity: Entity, entry: Registration) -> None:
-        if entry.standing is Standing.REGISTERED and not entry.watched:
+        if entry.state is State.REGISTERED and not entry.watched:
             entry.watched = True
             self._bus.at(entry.active.time + MONITOR[1] + MONITOR_SLACK, self._monitor, entity, entry)
 
     def _monitor(self, entity: Entity, entry: Registration) -> None:
         entry.watched = False
-        if entry.standing is not Standing.REGISTERED:
+        if entry.state is not State.REGISTERED:
             return
         if self._bus.now < entry.active.time + MONITOR[1] + MONITOR_SLACK:
             self._watch(entity, entry)
@@ -348,14 +345,14 @@ class Registrations:
     def _restarted(self, event: Restarted) -> None:
         for entries in self.of.pop(event.entity, {}).values():
             for entry in entries:
-                # One that registered since the last advert may have done so after the restart.
+                # One that registered since the last advertisement may have done so after the restart.
                 cleared = event.power_cycled and max(entry.registered_at, entry.asked_at) <= event.before.time
-                if cleared and entry.standing in LIVE:
+                if cleared and entry.state in ACTIVE:
                     self._clear(event, entry)
-                entry.standing = Standing.UNKNOWN  # its timers find it so
+                entry.state = State.UNKNOWN  # this stops its timers
 
     def _clear(self, event: Restarted, entry: Registration) -> None:
         since, controller = Fact(None, event.frame, self._bus.now), entry.controller_entity_id
-        standing = REGISTRATION.step(entry.standing, Input.RESTART)
-        cleared = Registration(controller, entry.mac, entry.port, since, since, standing)
+        state = REGISTRATION.step(entry.state, Input.RESTART)
+        cleared = Registration(controller, entry.mac, entry.port, since, since, state)
         self.of[event.entity].setdefault(controller, []).append(cleared)

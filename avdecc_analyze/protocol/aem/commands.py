@@ -1,4 +1,4 @@
-"""The payloads of AEM commands and responses, from the byte after command_type. `aem_table` says whose each is."""
+"""The payloads of AEM commands and responses, from the byte after command_type. `command_table` assigns them."""
 
 from __future__ import annotations
 
@@ -269,7 +269,7 @@ class AsPath(Record):
 
 
 class Counters(DescriptorRef):
-    """Bit n of counters_valid vouches for counters_block[n]; `counters` names them. The encoder fills up to 32."""
+    """Bit n of counters_valid marks counters_block[n] valid; `counters` names them. The encoder fills up to 32."""
 
     counters_valid: Hex32 = 0
     counters_block: Annotated[tuple[U32, ...], Array(32)] = (0,) * 32

@@ -55,7 +55,7 @@ _MOST_PADDING = 64
 _addressing = Struct(">4xQQH").unpack_from
 _MVU_PROTOCOL_ID = MVU_PROTOCOL_ID.to_bytes(6)
 _FIXED_LENGTH: dict[int, type[ControlPdu]] = {Subtype.ADP: Adpdu, Subtype.ACMP: Acmpdu}
-# Their status codes above NOT_IMPLEMENTED are not the standard's to reserve.
+# In these, the standard does not reserve the status codes above NOT_IMPLEMENTED.
 OPEN_STATUS = (Aecpdu, VendorUniquePdu, ExtendedPdu, ReservedPdu)
 _FROM_LENGTHS = (ProblemKind.SHORT, ProblemKind.LONG, ProblemKind.OFFSET)
 
@@ -80,7 +80,7 @@ class Decoder:
             self._assigned[code] = Case(UNASSIGNED_DESCRIPTORS[name])
         # Devices of one model repeat their descriptors, and controllers their questions, under other addresses.
         self._bodies: dict[bytes, Any] = {}  # each an Aecpdu
-        # The faultless first words of ADP and ACMP seen so far: fewer than a thousand exist.
+        # The valid first four bytes of ADP and ACMP seen so far: fewer than a thousand exist.
         self._headers: dict[bytes, tuple[Callable[[bytes, int, list[Problem]], Pdu], int]] = {}
         self._unreserved: set[tuple[type[ControlPdu], bytes]] = set()  # first bytes with no reserved value: also few
 
@@ -172,8 +172,8 @@ def _pdu_class(data: bytes) -> type[ControlPdu]:
 
 
 def _illegal_length(cls: type[ControlPdu], length: int, legal: list[int]) -> Problem:
-    due = f"at least {legal[0]}" if issubclass(cls, Aecpdu) else " or ".join(map(str, legal))
-    text = f"control_data_length is {length}, not {due}"
+    expected = f"at least {legal[0]}" if issubclass(cls, Aecpdu) else " or ".join(map(str, legal))
+    text = f"control_data_length is {length}, not {expected}"
     return Problem(ProblemKind.LENGTH, text, legal[0], length, "control_data_length")
 
 

@@ -18,7 +18,7 @@ class AdpMessage(IntEnum):
 
 
 class AcmpMessage(IntEnum):
-    """IEEE's names; `editions.MILAN_NAMES` has Milan's."""
+    """IEEE's names; `milan_names.MILAN_NAMES` has Milan's."""
 
     CONNECT_TX_COMMAND = 0
     CONNECT_TX_RESPONSE = 1
@@ -309,7 +309,7 @@ class ProbingStatus(IntEnum):
 
 
 class FastConnectStatus(IntEnum):
-    """A draft's forerunner of ProbingStatus."""
+    """What a draft had in place of ProbingStatus."""
 
     DISABLED = 0
     WAITING = 1

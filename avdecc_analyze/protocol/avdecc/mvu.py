@@ -27,7 +27,7 @@ _IN_1_3 = Only(Form.MILAN_1_3)
 
 
 class MvuQuery(Record):
-    """A command that has nothing to say but its type."""
+    """A command that has no arguments."""
 
     FORMS = (Form.MILAN,)
 

@@ -1,5 +1,6 @@
 """Commands: which an entity must carry out, which it must refuse, and with what status."""
 
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ from avdecc_analyze.rules.shared.responses import advertises, command_name, exis
 from avdecc_analyze.rules.shared.wording import differences, place
 
 
-class _Duty(NamedTuple):
+class _Mandatory(NamedTuple):
     """Where a command is mandatory."""
 
     reference: str
@@ -35,35 +36,35 @@ class _Duty(NamedTuple):
 
 
 _NAMED = T.ENTITY, *(type_ for type_, case in DESCRIPTORS.items() if issubclass(case.record, NamedDescriptor))
-_DUTIES: dict[object, _Duty] = {
-    C.ACQUIRE_ENTITY: _Duty("IEEE 1722.1-2013 7.4", (T.ENTITY,), NOT_MILAN, WARNING),
-    C.LOCK_ENTITY: _Duty("Milan 2019 7.3.2", (T.ENTITY,)),
-    C.ENTITY_AVAILABLE: _Duty("Milan 2019 7.3.3"),
-    C.READ_DESCRIPTOR: _Duty("Milan 2019 7.3.4", tuple(DESCRIPTORS)),
-    C.SET_CONFIGURATION: _Duty("Milan 2019 7.3.5"),
-    C.GET_CONFIGURATION: _Duty("Milan 2019 7.3.6"),
-    C.SET_STREAM_FORMAT: _Duty("Milan 2019 7.3.7", STREAMS),
-    C.GET_STREAM_FORMAT: _Duty("Milan 2019 7.3.8", STREAMS),
-    C.SET_STREAM_INFO: _Duty("Milan 2019 7.3.9", (OUTPUT,), MILAN_TO_1_2),
-    C.GET_STREAM_INFO: _Duty("Milan 2019 7.3.10", STREAMS),
-    C.SET_NAME: _Duty("Milan 2019 7.3.11", _NAMED),
-    C.GET_NAME: _Duty("Milan 2019 7.3.12", _NAMED),
-    C.SET_SAMPLING_RATE: _Duty("Milan 2019 7.3.13", (T.AUDIO_UNIT,)),
-    C.GET_SAMPLING_RATE: _Duty("Milan 2019 7.3.14", (T.AUDIO_UNIT,)),
-    C.SET_CLOCK_SOURCE: _Duty("Milan 2019 7.3.15", (T.CLOCK_DOMAIN,)),
-    C.GET_CLOCK_SOURCE: _Duty("Milan 2019 7.3.16", (T.CLOCK_DOMAIN,)),
-    C.SET_CONTROL: _Duty("Milan 2019 7.3.17", (T.CONTROL,)),
-    C.GET_CONTROL: _Duty("Milan 2019 7.3.18", (T.CONTROL,)),
-    C.START_STREAMING: _Duty("Milan 2019 7.3.19", (INPUT,)),
-    C.STOP_STREAMING: _Duty("Milan 2019 7.3.20", (INPUT,)),
-    C.REGISTER_UNSOLICITED_NOTIFICATION: _Duty("Milan 2019 7.3.21"),
-    C.DEREGISTER_UNSOLICITED_NOTIFICATION: _Duty("Milan 2019 7.3.22"),
-    C.GET_AVB_INFO: _Duty("Milan 2019 7.3.23", (T.AVB_INTERFACE,)),
-    C.GET_AS_PATH: _Duty("Milan 2019 7.3.24", (T.AVB_INTERFACE,)),
-    C.GET_COUNTERS: _Duty("Milan 2019 7.3.25", (T.AVB_INTERFACE, T.CLOCK_DOMAIN, *STREAMS)),
-    C.GET_DYNAMIC_INFO: _Duty("Milan 1.2 5.4.2.29", (), MILAN_FROM_1_2),
-    C.SET_MAX_TRANSIT_TIME: _Duty("Milan 1.3 5.4.2", (OUTPUT,), MILAN_1_3, WARNING),
-    C.GET_MAX_TRANSIT_TIME: _Duty("Milan 1.3 5.4.2", (OUTPUT,), MILAN_1_3, WARNING),
+_MANDATORY: dict[object, _Mandatory] = {
+    C.ACQUIRE_ENTITY: _Mandatory("IEEE 1722.1-2013 7.4", (T.ENTITY,), NOT_MILAN, WARNING),
+    C.LOCK_ENTITY: _Mandatory("Milan 2019 7.3.2", (T.ENTITY,)),
+    C.ENTITY_AVAILABLE: _Mandatory("Milan 2019 7.3.3"),
+    C.READ_DESCRIPTOR: _Mandatory("Milan 2019 7.3.4", tuple(DESCRIPTORS)),
+    C.SET_CONFIGURATION: _Mandatory("Milan 2019 7.3.5"),
+    C.GET_CONFIGURATION: _Mandatory("Milan 2019 7.3.6"),
+    C.SET_STREAM_FORMAT: _Mandatory("Milan 2019 7.3.7", STREAMS),
+    C.GET_STREAM_FORMAT: _Mandatory("Milan 2019 7.3.8", STREAMS),
+    C.SET_STREAM_INFO: _Mandatory("Milan 2019 7.3.9", (OUTPUT,), MILAN_TO_1_2),
+    C.GET_STREAM_INFO: _Mandatory("Milan 2019 7.3.10", STREAMS),
+    C.SET_NAME: _Mandatory("Milan 2019 7.3.11", _NAMED),
+    C.GET_NAME: _Mandatory("Milan 2019 7.3.12", _NAMED),
+    C.SET_SAMPLING_RATE: _Mandatory("Milan 2019 7.3.13", (T.AUDIO_UNIT,)),
+    C.GET_SAMPLING_RATE: _Mandatory("Milan 2019 7.3.14", (T.AUDIO_UNIT,)),
+    C.SET_CLOCK_SOURCE: _Mandatory("Milan 2019 7.3.15", (T.CLOCK_DOMAIN,)),
+    C.GET_CLOCK_SOURCE: _Mandatory("Milan 2019 7.3.16", (T.CLOCK_DOMAIN,)),
+    C.SET_CONTROL: _Mandatory("Milan 2019 7.3.17", (T.CONTROL,)),
+    C.GET_CONTROL: _Mandatory("Milan 2019 7.3.18", (T.CONTROL,)),
+    C.START_STREAMING: _Mandatory("Milan 2019 7.3.19", (INPUT,)),
+    C.STOP_STREAMING: _Mandatory("Milan 2019 7.3.20", (INPUT,)),
+    C.REGISTER_UNSOLICITED_NOTIFICATION: _Mandatory("Milan 2019 7.3.21"),
+    C.DEREGISTER_UNSOLICITED_NOTIFICATION: _Mandatory("Milan 2019 7.3.22"),
+    C.GET_AVB_INFO: _Mandatory("Milan 2019 7.3.23", (T.AVB_INTERFACE,)),
+    C.GET_AS_PATH: _Mandatory("Milan 2019 7.3.24", (T.AVB_INTERFACE,)),
+    C.GET_COUNTERS: _Mandatory("Milan 2019 7.3.25", (T.AVB_INTERFACE, T.CLOCK_DOMAIN, *STREAMS)),
+    C.GET_DYNAMIC_INFO: _Mandatory("Milan 1.2 5.4.2.29", (), MILAN_FROM_1_2),
+    C.SET_MAX_TRANSIT_TIME: _Mandatory("Milan 1.3 5.4.2", (OUTPUT,), MILAN_1_3, WARNING),
+    C.GET_MAX_TRANSIT_TIME: _Mandatory("Milan 1.3 5.4.2", (OUTPUT,), MILAN_1_3, WARNING),
 }
 # To these, NOT_SUPPORTED may be about the value and not the command.
 _WITH_VALUES = {command for command in C if command.name.startswith("SET_")} - {C.SET_NAME} | {C.GET_DYNAMIC_INFO}
@@ -76,10 +77,15 @@ _IN_EVERY_MILAN_MODEL = (
 )
 _BUSY = S.ENTITY_LOCKED, S.ENTITY_ACQUIRED, S.NO_RESOURCES
 # A controller sends these to every entity that it meets, to learn what it can do.
-_PROBES = C.ACQUIRE_ENTITY, C.LOCK_ENTITY, C.REGISTER_UNSOLICITED_NOTIFICATION, C.DEREGISTER_UNSOLICITED_NOTIFICATION
+_FEATURE_TESTS = (
+    C.ACQUIRE_ENTITY,
+    C.LOCK_ENTITY,
+    C.REGISTER_UNSOLICITED_NOTIFICATION,
+    C.DEREGISTER_UNSOLICITED_NOTIFICATION,
+)
 _MVU_READS = {command for command in MvuCommand if command.name.startswith("GET_")}
 
-_BARRED: dict[object, tuple[str, int | None]] = {  # the clause, and the descriptor type where it is only one
+_FORBIDDEN: dict[object, tuple[str, int | None]] = {  # the clause, and the descriptor type where it is only one
     C.ACQUIRE_ENTITY: ("7.3.1", None),
     C.LOCK_ENTITY: ("7.3.2", None),
     C.SET_STREAM_INFO: ("7.3.9", INPUT),
@@ -90,20 +96,26 @@ _IDLE_ONLY: dict[object, str] = {C.SET_CONFIGURATION: "7.3.5", C.SET_STREAM_FORM
 _ECHOED = "descriptor_type", "descriptor_index", "name_index", "clock_domain_index", "map_index"
 
 
-def _subject(event: Answer, target: DescriptorAddress | None) -> str:
-    return command_name(event) + (f" for {place(*target)}" if target and target != ENTITY else "")
+def _status_fault(event: Answer, text: str, expected: str = "") -> Fault:
+    """The text follows "GET_NAME for STREAM_INPUT 0 is refused with BAD_ARGUMENTS"."""
+    target, observed = target_of(event), name_of(MvuStatus if isinstance(event, MvuAnswer) else S, event.status)
+    subject = command_name(event) + (f" for {place(*target)}" if target and target != ENTITY else "")
+    message = f"{subject} is {'refused' if event.status else 'answered'} with {observed}{text}."
+    return Fault(message, expected=expected, observed=observed, related=event.evidence, subject=subject)
 
 
-def _applies(event: AemAnswer, network: Network, duty: _Duty, target: DescriptorAddress | None) -> bool | None:
-    """Whether a duty covers this very command; None if the capture does not say."""
+def _applies(
+    event: AemAnswer, network: Network, mandatory: _Mandatory, target: DescriptorAddress | None
+) -> bool | None:
+    """Whether the requirement covers this command; None if the capture does not say."""
     asked = event.asked or event.payload
-    if duty.editions == NOT_MILAN:  # IEEE 1722.1 asks only that a device with a model knows the command
+    if mandatory.editions == NOT_MILAN:  # IEEE 1722.1 asks only that a device with a model knows the command
         advert = event.entity.advert if event.status == S.NOT_IMPLEMENTED else None
         if not (event.entity.is_device and advert and advert.entity_capabilities & EntityCapabilities.AEM_SUPPORTED):
             return False
-    if not duty.types:
+    if not mandatory.types:
         return not field_of(asked, "flags")  # a time-limited registration is optional
-    if target is None or target.descriptor_type not in duty.types:
+    if target is None or target.descriptor_type not in mandatory.types:
         return False
     if target.descriptor_type == T.CONTROL and event.topic in (C.SET_CONTROL, C.GET_CONTROL):
         return is_identify(event.entity, network, target.descriptor_index)
@@ -117,13 +129,13 @@ def _applies(event: AemAnswer, network: Network, duty: _Duty, target: Descriptor
     return exists(event.entity, network, target, field_of(asked, "configuration_index"))
 
 
-@rule(ERROR, "Milan 2019 7.3", topics=_DUTIES, passes_on=(AemAnswer,))
+@rule(ERROR, "Milan 2019 7.3", topics=_MANDATORY, passes_on=(AemAnswer,))
 def aem_mandatory_command(event: AemRefusal, network: Network) -> Verdict:
     """An entity implements every command that its edition requires, on every descriptor that it is required for.
 
-    Controllers rely on these commands without asking, and withdraw Milan compatibility when one fails. It is a warning
-    where the capture does not show that the descriptor exists, for a plain read refused with BAD_ARGUMENTS, for a
-    record of GET_DYNAMIC_INFO, and for the commands known only from implementations of Milan 1.3. An entity without
+    Controllers rely on these commands without asking, and no longer treat the entity as Milan when one fails. It is a
+    warning where the capture does not show that the descriptor exists, for a plain read refused with BAD_ARGUMENTS, for
+    a record of GET_DYNAMIC_INFO, and for the commands known only from implementations of Milan 1.3. An entity without
     GET_DYNAMIC_INFO that may be Milan 1.0 gets an info.
 
     Fix: implement the command. Where there is only one configuration, rate or format, accept a command to set that one.
@@ -132,53 +144,35 @@ def aem_mandatory_command(event: AemRefusal, network: Network) -> Verdict:
     unavailable = status == S.NOT_IMPLEMENTED or (status == S.NOT_SUPPORTED and event.topic not in _WITH_VALUES)
     if not (unavailable or (status == S.BAD_ARGUMENTS and event.topic in _PLAIN_READS)):
         return None
-    duty, profile, target = _DUTIES[event.topic], event.entity.profile, target_of(event)
-    # Without the command, the response may have garbled its command_type; and a command cut short may be refused.
-    if not event.transaction or event.transaction.pdu.problems or not duty.editions & profile.open:
+    mandatory, profile, target = _MANDATORY[event.topic], event.entity.profile, target_of(event)
+    # Without the command, the response may have a wrong command_type; and a command cut short may be refused.
+    if not event.transaction or event.transaction.pdu.problems or not mandatory.editions & profile.open:
         return None
-    applies = _applies(event, network, duty, target)
+    applies = _applies(event, network, mandatory, target)
     if applies is False or (event.inner and not applies):
         return None
-    refusal, observed = f"{_subject(event, target)} is answered with {name_of(S, status)}", name_of(S, status)
     if event.topic == C.GET_DYNAMIC_INFO and profile.possible & MILAN_TO_1_1:
-        message = f"{refusal}, which is allowed in Milan 1.0 but not from 1.2."
-        return Fault(
-            message,
-            expected="",
-            observed=observed,
-            related=event.evidence,
-            since=None,
-            severity=INFO,
-            reference=duty.reference,
-            profiles=MILAN,
-        )
-    severity = duty.severity if applies and unavailable and not event.inner else WARNING
-    message = f"{refusal}, but the command is mandatory{'' if applies else ' if that descriptor exists'}."
-    return Fault(
-        message,
-        expected="SUCCESS",
-        observed=observed,
-        related=event.evidence,
-        since=None,
-        severity=severity,
-        reference=duty.reference,
-        profiles=duty.editions,
-    )
+        fault = _status_fault(event, ", which is allowed before Milan 1.2 only")
+        return replace(fault, severity=INFO, reference=mandatory.reference, profiles=MILAN)
+    severity = mandatory.severity if applies and unavailable and not event.inner else WARNING
+    condition = "" if applies else " if that descriptor exists"
+    fault = _status_fault(event, f", but the command is mandatory{condition}", "SUCCESS")
+    return replace(fault, severity=severity, reference=mandatory.reference, profiles=mandatory.editions)
 
 
-@rule(ERROR, "Milan 2019 7.3.1, 7.3.2, 7.3.9, 7.3.19, 7.3.20", MILAN, topics=_BARRED, needs=Needs.CHANGES)
+@rule(ERROR, "Milan 2019 7.3.1, 7.3.2, 7.3.9, 7.3.19, 7.3.20", MILAN, topics=_FORBIDDEN, needs=Needs.CHANGES)
 def aem_forbidden_command(event: AemAnswer, _: Network) -> Verdict:
-    """A Milan entity refuses the commands that Milan takes away.
+    """A Milan entity refuses the commands that Milan forbids.
 
     They are ACQUIRE_ENTITY, LOCK_ENTITY on anything but the entity, SET_STREAM_INFO on an input, and START_STREAMING
     and STOP_STREAMING on an output. Each would put the device in a state that Milan controllers neither expect nor
-    undo. Refusing with NOT_IMPLEMENTED where NOT_SUPPORTED is due is a warning.
+    undo. Refusing with NOT_IMPLEMENTED in place of NOT_SUPPORTED is a warning.
 
     Fix: answer NOT_SUPPORTED. For ACQUIRE_ENTITY, Milan 1.0 has NOT_IMPLEMENTED; either is accepted.
     """
-    (clause, barred), target, status = _BARRED[event.topic], target_of(event), event.status
+    (clause, forbidden), target, status = _FORBIDDEN[event.topic], target_of(event), event.status
     acquire = event.topic == C.ACQUIRE_ENTITY
-    if not event.transaction or target is None or barred not in (None, target.descriptor_type):
+    if not event.transaction or target is None or forbidden not in (None, target.descriptor_type):
         return None
     if event.topic == C.LOCK_ENTITY:
         unlocks = isinstance(event.asked, aem.LockEntity) and event.asked.flags & LockFlags.UNLOCK
@@ -187,18 +181,10 @@ def aem_forbidden_command(event: AemAnswer, _: Network) -> Verdict:
     if status == S.NOT_SUPPORTED or (acquire and status == S.NOT_IMPLEMENTED):
         return PASS
     if status not in (S.SUCCESS, S.ENTITY_ACQUIRED, S.NOT_IMPLEMENTED):
-        return None  # another ground for refusing came first
-    due, observed = "NOT_IMPLEMENTED or NOT_SUPPORTED" if acquire else "NOT_SUPPORTED", name_of(S, status)
-    message = f"{_subject(event, target)} is answered with {observed}; it must be refused with {due}."
-    severity = WARNING if status == S.NOT_IMPLEMENTED else ERROR
-    return Fault(
-        message,
-        expected=due,
-        observed=observed,
-        related=event.evidence,
-        severity=severity,
-        reference=f"Milan 2019 {clause}",
-    )
+        return None  # another reason for refusing came first
+    expected = "NOT_IMPLEMENTED or NOT_SUPPORTED" if acquire else "NOT_SUPPORTED"
+    fault = _status_fault(event, f"; it must be refused with {expected}", expected)
+    return replace(fault, severity=WARNING if status == S.NOT_IMPLEMENTED else ERROR, reference=f"Milan 2019 {clause}")
 
 
 def _state(stream: DescriptorAddress, running: Running) -> str:
@@ -208,10 +194,10 @@ def _state(stream: DescriptorAddress, running: Running) -> str:
 
 @rule(ERROR, "Milan 2019 7.3.5, 7.3.7, 7.3.9", MILAN, topics=_IDLE_ONLY, needs=Needs.CHANGES)
 def set_while_running(event: AemAnswer, network: Network) -> Verdict:
-    """A format, stream info or configuration is not changed under a bound input or a streaming output.
+    """A format, stream info or configuration is not changed while an input is bound or an output is streaming.
 
     The other end of the stream is not told, and goes on with the old format or reservation. It is a warning where
-    the stream may have stopped out of sight: an output, or an input that can be unbound by MVU.
+    the stream may have stopped unseen: an output, or an input that can be unbound by MVU.
 
     Fix: answer STREAM_IS_RUNNING. An input counts as running for as long as it is bound, even if it is stopped.
     """
@@ -227,7 +213,7 @@ def set_while_running(event: AemAnswer, network: Network) -> Verdict:
     if not stream or not running or not running.value:
         return None
     return Fault(
-        f"{command_name(event)} is accepted while {_state(stream, running)}; STREAM_IS_RUNNING is due.",
+        f"{command_name(event)} is accepted while {_state(stream, running)}; STREAM_IS_RUNNING is expected.",
         expected="STREAM_IS_RUNNING",
         observed="SUCCESS",
         related=[running.frame, *event.evidence],
@@ -255,7 +241,7 @@ def refused_though_idle(event: AemAnswer, network: Network) -> Verdict:
     running = network.stream_state.running(event.entity, *stream, event.asked_at)
     if running is None or running.value:
         return PASS if running else None
-    message = f"{command_name(event)} is refused with STREAM_IS_RUNNING, though {_state(stream, running)}."
+    message = f"{command_name(event)} is refused with STREAM_IS_RUNNING, although {_state(stream, running)}."
     related = [running.frame, *event.evidence]
     return Fault(
         message,
@@ -271,8 +257,8 @@ def refused_though_idle(event: AemAnswer, network: Network) -> Verdict:
 def aem_improper_status(event: AemRefusal | MvuRefusal, _: Network) -> Verdict:
     """No command fails with ENTITY_MISBEHAVING, and no read with STREAM_IS_RUNNING.
 
-    ENTITY_MISBEHAVING admits an internal fault, and a read changes nothing that a stream could mind. Controllers give
-    up enumerating the entity on either.
+    ENTITY_MISBEHAVING reports an internal fault, and a read cannot disturb a stream. Controllers stop enumerating the
+    entity when they get either status.
 
     Fix: answer NOT_IMPLEMENTED or NOT_SUPPORTED for what the entity cannot do, and look for the internal fault.
     """
@@ -280,11 +266,8 @@ def aem_improper_status(event: AemRefusal | MvuRefusal, _: Network) -> Verdict:
     running = status == S.STREAM_IS_RUNNING and isinstance(event, AemAnswer) and event.topic in _READS
     if event.pdu.u or not (running or status == S.ENTITY_MISBEHAVING):
         return None
-    reason = "which is no ground for refusing a read" if running else "which reports a fault inside the entity"
-    message = f"{_subject(event, target_of(event))} is answered with {name_of(S, status)}, {reason}."
-    return Fault(
-        message, expected="SUCCESS, or a status that says why not", observed=name_of(S, status), related=event.evidence
-    )
+    reason = "which is no reason for refusing a read" if running else "which reports a fault inside the entity"
+    return _status_fault(event, f", {reason}", "SUCCESS, or a status that says why not")
 
 
 @cache
@@ -296,7 +279,7 @@ def _echoed_by(command: type[Record]) -> list[str]:
 def aem_response_target(event: AemAnswer | MvuAnswer, _: Network) -> Verdict:
     """A successful response is about the descriptor that its command named.
 
-    Controllers file what a response says under the descriptor that it names, so the wrong one is overwritten and the
+    Controllers store a response under the descriptor that it names, so the wrong one is overwritten and the
     right one stays unknown.
 
     Fix: copy descriptor_type, descriptor_index and any name_index or map_index from the command.
@@ -323,7 +306,7 @@ def aem_response_target(event: AemAnswer | MvuAnswer, _: Network) -> Verdict:
     wrong = differences(*({name: pair[side] for name, pair in pairs.items()} for side in (0, 1)))
     if not wrong or not first_answer(event):
         return None
-    message = f"The {command_name(event)} response has {wrong[0]}, where its command has {wrong[1]}."
+    message = f"The {command_name(event)} response has {wrong[0]}, but its command has {wrong[1]}."
     return Fault(message, expected=wrong[1], observed=wrong[0], related=event.evidence, since=event.asked_at)
 
 
@@ -331,10 +314,10 @@ def aem_response_target(event: AemAnswer | MvuAnswer, _: Network) -> Verdict:
 def command_refused(event: AemRefusal | MvuRefusal, network: Network) -> Verdict:
     """A command to change something was refused.
 
-    It may be the reason why a change made in a controller did not take. Reads are left out, and so are the commands
+    It may be the reason why a change made in a controller had no effect. Reads are left out, and so are the commands
     with which controllers find out what an entity supports.
 
-    Fix: none may be needed. The status says what stood in the way.
+    Fix: none may be needed. The status says why it was refused.
     """
     status = event.status
     if event.pdu.u or status == S.ENTITY_MISBEHAVING:
@@ -342,14 +325,8 @@ def command_refused(event: AemRefusal | MvuRefusal, network: Network) -> Verdict
     if event.topic in (_MVU_READS if isinstance(event, MvuAnswer) else _READS):
         return None
     if isinstance(event, AemAnswer):
-        if event.topic in _PROBES and status not in _BUSY:
+        if event.topic in _FEATURE_TESTS and status not in _BUSY:
             return None
-        if event.topic in _DUTIES and event.entity.profile.milan and aem_mandatory_command.check(event, network):
+        if event.topic in _MANDATORY and event.entity.profile.milan and aem_mandatory_command.check(event, network):
             return None
-    observed = name_of(MvuStatus if isinstance(event, MvuAnswer) else S, status)
-    return Fault(
-        f"{_subject(event, target_of(event))} is refused with {observed}.",
-        expected="",
-        observed=observed,
-        related=event.evidence,
-    )
+    return _status_fault(event, "")

@@ -20,10 +20,15 @@ _FEATURES = sum(MilanFeatures)
 _FEATURES_OF_1_3 = MilanFeatures.MVU_BINDING | MilanFeatures.TALKER_SIGNAL_PRESENCE
 _VERSION_1_3 = 0x01030000
 _BINDING = M.BIND_STREAM, M.UNBIND_STREAM
-_DUTIES = M.GET_MILAN_INFO, M.GET_MEDIA_CLOCK_REFERENCE_INFO, M.GET_STREAM_INPUT_INFO_EX, *_BINDING
+_MANDATORY = M.GET_MILAN_INFO, M.GET_MEDIA_CLOCK_REFERENCE_INFO, M.GET_STREAM_INPUT_INFO_EX, *_BINDING
 _STATIC = "protocol_version", "features_flags", "certification_version", "specification_version"
 _AEM_HEADER, _MAX_LENGTH = 12, 524  # of control_data_length
 _LARGEST_RECORD = 8 + 136  # GET_COUNTERS
+
+
+def _reserved(role: str, value: int) -> Verdict:
+    message = f"The reserved field of the GET_MILAN_INFO {role} is 0x{value:04x}, not 0."
+    return Fault(message, expected="0", observed=f"0x{value:04x}") if value else PASS
 
 
 def _milan_info(event: MvuAnswer) -> MilanInfo | None:
@@ -36,7 +41,7 @@ def _milan_info(event: MvuAnswer) -> MilanInfo | None:
 def milan_info_version(event: MvuAnswer, _: Network) -> Verdict:
     """GET_MILAN_INFO has protocol_version 1, and a specification_version only from Milan 1.3.
 
-    Controllers choose by these which commands to use, and take version 0 for no Milan at all.
+    Controllers use these to choose their commands, and treat version 0 as not Milan.
 
     Fix: send protocol_version 1. Append specification_version only if the entity follows 1.3 or later.
     """
@@ -44,13 +49,8 @@ def milan_info_version(event: MvuAnswer, _: Network) -> Verdict:
     if info is None:
         return None
     if info.protocol_version != 1:
-        observed = str(info.protocol_version)
-        return Fault(
-            f"GET_MILAN_INFO has protocol_version {observed}, not 1.",
-            expected="1",
-            observed=observed,
-            related=event.evidence,
-        )
+        message = f"GET_MILAN_INFO has protocol_version {info.protocol_version}, not 1."
+        return Fault(message, expected="1", observed=str(info.protocol_version), related=event.evidence)
     if info.specification_version is None or info.specification_version >= _VERSION_1_3 or event.pdu.problems:
         return PASS
     observed = version(info.specification_version)
@@ -73,17 +73,13 @@ def milan_info_features(event: MvuAnswer, _: Network) -> Verdict:
     if info is None or (info.specification_version or 0) >> 16 > _VERSION_1_3 >> 16:
         return None
     known = _FEATURES if info.specification_version is not None else _FEATURES & ~_FEATURES_OF_1_3
-    surplus = info.features_flags & ~known
-    if not surplus:
+    extra = info.features_flags & ~known
+    if not extra:
         return PASS
     edition = "before Milan 1.3" if info.specification_version is None else "in Milan 1.3"
-    message = f"GET_MILAN_INFO sets the feature {flags(MilanFeatures, surplus)}, which is reserved {edition}."
-    return Fault(
-        message,
-        expected=f"0x{info.features_flags & known:08x}",
-        observed=f"0x{info.features_flags:08x}",
-        related=event.evidence,
-    )
+    message = f"GET_MILAN_INFO sets the feature {flags(MilanFeatures, extra)}, which is reserved {edition}."
+    expected, observed = f"0x{info.features_flags & known:08x}", f"0x{info.features_flags:08x}"
+    return Fault(message, expected=expected, observed=observed, related=event.evidence)
 
 
 @rule(ERROR, "Milan 2019 7.4.1", MILAN, topics=_INFO)
@@ -95,12 +91,7 @@ def milan_info_reserved(event: MvuAnswer, _: Network) -> Verdict:
     Fix: write zeros, and do not echo the command's field.
     """
     info = _milan_info(event)
-    if info is None or not info.reserved:
-        return PASS if info else None
-    observed = f"0x{info.reserved:04x}"
-    return Fault(
-        f"The reserved field of the GET_MILAN_INFO response is {observed}, not 0.", expected="0", observed=observed
-    )
+    return _reserved("response", info.reserved) if info else None
 
 
 @rule(WARNING, "Milan 2019 7.4.1", topics=[None])
@@ -114,34 +105,29 @@ def milan_info_command_reserved(event: AecpCommand, _: Network) -> Verdict:
     pdu = event.pdu
     if not isinstance(pdu, MvuPdu) or pdu.command_type != M.GET_MILAN_INFO or not isinstance(pdu.payload, MvuQuery):
         return None
-    if not pdu.payload.reserved:
-        return PASS
-    observed = f"0x{pdu.payload.reserved:04x}"
-    return Fault(
-        f"The reserved field of the GET_MILAN_INFO command is {observed}, not 0.", expected="0", observed=observed
-    )
+    return _reserved("command", pdu.payload.reserved)
 
 
 @rule(WARNING, "Milan 2019 7.4.1", MILAN, topics=_INFO)
-def milan_info_changed(event: MvuAnswer, network: Network) -> Verdict:
+def milan_info_changed(event: MvuAnswer, _: Network) -> Verdict:
     """GET_MILAN_INFO stays the same until the entity restarts or changes its configuration.
 
-    Controllers read it once, so two of them end up treating the entity differently.
+    Controllers read it once, so two of them would treat the entity differently.
 
     Fix: answer from constants, and do not advertise before they are set.
     """
-    info, before = _milan_info(event), network.readings.of[event.entity].milan_info
+    info, before = _milan_info(event), event.entity.profile.info
     if info is None or before is None or event.pdu.problems:
         return None
     wrong = differences(*({name: getattr(each, name) for name in _STATIC} for each in (info, before.value)))
     if not wrong:
         return PASS
-    message = f"GET_MILAN_INFO has {wrong[0]}, where it had {wrong[1]}, with no restart between."
+    message = f"GET_MILAN_INFO has {wrong[0]}, but it had {wrong[1]} and the entity has not restarted."
     return Fault(message, expected=wrong[1], observed=wrong[0], related=[before.frame], since=before.time)
 
 
-@rule(ERROR, "Milan 2019 7.4.1; Milan 1.3 5.4.4", MILAN, topics=_DUTIES)
-def mvu_mandatory_command(event: MvuAnswer, network: Network) -> Verdict:
+@rule(ERROR, "Milan 2019 7.4.1; Milan 1.3 5.4.4", MILAN, topics=_MANDATORY)
+def mvu_mandatory_command(event: MvuAnswer, _: Network) -> Verdict:
     """An entity implements the MVU commands of its edition and its features.
 
     Every Milan entity has GET_MILAN_INFO: refusing it is an error where --profile says that the entity is Milan, and a
@@ -154,18 +140,10 @@ def mvu_mandatory_command(event: MvuAnswer, network: Network) -> Verdict:
     if event.status != MvuStatus.NOT_IMPLEMENTED or not event.transaction:
         return None if event.status else PASS
     message = f"{command_name(event)} is answered with NOT_IMPLEMENTED, but the command is mandatory."
-    fault = Fault(
-        message,
-        expected="SUCCESS",
-        observed="NOT_IMPLEMENTED",
-        related=event.evidence,
-        since=None,
-        severity=WARNING,
-        reference="Milan 1.3 5.4.4",
-        profiles=MILAN_1_3,
-    )
+    fault = Fault(message, expected="SUCCESS", observed="NOT_IMPLEMENTED", related=event.evidence)
+    fault.severity, fault.reference, fault.profiles = WARNING, "Milan 1.3 5.4.4", MILAN_1_3
     if event.topic == M.GET_MILAN_INFO:
-        before = network.readings.of[entity].milan_info
+        before = entity.profile.info
         fault.reference, fault.profiles = "Milan 2019 7.4.1", MILAN
         if entity.profile.forced:
             fault.severity = ERROR
@@ -182,9 +160,9 @@ def mvu_mandatory_command(event: MvuAnswer, network: Network) -> Verdict:
 
 @rule(WARNING, "Milan 2019 7.2.3; Milan 1.3 5.4.3")
 def mvu_status_code(event: MvuAnswer, _: Network) -> Verdict:
-    """An MVU response has SUCCESS or NOT_IMPLEMENTED, but for the codes that Milan 1.3 added to its other commands.
+    """An MVU response has SUCCESS or NOT_IMPLEMENTED; Milan 1.3 adds more codes, but not for GET_MILAN_INFO.
 
-    Controllers take any other status to GET_MILAN_INFO for a broken entity, and earlier ones know no other codes.
+    Controllers treat an entity as broken if GET_MILAN_INFO gets another status. Older ones know no other codes.
 
     Fix: answer NOT_IMPLEMENTED to what the entity does not support.
     """
@@ -193,18 +171,14 @@ def mvu_status_code(event: MvuAnswer, _: Network) -> Verdict:
         return PASS
     if status not in names_by_value(MvuStatus) or status == MvuStatus.ENTITY_MISBEHAVING:
         return None  # each has a rule of its own
-    observed, due = name_of(MvuStatus, status), "SUCCESS or NOT_IMPLEMENTED"
+    observed, expected = name_of(MvuStatus, status), "SUCCESS or NOT_IMPLEMENTED"
     opening = f"{command_name(event)} is answered with {observed}"
     if event.topic != M.GET_MILAN_INFO:
-        return Fault(
-            f"{opening}, a status that is reserved before Milan 1.3.",
-            expected=due,
-            observed=observed,
-            profiles=MILAN_TO_1_2,
-        )
+        message = f"{opening}, a status that is reserved before Milan 1.3."
+        return Fault(message, expected=expected, observed=observed, profiles=MILAN_TO_1_2)
     if not event.transaction or event.transaction.pdu.problems:
         return None
-    return Fault(f"{opening}; {due} is due.", expected=due, observed=observed, related=event.evidence)
+    return Fault(f"{opening}; {expected} is expected.", expected=expected, observed=observed, related=event.evidence)
 
 
 @rule(WARNING, "Milan 1.3 5.4.4", MILAN, topics=[M.GET_SYSTEM_UNIQUE_ID])
@@ -238,8 +212,8 @@ def mvu_edition_layout(event: MvuAnswer, _: Network) -> Verdict:
 def mvu_default_priority(event: MvuAnswer, network: Network) -> Verdict:
     """A clock domain's default media clock reference priority never changes.
 
-    It is the maker's ranking of the device as a clock source. Controllers take a change for a fault and fall back to
-    Milan 1.0.
+    It is the manufacturer's ranking of the device as a clock source. Controllers treat a change as a fault and fall
+    back to Milan 1.0.
 
     Fix: return the constant in every response, also to a SET command that carries another value.
     """
@@ -254,7 +228,7 @@ def mvu_default_priority(event: MvuAnswer, network: Network) -> Verdict:
     return Fault(message, expected=old, observed=new, related=[before.frame], since=before.time)
 
 
-def _barred(questions: DynamicInfo) -> str:
+def _forbidden(questions: DynamicInfo) -> str:
     types = sorted({record.command_type for record in questions.records} - DYNAMIC_INFO_PAYLOADS.keys())
     return listed(name_of(AemCommand, each) for each in types) if types else ""
 
@@ -270,21 +244,18 @@ def dynamic_info_command(event: AecpCommand, _: Network) -> Verdict:
     questions = getattr(event.pdu, "payload", None)
     if not isinstance(questions, DynamicInfo):
         return None
-    if barred := _barred(questions):
-        return Fault(
-            f"The GET_DYNAMIC_INFO command holds {barred}, which it may not.",
-            expected="fixed-size GET commands",
-            observed=barred,
-        )
+    if forbidden := _forbidden(questions):
+        message = f"The GET_DYNAMIC_INFO command holds {forbidden}, which is not allowed there."
+        return Fault(message, expected="fixed-size GET commands", observed=forbidden)
     return PASS
 
 
 @rule(WARNING, "IEEE 1722.1-2021 7.4.76; Milan 1.2 5.4.2.29", topics=_DYNAMIC)
 def dynamic_info_records(event: AemAnswer, _: Network) -> Verdict:
-    """A GET_DYNAMIC_INFO response has one record for each question, in order, less those for which there is no room.
+    """A GET_DYNAMIC_INFO response has one record for each question, in order, except those that do not fit.
 
     Controllers match the records to their questions, and test for the command by sending an empty one. A command that
-    holds what it may not is refused as a whole.
+    holds a forbidden command is refused as a whole.
 
     Fix: set control_data_length from the records written, and answer BAD_ARGUMENTS to a command that is not allowed.
     """
@@ -295,10 +266,10 @@ def dynamic_info_records(event: AemAnswer, _: Network) -> Verdict:
         return None  # a wrong length is a fault of its own
     size, related = event.pdu.control_data_length - _AEM_HEADER, event.evidence
     if not questions.records and size > 0:
-        message = f"An empty GET_DYNAMIC_INFO is answered with {size} bytes of records; none are due."
+        message = f"An empty GET_DYNAMIC_INFO is answered with {size} bytes of records; none are expected."
         return Fault(message, expected="0 bytes", observed=f"{size} bytes", related=related)
-    if barred := _barred(questions):
-        message = f"GET_DYNAMIC_INFO with {barred} inside is answered with SUCCESS; BAD_ARGUMENTS is due."
+    if forbidden := _forbidden(questions):
+        message = f"GET_DYNAMIC_INFO with {forbidden} inside is answered with SUCCESS; BAD_ARGUMENTS is expected."
         return Fault(message, expected=AemStatus.BAD_ARGUMENTS.name, observed="SUCCESS", related=related)
     unanswered = (question.command_type for question in questions.records)
     for position, record in enumerate(records):
@@ -308,10 +279,6 @@ def dynamic_info_records(event: AemAnswer, _: Network) -> Verdict:
             return Fault(message, expected="the command's records, in order", observed=observed, related=related)
     if len(records) == len(questions.records) or event.pdu.control_data_length + _LARGEST_RECORD > _MAX_LENGTH:
         return PASS
-    due, given = str(len(questions.records)), str(len(records))
-    return Fault(
-        f"GET_DYNAMIC_INFO answers {given} of {due} questions, with room for more.",
-        expected=due,
-        observed=given,
-        related=related,
-    )
+    expected, observed = str(len(questions.records)), str(len(records))
+    message = f"GET_DYNAMIC_INFO answers {observed} of {expected} questions, although there is room for more."
+    return Fault(message, expected=expected, observed=observed, related=related)

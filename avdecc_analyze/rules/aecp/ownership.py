@@ -3,10 +3,9 @@
 from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import ANY, MILAN, MILAN_1_3, NOT_MILAN
-from avdecc_analyze.engine.tolerances import duration
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal, MvuAnswer
-from avdecc_analyze.machines.aecp.ownership import CHANGES, Claim, Hold, Input, holder_in, releases
+from avdecc_analyze.machines.aecp.ownership import CHANGES, Hold, Input, holder_in, releases
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem.commands import AcquireEntity, LockEntity
 from avdecc_analyze.protocol.avdecc.enums import (
@@ -17,12 +16,13 @@ from avdecc_analyze.protocol.avdecc.enums import (
     DescriptorType,
     MvuCommand,
 )
+from avdecc_analyze.protocol.display.durations import duration
 from avdecc_analyze.protocol.display.values import eui64
 from avdecc_analyze.protocol.schema.records import field_of
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.wording import message_name
 
-# The commands that Milan says a lock blocks, with the clause.
+# The commands that Milan says a lock blocks, with the clause. For the others it is known only second-hand.
 _BLOCKED: dict[object, str] = {
     AemCommand.SET_CONFIGURATION: "7.3.5",
     AemCommand.SET_STREAM_FORMAT: "7.3.7",
@@ -38,90 +38,88 @@ _BLOCKED: dict[object, str] = {
 }
 _MVU_CHANGES = [command for command in MvuCommand if not command.name.startswith("GET_")]
 _ENDINGS = {Input.OVER: "granted it for a minute", Input.RELEASED: "unlocked it", Input.RESTART: "showed a restart"}
-_CLAIMS = AemCommand.ACQUIRE_ENTITY, AemCommand.LOCK_ENTITY
+_CLAIMS = _ACQUIRE, _LOCK = AemCommand.ACQUIRE_ENTITY, AemCommand.LOCK_ENTITY
 _BINDS = AcmpMessage.CONNECT_RX_RESPONSE, AcmpMessage.DISCONNECT_RX_RESPONSE
 
 
-def _overridden(event: AemAnswer | MvuAnswer | AcmpResponse, claim: Claim, held: str, refusal: str) -> Verdict:
-    """Judge the response to a command that another controller's claim should block."""
-    transaction = event.transaction
-    holder = claim.against(event.pdu.controller_entity_id, transaction.sent_at) if transaction else None
+def _not_blocked(event: AemAnswer | MvuAnswer | AcmpResponse, network: Network, by: object, sure: bool) -> Verdict:
+    """Judge the response to a command that another controller's lock or acquisition should block."""
+    transaction, claim, asker = (
+        event.transaction,
+        network.ownership.claim(event.entity, by),
+        event.pdu.controller_entity_id,
+    )
+    holder = claim.against(asker, transaction.sent_at) if transaction else None
     if transaction is None or holder is None:
         return None
     if event.pdu.status:
         return PASS
-    name = message_name(transaction.pdu, event.entity)
-    message = (
-        f"The {name} of {eui64(event.pdu.controller_entity_id)} succeeds, though the entity is {held} by "
-        f"{eui64(holder.value)} (state held since frame {holder.frame.number}); {refusal} is due."
-    )
-    severity = None if claim.first_hand else WARNING
+    held, refusal = ("locked", "ENTITY_LOCKED") if by == _LOCK else ("acquired", "ENTITY_ACQUIRED")
+    refusal = "CONTROLLER_NOT_AUTHORIZED" if isinstance(event, AcmpResponse) else refusal
     return Fault(
-        message,
+        f"The {message_name(transaction.pdu, event.entity)} of {eui64(asker)} succeeds, although {eui64(holder.value)} "
+        f"{held} the entity in frame {holder.frame.number}; {refusal} is expected.",
         expected=refusal,
         observed="SUCCESS",
         related=[holder.frame, *transaction.attempts],
         since=holder.time,
-        severity=severity,
+        severity=None if sure and claim.seen_directly else WARNING,
     )
 
 
-def _other_sources(verdict: Verdict, event: AemAnswer) -> Verdict:
-    """Only for Milan's commands is the requirement known at first hand."""
-    if isinstance(verdict, Fault) and event.topic not in _BLOCKED:
-        verdict.severity = WARNING
-    return verdict
+def _releases(event: AemAnswer) -> bool | None:
+    """Whether it releases or claims the whole entity. None if neither, or if SUCCESS names another holder."""
+    payload = event.payload
+    if not isinstance(payload, LockEntity | AcquireEntity) or payload.descriptor_type != DescriptorType.ENTITY:
+        return None
+    return releases(payload) if event.status or holder_in(payload) in (0, event.pdu.controller_entity_id) else None
 
 
 @rule(ERROR, "IEEE 1722.1-2013 7.4.2; Milan 2019 7.3", topics=CHANGES, needs=Needs.CHANGES)
 def lock_not_enforced(event: AemAnswer, network: Network) -> Verdict:
     """A locked entity refuses changes from other controllers.
 
-    The lock is what lets a controller make several changes as one.
+    The lock lets a controller make several changes without interference.
 
     Fix: compare the controller's ID with the lock's holder in every command that changes something.
     """
-    verdict = _overridden(event, network.ownership.locks[event.entity], "locked", "ENTITY_LOCKED")
+    verdict = _not_blocked(event, network, _LOCK, sure=event.topic in _BLOCKED)
     if isinstance(verdict, Fault) and event.entity.profile.milan and event.topic in _BLOCKED:
         verdict.reference = f"Milan 2019 {_BLOCKED[event.topic]}"
-    return _other_sources(verdict, event)
+    return verdict
 
 
 @rule(WARNING, "Milan 1.3 5.4.4", MILAN_1_3, topics=_MVU_CHANGES, needs=Needs.CHANGES)
 def lock_not_enforced_mvu(event: MvuAnswer, network: Network) -> Verdict:
-    """A locked entity refuses changes by MVU from other controllers, binding among them.
+    """A locked entity refuses changes by MVU from other controllers, including binding.
 
-    The lock is what lets a controller make several changes as one.
+    The lock lets a controller make several changes without interference.
 
     Fix: answer ENTITY_LOCKED in MVU as in AEM.
     """
-    verdict = _overridden(event, network.ownership.locks[event.entity], "locked", "ENTITY_LOCKED")
-    if isinstance(verdict, Fault):
-        verdict.severity = WARNING  # known only from implementations
-    return verdict
+    return _not_blocked(event, network, _LOCK, sure=False)
 
 
 @rule(ERROR, "Milan 2019 8.2.4, 8.2.5", MILAN, topics=_BINDS, needs=Needs.CHANGES)
 def lock_not_enforced_bind(event: AcmpResponse, network: Network) -> Verdict:
     """A locked listener refuses binds and unbinds from other controllers.
 
-    Another controller could otherwise rewire it in the middle of a change.
+    Another controller could otherwise change its connections in the middle of a change.
 
     Fix: check the lock before anything else in BIND_RX and UNBIND_RX.
     """
-    return _overridden(event, network.ownership.locks[event.entity], "locked", "CONTROLLER_NOT_AUTHORIZED")
+    return _not_blocked(event, network, _LOCK, sure=True)
 
 
 @rule(ERROR, "IEEE 1722.1-2013 7.4.1", NOT_MILAN, topics=CHANGES, needs=Needs.CHANGES)
 def acquire_not_enforced(event: AemAnswer, network: Network) -> Verdict:
     """An acquired entity refuses changes from other controllers.
 
-    Its owner relies on having it to itself.
+    Its owner relies on being the only controller that changes it.
 
     Fix: compare the controller's ID with the owner's in every command that changes something.
     """
-    claim = network.ownership.acquisitions[event.entity]
-    return _other_sources(_overridden(event, claim, "acquired", "ENTITY_ACQUIRED"), event)
+    return _not_blocked(event, network, _ACQUIRE, sure=event.topic in _BLOCKED)
 
 
 @rule(ERROR, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 6.4.1", topics=_CLAIMS, needs=Needs.CHANGES)
@@ -129,49 +127,38 @@ def ownership_granted_twice(event: AemAnswer, network: Network) -> Verdict:
     """An entity is locked, or acquired, by one controller at a time.
 
     Both controllers otherwise believe that they have it. An owner may be replaced only after it has failed to answer
-    CONTROLLER_AVAILABLE, and a lock only after its minute.
+    CONTROLLER_AVAILABLE, and a lock only after 60 s.
 
     Fix: answer ENTITY_LOCKED or ENTITY_ACQUIRED, with the holder's ID.
     """
-    payload = event.payload
-    if not isinstance(payload, LockEntity | AcquireEntity) or payload.descriptor_type != DescriptorType.ENTITY:
-        return None
-    if releases(payload) or (not event.status and holder_in(payload) not in (0, event.pdu.controller_entity_id)):
-        return None
-    if isinstance(payload, LockEntity):
-        return _overridden(event, network.ownership.locks[event.entity], "locked", "ENTITY_LOCKED")
-    verdict = _overridden(event, network.ownership.acquisitions[event.entity], "acquired", "ENTITY_ACQUIRED")
-    if isinstance(verdict, Fault):
-        verdict.severity = WARNING  # it rests on no CONTROLLER_AVAILABLE having been sent
-    return verdict
+    # For an acquisition it rests on no CONTROLLER_AVAILABLE having been sent.
+    return _not_blocked(event, network, event.topic, sure=event.topic == _LOCK) if _releases(event) is False else None
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2", topics=_CLAIMS, needs=Needs.CHANGES)
 def ownership_holder_named(event: AemAnswer, network: Network) -> Verdict:
     """The response to a lock or an acquire names the controller that holds the entity.
 
-    Controllers go by that field, not by the status, to show who has it.
+    Controllers use that field, not the status, to show who has it.
 
     Fix: put the asking controller's ID there when granting, and the holder's when refusing.
     """
     payload, asker = event.payload, event.pdu.controller_entity_id
     if not isinstance(payload, LockEntity | AcquireEntity) or event.pdu.u or releases(payload):
         return None
-    locks = isinstance(payload, LockEntity)
-    claim = (network.ownership.locks if locks else network.ownership.acquisitions)[event.entity]
     holder: Fact[int] | None = None
-    if event.status == (AemStatus.ENTITY_LOCKED if locks else AemStatus.ENTITY_ACQUIRED):
-        holder = claim.against(asker, event.asked_at)
+    if event.status == (AemStatus.ENTITY_LOCKED if event.topic == _LOCK else AemStatus.ENTITY_ACQUIRED):
+        holder = network.ownership.claim(event.entity, event.topic).against(asker, event.asked_at)
     if event.status and holder is None:
         return None
-    due, named = holder.value if holder else asker, holder_in(payload)
-    if named == due:
+    expected, named = holder.value if holder else asker, holder_in(payload)
+    if named == expected:
         return PASS
     outcome = "refuses" if holder else "has status SUCCESS"
-    message = f"The {message_name(event.pdu, event.entity)} {outcome} but names {eui64(named)}, not {eui64(due)}."
+    message = f"The {message_name(event.pdu, event.entity)} {outcome} but names {eui64(named)}, not {eui64(expected)}."
     related = [*event.evidence, *([holder.frame] if holder else [])]
     return Fault(
-        message, expected=eui64(due), observed=eui64(named), related=related, since=holder.time if holder else None
+        message, expected=eui64(expected), observed=eui64(named), related=related, since=holder.time if holder else None
     )
 
 
@@ -184,7 +171,7 @@ def ownership_holder_named(event: AemAnswer, network: Network) -> Verdict:
 def lock_not_expired(event: AemAnswer, network: Network) -> Verdict:
     """A lock ends a minute after it was last granted, when its holder unlocks it, and at a power cycle.
 
-    A controller that crashes would otherwise keep everyone out until the device is restarted. A new lock by a
+    A controller that crashes would otherwise block all others until the device is restarted. A new lock by a
     controller that the capture does not show looks the same, except to LOCK_ENTITY, which names the holder.
 
     Fix: start a 60 s timer at each granted LOCK_ENTITY, and do not save the lock.
@@ -199,13 +186,8 @@ def lock_not_expired(event: AemAnswer, network: Network) -> Verdict:
     message = (
         f"The entity is still locked by {eui64(holder.value)} {age} after frame {holder.frame.number} {_ENDINGS[how]}."
     )
-    return Fault(
-        message,
-        expected="no lock",
-        observed="ENTITY_LOCKED",
-        related=[holder.frame, *event.evidence],
-        since=holder.time,
-    )
+    related = [holder.frame, *event.evidence]
+    return Fault(message, expected="no lock", observed="ENTITY_LOCKED", related=related, since=holder.time)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 7.3.2", topics=_CLAIMS, needs=Needs.CHANGES)
@@ -216,23 +198,12 @@ def ownership_released_by_another(event: AemAnswer, network: Network) -> Verdict
 
     Fix: answer another controller with ENTITY_LOCKED or ENTITY_ACQUIRED and the holder's ID, and change nothing.
     """
-    payload, ownership = event.payload, network.ownership
-    if not isinstance(payload, LockEntity | AcquireEntity) or payload.descriptor_type != DescriptorType.ENTITY:
-        return None
-    if not releases(payload) or (not event.status and holder_in(payload) not in (0, event.pdu.controller_entity_id)):
-        return None
-    if isinstance(payload, LockEntity):
-        verdict = _overridden(event, ownership.locks[event.entity], "locked", "ENTITY_LOCKED")
-    else:
-        verdict = _overridden(event, ownership.acquisitions[event.entity], "acquired", "ENTITY_ACQUIRED")
-    if isinstance(verdict, Fault):
-        verdict.severity = WARNING
-    return verdict
+    return _not_blocked(event, network, event.topic, sure=False) if _releases(event) else None
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 8.3.5.3", needs=Needs.CHANGES)
 def ownership_refusal_wrong(event: AemRefusal | AcmpResponse, network: Network) -> Verdict:
-    """A lock or an acquisition blocks neither its holder nor anyone's reading.
+    """A lock or an acquisition does not block its holder, and does not block reads.
 
     The holder cannot use what it asked for, and other controllers cannot enumerate the entity.
 
@@ -244,32 +215,20 @@ def ownership_refusal_wrong(event: AemRefusal | AcmpResponse, network: Network) 
     locked = status == (AcmpStatus.CONTROLLER_NOT_AUTHORIZED if acmp else AemStatus.ENTITY_LOCKED)
     if event.transaction is None or not (locked or (not acmp and status == AemStatus.ENTITY_ACQUIRED)):
         return None
-    claim = (network.ownership.locks if locked else network.ownership.acquisitions)[event.entity]
-    name, held, holder = (
-        message_name(event.transaction.pdu, event.entity),
+    claim, held = (
+        network.ownership.claim(event.entity, _LOCK if locked else _ACQUIRE),
         "locked" if locked else "acquired",
-        claim.holder,
     )
+    name, holder = message_name(event.transaction.pdu, event.entity), claim.holder
     if name.startswith(("GET_", "READ_")):
-        return Fault(
-            f"The {name} only reads, but is refused because the entity is {held}.",
-            expected="an answer",
-            observed=held,
-            related=event.evidence,
-        )
+        message = f"The {name} only reads, but is refused because the entity is {held}."
+        return Fault(message, expected="an answer", observed=held, related=event.evidence)
     if claim.state is not Hold.HELD or holder is None or holder.value != event.pdu.controller_entity_id:
         return PASS
     if holder.time > event.transaction.sent_at:
         return None
     message = (
-        f"The {name} is refused because the entity is {held}, but frame {holder.frame.number} gave it to the sender."
+        f"The {name} is refused because the entity is {held}, but its sender {held} it in frame {holder.frame.number}."
     )
-    related = [holder.frame, *event.evidence]
-    return Fault(
-        message,
-        expected="no refusal",
-        observed=held,
-        related=related,
-        since=holder.time,
-        profiles=MILAN if acmp else ANY,
-    )
+    related, profiles = [holder.frame, *event.evidence], MILAN if acmp else ANY
+    return Fault(message, expected="no refusal", observed=held, related=related, since=holder.time, profiles=profiles)

@@ -8,9 +8,9 @@ from avdecc_analyze.machines.aecp.dispatch import (
     LENGTH_LIMIT,
     AecpCommand,
     AecpResponse,
+    IrregularCommand,
+    IrregularResponse,
     Notification,
-    OddCommand,
-    OddResponse,
     RoutineResponse,
 )
 from avdecc_analyze.network import Network
@@ -62,7 +62,7 @@ def _failed(event: Malformed) -> bool:
 def pdu_length_overrun(event: Malformed, _: Network) -> Verdict:
     """A frame holds all the bytes that its control_data_length declares.
 
-    Strict receivers drop the message, and lax ones read past its end.
+    Strict receivers drop the message, and others read past its end.
 
     Fix: count from the byte after the 64-bit ID in the header, and send all that is counted.
     """
@@ -84,7 +84,7 @@ def pdu_length_illegal(event: Malformed, _: Network) -> Verdict:
 def payload_short(event: Malformed, _: Network) -> Verdict:
     """A command or a successful response holds its whole payload, arrays included.
 
-    Receivers reject it, or take the padding for the missing fields.
+    Receivers reject it, or read the padding as the missing fields.
 
     Fix: send every field, and let control_data_length count the entries that the payload announces.
     """
@@ -95,7 +95,7 @@ def payload_short(event: Malformed, _: Network) -> Verdict:
 def payload_long(event: Malformed, _: Network) -> Verdict:
     """The control_data_length counts no bytes beyond the payload.
 
-    Controllers tell editions apart by the length, so surplus bytes are read as fields. An edition that is not known
+    Controllers recognise the edition by the length, so extra bytes are read as fields. An edition that is not known
     here could explain them.
 
     Fix: leave the Ethernet padding and the 64-bit target ID out of the count.
@@ -115,8 +115,8 @@ def descriptor_offset(event: Malformed, _: Network) -> Verdict:
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4, 9.2.1.2")
-def aecp_failure_length(event: OddResponse, _: Network) -> Verdict:
-    """NOT_IMPLEMENTED mirrors its command; any other failure has the layout of the response.
+def aecp_failure_length(event: IrregularResponse, _: Network) -> Verdict:
+    """NOT_IMPLEMENTED has the size of its command; any other failure has the layout of the response.
 
     Controllers check the size before the status, and drop a response of the wrong size as if none had come.
 
@@ -147,10 +147,10 @@ def aecp_failure_length(event: OddResponse, _: Network) -> Verdict:
 
 
 @rule(ERROR, "IEEE 1722.1-2013 9.2.1.1.7", passes_on=(AecpCommand, RoutineResponse))
-def aecp_length_limit(event: OddCommand | OddResponse | Notification, _: Network) -> Verdict:
+def aecp_length_limit(event: IrregularCommand | IrregularResponse | Notification, _: Network) -> Verdict:
     """An AECP message has a control_data_length of at most 524.
 
-    Receivers size their buffers by it. Milan lifts the limit for responses, and names six that need it: another long
+    Receivers size their buffers by it. Milan removes the limit for responses, and names six that need it: another long
     one from a Milan device gives a warning.
 
     Fix: split audio maps into pages, and long lists of mappings into several commands.
@@ -204,7 +204,7 @@ def pdu_reserved_value(event: Malformed, _: Network) -> Verdict:
 
 @rule(INFO, "IEEE 1722.1-2013 6.2.1")
 def adp_reserved_bytes(event: Advertisement, _: Network) -> Verdict:
-    """An advert's reserved bytes are zero.
+    """The reserved bytes of ENTITY_AVAILABLE are zero.
 
     A later edition may give them a meaning, as IEEE 1722.1-2021 did to two of them.
 
@@ -212,18 +212,15 @@ def adp_reserved_bytes(event: Advertisement, _: Network) -> Verdict:
     """
     if not event.pdu.reserved and not event.pdu.reserved_2:
         return PASS
-    return Fault(
-        "The advert's reserved bytes are not zero.",
-        expected="0",
-        observed=f"{event.pdu.reserved:#x}, {event.pdu.reserved_2:#x}",
-    )
+    observed = f"{event.pdu.reserved:#x}, {event.pdu.reserved_2:#x}"
+    return Fault("The reserved bytes of ENTITY_AVAILABLE are not zero.", expected="0", observed=observed)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.2", topics=[ProblemKind.TEXT], passes_on=(AecpResponse,))
 def text_encoding(event: Malformed, _: Network) -> Verdict:
     """Names and strings are UTF-8.
 
-    Controllers show other encodings garbled, and some refuse the whole descriptor.
+    Controllers show wrong characters for other encodings, and some refuse the whole descriptor.
 
     Fix: convert to UTF-8, and cut a long name between characters.
     """
@@ -236,7 +233,7 @@ def multicast_destination(
 ) -> Verdict:
     """ADP and ACMP go to the multicast address 91:e0:f0:01:00:00.
 
-    Controllers learn of connections by overhearing ACMP, and miss whatever is sent to one of them alone. ADP sent
+    Controllers learn of connections by listening to all ACMP, and miss whatever is sent to one of them alone. ADP sent
     elsewhere gives a warning.
 
     Fix: send responses to the multicast address too, not back to the command's source.
@@ -267,12 +264,12 @@ def multicast_source(event: Advertisement | Departing | Discover, _: Network) ->
 
 
 @rule(WARNING, "IEEE 1722.1-2013 9.2.1", passes_on=(RoutineResponse, AecpCommand))
-def aecp_destination(event: OddCommand | OddResponse | Notification, _: Network) -> Verdict:
+def aecp_destination(event: IrregularCommand | IrregularResponse | Notification, _: Network) -> Verdict:
     """AECP is unicast, and a response goes back to where its command came from.
 
     A multicast command or response loads every device on the network, and many ignore it.
 
-    Fix: address commands to the source of the entity's adverts, and responses to the source of the command.
+    Fix: address commands to the source of the entity's advertisements, and responses to the source of the command.
     """
     destination = event.frame.destination
     if destination is None:
@@ -282,7 +279,7 @@ def aecp_destination(event: OddCommand | OddResponse | Notification, _: Network)
             return None
         message = f"The {message_name(event.pdu, event.entity)} goes to the group address {mac(destination)}."
         return Fault(message, expected="a unicast address", observed=mac(destination))
-    transaction = event.transaction if type(event) is OddResponse else None
+    transaction = event.transaction if type(event) is IrregularResponse else None
     if (
         transaction is None
         or destination == transaction.attempts[0].source
@@ -297,10 +294,10 @@ def aecp_destination(event: OddCommand | OddResponse | Notification, _: Network)
 
 
 @rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.2", passes_on=(AecpCommand,))
-def command_unsolicited_bit(event: OddCommand, _: Network) -> Verdict:
+def command_unsolicited_bit(event: IrregularCommand, _: Network) -> Verdict:
     """A command has the u bit clear.
 
-    The bit marks an unsolicited response. Entities mirror it, so the answer looks like a notification.
+    The bit marks an unsolicited response. Entities copy it, so the answer looks like a notification.
 
     Fix: clear the top bit of the command_type word in commands, and check its byte order.
     """
@@ -312,16 +309,16 @@ def command_unsolicited_bit(event: OddCommand, _: Network) -> Verdict:
 
 
 @rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.2", passes_on=(RoutineResponse,))
-def response_unsolicited_bit(event: OddResponse, _: Network) -> Verdict:
+def response_unsolicited_bit(event: IrregularResponse, _: Network) -> Verdict:
     """The response to a command has the u bit clear, which in MVU's first edition is the reserved bit r.
 
-    The controller takes it for a notification, or for another command_type, and its command times out.
+    The controller reads it as a notification, or as another command_type, and its command times out.
 
     Fix: clear the top bit of the command_type word, except in a notification.
     """
     if not getattr(event.pdu, "u", 0):
         return PASS
-    if event.transaction is None or field_of(event.transaction.pdu, "u"):  # the controller's fault, mirrored
+    if event.transaction is None or field_of(event.transaction.pdu, "u"):  # the controller's fault, copied
         return None
     bit = "reserved r bit, later the unsolicited bit," if isinstance(event.pdu, MvuPdu) else "unsolicited bit"
     message = f"The response to the {message_name(event.transaction.pdu, event.entity)} has the {bit} set."
@@ -329,7 +326,7 @@ def response_unsolicited_bit(event: OddResponse, _: Network) -> Verdict:
 
 
 @rule(WARNING, "IEEE 1722.1-2013 8.2.1.6, 9.2.1.1.6; Milan 2019 7.2.3", passes_on=(AecpCommand,))
-def command_status(event: OddCommand | AcmpCommand, _: Network) -> Verdict:
+def command_status(event: IrregularCommand | AcmpCommand, _: Network) -> Verdict:
     """A command has the status SUCCESS.
 
     Receivers that reuse the command's buffer return the status unchanged, and seem to fail.
@@ -339,18 +336,15 @@ def command_status(event: OddCommand | AcmpCommand, _: Network) -> Verdict:
     status = event.pdu.status
     if not status:
         return PASS
-    return Fault(
-        f"The {message_name(event.pdu, event.entity)} has status {status}, not SUCCESS.",
-        expected="0",
-        observed=str(status),
-    )
+    message = f"The {message_name(event.pdu, event.entity)} has status {status}, not SUCCESS."
+    return Fault(message, expected="0", observed=str(status))
 
 
 @rule(WARNING, "IEEE 1722.1-2013 8.2.2, 9.2.1.1", passes_on=(AecpResponse, AcmpResponse))
 def response_for_another(event: Stray, _: Network) -> Verdict:
     """A device answers only the commands that are addressed to its own entity.
 
-    The controller takes the first answer that comes, and then holds the wrong device's.
+    The controller takes the first answer that comes, which may be from the wrong device.
 
     Fix: compare the command's target, talker or listener ID with your own before answering.
     """
@@ -360,14 +354,9 @@ def response_for_another(event: Stray, _: Network) -> Verdict:
     if isinstance(event, Misanswered) or (event.entity.entity_id is None and not misdirected):
         return None
     name, home = message_name(event.pdu, event.entity), " and ".join(map(mac, named.macs))
-    message = f"It sends a {name} in the name of {named.address}, which lives at {home}."
-    return Fault(
-        message,
-        expected="no response",
-        observed=name,
-        related=[command] if command else [],
-        unless=lambda: source in named.macs,
-    )
+    message = f"The device sends a {name} in the name of {named.address}, whose address is {home}."
+    related = [command] if command else []
+    return Fault(message, expected="no response", observed=name, related=related, unless=lambda: source in named.macs)
 
 
 @rule(ERROR, "IEEE 1722.1-2013 8.2.1.5", passes_on=(AcmpResponse,))
@@ -376,12 +365,12 @@ def acmp_response_type(event: Misanswered, _: Network) -> Verdict:
 
     The controller does not recognise a talker's message type as its answer. It retries, and then times out.
 
-    Fix: answer CONNECT_RX_COMMAND with CONNECT_RX_RESPONSE, and likewise for a disconnect, also when refusing.
+    Fix: answer CONNECT_RX_COMMAND with CONNECT_RX_RESPONSE, and the same for a disconnect, also when refusing.
     """
     talker, source, sent = event.named, event.frame.source, event.pdu.message_type
     observed, expected = acmp_name(sent, event.entity), acmp_name(sent + 6, event.entity)
     return Fault(
-        f"The listener answers the controller with {observed}, where {expected} is due.",
+        f"The listener answers the controller with {observed}, but {expected} is expected.",
         expected=expected,
         observed=observed,
         related=[event.command] if event.command else [],

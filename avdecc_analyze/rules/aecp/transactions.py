@@ -1,7 +1,9 @@
 """Commands and responses: timeouts, retries and sequence IDs, in AECP and ACMP."""
 
+from dataclasses import replace
+
 from avdecc_analyze.engine.profile import ANY, MILAN
-from avdecc_analyze.engine.tolerances import MILLISECOND, ROUND_TRIP, duration
+from avdecc_analyze.engine.tolerances import MILLISECOND, ROUND_TRIP
 from avdecc_analyze.engine.transactions import (
     Abandoned,
     Command,
@@ -11,17 +13,18 @@ from avdecc_analyze.engine.transactions import (
     Transaction,
     Unanswered,
     Unasked,
-    garbled,
+    mismatched,
 )
 from avdecc_analyze.machines.acmp import dispatch as acmp
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
 from avdecc_analyze.machines.aecp import dispatch as aecp
-from avdecc_analyze.machines.aecp.dispatch import OddResponse, RoutineResponse
+from avdecc_analyze.machines.aecp.dispatch import IrregularResponse, RoutineResponse
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
 from avdecc_analyze.protocol.avdecc.aecp import AddressAccessPdu, AemPdu, MvuPdu
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand, AemStatus
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
+from avdecc_analyze.protocol.display.durations import duration
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.wording import differences, message_name
 
@@ -31,7 +34,7 @@ _RETRIES = "IEEE 1722.1-2013 8.2.2, 9.2.2.3.2"
 _IN_PROGRESS_EVERY = 120 * MILLISECOND
 
 # The kinds of AECP whose timeout is known, and the capability that promises an answer.
-_PROMISED_BY = {
+_ANNOUNCED_BY = {
     AemPdu: EntityCapabilities.AEM_SUPPORTED,
     MvuPdu: EntityCapabilities.VENDOR_UNIQUE_SUPPORTED,
     AddressAccessPdu: EntityCapabilities.ADDRESS_ACCESS_SUPPORTED,
@@ -48,46 +51,52 @@ def _name(transaction: Transaction) -> str:
     return message_name(transaction.pdu, transaction.responder)
 
 
+def _fault(transaction: Transaction, message: str, expected: str, observed: str) -> Fault:
+    """A fault whose evidence is the transaction, and which rests on none of its frames being lost."""
+    related = [*transaction.attempts, *filter(None, [transaction.response])]
+    return Fault(message, expected=expected, observed=observed, related=related, since=transaction.sent_at)
+
+
 def _from_listener(transaction: Transaction) -> bool:
     """Whether this is a listener's command to its talker, whose repeats the listener's own machine judges."""
     return isinstance(transaction.pdu, Acmpdu) and transaction.pdu.message_type in acmp.FROM_LISTENER
 
 
 def _other_port(event: Repeated) -> bool:
-    """Whether the two commands left by two ports of a controller, which may count apart."""
+    """Whether the two commands left by two ports of a controller, which may count separately."""
     return event.frame.source != event.earlier.attempts[-1].source
 
 
 def _silence_is_legal(transaction: Transaction) -> bool:
     pdu, entity = transaction.pdu, transaction.responder
     if isinstance(pdu, Acmpdu):  # a talker may ignore a probe at its other port, or not be on the prober's network
-        prober = transaction.commander  # without an ID it may be a second port that has yet to advertise
+        prober = transaction.commander  # without an ID it may be a second port that has not advertised yet
         redundant = entity.may_be_redundant or prober.may_be_redundant or prober.entity_id is None
         return pdu.message_type == AcmpMessage.CONNECT_TX_COMMAND and redundant
     if isinstance(pdu, AemPdu) and pdu.command_type == AemCommand.CONTROLLER_AVAILABLE:
-        return entity.last_heard < transaction.sent_at  # finding a controller gone is what it is for
-    return entity.advert is not None and not entity.advert.entity_capabilities & _PROMISED_BY[type(pdu)]
+        return entity.last_heard < transaction.sent_at  # its purpose is to find controllers that have gone
+    return entity.advert is not None and not entity.advert.entity_capabilities & _ANNOUNCED_BY[type(pdu)]
 
 
 @rule(WARNING, _BOTH, passes_on=(Response,))
 def command_unanswered(event: Unanswered, _: Network) -> Verdict:
-    """Every command is answered, if only with a refusal.
+    """Every command is answered, even if it is refused.
 
     The controller waits, retries and gives up, which slows or stops its enumeration. A lost frame looks the same.
-    Silence that may be legal, such as to a kind of AECP that the advert does not offer, gives an info.
+    Silence that may be legal, such as to a kind of AECP that is not advertised, gives an info.
 
     Fix: answer what is not implemented with NOT_IMPLEMENTED, and an unknown sink or source with LISTENER_UNKNOWN_ID
     or TALKER_UNKNOWN_ID.
     """
     transaction = event.transaction
-    if transaction.pdu.problems or not (isinstance(transaction.pdu, Acmpdu) or type(transaction.pdu) in _PROMISED_BY):
+    if transaction.pdu.problems or not (isinstance(transaction.pdu, Acmpdu) or type(transaction.pdu) in _ANNOUNCED_BY):
         return None
-    if transaction.lookalike:
+    if transaction.near_match:
         return None
     retried = "and its retry are" if len(transaction.attempts) > 1 else "is"
     limit = duration(transaction.timeout)
     return Fault(
-        f"The {_name(transaction)} {retried} never answered; a response is due within {limit}.",
+        f"The {_name(transaction)} {retried} never answered; a response is expected within {limit}.",
         expected=f"a response within {limit}",
         observed="none",
         related=transaction.attempts,
@@ -102,39 +111,38 @@ def command_unanswered(event: Unanswered, _: Network) -> Verdict:
 def response_mismatched(event: Unanswered, _: Network) -> Verdict:
     """A response has the type, the sequence_id and the IDs by which its command's sender knows it.
 
-    The sender ignores any other, and times out as if none had come. Two lost frames, this command's response and
-    another's command, look the same.
+    The sender ignores any other, and times out as if none had come. It looks the same if the capture lost this
+    command's response and also another command.
 
     Fix: copy the header from the command, and change only the message type and the status.
     """
-    transaction, lookalike = event.transaction, event.transaction.lookalike
-    if lookalike is None:
+    transaction, near_match = event.transaction, event.transaction.near_match
+    if near_match is None:
         return None
-    due = garbled(transaction.pdu, lookalike.value)
-    wrong = differences({name: getattr(lookalike.value, name, None) for name in due}, due)
+    expected = mismatched(transaction.pdu, near_match.value)
+    wrong = differences({name: getattr(near_match.value, name, None) for name in expected}, expected)
     if wrong is None:
         return None
-    how = "is marked unsolicited, with" if "u" in due else "has"
-    message = f"The {_name(transaction)} is left unanswered: the response {how} {wrong[0]}, where {wrong[1]} is due."
-    fault = Fault(
+    how = "is marked unsolicited, with" if "u" in expected else "has"
+    message = f"The {_name(transaction)} is left unanswered: the response {how} {wrong[0]}, but {wrong[1]} is expected."
+    return Fault(
         message,
         expected=wrong[1],
         observed=wrong[0],
         related=transaction.attempts,
         since=transaction.sent_at,
-        at=lookalike.frame,
+        at=near_match.frame,
+        unless=lambda: transaction.response is not None,
     )
-    fault.unless = lambda: transaction.response is not None
-    return fault
 
 
 @rule(WARNING, _BOTH, passes_on=(RoutineResponse,))
-def response_late(event: OddResponse | AcmpResponse, _: Network) -> Verdict:
+def response_late(event: IrregularResponse | AcmpResponse, _: Network) -> Verdict:
     """A response comes within its command's timeout.
 
-    That is 250 ms in AECP, where the entity has 240 ms of it. In ACMP it is 200 ms for a Milan device, and for
+    That is 250 ms in AECP, of which the entity may use 240 ms. In ACMP it is 200 ms for a Milan device, and for
     others 4.5 s to CONNECT_RX, 2 s to CONNECT_TX, 500 ms to DISCONNECT_RX and 200 ms to the rest. A late response
-    is thrown away or meets a retry.
+    is ignored, or arrives after a retry.
 
     Fix: answer first and do slow work afterwards, or send IN_PROGRESS in AEM.
     """
@@ -148,11 +156,11 @@ def response_late(event: OddResponse | AcmpResponse, _: Network) -> Verdict:
         limit = acmp.IEEE_TIMEOUTS[transaction.pdu.message_type]
         if event.waited <= limit + ROUND_TRIP or event.entity.profile.milan:
             limit, profiles = acmp.MILAN_TIMEOUT, MILAN
-    elif type(transaction.pdu) not in _PROMISED_BY:
+    elif type(transaction.pdu) not in _ANNOUNCED_BY:
         return None
     if event.waited <= limit + ROUND_TRIP or not event.entity.profile.open & profiles:
         return PASS
-    retried = ", once it has been retried" if len(transaction.attempts) > 1 else ""
+    retried = ", and after a retry" if len(transaction.attempts) > 1 else ""
     waited = duration(event.waited)
     return Fault(
         f"The {_name(transaction)} is answered after {waited}{retried}; {duration(limit)} is the limit.",
@@ -166,10 +174,10 @@ def response_late(event: OddResponse | AcmpResponse, _: Network) -> Verdict:
 
 
 @rule(WARNING, _AECP)
-def in_progress_interval(event: OddResponse, network: Network) -> Verdict:
+def in_progress_interval(event: IrregularResponse, network: Network) -> Verdict:
     """While a command is in progress, IN_PROGRESS is repeated every 120 ms.
 
-    At that pace the controller's 250 ms timeout survives the loss of one.
+    At that rate the controller's 250 ms timeout does not expire if one is lost.
 
     Fix: send it from a timer, not from the code that does the slow work.
     """
@@ -183,17 +191,11 @@ def in_progress_interval(event: OddResponse, network: Network) -> Verdict:
     if not _IN_PROGRESS_EVERY + 3 * ROUND_TRIP < event.waited <= aecp.TIMEOUT:  # beyond that it is a late response
         return PASS
     message = f"IN_PROGRESS to the {_name(transaction)} is repeated after {duration(event.waited)}, not within 120 ms."
-    return Fault(
-        message,
-        expected="at most 120 ms",
-        observed=duration(event.waited),
-        related=transaction.attempts[:],
-        since=transaction.sent_at,
-    )
+    return _fault(transaction, message, "at most 120 ms", duration(event.waited))
 
 
 @rule(WARNING, _RETRIES, passes_on=(RoutineResponse,))
-def response_repeated(event: OddResponse | AcmpResponse, network: Network) -> Verdict:
+def response_repeated(event: IrregularResponse | AcmpResponse, network: Network) -> Verdict:
     """A command gets one final response.
 
     The controller takes the first. If they differ, it may hold the wrong one.
@@ -208,22 +210,15 @@ def response_repeated(event: OddResponse | AcmpResponse, network: Network) -> Ve
     if transaction.attempts[0].source in network.visibility.doubled:
         return None
     message = f"The {_name(transaction)} is answered {transaction.responses} times."
-    related = [*transaction.attempts, transaction.response]
-    return Fault(
-        message,
-        expected="one response",
-        observed=str(transaction.responses),
-        related=related,
-        since=transaction.sent_at,
-    )
+    return _fault(transaction, message, "one response", str(transaction.responses))
 
 
 @rule(ERROR, "IEEE 1722.1-2013 9.2.1.2; Milan 2019 7.2.2.3", passes_on=(RoutineResponse,))
-def response_command_type(event: OddResponse, _: Network) -> Verdict:
+def response_command_type(event: IrregularResponse, _: Network) -> Verdict:
     """A response has the command_type of its command.
 
     The controller reads the payload as that of another command, or drops it. Some certified Milan 1.0 devices do this
-    in MVU, whose first edition does not spell it out, so there it gives a warning.
+    in MVU, whose first edition does not state the rule, so there it gives a warning.
 
     Fix: copy command_type from the command, also when refusing it.
     """
@@ -236,22 +231,15 @@ def response_command_type(event: OddResponse, _: Network) -> Verdict:
         return None
     observed = message_name(pdu, event.entity)
     message = f"The {_name(transaction)} is answered with a {observed}."
-    severity = WARNING if isinstance(pdu, MvuPdu) else None
-    return Fault(
-        message,
-        expected=_name(transaction),
-        observed=observed,
-        related=transaction.attempts[:],
-        since=transaction.sent_at,
-        severity=severity,
-    )
+    fault = _fault(transaction, message, _name(transaction), observed)
+    return replace(fault, severity=WARNING if isinstance(pdu, MvuPdu) else None)
 
 
 @rule(INFO, _RETRIES)
 def response_unasked(event: Unasked, _: Network) -> Verdict:
     """A response has no command in the capture, on a path that the capture shows.
 
-    Most often the capture lost the command. Otherwise the entity garbles the sequence or controller ID, or sends a
+    Most often the capture lost the command. Otherwise the entity sends a wrong sequence or controller ID, or sends a
     notification without the u bit.
 
     Fix: if the capture has no drops, compare the response's IDs with the command before it.
@@ -264,17 +252,15 @@ def response_unasked(event: Unasked, _: Network) -> Verdict:
 def retry_early(event: Repeated, network: Network) -> Verdict:
     """A controller retries a command only after its timeout.
 
-    An early retry doubles the work of a device that is within its time, and may be carried out twice.
+    An early retry doubles the work of a device that is not late, and may be carried out twice.
 
     Fix: wait 250 ms in AECP, counted from the last IN_PROGRESS, and at least 200 ms in ACMP.
     """
     earlier = event.earlier
     if not event.same or earlier.stage is not Stage.WAITING or _from_listener(earlier):
         return None
-    gap, limit = (
-        network.now - earlier.last_sent_at,
-        acmp.MILAN_TIMEOUT if isinstance(earlier.pdu, Acmpdu) else aecp.TIMEOUT,
-    )
+    gap = network.now - earlier.last_sent_at
+    limit = acmp.MILAN_TIMEOUT if isinstance(earlier.pdu, Acmpdu) else aecp.TIMEOUT
     if gap >= limit - 3 * ROUND_TRIP or _other_port(event):
         return PASS
     message = f"The {_name(earlier)} is retried after {duration(gap)}, before its timeout of {duration(limit)}."
@@ -292,23 +278,19 @@ def retry_after_response(event: Repeated, network: Network) -> Verdict:
     earlier = event.earlier
     if not event.same or earlier.response is None or _from_listener(earlier) or _other_port(event):
         return None
-    if network.now - earlier.answered_at < 3 * ROUND_TRIP or earlier.faulty:  # the two crossed, or it had cause
+    if network.now - earlier.answered_at < 3 * ROUND_TRIP or earlier.faulty:  # the two crossed, or the response was bad
         return None
-    message = f"The {_name(earlier)} is sent again with sequence_id {earlier.pdu.sequence_id}, though it was answered."
-    return Fault(
-        message,
-        expected="no retry",
-        observed="a retry",
-        related=[*earlier.attempts, earlier.response],
-        since=earlier.sent_at,
+    message = (
+        f"The {_name(earlier)} is sent again with sequence_id {earlier.pdu.sequence_id}, although it was answered."
     )
+    return _fault(earlier, message, "no retry", "a retry")
 
 
 @rule(WARNING, "IEEE 1722.1-2013 8.2.1, 9.2.1.1.10", passes_on=(Command,))
 def sequence_id_reused(event: Repeated, _: Network) -> Verdict:
     """Each new command has a new sequence_id.
 
-    Only by it can a response be matched to its command, or a retry be told from a new command.
+    It is the only way to match a response to its command, and to recognise a retry.
 
     Fix: add one for each command, and keep the number only for a retry.
     """
@@ -316,13 +298,7 @@ def sequence_id_reused(event: Repeated, _: Network) -> Verdict:
     if event.same or _from_listener(earlier) or earlier.stage is Stage.TIMED_OUT or _other_port(event):
         return None
     message = f"A new command reuses sequence_id {earlier.pdu.sequence_id} of the {_name(earlier)} just before."
-    return Fault(
-        message,
-        expected="a new sequence_id",
-        observed=str(earlier.pdu.sequence_id),
-        related=earlier.attempts[:],
-        since=earlier.sent_at,
-    )
+    return _fault(earlier, message, "a new sequence_id", str(earlier.pdu.sequence_id))
 
 
 @rule(INFO, _RETRIES)
@@ -336,9 +312,4 @@ def command_not_retried(event: Abandoned, _: Network) -> Verdict:
     transaction = event.transaction
     if _from_listener(transaction):
         return None
-    return Fault(
-        f"The {_name(transaction)} times out and is not retried.",
-        expected="one retry",
-        observed="none",
-        since=transaction.sent_at,
-    )
+    return _fault(transaction, f"The {_name(transaction)} times out and is not retried.", "one retry", "none")

@@ -21,7 +21,7 @@ _ADVERTISED: dict[int, str] = {
 
 
 def command_name(event: Answer) -> str:
-    """The command that a statement answers; for a record of GET_DYNAMIC_INFO, the record's own."""
+    """The command that is answered; for a record of GET_DYNAMIC_INFO, the record's own."""
     command = event.topic if isinstance(event.topic, int) else event.pdu.command_type
     return name_of(MvuCommand if isinstance(event, MvuAnswer) else AemCommand, command)
 
@@ -59,18 +59,18 @@ def exists(
 
 
 def advertises(entity: Entity, stream: DescriptorAddress) -> bool | None:
-    """Whether a stream is within the advert's count, which is that of the largest configuration."""
+    """Whether a stream is within the advertised count, which is that of the largest configuration."""
     name = _ADVERTISED.get(stream.descriptor_type)
     return stream.descriptor_index < getattr(entity.advert, name) if entity.advert and name else None
 
 
 def watched_since(entity: Entity, network: Network, restart: int) -> bool:
-    """Whether it has hardly had time to change unnotified since a restart."""
+    """Whether any change since a restart would have been notified, or there was no time for one."""
     return network.now < restart + _STARTING or bool(network.registrations.listening(entity, restart + _STARTING))
 
 
 def is_identify(entity: Entity, network: Network, index: int) -> bool:
-    """Whether a control is known to be the identify control: by its descriptor, or failing that by the advert."""
+    """Whether a control is known to be the identify control: by its descriptor, or else by the advertisement."""
     if control := network.models.of[entity].descriptor(ControlDescriptor, DescriptorType.CONTROL, index):
         return control.value.control_type == ControlType.IDENTIFY
     advert = entity.advert

@@ -63,9 +63,8 @@ def differences(observed: Mapping[str, object], expected: Mapping[str, object]) 
     if expected.items() <= observed.items():
         return None
     wrong = [name for name in expected if observed[name] != expected[name]]
-    return listed(_field(name, observed[name]) for name in wrong), listed(
-        _field(name, expected[name]) for name in wrong
-    )
+    actual, right = (listed(_field(name, side[name]) for name in wrong) for side in (observed, expected))
+    return actual, right
 
 
 def _field(name: str, value: object) -> str:
