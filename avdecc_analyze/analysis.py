@@ -1,8 +1,10 @@
 """The pipeline: a source's frames go through the machines and the rules in one pass."""
 
 import fnmatch
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 
 from msgspec import Struct, field
 
@@ -10,12 +12,17 @@ from avdecc_analyze.capture.items import Source
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.network import OUR_FAULT, Network
 from avdecc_analyze.protocol.avdecc.codec import Decoder
+from avdecc_analyze.protocol.display.values import printable
 from avdecc_analyze.rules import catalogue
+from avdecc_analyze.rules.baseline import Baseline
 from avdecc_analyze.rules.coverage import Coverage, Exposure, assess
 from avdecc_analyze.rules.fault_log import FaultLog
-from avdecc_analyze.rules.finding import FindingEvidence
+from avdecc_analyze.rules.finding import Change, FindingEvidence
 from avdecc_analyze.rules.rule import CONFORMANCE, INFO, Rule
 from avdecc_analyze.rules.runner import RuleRunner
+
+_NAME_AND_ADDRESS = re.compile(r"(?:(.*) )?[#(]?(.*?)\)?", re.DOTALL)  # Mixer #0a02, Mixer (0x...), Mixer 0x...
+_FEWEST_DIGITS = 4
 
 
 class Options(Struct, frozen=True):
@@ -27,6 +34,7 @@ class Options(Struct, frozen=True):
     profiles: Mapping[int | None, int] = field(default_factory=dict)  # editions by entity ID; None: every device
     descriptor_codes: Mapping[str, int] = field(default_factory=dict)
     observers: Sequence[Callable[[Network], object]] = ()  # each is made before the first frame, to listen in
+    baseline: Baseline | None = None
 
     def rules(self) -> list[Rule]:
         """The rules to run. Raises ValueError for a name that matches none."""
@@ -46,12 +54,18 @@ class Options(Struct, frozen=True):
 
 
 def is_called(entity: Entity, text: str) -> bool:
-    """Whether text is the entity's name, or its ID or a MAC address in any usual spelling."""
-    digits = text.lower().removeprefix("0x").translate(str.maketrans("", "", ":-. "))
+    """Whether text is the entity's name, its ID or the end of that, a MAC address, or a name with one of those."""
+    name = entity.name or ""
+    if name and text.casefold() in (name.casefold(), printable(name).casefold()):
+        return True
+    named, address = _NAME_AND_ADDRESS.fullmatch(text).groups("")  # type: ignore[union-attr]  # it matches any text
+    if named and named.casefold() not in (name.casefold(), printable(name).casefold()):
+        named, address = "", text  # the address may have spaces in it
+    digits = address.lower().removeprefix("0x").translate(str.maketrans("", "", ":-. "))
+    own = "" if entity.entity_id is None else f"{entity.entity_id:016x}"
+    ends = len(digits) >= _FEWEST_DIGITS and own.endswith(digits)
     return (
-        (entity.name is not None and entity.name.casefold() == text.casefold())
-        or (entity.entity_id is not None and digits.lstrip("0") == f"{entity.entity_id:x}")
-        or any(digits == mac.hex() for mac in entity.macs)
+        ends or bool(own and digits.lstrip("0") == own.lstrip("0")) or any(digits == mac.hex() for mac in entity.macs)
     )
 
 
@@ -84,10 +98,12 @@ class Analysis:
         self.options = options = options or Options()
         self.network = Network(options.profiles, Decoder(options.descriptor_codes))
         self._log = FaultLog(self.network, self.info)
-        self.runner = RuleRunner(self.network, options.rules(), self._log)
+        self.runner = RuleRunner(
+            self.network, options.rules(), self._log, options.baseline.rules if options.baseline else ()
+        )
         self.observers = [make(self.network) for make in options.observers]
         if on_case:
-            self._log.on_case = lambda case: on_case(case) if options.wants_finding(case) else None
+            self._log.on_case = lambda case: on_case(self._compared(case)) if options.wants_finding(case) else None
 
     def run(self) -> "Analysis":
         self.network.take_all(self.source)
@@ -100,7 +116,15 @@ class Analysis:
 
     def cases(self) -> list[FindingEvidence]:
         """The findings with their evidence, in frame order. Each call weighs them anew."""
-        return [case for case in self._log.cases() if self.options.wants_finding(case)]
+        cases, passes = self._log.cases(), cache(self.runner.passes)
+        for case in cases:
+            case.finding.passes = passes(case.entity, case.rule)
+        return [self._compared(case) for case in cases if self.options.wants_finding(case)]
+
+    def _compared(self, case: FindingEvidence) -> FindingEvidence:
+        if baseline := self.options.baseline:
+            case.finding.baseline = Change.STILL_THERE if baseline.knows(case.finding) else Change.NEW
+        return case
 
     def coverage(
         self, cases: Sequence[FindingEvidence], entities: Sequence[Entity] | None = None

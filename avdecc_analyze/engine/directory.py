@@ -106,6 +106,11 @@ class Directory:
         entity.last_named = self._bus.now
         return entity
 
+    def senders(self) -> list[Entity]:
+        """`everyone`, after the stations that send no AVDECC."""
+        stations = (each for each in self._entities.values() if each.entity_id is None and not each.first_frame)
+        return [*(each for each in stations if self.resolve(each) is each), *self.everyone()]
+
     def known(self) -> list[Entity]:
         """All that are followed now, also those that were only named and the stations without AVDECC."""
         return list(self._entities.values())

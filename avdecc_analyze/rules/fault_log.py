@@ -20,7 +20,9 @@ from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.display.values import eui64
 from avdecc_analyze.rules.clauses import in_editions
 from avdecc_analyze.rules.finding import Finding, FindingEvidence, iso_time
-from avdecc_analyze.rules.rule import ERROR, INFO, WARNING, Fault, Rule, Severity
+from avdecc_analyze.rules.names import Naming
+from avdecc_analyze.rules.rule import ERROR, INFO, NETWORK, WARNING, Fault, Rule, Severity
+from avdecc_analyze.rules.subjects import subject_of
 from avdecc_analyze.rules.victims import Victims
 
 MAX_PER_RULE_AND_SENDER = 1000
@@ -38,6 +40,7 @@ class Entry(Struct):
     fault: Fault
     time: int
     awaits: bool
+    subject: str
     count: int = 1
     repeats: tuple[Frame, ...] = ()
 
@@ -80,7 +83,9 @@ class FaultLog:
                 self._latest[key].count += 1
             return
         frame, awaits = (fault.at, False) if fault.at else (event.frame, event.awaits)
-        entry = self._latest[key] = Entry(rule, entity, entity.profile, frame, fault, bus.now, awaits, fault.total or 1)
+        subject = subject_of(event) or fault.subject
+        entry = Entry(rule, entity, entity.profile, frame, fault, bus.now, awaits, subject, fault.total or 1)
+        self._latest[key] = entry
         self._kept[key] = kept + 1
         self._entries.append(entry)
         if fold:
@@ -105,7 +110,7 @@ class FaultLog:
                 self._announce(entry, self.on_case)
 
     def _weigh(self, entries: list[Entry]) -> Iterator[FindingEvidence]:
-        visibility, victims = self._network.visibility, Victims(self._network)
+        visibility, victims, naming = self._network.visibility, Victims(self._network), Naming(self._network)
         for entry in entries:
             fault = entry.fault
             if not _binds(entry) or (fault.unless and self._is_excused(entry, fault.unless)):
@@ -134,8 +139,12 @@ class FaultLog:
                     severity, doubt = INFO, " (the capture missed frames at the time)"
                 elif severity is ERROR and visibility.losses.overlaps(fault.since, entry.time):
                     severity, doubt = WARNING, " (the capture seems to lose frames)"
-            harmed = victims.of(fault.harms, entry.frame.time, entry.time) if fault.harms else ()
-            yield self._case(entry, severity, doubt, harmed)
+            harmed = victims.of(fault.harms, entry.frame.time, self._decided(entry)) if fault.harms else ()
+            message = naming.names.spell(fault.message) if entry.rule.category is NETWORK else fault.message
+            yield self._case(entry, severity, message + doubt, harmed)
+
+    def _decided(self, entry: Entry) -> int:
+        return entry.time + self._network.capture_time - self._network.now
 
     def _is_excused(self, entry: Entry, unless: Callable[[], bool]) -> bool:
         try:
@@ -145,7 +154,7 @@ class FaultLog:
                 self.on_crash(entry.rule, entry.frame, error)
             return True
 
-    def _case(self, entry: Entry, severity: Severity, doubt: str, harmed: tuple[Connection, ...]) -> FindingEvidence:
+    def _case(self, entry: Entry, severity: Severity, message: str, harmed: tuple[Connection, ...]) -> FindingEvidence:
         frame, fault = entry.frame, entry.fault
         entity = self._network.directory.resolve(entry.entity)
         mac = frame.source if frame.source in entity.macs else entity.mac
@@ -161,7 +170,7 @@ class FaultLog:
             entity_id=None if entity.entity_id is None else eui64(entity.entity_id),
             entity_name=entity.name,
             mac=mac.hex(":") if mac else None,
-            message=fault.message + doubt,
+            message=message,
             expected=fault.expected,
             observed=fault.observed,
             reference=in_editions(fault.reference or entry.rule.cited, entry.profile.possible),
@@ -169,10 +178,11 @@ class FaultLog:
             count=entry.count,
             category=entry.rule.category,
             affected=tuple(dict.fromkeys(each.listener.address for each in harmed)),
+            subject=entry.subject,
         )
-        return FindingEvidence(
-            finding, entity, frame, tuple(map(evidence.__getitem__, numbers)), entry.awaits, entry.rule, harmed
-        )
+        related, ongoing = tuple(map(evidence.__getitem__, numbers)), fault.total is not None
+        decided = self._decided(entry)
+        return FindingEvidence(finding, entity, frame, related, entry.awaits, entry.rule, harmed, decided, ongoing)
 
 
 def _severity(rule: Rule, fault: Fault) -> Severity:

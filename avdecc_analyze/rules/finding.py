@@ -1,6 +1,7 @@
 """A finding, as the user gets it."""
 
 from datetime import UTC, datetime, timedelta
+from enum import StrEnum
 from functools import lru_cache
 
 from msgspec import Struct
@@ -9,13 +10,23 @@ from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.connections.summary import Connection
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.protocol.display.values import printable
 from avdecc_analyze.rules.rule import CONFORMANCE, Category, Rule, Severity
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+class Change(StrEnum):
+    """How a finding stands to a baseline."""
+
+    NEW = "new"
+    STILL_THERE = "still there"
+    FIXED = "fixed"  # exercised, and now passed
+    NOT_EXERCISED = "not exercised"
+
+
 class Finding(Struct, gc=False):
-    """Which entity broke which clause at which frame. The fields are the JSON's keys and the CSV's columns."""
+    """Which entity broke which clause at which frame. The fields are the JSON's keys."""
 
     capture: str
     frame: int
@@ -34,6 +45,21 @@ class Finding(Struct, gc=False):
     count: int
     category: Category = CONFORMANCE
     affected: tuple[str, ...] = ()
+    subject: str | None = ""  # None in a report from a release that gave none
+    passes: int = 0  # how often the entity passed this rule in the same capture
+    baseline: Change | None = None
+
+    @property
+    def address(self) -> str:
+        """Who answers for it: the entity ID, or failing that the MAC address."""
+        return self.entity_id or self.mac or ""
+
+    def __repr__(self) -> str:
+        who = f"{self.entity_name} ({self.address})" if self.entity_name else self.address
+        return printable(f"<{self.severity} {self.rule} at frame {self.frame}: {who}: {self.message}>")
+
+
+COLUMNS = Finding.__struct_fields__[: Finding.__struct_fields__.index("subject")]  # of a table with no baseline
 
 
 class FindingEvidence(Struct, gc=False):
@@ -46,6 +72,8 @@ class FindingEvidence(Struct, gc=False):
     awaits: bool  # the frame is not at fault, but required a message
     rule: Rule
     harmed: tuple[Connection, ...]
+    decided: int  # when the fault was clear, by the capture's clock
+    ongoing: bool  # its words sum up a condition that went on
 
 
 def iso_time(nanoseconds: int) -> str:

@@ -15,8 +15,7 @@ class Victims:
         self._network = network
 
     def of(self, harms: Collection[Harmed], start: int, end: int) -> tuple[Connection, ...]:
-        """Those that existed at some time between the capture's `start` and the machines' `end`."""
-        end += self._network.capture_time - self._network.now
+        """Those that existed at some time in this span, by the capture's clock."""
         found = {id(each): each for harmed in harms for each in self._index.get(harmed, ())}
         return tuple(each for each in found.values() if each.overlaps(start, end))
 

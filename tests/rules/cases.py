@@ -1,11 +1,20 @@
 """A rule's test: one scenario, played once with the fault and once as its near miss."""
 
+import importlib
+
 import pytest
 
 from avdecc_analyze.rules import catalogue
 from tests.scenario import Net
+from tests.support import ROOT
 
-TESTED = set()
+CASES = []  # (rule, scenario)
+
+
+def all_cases():
+    for path in sorted((ROOT / "tests" / "rules").glob("*/test_*.py")):
+        importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    return sorted({(rule.name, each.__module__, each.__name__): (rule, each) for rule, each in CASES}.items())
 
 
 def worded(finding):
@@ -29,7 +38,6 @@ def case(name, severity=None):
     have passed rather than not applied.
     """
     rule = catalogue()[name]
-    TESTED.add(name)
 
     def make(scenario):
         @pytest.mark.parametrize("fault", [True, False], ids=["trips", "near-miss"])
@@ -49,7 +57,7 @@ def case(name, severity=None):
                 passed = passed or any(rule in analysis.runner.passed(each) for each in unlisted(analysis, rule))
                 assert passed or rule.severity == "info", "the near miss does not exercise the rule"
 
-        test.rule, test.scenario = rule, scenario
+        CASES.append((rule, scenario))
         return test
 
     return make

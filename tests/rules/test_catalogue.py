@@ -1,13 +1,10 @@
-import importlib
 import re
-from pathlib import Path
 
 import pytest
 
 from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.rules import catalogue
-from tests.rules.cases import TESTED
-from tests.support import ROOT
+from tests.rules.cases import all_cases
 
 DOCUMENTS = (
     r"IEEE 1722\.1(-2013|-2021| revision draft)|IEEE 802\.|IEEE 1722[ -]|IEEE 1588|IEC 61883"
@@ -16,10 +13,7 @@ DOCUMENTS = (
 
 
 def test_every_rule_has_a_case_and_a_near_miss():
-    for path in Path(__file__).parent.rglob("test_*.py"):
-        if path != Path(__file__):
-            importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
-    assert sorted(set(catalogue()) - TESTED) == []
+    assert sorted(set(catalogue()) - {rule.name for _, (rule, _) in all_cases()}) == []
 
 
 @pytest.mark.parametrize("rule", catalogue().values(), ids=catalogue())

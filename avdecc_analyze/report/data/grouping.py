@@ -33,14 +33,14 @@ class Row(NamedTuple):
         return len({finding.message for findings in self.by_entity for finding in findings}) - 1
 
 
-def address(finding: Finding) -> str:
-    """Who is responsible: the entity ID, or failing that the MAC address."""
-    return finding.entity_id or finding.mac or ""
+def worst_first(findings: Iterable[Finding]) -> list[Finding]:
+    """By severity, then by how many suffer, then by time."""
+    return sorted(findings, key=lambda each: (each.severity.rank, -len(each.affected), each.frame))
 
 
 def totals(findings: Iterable[Finding]) -> Counter[Severity]:
     """How many faults there are of each severity. One entity's repeats of one rule are one fault."""
-    return Counter(key[0] for key in {(each.severity, each.capture, address(each), each.rule) for each in findings})
+    return Counter(key[0] for key in {(each.severity, each.capture, each.address, each.rule) for each in findings})
 
 
 def blocks(findings: Iterable[Finding], share: bool) -> list[list[Row]]:
@@ -50,7 +50,7 @@ def blocks(findings: Iterable[Finding], share: bool) -> list[list[Row]]:
     """
     by_rule: defaultdict[tuple[str, Severity], defaultdict[str, list[Finding]]] = defaultdict(lambda: defaultdict(list))
     for finding in findings:
-        by_rule[finding.rule, finding.severity][address(finding)].append(finding)
+        by_rule[finding.rule, finding.severity][finding.address].append(finding)
     by_entities: defaultdict[tuple[str, ...], list[Row]] = defaultdict(list)
     for by_entity in by_rule.values():
         addresses = tuple(sorted(by_entity))

@@ -14,6 +14,7 @@ from avdecc_analyze.protocol.aem.descriptors import Descriptor, LocaleDescriptor
 from avdecc_analyze.protocol.avdecc.codec import Decoder
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
 from avdecc_analyze.protocol.display.context import Context
+from avdecc_analyze.rules.names import digits_to_tell, numbered
 
 _NAMING = AemCommand.READ_DESCRIPTOR, AemCommand.GET_NAME, AemCommand.SET_NAME
 
@@ -139,6 +140,5 @@ class DistinctNames(NetworkContext):
         if len(bearers) == 1:
             return name
         if name not in self._digits:
-            enough = (digits for digits in (4, 8, 12, 16) if len({id_ % 16**digits for id_ in bearers}) == len(bearers))
-            self._digits[name] = next(enough)
-        return f"{name} #{f'{entity_id:016x}'[-self._digits[name] :]}"
+            self._digits[name] = digits_to_tell(bearers)
+        return numbered(name, entity_id, self._digits[name])

@@ -1,8 +1,8 @@
 """What an analysis came to, as the plain data from which every output is written. Field names are the JSON's keys."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import asdict
 
 from avdecc_analyze.analysis import Analysis
@@ -12,10 +12,12 @@ from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.engine.transactions import Statistics
 from avdecc_analyze.protocol.display.values import eui64
+from avdecc_analyze.report.data.baseline import absent, absent_from_all
 from avdecc_analyze.report.data.connections import ConnectionSummary, connections
 from avdecc_analyze.report.data.streams import StreamSummary, streams
 from avdecc_analyze.rules.coverage import Coverage
-from avdecc_analyze.rules.finding import Finding, iso_time
+from avdecc_analyze.rules.finding import Change, Finding, iso_time
+from avdecc_analyze.rules.names import Names, Naming
 from avdecc_analyze.rules.rule import Severity
 
 
@@ -93,6 +95,8 @@ class Result(Struct):
     analysis: Analysis | None = None
     connections: list[ConnectionSummary] = []
     streams: list[StreamSummary] = []
+    absent: list[Finding] | None = None  # the findings of a baseline that this capture does not have
+    names: Names = field(default_factory=Names)
 
 
 def summarise(analysis: Analysis) -> Result:
@@ -112,7 +116,16 @@ def summarise(analysis: Analysis) -> Result:
         for entity, coverage in coverages.items()
     ]
     findings, told = [case.finding for case in cases], connections(analysis, cases)
-    return Result(describe(analysis), summaries, findings, analysis, told, streams(analysis, told))
+    names = Naming(analysis.network).names
+    gone = absent(analysis, analysis.options.baseline, cases) if analysis.options.baseline else None
+    return Result(describe(analysis), summaries, findings, analysis, told, streams(analysis, told), gone, names)
+
+
+def changes(results: Sequence[Result]) -> dict[Change, list[Finding]]:
+    """The findings by how they stand to the baseline. Without one, nothing."""
+    compared = [result.absent for result in results if result.absent is not None]
+    findings = [*(each for result in results for each in result.findings), *absent_from_all(compared)]
+    return {change: [each for each in findings if each.baseline is change] for change in Change} if compared else {}
 
 
 def unreadable(name: str, error: CaptureError) -> Result:
@@ -120,8 +133,9 @@ def unreadable(name: str, error: CaptureError) -> Result:
 
 
 def reaches(results: Iterable[Result], severity: Severity) -> bool:
-    """Whether some finding is at least this bad."""
-    return any(finding.severity.rank <= severity.rank for result in results for finding in result.findings)
+    """Whether some finding that is not in the baseline is at least this bad."""
+    findings = (each for result in results for each in result.findings if each.baseline is not Change.STILL_THERE)
+    return any(finding.severity.rank <= severity.rank for finding in findings)
 
 
 def describe(analysis: Analysis) -> CaptureSummary:

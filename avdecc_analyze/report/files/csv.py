@@ -8,23 +8,22 @@ from collections.abc import Iterable, Sequence
 from typing import BinaryIO
 
 from avdecc_analyze.protocol.display.values import printable
-from avdecc_analyze.report.data.result import Result
-from avdecc_analyze.rules.finding import Finding
+from avdecc_analyze.report.data.result import Result, changes
+from avdecc_analyze.rules.finding import COLUMNS, Change, Finding
 
-COLUMNS = Finding.__struct_fields__
 _BATCH = 1000
 # In many locales a spreadsheet starts a new cell at a semicolon.
 _FORMULA = re.compile(r'(^|;)(?=[ "]*[-+=@])')
 
 
 class FindingRows:
-    """Writes the header at once, then whole rows as they are given."""
+    """Writes the header at once, then whole rows as they are given. With a baseline, there are two more columns."""
 
-    def __init__(self, output: BinaryIO) -> None:
+    def __init__(self, output: BinaryIO, compared: bool = False) -> None:
         self._output = output
         if output.seekable():  # without the mark, Excel misreads a file in UTF-8; a program on a pipe trips over it
             output.write(codecs.BOM_UTF8)
-        self._write([COLUMNS])
+        self._write([(*COLUMNS, "subject", "baseline") if compared else COLUMNS])
 
     def add(self, *findings: Finding) -> None:
         """Write a row for each finding, and flush."""
@@ -38,14 +37,17 @@ class FindingRows:
 
 
 def write(results: Sequence[Result], output: BinaryIO) -> None:
-    rows = FindingRows(output)
+    changed = changes(results)
+    rows = FindingRows(output, compared=bool(changed))
     for result in results:
         for start in range(0, len(result.findings), _BATCH):
             rows.add(*result.findings[start : start + _BATCH])
+    if changed:
+        rows.add(*changed[Change.FIXED], *changed[Change.NOT_EXERCISED])
 
 
 def _row(finding: Finding) -> Sequence[object]:
-    return (
+    row = (
         finding.capture if finding.capture == "-" else _cell(finding.capture),
         finding.frame,
         finding.time,
@@ -64,6 +66,7 @@ def _row(finding: Finding) -> Sequence[object]:
         finding.category,
         " ".join(finding.affected),
     )
+    return (*row, _cell(finding.subject or ""), finding.baseline) if finding.baseline else row
 
 
 def _cell(text: str) -> str:

@@ -6,9 +6,11 @@ from typing import BinaryIO
 
 import msgspec
 
-from avdecc_analyze.report.data.result import Result
+from avdecc_analyze.report.data.result import Result, changes
+from avdecc_analyze.rules.finding import Change
 
 FORMAT_VERSION = 1
+_ABSENT = {Change.FIXED: "fixed", Change.NOT_EXERCISED: "not_exercised"}
 
 
 def write(results: Sequence[Result], output: BinaryIO) -> None:
@@ -19,6 +21,7 @@ def write(results: Sequence[Result], output: BinaryIO) -> None:
             "findings": (finding for result in results for finding in result.findings),
             "connections": (connection for result in results for connection in result.connections),
             "streams": (stream for result in results for stream in result.streams),
+            **{key: found for change, found in changes(results).items() if (key := _ABSENT.get(change))},
         },
         output,
     )

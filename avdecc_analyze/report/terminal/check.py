@@ -1,43 +1,41 @@
 """The report for a terminal: what was read, who was there, what they did wrong, and a summary."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from avdecc_analyze.report.data.grouping import Row, address, blocks, totals
-from avdecc_analyze.report.data.result import CaptureSummary, EntitySummary, Result
-from avdecc_analyze.report.terminal import connections as connections_text
-from avdecc_analyze.report.terminal.text import BOLD, CYAN, DIM, GREEN, PLAIN, RED, YELLOW, Page, Piece, Span, counted
-from avdecc_analyze.rules.finding import Finding
-from avdecc_analyze.rules.rule import ERROR, INFO, WARNING
-
-SEVERITY_STYLES = {ERROR: RED, WARNING: YELLOW, INFO: CYAN}
+from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.protocol.display.durations import roughly
+from avdecc_analyze.report.data.grouping import totals, worst_first
+from avdecc_analyze.report.data.result import CaptureSummary, EntitySummary, Result, changes
+from avdecc_analyze.report.terminal import connections, findings
+from avdecc_analyze.report.terminal.findings import CHANGE_STYLES
+from avdecc_analyze.report.terminal.findings import SEVERITY_STYLES as SEVERITY_STYLES
+from avdecc_analyze.report.terminal.findings import finding_line as finding_line
+from avdecc_analyze.report.terminal.text import BOLD, DIM, GREEN, PLAIN, RED, YELLOW, Page, Piece, Span, counted
+from avdecc_analyze.rules.baseline import key_of
+from avdecc_analyze.rules.finding import Change
+from avdecc_analyze.rules.names import Names
+from avdecc_analyze.rules.rule import ERROR, INFO, NETWORK, WARNING
 
 # How much is shown without -v.
-_ENTITIES, _UNLOCKS, _NAMED, _PROTOCOLS = 12, 3, 4, 5
+_ENTITIES, _UNLOCKS, _PROTOCOLS, _APART = 8, 3, 5, 6
+_BENEATH = "gPTP", "MSRP", "MVRP", "MAAP", "AVTP stream"  # what is checked without AVDECC
 
 
 def render(results: Sequence[Result], page: Page, verbose: bool = False) -> Iterator[str]:
     """The lines of the report. A capture that could not be read shows only in the summary."""
+    names = Names()
     for result in results:
         if result.capture.error is None:
+            names |= result.names
             yield from capture_lines(result.capture, page)
             # Each section is a function of (result, page, verbose), and is left out if it has no lines.
-            for section in (_entities, _findings, connections_text.section):
+            for section in (findings.network, _entities, findings.conformance, connections.section):
                 for number, line in enumerate(section(result, page, verbose)):
                     yield line if number else f"\n{line}"
             yield ""
+    yield from findings.since_baseline(changes(results), names, page, verbose)
     yield from _summary(results, page, verbose)
-
-
-def finding_line(finding: Finding, page: Page) -> str:
-    """A finding on one line, for reporting it as it comes."""
-    return page.line(
-        f"frame {finding.frame}: ",
-        Span(finding.severity, SEVERITY_STYLES[finding.severity]),
-        Span(f" {finding.rule}", BOLD),
-        f": {_who(finding)}: {finding.message}",
-        Span(f" ({finding.reference.partition('; ')[0]})", DIM),
-    )
 
 
 def capture_lines(capture: CaptureSummary, page: Page) -> Iterator[str]:
@@ -47,10 +45,12 @@ def capture_lines(capture: CaptureSummary, page: Page) -> Iterator[str]:
     held = [f"{count:,} {kind}" for kind, count in kinds[:_PROTOCOLS]]
     if others := sum(count for _, count in kinds[_PROTOCOLS:]):
         held.append(f"{others:,} other")
-    read = f"{counted(capture.frames, 'frame')} in {_duration(capture.seconds)}"
+    read = f"{counted(capture.frames, 'frame')} in {roughly(round(capture.seconds * SECOND))}"
     sentences = [f"{read}: {', '.join(held)}" if held else "No frames"]
     if capture.protocols.get("AVDECC"):
         sentences.append(f"Vantage: {capture.vantage}")
+    elif beneath := [kind for kind in _BENEATH if kind in capture.protocols]:
+        sentences.append(f"No AVDECC in this capture, so stations go by their addresses. Checked: {', '.join(beneath)}")
     elif capture.frames:
         sentences.append("No AVDECC in this capture. Was it taken on the AVB network, with no filter that hides it?")
     flaws = {
@@ -66,21 +66,19 @@ def capture_lines(capture: CaptureSummary, page: Page) -> Iterator[str]:
         yield from page.wrap(Span("Incomplete:", YELLOW), f" {warning}", first="  ", rest="    ")
 
 
-def _duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{round(seconds, 3):.3g} s"
-    hours, minutes = divmod(round(seconds / 60), 60)
-    return f"{hours} h {minutes} min" if hours else f"{seconds / 60:.1f} min"
-
-
 def _entities(result: Result, page: Page, verbose: bool) -> Iterator[str]:
     if not result.entities:
         return
     ranked = sorted(result.entities, key=lambda each: (-len(each.coverage.failed), "device" not in each.roles))
-    shown = ranked if verbose or len(ranked) <= _ENTITIES + 1 else ranked[:_ENTITIES]
+    alike = defaultdict[object, list[EntitySummary]](list)
+    for number, each in enumerate(ranked):
+        apart = verbose or len(ranked) <= _APART
+        alike[number if apart else (each.profile, "device" in each.roles, *each.coverage.failed)].append(each)
+    groups = list(alike.values())
+    shown = groups if verbose or len(groups) <= _ENTITIES + 1 else groups[:_ENTITIES]
     heading = [Span(text, DIM) for text in ("Entity", "ID", "Profile", "Failed", "Passed", "Untested")]
-    yield from page.table([heading, *map(_entity_row, shown)], "sllrrr")
-    if hidden := ranked[len(shown) :]:
+    yield from page.table([heading, *(_entity_row(group, result.names) for group in shown)], "sllrrr")
+    if hidden := [each for group in groups[len(shown) :] for each in group]:
         failing = sum(bool(each.coverage.failed) for each in hidden)
         yield f"  and {len(hidden):,} more entities, {failing:,} of them with failed rules"
     unlocks = Counter[str]()
@@ -95,103 +93,54 @@ def _entities(result: Result, page: Page, verbose: bool) -> Iterator[str]:
         yield from page.wrap(Span("To test more:", DIM), *needs, first="  ", rest="    ")
 
 
-def _entity_row(entity: EntitySummary) -> list[Span]:
-    coverage, only_controls = entity.coverage, entity.roles == ["controller"]
-    unnamed = Span("(controller)" if only_controls else "(unnamed)", DIM)
+def _entity_row(alike: Sequence[EntitySummary], names: Names) -> list[Span]:
+    """For entities of one edition that failed the same rules."""
+    first, others = alike[0], len(alike) - 1
+    failed, passed = len(first.coverage.failed), [len(each.coverage.passed) for each in alike]
+    unnamed = "(controller)" if first.roles == ["controller"] else "(unnamed)"
     return [
-        Span(entity.entity_name, BOLD) if entity.entity_name else unnamed,
-        Span(entity.address),
-        Span(entity.profile),
-        Span(str(len(coverage.failed)), RED if coverage.failed else PLAIN),
-        Span(str(len(coverage.passed)), GREEN if coverage.passed else PLAIN),
-        Span(str(len(coverage.not_exercised))),
+        Span(names.get(first.address, unnamed), BOLD if first.entity_name else DIM),
+        Span(f"and {others:,} like it" if others else first.address),
+        Span(first.profile),
+        Span(str(failed), RED if failed else PLAIN),
+        Span(_range(passed), GREEN if any(passed) else PLAIN),
+        Span(_range([len(each.coverage.not_exercised) for each in alike])),
     ]
 
 
-def _who(finding: Finding) -> str:
-    return f"{finding.entity_name} {address(finding)}" if finding.entity_name else address(finding) or "unknown"
-
-
-def _findings(result: Result, page: Page, verbose: bool) -> Iterator[str]:
-    for number, rows in enumerate(blocks(result.findings, share=not verbose)):
-        if number:
-            yield ""
-        yield from page.wrap(*_title(rows[0]), rest="  ")
-        for row in rows:
-            yield from _row_in_full(row, page) if verbose else _row_in_brief(row, page)
-
-
-def _title(row: Row) -> Iterator[Piece]:
-    count = len(row.by_entity)
-    named = row.by_entity if count <= _NAMED else row.by_entity[: _NAMED - 2]
-    for number, findings in enumerate(named, 1):
-        joint = "" if number == 1 else " and " if number == count else " "
-        comma = "," if number < len(named) - (len(named) == count) else ""
-        yield Span(f"{joint}{_who(findings[0])}{comma}", BOLD)
-    if len(named) < count:
-        yield Span(f" and {count - len(named):,} more entities", BOLD)
-
-
-def _row_head(row: Row, page: Page) -> Iterator[str]:
-    first, times = row.first, row.occurrences
-    frames = [str(findings[0].frame) for findings in row.by_entity[: 1 if len(row.by_entity) > _NAMED else _NAMED]]
-    where = f"frame{'s' * (len(frames) > 1)} {', '.join(frames)}"
-    yield from page.wrap(
-        Span(first.severity, SEVERITY_STYLES[first.severity]),
-        Span(f" {first.rule}", BOLD),
-        Span(f"  {times:,}x {'from' if times > len(frames) else 'at'} {where}"),
-        Span(f"  {first.reference.partition('; ')[0]}", DIM),
-        first="  ",
-        rest="    ",
-    )
-
-
-def _row_in_brief(row: Row, page: Page) -> Iterator[str]:
-    yield from _row_head(row, page)
-    pieces: list[Piece] = [row.first.message]
-    if not row.alike:
-        pieces.insert(0, Span(f"{address(row.first)}: ", DIM))
-    if others := row.other_messages:
-        pieces.append(Span(f" (+{others:,} similar)", DIM))
-    yield from page.wrap(*pieces, first="    ")
-
-
-def _row_in_full(row: Row, page: Page) -> Iterator[str]:
-    yield from _row_head(row, page)
-    for finding in row.by_entity[0]:
-        repeats = f", {finding.count:,}x" if finding.count > 1 else ""
-        place = Span(f"frame {finding.frame} ({finding.seconds:.3f} s{repeats}):", BOLD)
-        yield from page.wrap(place, f" {finding.message}", first="    ", rest="      ")
-        evidence = {
-            "expected": finding.expected,
-            "observed": finding.observed,
-            "see frames": ", ".join(map(str, finding.related_frames)),
-            "clause": finding.reference if finding.reference != row.first.reference.partition("; ")[0] else "",
-        }
-        for label, text in evidence.items():
-            if text:
-                yield from page.wrap(Span(f"{label}:", DIM), f" {text}", first="      ", rest="        ")
+def _range(values: Sequence[int]) -> str:
+    return "-".join(map(str, dict.fromkeys((min(values), max(values)))))
 
 
 def _summary(results: Sequence[Result], page: Page, verbose: bool) -> Iterator[str]:
-    findings = [finding for result in results for finding in result.findings]
-    counts = totals(findings)
-    entities = [entity for result in results for entity in result.entities]
+    found = [finding for result in results for finding in result.findings]
+    counts, entities = totals(found), [entity for result in results for entity in result.entities]
     unread = sum(result.capture.error is not None for result in results)
     pieces: list[Piece] = [f"{counted(len(results), 'capture')}: "] if len(results) > 1 else []
-    if entities:
+    if entities or found or any(kind in result.capture.protocols for result in results for kind in _BENEATH):
         errors, warnings = counts[ERROR], counts[WARNING]
+        troubles = totals(each for each in found if each.category is NETWORK)[WARNING]
         failing = sum(bool(entity.coverage.failed) for entity in entities)
         pieces += [
             Span(counted(errors, "error"), RED if errors else GREEN),
             ", ",
             Span(counted(warnings, "warning"), YELLOW if warnings else GREEN),
-            f", {counts[INFO]:,} info; {failing:,} of {counted(len(entities), 'entity', 'entities')} failed a rule.",
+            f" ({troubles:,} about the network)" * bool(troubles),
+            f", {counts[INFO]:,} info",
+            f"; {failing:,} of {counted(len(entities), 'entity', 'entities')} failed a rule." if entities else ".",
         ]
     else:
         pieces.append("No entity to check.")
     if unread:
         pieces.append(Span(f" {counted(unread, 'capture')} could not be read.", RED))
     yield from page.wrap(*pieces)
-    if findings and not verbose:
-        yield from page.wrap(Span("-v lists every finding; 'avdecc-analyze rules RULE' explains a rule.", DIM))
+    if changed := changes(results):
+        pieces = ["Since the baseline:"]
+        for change in Change.NEW, Change.FIXED, Change.STILL_THERE, Change.NOT_EXERCISED:
+            count, end = len(set(map(key_of, changed[change]))), "." if change is Change.NOT_EXERCISED else ","
+            pieces.append(Span(f" {count:,} {change}{end}", CHANGE_STYLES[change] if count else PLAIN))
+        yield from page.wrap(*pieces)
+    if found:
+        frame = worst_first(changed.get(Change.NEW) or found)[0].frame
+        advice = f"'avdecc-analyze explain CAPTURE {frame}' shows evidence and fix."
+        yield from page.wrap(*[Span("-v lists all;", DIM)] * (not verbose), Span(" " * (not verbose) + advice, DIM))
