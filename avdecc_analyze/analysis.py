@@ -118,7 +118,9 @@ class Analysis:
         """The findings with their evidence, in frame order. Each call weighs them anew."""
         cases, passes = self._log.cases(), cache(self.runner.passes)
         for case in cases:
-            case.finding.passes = passes(case.entity, case.rule)
+            # One pass more than here, unless the frame at fault has itself been counted as an occasion.
+            counted = bool(case.rule.passes_on) and not case.awaits
+            case.finding.passes_to_fix = max(passes(case.entity, case.rule) + (not counted), 1)
         return [self._compared(case) for case in cases if self.options.wants_finding(case)]
 
     def _compared(self, case: FindingEvidence) -> FindingEvidence:

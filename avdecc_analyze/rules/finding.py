@@ -46,7 +46,7 @@ class Finding(Struct, gc=False):
     category: Category = CONFORMANCE
     affected: tuple[str, ...] = ()
     subject: str | None = ""  # None in a report from a release that gave none
-    passes: int = 0  # how often the entity passed this rule in the same capture
+    passes_to_fix: int = 1  # how often the entity must pass the rule in a later capture for this to count as fixed
     baseline: Change | None = None
 
     @property

@@ -35,13 +35,15 @@ def absent(analysis: Analysis, baseline: Baseline, cases: Sequence[FindingEviden
 
 
 def _is_fixed(earlier: Finding, entity: Entity, new_failures: int, analysis: Analysis, baseline: Baseline) -> bool:
-    """A rule often passes until the occasion on which it fails. So one pass proves nothing: it needs more than then."""
+    """A rule often passes until the occasion on which it fails. So one pass proves nothing."""
     rule, info = catalogue().get(earlier.rule), analysis.info
     if rule is None or not entity.profile.within(rule.profiles):
         return False
     passes, subjects = analysis.runner.passes(entity, rule), analysis.runner.subjects_passed(entity, rule)
     if earlier.subject is not None:
-        return passes + new_failures > earlier.passes and any(_covers(each, earlier.subject) for each in subjects)
+        return passes + new_failures >= earlier.passes_to_fix and any(
+            _covers(each, earlier.subject) for each in subjects
+        )
     # An older report has no count of passes. The entity must then have been tested as much, and for as long.
     sent = analysis.network.statistics.get(entity)
     lasted = ((info.last_time or 0) - (info.first_time or 0)) / SECOND >= earlier.seconds
@@ -49,8 +51,8 @@ def _is_fixed(earlier: Finding, entity: Entity, new_failures: int, analysis: Ana
 
 
 def _covers(passed: str, subject: str) -> bool:
-    """A pass of the entity as a whole counts. A PDU that was cut short may have named only its command."""
-    return not passed or f"{passed} ".startswith(f"{subject} ".lstrip())
+    """One may say less than the other: a descriptor without the command, or nothing, for the entity as a whole."""
+    return not (passed and subject) or f" {subject} " in f" {passed} " or f" {passed} " in f" {subject} "
 
 
 def absent_from_all(each_capture: Iterable[Sequence[Finding]]) -> list[Finding]:
