@@ -1,5 +1,6 @@
 """Which editions of which standard an entity may be following. A set of editions is a bit mask."""
 
+import re
 from collections.abc import Iterable
 
 from avdecc_analyze.engine.fact import Fact
@@ -13,6 +14,8 @@ MILAN_TO_1_2 = MILAN_TO_1_1 | MILAN_1_2
 MILAN_FROM_1_2 = MILAN_1_2 | MILAN_1_3
 MILAN = MILAN_TO_1_2 | MILAN_1_3
 ANY = NOT_MILAN | MILAN
+
+_RUNS_LINKED = 8  # how many restarts back a claim of Milan reaches
 
 PROFILES = {
     "ieee": NOT_MILAN,
@@ -33,6 +36,7 @@ _LABELS = {
     MILAN_1_1: "Milan 1.1",
     MILAN_TO_1_1: "Milan 1.0-1.1",
     MILAN_1_2: "Milan 1.2",
+    MILAN_1_1 | MILAN_1_2: "Milan 1.1-1.2",
     MILAN_1_3: "Milan 1.3",
     MILAN_TO_1_2: "Milan 1.0-1.2",
     MILAN_FROM_1_2: "Milan 1.2-1.3",
@@ -52,32 +56,45 @@ def names(editions: int) -> list[str]:
     return [name for name, mask in PROFILES.items() if mask.bit_count() == 1 and mask & editions]
 
 
+def _spelt(name: str) -> str:
+    """The name in PROFILES of "Milan 1.2", "milan-v1.2", "1.2", "Milan 1.1a", "IEEE 1722.1-2021" and the like."""
+    text = re.sub(r"[\s_-]+", ".", name.strip().lower())
+    if milan := re.fullmatch(r"(?:milan\.?)?v?\.?1\.(\d)a?(?:\.0)*", text):
+        return f"milan-1.{milan[1]}"
+    if ieee := re.fullmatch(r"(?:ieee\.?)?(?:1722\.1[.:]?)?(2013|2021)?", text):
+        return f"ieee-{ieee[1]}" if ieee[1] else text and "ieee"
+    return "milan-1.0" if text == "milan.2019" else text
+
+
 def editions_by_entity(choices: Iterable[tuple[int | str | None, str]]) -> dict[int | None, int]:
     """Read the user's (entity ID, profile name) pairs. Raises ValueError, with a message for the user."""
     editions: dict[int | None, int] = {}
     for entity, name in choices:
-        if name.lower() not in PROFILES:
+        if _spelt(name) not in PROFILES:
             raise ValueError(f"{name} is not one of {', '.join(PROFILES)}")
         try:
             entity_id = int(entity.replace(":", "").replace("-", ""), 16) if isinstance(entity, str) else entity
         except ValueError:
             raise ValueError(f"{entity} is not an entity ID such as 0x020000fffe000a01") from None
-        editions[entity_id] = PROFILES[name.lower()]
+        editions[entity_id] = PROFILES[_spelt(name)]
     return editions
 
 
 class Profile:
-    """The editions that the evidence leaves open for one entity, as long as it runs the same firmware."""
+    """The editions that the evidence leaves open for one entity, until it restarts or changes its configuration."""
 
-    __slots__ = ("_hinted", "features", "forced", "info", "open", "possible")
+    __slots__ = ("_earlier", "_hinted", "_left", "features", "firmware", "forced", "info", "open", "possible")
 
     def __init__(self) -> None:
         self.open = ANY  # by what the entity has stated
-        self.possible = ANY  # the same, without those that its capabilities make unlikely
-        self.info: Fact[MilanInfo] | None = None  # the latest whole GET_MILAN_INFO response
+        self.possible = ANY  # the same, without those that weaker evidence makes unlikely
+        self.info: Fact[MilanInfo] | None = None  # the latest whole GET_MILAN_INFO response, also of an earlier profile
         self.features: int | None = None  # also from one that is cut short
         self.forced = False
+        self.firmware = object()  # an entity's profiles share it while nothing shows an update
         self._hinted = ANY
+        self._earlier: list[Profile] = []  # from before restarts, and still without a statement
+        self._left: tuple[int, int, Profile] | None = None  # the span in which the next one took over
 
     @property
     def milan(self) -> bool:
@@ -88,18 +105,52 @@ class Profile:
         """Whether the entity surely follows one of these editions."""
         return not self.possible & ~editions
 
+    def at(self, time: int) -> "Profile":
+        """The profile for something seen at this time, when the configuration may already have changed unseen."""
+        if self._left is None or not self._left[0] < time < self._left[1]:
+            return self
+        either, successor = Profile(), self._left[2]
+        either.open, either.possible = self.open | successor.open, self.possible | successor.possible
+        return either
+
     def narrow(self, editions: int) -> None:
         """Take a statement by the entity. One that would leave no edition is not believed."""
         if self.open & editions and not self.forced:
             self.open &= editions
             self.hint(ANY)
+            while self._earlier:
+                self._earlier.pop().hint(self._family)
 
     def hint(self, editions: int) -> None:
         """Take evidence that a statement overrules: a Milan device may get its capabilities wrong."""
-        self._hinted &= editions
+        self._hinted = self._hinted & editions or self._hinted
         self.possible = self.open & self._hinted or self.open
 
     def force(self, editions: int) -> None:
         """Take the editions that the user gives."""
         self.open = self.possible = editions
         self._hinted, self.forced = ANY, True
+
+    def after_restart(self) -> "Profile":
+        """Any restart may be an update under the same model ID. Only Milan or not Milan is presumed to stay."""
+        profile = self._successor()
+        profile.hint(self._family)
+        if self._family == ANY:
+            profile._earlier, self._earlier = [*self._earlier[1 - _RUNS_LINKED :], self], []
+        return profile
+
+    def after_reconfiguration(self, since: int, now: int) -> "Profile":
+        """From 1.2 Milan is claimed for each configuration, so the claim is open again. Its edition is the same."""
+        profile = self._successor()
+        profile.hint(self.possible & MILAN | NOT_MILAN if self.milan else ANY)
+        self._left = since, now, profile
+        return profile
+
+    @property
+    def _family(self) -> int:
+        return next(family for family in (MILAN, NOT_MILAN, ANY) if self.within(family))
+
+    def _successor(self) -> "Profile":
+        profile = Profile()
+        profile.info, profile.features, profile.firmware = self.info, self.features, self.firmware
+        return profile

@@ -9,15 +9,21 @@ from avdecc_analyze.engine.profile import (
     ANY,
     IEEE_2013,
     MILAN,
+    MILAN_1_0,
+    MILAN_1_1,
+    MILAN_1_2,
     MILAN_1_3,
     MILAN_FROM_1_2,
+    MILAN_TO_1_1,
     MILAN_TO_1_2,
     NOT_MILAN,
     Profile,
 )
+from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
 from avdecc_analyze.machines.adp.discovery import Advertisement, Restarted
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, MvuAnswer
+from avdecc_analyze.machines.aem.model import Reconfigured
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, MvuCommand
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
 from avdecc_analyze.protocol.avdecc.mvu import MilanInfo
@@ -27,8 +33,24 @@ from avdecc_analyze.protocol.schema.records import field_of
 _MILAN_NEEDS = EntityCapabilities.AEM_SUPPORTED | EntityCapabilities.VENDOR_UNIQUE_SUPPORTED
 _CAPABILITIES_OF_2021 = 0x3FC0000
 _COMMANDS_OF_2021 = [command for command in AemCommand if command >= AemCommand.GET_DYNAMIC_INFO]
-_FROM_MILAN_1_2 = range(MvuCommand.SET_SYSTEM_UNIQUE_ID, MvuCommand.GET_STREAM_INPUT_INFO_EX + 1)
+_SINCE: dict[object, int] = {  # the editions that have an MVU command
+    **dict.fromkeys(range(MvuCommand.SET_SYSTEM_UNIQUE_ID, MvuCommand.BIND_STREAM), MILAN_FROM_1_2),
+    **dict.fromkeys(range(MvuCommand.BIND_STREAM, MvuCommand.GET_STREAM_INPUT_INFO_EX + 1), MILAN_1_3),
+}
+_VERSIONS = {0x0100: MILAN_1_0, 0x0101: MILAN_1_1, 0x0102: MILAN_1_2, 0x0103: MILAN_1_3}  # by major and minor number
 _REFUSALS = (1, 11)  # NOT_IMPLEMENTED, and AEM's NOT_SUPPORTED, which some use here too
+
+
+def stated_editions(info: MilanInfo) -> int:
+    """By specification_version. An edition after the last one known counts as that one."""
+    if info.specification_version is None:
+        return MILAN_TO_1_2
+    return _VERSIONS.get(min(info.specification_version >> 16, max(_VERSIONS)), MILAN)
+
+
+def _certified_editions(info: MilanInfo) -> int:
+    """Firmware may be newer than its certification, but not older: one certified to 1.1 now follows 1.3."""
+    return MILAN & -_VERSIONS.get(info.certification_version >> 16, MILAN_1_0)
 
 
 class ProfileNarrowed(Event):
@@ -42,8 +64,10 @@ class Editions:
         self._bus = bus
         self._directory = directory
         self._overrides = overrides
+        self._answered_at = bus.limits.per_entity(int)  # the latest answer to GET_MILAN_INFO
         bus.on(Advertisement, self._advertised)
         bus.on(Restarted, self._restarted)
+        bus.on(Reconfigured, self._reconfigured)
         bus.on(MvuAnswer, self._mvu)
         bus.on(AemAnswer, self._of_2021, _COMMANDS_OF_2021)
         bus.on(AemAnswer, self._served, [AemCommand.GET_STREAM_INFO, AemCommand.GET_STREAM_FORMAT])
@@ -66,33 +90,44 @@ class Editions:
         self._hint(event, editions & ~IEEE_2013 if pdu.entity_capabilities & _CAPABILITIES_OF_2021 else editions)
 
     def _restarted(self, event: Restarted) -> None:
-        before, now = event.before.value, event.pdu
-        if (
-            before.entity_model_id != now.entity_model_id
-            or (before.entity_capabilities ^ now.entity_capabilities) & _MILAN_NEEDS
-        ):
-            event.entity.profile = Profile()  # other firmware
+        entity, before, now = event.entity, event.before.value, event.pdu
+        capabilities = before.entity_capabilities ^ now.entity_capabilities
+        if before.entity_model_id != now.entity_model_id or capabilities & _MILAN_NEEDS:
+            entity.profile = Profile()  # other firmware
+        elif not entity.profile.forced:
+            entity.profile = entity.profile.after_restart()
+
+    def _reconfigured(self, event: Reconfigured) -> None:
+        entity, profile, now = event.entity, event.entity.profile, self._bus.now
+        # An enumeration asks GET_MILAN_INFO first, and only then reads which configuration it was answered in.
+        answered = self._answered_at[entity] > max(event.since, now - SECOND)
+        never_milan = profile.open == ANY and profile.within(NOT_MILAN)  # by its capabilities
+        if not (answered or never_milan or profile.forced or profile.within(MILAN_TO_1_1)):
+            entity.profile = profile.after_reconfiguration(event.since, now)
 
     def _mvu(self, event: MvuAnswer) -> None:
         entity, info = event.entity, event.payload
         if event.topic != MvuCommand.GET_MILAN_INFO:
-            if not event.status and event.topic in _FROM_MILAN_1_2 and entity.profile.milan:
-                self._state(event, MILAN_FROM_1_2 & entity.profile.open or entity.profile.open)
+            if not event.status and event.topic in _SINCE and entity.profile.milan:
+                self._state(event, _SINCE[event.topic] & entity.profile.open or entity.profile.open)
+        elif entity.profile.milan and not event.transaction:
+            return  # a device that gets the command_type of its responses wrong may be answering another command
         elif event.status in _REFUSALS:
-            # A device that gets the command_type of its responses wrong may be refusing another command.
-            if event.transaction or not entity.profile.milan:
-                self._state(event, NOT_MILAN)
-        elif (
-            not event.status and field_of(info, "protocol_version") and (event.transaction or not entity.profile.milan)
-        ):
-            entity.is_device = True
+            self._answered_at[entity] = self._bus.now
+            self._state(event, NOT_MILAN)
+            if not entity.profile.forced:
+                entity.profile.info = entity.profile.features = None
+        elif not event.status and field_of(info, "protocol_version"):
+            self._answered_at[entity], entity.is_device = self._bus.now, True
             if isinstance(info, MilanInfo) and not event.pdu.problems:
-                self._state(event, MILAN_TO_1_2 if info.specification_version is None else MILAN_1_3)
+                stated, earlier = stated_editions(info), entity.profile.info
+                self._state(event, stated & _certified_editions(info) or stated)
+                if earlier and stated_editions(earlier.value) != stated:
+                    entity.profile.firmware = object()
+                entity.profile.info = Fact(info, event.frame, self._bus.now)
             else:
                 self._state(event, MILAN)
             entity.profile.features = field_of(info, "features_flags")
-            if isinstance(info, MilanInfo):
-                entity.profile.info = Fact(info, event.frame, self._bus.now)
 
     def _of_2021(self, event: AemAnswer) -> None:
         if not event.status and not event.pdu.problems:
@@ -127,7 +162,7 @@ class Editions:
         entity = event.entity
         if entity.profile.forced:
             return
-        if not entity.profile.open & editions:  # it contradicts its earlier answer: other firmware
+        if not entity.profile.open & editions:  # a contradiction: other firmware, or another configuration
             entity.profile = Profile()
         before = entity.profile.possible
         entity.profile.narrow(editions)

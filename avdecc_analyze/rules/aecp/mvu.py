@@ -1,6 +1,6 @@
 """Milan's own commands and GET_DYNAMIC_INFO: what they must hold in each edition."""
 
-from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_2
+from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_2, NOT_MILAN
 from avdecc_analyze.machines.aecp.dispatch import AecpCommand, AemAnswer, MvuAnswer
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem.commands import DYNAMIC_INFO_PAYLOADS, DynamicInfo
@@ -117,7 +117,7 @@ def milan_info_changed(event: MvuAnswer, _: Network) -> Verdict:
     Fix: answer from constants, and do not advertise before they are set.
     """
     info, before = _milan_info(event), event.entity.profile.info
-    if info is None or before is None or event.pdu.problems:
+    if info is None or before is None or event.pdu.problems or event.entity.profile.open & NOT_MILAN:
         return None
     wrong = differences(*({name: getattr(each, name) for name in _STATIC} for each in (info, before.value)))
     if not wrong:
@@ -147,7 +147,7 @@ def mvu_mandatory_command(event: MvuAnswer, _: Network) -> Verdict:
         fault.reference, fault.profiles = "Milan 2019 7.4.1", MILAN
         if entity.profile.forced:
             fault.severity = ERROR
-        elif before:
+        elif before and not entity.profile.open & NOT_MILAN:
             fault.related, fault.since = [before.frame, *event.evidence], before.time
         else:
             return None
