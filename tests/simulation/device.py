@@ -114,14 +114,30 @@ class Device(Node):
             self.after(self.dice.uniform(0.5, 3), self.follow_grandmaster, port)
 
     def follow_grandmaster(self, port):
-        if port.up and port.grandmaster != port.segment.grandmaster:
-            port.grandmaster = port.segment.grandmaster
+        if port.up and port.grandmaster != port.best_clock:
+            port.grandmaster = port.best_clock
             port.counters.bump("GPTP_GM_CHANGED")
             port.advertiser.hurry()
+            for sink in self.sinks if self.habits.follows_clock_input else ():
+                if sink.port is port and sink.locked:
+                    sink.counters.bump("TIMESTAMP_UNCERTAIN")
 
     def unlock_clock(self):
         self.domain.set("UNLOCKED", self.domain.values["LOCKED"])
-        self.clock.start(self.dice.uniform(0.05, 2), self.domain.bump, "LOCKED")
+        self.clock.start(self.dice.uniform(0.05, 2), self._lock_clock)
+
+    def _lock_clock(self):
+        if self._has_clock():
+            self.domain.set("LOCKED", self.domain.values["UNLOCKED"] + 1)
+
+    def _has_clock(self):
+        """Whether its clock source gives a clock: it is not a stream, or a leg of that stream is received."""
+        descriptors = self.configuration.descriptors
+        source = descriptors[Type.CLOCK_SOURCE, descriptors[Type.CLOCK_DOMAIN, 0].clock_source_index]
+        if not self.habits.follows_clock_input or source.clock_source_location_type != Type.STREAM_INPUT:
+            return True
+        sink = self.sinks[source.clock_source_location_index]
+        return any(self.sinks[index].locked for index in (sink.index, *(sink.descriptor.redundant_streams or ())))
 
     def front_panel(self, command, payload):
         if queries.implements(self, command):
@@ -138,6 +154,9 @@ class Device(Node):
     def _observe(self):
         for end in self.ends.values():
             end.observe()
+        if not self.clock.token:
+            self.domain.set("UNLOCKED", self.domain.values["UNLOCKED" if self._has_clock() else "LOCKED"])
+            self._lock_clock()
         for port in self.ports:
             if port.up and self.habits.counts_frames:
                 port.counters.bump("FRAMES_TX", self.dice.randrange(8, 40))

@@ -55,6 +55,7 @@ class Habits:
         self.sets_stream_info = edition is not MILAN_1_3 or chance(0.5)
         self.tells_of_deregistration = edition is IEEE_2021 and chance(0.5)
         self.refuses_records = dice.choice((None, None, "with their data", "with no data"))
+        self.follows_clock_input = False  # its counters show the state of its clock input and of gPTP
         self.features = MilanFeatures.REDUNDANCY * redundant
         self.features |= MilanFeatures.TALKER_DYNAMIC_MAPPINGS_WHILE_RUNNING * (later and chance(0.3))
         if edition is MILAN_1_3:

@@ -117,7 +117,8 @@ def as_path(device, payload):
     port = device.ports[payload.descriptor_index]
     path = [port.grandmaster]
     if port.grandmaster != port.clock_identity:
-        path += [port.segment.id] + [port.clock_identity] * device.habits.path_has_self
+        path += [port.segment.id] * (not port.island) + ([port.bridge.id] if port.bridge else [])
+        path += [port.clock_identity] * device.habits.path_has_self
     return aem.AsPath(port.index, path_sequence=tuple(dict.fromkeys(path)))
 
 

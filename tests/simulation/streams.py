@@ -79,7 +79,7 @@ class Source(End):
         return self.streaming
 
     def _allocate(self):
-        address = bytes([0x91, 0xE0, 0xF0, 0, self.device.number * 8 + self.dice.randrange(8), self.index])
+        address = bytes([0x91, 0xE0, 0xF0, *(self.device.number * 8 + self.dice.randrange(8)).to_bytes(2), self.index])
         self.stream = Stream(int.from_bytes(self.port.mac) << 16 | self.index, address, 2)
 
     def lose_address(self):

@@ -44,7 +44,10 @@ def secondary(world, _=None):
 def one_port(world, dice):
     """From a tap on one station's cable."""
     ports = dict.fromkeys(port for frame in world.frames for port in frame.passed)
-    port = dice.choice(list(ports))
+    return at_port(world, dice.choice(list(ports)))
+
+
+def at_port(world, port):
     return sorted(_seen(frame, frame.passed[port]) for frame in world.frames if port in frame.passed)
 
 

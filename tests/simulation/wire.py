@@ -33,9 +33,10 @@ class Port:
     def __init__(self, node, segment):
         self.node, self.segment, self.world = node, segment, node.world
         self.index = len(node.ports)
-        self.mac = bytes([2, 0, 0, 0, node.number, self.index + 1])
+        self.mac = bytes([2, 0, 0, *node.number.to_bytes(2), self.index + 1])
         self.clock_identity = int.from_bytes(self.mac[:3] + b"\xff\xfe" + self.mac[3:])
         self.up = False
+        self.bridge = None  # the edge switch that it is plugged into, if not the core
         self.grandmaster = segment.grandmaster
         self.srp = Declarations(self)
         self.stack_delay = node.dice.choice((0.0001, 0.0005, 0.002))
@@ -43,6 +44,15 @@ class Port:
         self.last_out = self.last_in = 0.0
         node.ports.append(self)
         segment.ports.append(self)
+
+    @property
+    def island(self):
+        """Its switch, while that is cut off from the core."""
+        return self.bridge if self.bridge and not self.bridge.joined else None
+
+    @property
+    def best_clock(self):
+        return self.island.id if self.island else self.segment.grandmaster
 
     def plug(self):
         if self.node.life and not self.up:
@@ -67,6 +77,28 @@ class Port:
             world.at(self.last_out + self.hop, self.segment.forward, self, self.last_out, data, pdu, audience)
 
 
+class Bridge:
+    """An edge switch, on an uplink to its segment's core."""
+
+    def __init__(self, segment, number):
+        self.segment, self.joined = segment, True
+        self.id = 0x020000FFFEF00000 | number << 8 | segment.index + 1
+
+    @property
+    def ports(self):
+        return [port for port in self.segment.ports if port.bridge is self]
+
+    def power(self, on):
+        for port in self.ports:
+            self.segment.world.after(self.segment.world.dice.uniform(0, 0.4), port.plug if on else port.unplug)
+
+    def uplink(self, up):
+        self.joined = up
+        self.segment.srp.propagate()
+        for port in self.ports:
+            port.node.after(self.segment.world.dice.uniform(0.3, 1), port.node.follow_grandmaster, port)
+
+
 class Segment:
     """One network: a switch, which is also the way to the grandmaster."""
 
@@ -89,10 +121,17 @@ class Segment:
     def forward(self, sender, left, data, pdu, audience):
         world, multicast = self.world, bool(data[0] & 1)
         frame = Sent(world.now, data, self, {sender: left}, flooded=multicast and audience is None)
-        if data[:6] != data[6:12]:  # what two programs on one computer say to each other stays inside it
+        if (
+            data[:6] != data[6:12] and not sender.island
+        ):  # what two programs on one computer say to each other stays inside it
             world.frames.append(frame)
         for port in self.ports if audience is None else audience:
-            if port is sender or not port.up or not (multicast or data[:6] == port.mac):
+            if (
+                port is sender
+                or not port.up
+                or not (multicast or data[:6] == port.mac)
+                or port.island is not sender.island
+            ):
                 continue
             if self.loss and world.dice.chance(self.loss):
                 continue
