@@ -183,6 +183,7 @@ class Node:
         return self.send(pdu, controller)
 
     def claim_milan(self, version="1.2", features=0):
+        self.version = version
         info = MilanInfo(
             protocol_version=1, features_flags=features, specification_version=0x01030000 if version == "1.3" else None
         )

@@ -1,6 +1,6 @@
 """Which entity sent a frame. The sender answers for a frame, whatever entity the frame names."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus, Forgotten
@@ -28,7 +28,6 @@ class Directory:
         self._hosts: dict[bytes, list[Entity]] = {}
         self.controllers: dict[Entity, None] = {}  # those that have long been gone too
         self._gone: dict[int | bytes, Entity] = {}
-        self.on_move: Callable[[], None] = lambda: None  # an entity has left an address
         self._last_resident: dict[bytes, int] = {}  # of the addresses of those gone
 
     def __iter__(self) -> Iterator[Entity]:
@@ -158,7 +157,6 @@ class Directory:
         self._move_out(entity, mac)
 
     def _move_out(self, entity: Entity, mac: bytes) -> None:
-        self.on_move()
         self._hosts[mac].remove(entity)
         if not self._hosts[mac]:
             del self._hosts[mac]

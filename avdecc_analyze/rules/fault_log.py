@@ -71,7 +71,7 @@ class FaultLog:
             if worse and self.on_case:
                 self._announce(entry, self.on_case)
             return
-        if entry and entry.profile is entity.profile and entry.fault.severity is fault.severity:
+        if entry and entry.profile.firmware is entity.profile.firmware and entry.fault.severity is fault.severity:
             entry.count += 1
             if len(entry.repeats) < _REPEATS_LISTED:
                 entry.repeats += (fault.at or event.frame,)
@@ -118,7 +118,7 @@ class FaultLog:
             if entry.frame.source in entry.entity.disowned_macs:
                 continue  # somebody else sent it in the entity's name, before adverts had told the two apart
             severity, doubt = _severity(entry.rule, fault), ""
-            lasting = fault.static and severity is ERROR and entry.profile is entry.entity.profile
+            lasting = fault.static and severity is ERROR and entry.profile.firmware is entry.entity.profile.firmware
             if severity is ERROR and not entry.profile.within(fault.error_in):
                 severity = WARNING
             if fault.claimed and not entry.profile.within(MILAN_TO_1_1) and not (claimed := fault.claimed()):
@@ -194,4 +194,4 @@ def _editions(entry: Entry) -> int:
 
 
 def _binds(entry: Entry) -> bool:
-    return entry.profile.within(_editions(entry))
+    return entry.profile.at(entry.time).within(_editions(entry))

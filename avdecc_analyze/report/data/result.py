@@ -11,7 +11,9 @@ from avdecc_analyze.engine import profile
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.engine.transactions import Statistics
-from avdecc_analyze.protocol.display.values import eui64
+from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
+from avdecc_analyze.protocol.avdecc.mvu import MilanInfo
+from avdecc_analyze.protocol.display.values import eui64, flag_names, version
 from avdecc_analyze.report.data.baseline import absent, absent_from_all
 from avdecc_analyze.report.data.connections import ConnectionSummary, connections
 from avdecc_analyze.report.data.streams import StreamSummary, streams
@@ -59,6 +61,14 @@ class Responses(Struct, gc=False):
     longest_seconds: float | None
 
 
+class MilanSummary(Struct, gc=False):
+    """What an entity gave in GET_MILAN_INFO."""
+
+    specification_version: str | None  # only later editions have it
+    certification_version: str | None  # None: not certified
+    features: list[str]
+
+
 class Identity(Struct, gc=False):
     """Who an entity is."""
 
@@ -72,6 +82,7 @@ class Identity(Struct, gc=False):
     editions: list[str]
     presence: str
     restarts: int
+    milan_info: MilanSummary | None
 
     @property
     def address(self) -> str:
@@ -97,6 +108,7 @@ class Result(Struct):
     streams: list[StreamSummary] = []
     absent: list[Finding] | None = None  # the findings of a baseline that this capture does not have
     names: Names = field(default_factory=Names)
+    checked: bool = False  # whether any rule was exercised
 
 
 def summarise(analysis: Analysis) -> Result:
@@ -116,9 +128,13 @@ def summarise(analysis: Analysis) -> Result:
         for entity, coverage in coverages.items()
     ]
     findings, told = [case.finding for case in cases], connections(analysis, cases)
+    senders = filter(analysis.options.wants, analysis.network.directory.senders())
+    checked = bool(cases) or any(map(analysis.runner.passed, senders))
     names = Naming(analysis.network).names
     gone = absent(analysis, analysis.options.baseline, cases) if analysis.options.baseline else None
-    return Result(describe(analysis), summaries, findings, analysis, told, streams(analysis, told), gone, names)
+    return Result(
+        describe(analysis), summaries, findings, analysis, told, streams(analysis, told), gone, names, checked
+    )
 
 
 def changes(results: Sequence[Result]) -> dict[Change, list[Finding]]:
@@ -168,7 +184,14 @@ def identify(entity: Entity, capture: str) -> Identity:
         editions=profile.names(entity.profile.possible),
         presence=entity.presence.value,
         restarts=entity.restarts,
+        milan_info=entity.profile.info and _milan(entity.profile.info.value),
     )
+
+
+def _milan(info: MilanInfo) -> MilanSummary:
+    versions = info.specification_version, info.certification_version
+    specification, certification = (version(each) if each else None for each in versions)
+    return MilanSummary(specification, certification, flag_names(MilanFeatures, info.features_flags))
 
 
 def _outcomes(coverage: Coverage) -> RuleOutcomes:
