@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from avdecc_analyze.capture.items import AVTP, Blackout, Frame, Item, StreamRun, Tick
-from avdecc_analyze.connections.agreement import Crosschecks
-from avdecc_analyze.connections.news import ConnectionNews
+from avdecc_analyze.connections.agreement import Agreement
+from avdecc_analyze.connections.progress import Progress
 from avdecc_analyze.connections.tracker import Connections
+from avdecc_analyze.connections.view import Machines
 from avdecc_analyze.engine.bus import Bus
 from avdecc_analyze.engine.directory import Directory, DirectoryFullError
 from avdecc_analyze.engine.entity import Entity
@@ -18,10 +19,13 @@ from avdecc_analyze.machines.acmp.dispatch import Acmp
 from avdecc_analyze.machines.acmp.ieee import IeeeAcmp
 from avdecc_analyze.machines.acmp.milan_reports import SinkReports
 from avdecc_analyze.machines.acmp.milan_sink import Sinks
+from avdecc_analyze.machines.acmp.observations import Observations
 from avdecc_analyze.machines.acmp.stream_state import StreamState
-from avdecc_analyze.machines.acmp.talker_discovery import SinkTalkers
+from avdecc_analyze.machines.acmp.talker_discovery import TalkerDiscovery
 from avdecc_analyze.machines.adp.discovery import Discovery
 from avdecc_analyze.machines.aecp.dispatch import Aecp
+from avdecc_analyze.machines.aecp.identify import Identify
+from avdecc_analyze.machines.aecp.mvu import MvuValues
 from avdecc_analyze.machines.aecp.notifications_due import NotificationsDue
 from avdecc_analyze.machines.aecp.ownership import Ownership
 from avdecc_analyze.machines.aecp.registrations import Registrations
@@ -69,20 +73,33 @@ class Network:
         self.mappings = Mappings(bus, self.trees)
         self.ownership = Ownership(bus)
         self.registrations = Registrations(bus, self.visibility)
+        Observations(bus, self.directory)
         self.sinks = Sinks(bus, self.directory)
-        SinkTalkers(bus, self.sinks)
+        TalkerDiscovery(bus, self.sinks)
         SinkReports(bus, self.sinks)
-        self.ieee = IeeeAcmp(bus, self.directory)
+        self.ieee = IeeeAcmp(bus)
         self.stream_state = StreamState(bus, self.sinks, self.ieee, self.registrations)
         self.readings = self.counters = CounterHistory(bus, self.models)
-        NotificationsDue(bus, self.registrations, self.readings)
+        NotificationsDue(bus, self.registrations)
+        self.mvu = MvuValues(bus)
+        Identify(bus)
         self.gptp = Gptp(bus, self.directory, self.visibility, self.networks)
         self.srp = Srp(bus, self.directory)
         self.maap = Maap(bus)
         self.streams = Streams(bus, self.directory)
-        self.connections = Connections(self)
-        ConnectionNews(self, self.connections)
-        self.crosschecks = Crosschecks(self)
+        avdecc = (
+            self.directory,
+            self.discovery,
+            self.networks,
+            self.models,
+            self.mappings,
+            self.sinks,
+            self.stream_state,
+        )
+        machines = Machines(bus, lambda: self.capture_time, *avdecc, self.gptp, self.srp, self.maap, self.streams)
+        self.connections = Connections(machines)
+        Progress(machines, self.connections)
+        self.agreement = self.crosschecks = Agreement(machines, self.connections)
         self._takers: dict[type[object], Callable[[Frame, Any], Entity]] = {
             **dict.fromkeys((Aecpdu, *Aecpdu.__subclasses__()), self._aecp.take),
             AemPdu: self._aecp.take_aem,

@@ -1,35 +1,21 @@
-"""Says when two protocols have had the time to agree, so that rules can hold one against the other."""
-
-from __future__ import annotations
+"""Says when two protocols have had the time to agree, so that rules can compare them."""
 
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.connections.agreement_events import (
-    Advertised,
-    Offer,
-    Released,
-    Reserved,
-    Sending,
-    StreamIdInUse,
-    StreamStable,
-    TalkerParametersStable,
-    Unadvertised,
-    Use,
-)
-from avdecc_analyze.connections.diagnosis import PATIENCE
+from avdecc_analyze.connections import agreement_events as events
+from avdecc_analyze.connections.agreement_events import Offer, Use
 from avdecc_analyze.connections.history import ConnectionHistory
-from avdecc_analyze.connections.tracker import Ending, Settled
-from avdecc_analyze.connections.view import Evidence, matches
+from avdecc_analyze.connections.tracker import Connections, Ending, Settled
+from avdecc_analyze.connections.view import ConnectionView, Machines, matches
 from avdecc_analyze.engine.bus import Event, Forgotten
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
-from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
+from avdecc_analyze.engine.tolerances import PATIENCE, SECOND, SKEW
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
 from avdecc_analyze.machines.acmp.milan_sink import MAX_SINKS
-from avdecc_analyze.machines.acmp.sink import StreamParameters, parameters_of
-from avdecc_analyze.machines.acmp.stream_state import OUTPUT
+from avdecc_analyze.machines.acmp.sink import OUTPUT, StreamParameters, parameters_of
 from avdecc_analyze.machines.adp.discovery import Restarted
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
 from avdecc_analyze.machines.aem.model import Setting
@@ -39,19 +25,16 @@ from avdecc_analyze.protocol.aem.commands import StreamInfo
 from avdecc_analyze.protocol.avb.mrp import TalkerAttribute
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand
 
-if TYPE_CHECKING:
-    from avdecc_analyze.network import Network
-
 MAX_USES = 100_000
 _LOOK = SECOND  # between looks at a flowing stream
-_SKEW = 20 * MILLISECOND  # between two taps
 _LEAVE_ALL_PERIOD = 15 * SECOND  # at its longest
 
 
-class Crosschecks:
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._bus = bus = network.bus
+class Agreement:
+    def __init__(self, machines: Machines, connections: Connections) -> None:
+        self._machines = machines
+        self._connections = connections
+        self._bus = bus = machines.bus
         self._offers = bus.limits.per_entity(dict[int, Offer], len)
         self._offer_of: dict[int, Offer] = {}  # by stream ID
         self._uses: dict[Hashable, Use] = {}
@@ -63,8 +46,8 @@ class Crosschecks:
         bus.on(Forgotten, self._forget)
         bus.on(Settled, self._settled)
         bus.on(Ending, self._ending)
-        network.bus.on(DeclarationChanged, lambda event: self._declared(event.declaration))
-        network.bus.on(StreamChanged, lambda event: self._streamed(event.stream))
+        bus.on(DeclarationChanged, lambda event: self._declared(event.declaration))
+        bus.on(StreamChanged, lambda event: self._streamed(event.stream))
 
     def source_of(self, stream: Stream) -> tuple[Entity | None, Offer | None]:
         """The entity that sends a stream, and its source: by the stream's ID, or failing that by its address."""
@@ -77,12 +60,12 @@ class Crosschecks:
         return talker, next((e for e in accepted if e.parameters.stream_dest_mac == stream.shape.destination), None)
 
     def _entity_at(self, mac: bytes) -> Entity | None:
-        residents = self._network.directory.at(mac)
+        residents = self._machines.directory.at(mac)
         devices = [each for each in residents if each.is_device] if len(residents) > 1 else residents
         return devices[0] if len(devices) == 1 else None
 
     def _later(self, check: Callable[[Any], None], subject: Hashable, delay: int = PATIENCE) -> None:
-        """Run a check after a while, unless it is already due."""
+        """Run a check after a while, unless it is already waiting."""
         if (check, subject) not in self._pending:
             self._pending.add((check, subject))
             self._bus.at(self._bus.now + delay, self._run, check, subject)
@@ -126,7 +109,7 @@ class Crosschecks:
         offer = offers[index] = Offer(event.entity, index, parameters, message, accepts, event.frame, bus.now)
         if bus.limits.has_room(self._offer_of, MAX_USES, "stream IDs"):
             self._offer_of[parameters.stream_id] = offer
-        if self._network.srp.ports or accepts:
+        if self._machines.srp.ports or accepts:
             offer.watched = True
             bus.at(bus.now + PATIENCE, self._offer_stood, offer)
         if accepts:
@@ -141,7 +124,7 @@ class Crosschecks:
     def _offer_stood(self, offer: Offer) -> None:
         offer.watched = False
         if not offer.superseded:
-            self._bus.emit(TalkerParametersStable(offer.talker, offer.frame, None, offer))
+            self._bus.emit(events.TalkerParametersStable(offer.talker, offer.frame, None, offer))
 
     def _restarted(self, event: Restarted) -> None:
         for offer in self._offers.get(event.entity, {}).values():
@@ -155,7 +138,7 @@ class Crosschecks:
     # IDs and addresses
 
     def _use(self, kind: type, use: Use) -> None:
-        """Each protocol is held only against itself: another may be seconds behind."""
+        """Each protocol is compared only with itself: another may be seconds behind."""
         place = kind, use.frame.interface  # two interfaces may be on two networks
         keys: dict[str, Hashable] = {"id": (place, use.stream_id)} if use.holder else {}
         if use.address:
@@ -173,19 +156,18 @@ class Crosschecks:
     def _use_stood(self, topic: str, use: Use, rival: Use | None) -> None:
         if use.talker and use.lasts():
             since = self._bus.now - PATIENCE
-            self._bus.emit(
-                StreamIdInUse(use.talker, use.frame, topic, use, rival if rival and rival.lasts() else None, since)
-            )
+            rival = rival if rival and rival.lasts() else None
+            self._bus.emit(events.StreamIdInUse(use.talker, use.frame, topic, use, rival, since))
 
     # MSRP
 
     def _declared(self, declaration: Declaration[Any]) -> None:
-        network, value, source = self._network, declaration.value, declaration.frame.source
+        machines, value, source = self._machines, declaration.value, declaration.frame.source
         self._later(self._reservation_stood, value.stream_id)
         if not isinstance(value, TalkerAttribute):
             if value.ready and not declaration.ended:
-                for listener in network.directory.at(source):
-                    network.sinks.registering(listener, value.stream_id)
+                for listener in machines.directory.at(source):
+                    machines.sinks.registering(listener, value.stream_id)
             return
         if not declaration.ended:
             offer = self._offer_of.get(value.stream_id)
@@ -193,18 +175,18 @@ class Crosschecks:
             address, vlan_id = value.destination_address, value.vlan_identifier
             use = Use(talker, None, value.stream_id, address, vlan_id, declaration.frame, lambda: not declaration.ended)
             self._use(Declaration, use)
-        for story in network.connections.of_stream(value.stream_id):
+        for history in self._connections.of_stream(value.stream_id):
             if not declaration.ended:
-                self._later(self._sink_stood, story)
-            elif declaration.ended.value and story.settled:
-                evidence = Evidence(network, story)
-                peer = evidence.port and network.srp.peer_of(evidence.port)
-                if peer and peer.mac == source and evidence.owns_ready and matches(value, story.settled.value):
-                    due = self._bus.now + LEAVE_TIME + PATIENCE
-                    self._bus.at(due, self._attribute_gone, story, story.settled, declaration)
+                self._later(self._sink_stood, history)
+            elif declaration.ended.value and history.settled:
+                view = ConnectionView(machines, history)
+                peer = view.port and machines.srp.peer_of(view.port)
+                if peer and peer.mac == source and view.owns_ready and matches(value, history.settled.value):
+                    when = self._bus.now + LEAVE_TIME + PATIENCE
+                    self._bus.at(when, self._attribute_gone, history, history.settled, declaration)
 
     def _reservation_stood(self, stream_id: int) -> None:
-        reservation, now = self._network.srp.reservation(stream_id), self._bus.now
+        reservation, now = self._machines.srp.reservation(stream_id), self._bus.now
         talkers = standing(reservation.talkers.values())
         readies = [each for each in standing(reservation.listeners.values()) if each.value.ready]
         if not readies or any(each.value.failed for each in talkers):
@@ -219,36 +201,38 @@ class Crosschecks:
                 if now - since < PATIENCE:
                     self._later(self._reservation_stood, stream_id, since + PATIENCE - now)
                 else:
-                    self._bus.emit(Reserved(talker, ready.frame, None, advertise, ready, since))
+                    self._bus.emit(events.Reserved(talker, ready.frame, None, advertise, ready, since))
 
     def _settled(self, event: Settled) -> None:
-        if self._network.srp.ports:
-            self._later(self._sink_stood, event.story)
+        if self._machines.srp.ports:
+            self._later(self._sink_stood, event.history)
 
-    def _sink_stood(self, story: ConnectionHistory) -> None:
-        if story.told or not story.settled or story.offline:
+    def _sink_stood(self, history: ConnectionHistory) -> None:
+        if history.summary or not history.settled or history.offline:
             return
-        evidence = Evidence(self._network, story)
-        attribute = evidence.attribute
-        if attribute and not evidence.failed and matches(attribute.value, story.settled.value):
-            since = max(attribute.since, story.settled.time)
+        view = ConnectionView(self._machines, history)
+        attribute = view.attribute
+        if attribute and not view.failed and matches(attribute.value, history.settled.value):
+            since = max(attribute.since, history.settled.time)
             if self._bus.now - since < PATIENCE:
-                self._later(self._sink_stood, story, since + PATIENCE - self._bus.now)
+                self._later(self._sink_stood, history, since + PATIENCE - self._bus.now)
             else:
-                frame = max(attribute.frame, story.settled.frame, key=lambda each: each.number)
-                self._bus.emit(Advertised(story.listener, frame, None, evidence, since))
+                frame = max(attribute.frame, history.settled.frame, key=lambda each: each.number)
+                self._bus.emit(events.Advertised(history.listener, frame, None, view, since))
 
     def _attribute_gone(
-        self, story: ConnectionHistory, settled: Fact[StreamParameters], gone: Declaration[TalkerAttribute]
+        self, history: ConnectionHistory, settled: Fact[StreamParameters], gone: Declaration[TalkerAttribute]
     ) -> None:
-        latest = self._network.srp.reservation(gone.value.stream_id).talkers.get(gone.frame.source)
-        if latest is gone and gone.ended and not story.told and not story.offline:
-            self._bus.emit(Unadvertised(story.listener, gone.ended.frame, None, story, settled, gone.ended.time))
+        latest = self._machines.srp.reservation(gone.value.stream_id).talkers.get(gone.frame.source)
+        if latest is gone and gone.ended and not history.summary and not history.offline:
+            self._bus.emit(
+                events.Unadvertised(history.listener, gone.ended.frame, None, history, settled, gone.ended.time)
+            )
 
     def _ending(self, event: Ending) -> None:
-        story, now = event.story, self._bus.now
-        if story.stream_id and story.bound and self._network.srp.port_of(story.listener, story.probed):
-            released = Released(story.listener, event.frame, None, story, story.stream_id, now)
+        history, now = event.history, self._bus.now
+        if history.stream_id and history.bound and self._machines.srp.port_of(history.listener, history.probed):
+            released = events.Released(history.listener, event.frame, None, history, history.stream_id, now)
             for delay in (PATIENCE, PATIENCE + _LEAVE_ALL_PERIOD):
                 self._bus.at(now + delay, self._bus.emit, released)
 
@@ -270,14 +254,13 @@ class Crosschecks:
             self._followed.add(stream)
             early = talker is not None and self._starts_unasked(stream)
             if talker and early:
-                self._bus.emit(
-                    Sending(talker, stream.resumed, None, stream, False, None, stream.flowing_since - SECOND)
-                )
+                since = stream.flowing_since - SECOND
+                self._bus.emit(events.Sending(talker, stream.resumed, None, stream, False, None, since))
             self._look(stream, None, None, False if early else None)
 
     def _starts_unasked(self, stream: Stream) -> bool:
         """Whether a stream began on a link that had long been watched, before either end declared anything for it."""
-        srp, start = self._network.srp, stream.flowing_since
+        srp, start = self._machines.srp, stream.flowing_since
         port = srp.ports.get(stream.source)
         ends = (port, srp.peer_of(port) if port else None)
         if not all(end and end.first < start - LEAVE_TIME and end.last > start - _LEAVE_ALL_PERIOD for end in ends):
@@ -285,38 +268,38 @@ class Crosschecks:
         reservation = srp.reservation(stream.stream_id)
         declarations: list[Declaration[Any]] = [*reservation.talkers.values(), *reservation.listeners.values()]
         offer = self._offer_of.get(stream.stream_id)
-        return offer is not None and all(each.since > start + _SKEW for each in declarations)
+        return offer is not None and all(each.since > start + SKEW for each in declarations)
 
     def _tell_activity(self, stream: Stream, offer: Offer | None) -> None:
         """Only on the talker's own link do a stream's frames show that it has stopped."""
-        if offer and stream.source in self._network.srp.ports:
-            self._network.stream_state.saw_streaming(offer.talker, offer.index, stream.flowing, stream.recent)
+        if offer and stream.source in self._machines.srp.ports:
+            self._machines.stream_state.saw_streaming(offer.talker, offer.index, stream.flowing, stream.recent)
 
     def _look(self, stream: Stream, seen: object, judged: object, wanted: bool | None) -> None:
         """`seen` is what the last look found, `judged` and `wanted` what the last events told."""
         if not stream.flowing:
             self._followed.remove(stream)
             return
-        network, (talker, offer) = self._network, self.source_of(stream)
+        machines, (talker, offer) = self._machines, self.source_of(stream)
         found: object = None
         if talker:
             self._tell_activity(stream, offer)
-            declarations = standing(network.srp.reservation(stream.stream_id).talkers.values())
+            declarations = standing(machines.srp.reservation(stream.stream_id).talkers.values())
             declaration = max(declarations, key=lambda each: each.frame.source == stream.source, default=None)
-            model = network.models.of.get(talker)
+            model = machines.models.of.get(talker)
             stated = model.setting(Setting.STREAM_FORMAT, OUTPUT, offer.index) if model and offer else None
             found = stream.shape.number, declaration, offer and offer.parameters, stated and stated.value
             if found == seen and found != judged:
                 judged = found
-                self._bus.emit(StreamStable(talker, stream.shape, None, stream, declaration, offer, stated))
+                self._bus.emit(events.StreamStable(talker, stream.shape, None, stream, declaration, offer, stated))
             if (demand := self._demand(stream)) and demand[0] != wanted:
                 wanted = demand[0]
-                self._bus.emit(Sending(talker, stream.recent, None, stream, *demand, self._bus.now - LEAVE_TIME))
+                self._bus.emit(events.Sending(talker, stream.recent, None, stream, *demand, self._bus.now - LEAVE_TIME))
         self._bus.at(self._bus.now + _LOOK, self._look, stream, found, judged, wanted)
 
     def _demand(self, stream: Stream) -> tuple[bool, Frame | None] | None:
         """Whether a listener wants the stream, with the frame that ended the last one's wish; None if not known."""
-        srp, now = self._network.srp, self._bus.now
+        srp, now = self._machines.srp, self._bus.now
         if (port := srp.ports.get(stream.source)) is None:
             return None
         others = [each for mac, each in srp.reservation(stream.stream_id).listeners.items() if mac != port.mac]

@@ -1,4 +1,4 @@
-"""The events of `crosschecks`: each brings together what two protocols say of one stream."""
+"""The events of `agreement`: each brings together what two protocols say of one stream."""
 
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.connections.history import ConnectionHistory
-from avdecc_analyze.connections.view import Evidence
+from avdecc_analyze.connections.view import ConnectionView
 from avdecc_analyze.engine.bus import Event, Needs
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
@@ -50,6 +50,25 @@ class _Check(Event):
     @property
     def repeats(self) -> bool:
         return True
+
+
+class ConnectionEvent(Event):
+    """The entity is the listener."""
+
+    needs = Needs.CONNECTION
+
+    history: ConnectionHistory
+
+    @property
+    def story(self) -> ConnectionHistory:
+        return self.history
+
+
+class LatencyKnown(ConnectionEvent):
+    """A connection's latency, or its talker's presentation time offset, has a new value."""
+
+    latency: Fact[int]
+    offset: Fact[int]
 
 
 class TalkerParametersStable(_Check):
@@ -101,25 +120,27 @@ class Advertised(_Check):
 
     awaits = True
 
-    evidence: Evidence
+    view: ConnectionView
     since: int
 
+    @property
+    def evidence(self) -> ConnectionView:
+        return self.view
 
-class Unadvertised(_Check):
-    """The talker attribute of a sink that had declared Ready was withdrawn, for longer than it can stay registered."""
 
+class _SinkCheck(_Check, ConnectionEvent):
     awaits = True
 
-    story: ConnectionHistory
+
+class Unadvertised(_SinkCheck):
+    """The talker attribute of a sink that had declared Ready was withdrawn, for longer than it can stay registered."""
+
     settled: Fact[StreamParameters]
     since: int
 
 
-class Released(_Check):
+class Released(_SinkCheck):
     """A sink was unbound a few seconds ago, and again one LeaveAll period later."""
 
-    awaits = True
-
-    story: ConnectionHistory
     stream_id: int
     since: int

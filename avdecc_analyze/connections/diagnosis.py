@@ -2,366 +2,259 @@
 
 from collections.abc import Callable, Iterator
 
-from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.connections.summary import Cause, Milestone, Reason
-from avdecc_analyze.connections.view import Evidence, failure, matches, registers
+from msgspec.structs import replace
+
+from avdecc_analyze.connections import text
+from avdecc_analyze.connections.summary import Cause, Milestone
+from avdecc_analyze.connections.view import ConnectionView, matches
 from avdecc_analyze.engine.entity import Entity, Presence
-from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, duration
+from avdecc_analyze.engine.tolerances import PATIENCE as PATIENCE
+from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT, reports_failure
 from avdecc_analyze.machines.aem.model import Setting
 from avdecc_analyze.protocol.aem import formats
 from avdecc_analyze.protocol.aem.commands import Counters, StreamInfo
 from avdecc_analyze.protocol.aem.counters import signal_presence
 from avdecc_analyze.protocol.avb.avtp import encoding_of
-from avdecc_analyze.protocol.avdecc.enums import AcmpStatus, MsrpFailureCode
+from avdecc_analyze.protocol.avdecc.enums import AcmpStatus
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures, StreamInfoFlags
+from avdecc_analyze.protocol.display.durations import precisely as precisely
 from avdecc_analyze.protocol.display.values import eui64, mac, name_of
 
-PATIENCE = 3 * SECOND  # for a step that takes well under a second
-_RECENT = 30 * SECOND
-_GONE = {Presence.DEPARTED: "has departed", Presence.EXPIRED: "has stopped advertising"}
+RECENT = 30 * SECOND
 _ORDER = {milestone: place for place, milestone in enumerate(Milestone)}
-_REFUSALS = {
-    "LISTENER_UNKNOWN_ID": "it has no sink {sink}",
-    "TALKER_UNKNOWN_ID": "it has no source {source}",
-    "TALKER_NO_STREAM_INDEX": "it has no stream to spare",
-    "TALKER_DEST_MAC_FAIL": "it has no multicast address for the stream, so MAAP has not finished or is in conflict",
-    "TALKER_NO_BANDWIDTH": "it could not reserve the bandwidth",
-    "TALKER_EXCLUSIVE": "it takes one listener only, and has one",
-    "LISTENER_EXCLUSIVE": "the sink is connected to another source",
-    "CONTROLLER_NOT_AUTHORIZED": "another controller has locked or acquired it",
-    "ENTITY_LOCKED": "another controller has locked it",
-    "NO_SUCH_DESCRIPTOR": "it has no sink {sink}",
-    "INCOMPATIBLE_REQUEST": "the request came on the wrong network port, or for another traffic class",
-}
-_REMEDIES: dict[int, str] = {
-    MsrpFailureCode.INSUFFICIENT_BANDWIDTH: "A link on the path is full.",
-    MsrpFailureCode.INSUFFICIENT_TRAFFIC_CLASS_BANDWIDTH: "A link on the path has no room left for this class.",
-    MsrpFailureCode.INSUFFICIENT_BRIDGE_RESOURCES: "The bridge cannot hold more streams.",
-    MsrpFailureCode.EGRESS_PORT_NOT_AVB_CAPABLE: "A port on the path has AVB off, or no gPTP peer.",
-    MsrpFailureCode.STREAM_ID_IN_USE: "Another talker uses the same stream ID.",
-    MsrpFailureCode.STREAM_DESTINATION_ADDRESS_IN_USE: "Another stream uses the same address.",
-    MsrpFailureCode.SR_CLASS_PRIORITY_MISMATCH: "The two ends of a link give the class different priorities.",
-}
-
 Causes = Iterator[Cause]
 
 
-def diagnose(evidence: Evidence) -> tuple[Cause, ...]:
-    story = evidence.story
-    checks: tuple[Callable[[Evidence], Causes], ...] = (_listener, _talker)
-    if not story.refusal and not story.offline:
-        checks += (_grandmasters, _formats, _stopped)
-        checks += _ONCE_SETTLED if story.settled else (_not_probing,)
-    elif story.settled and story.refusal:
+def diagnose(view: ConnectionView) -> tuple[Cause, ...]:
+    history = view.history
+    checks: tuple[Callable[[ConnectionView], Causes], ...] = (_listener, _talker)
+    if not history.refusal and not history.offline:
+        checks += (_grandmasters, _formats, _stopped, *(_ONCE_SETTLED if history.settled else (_not_probing,)))
+    elif history.settled and history.refusal:
         checks += (_failure,)
-    causes = sorted((cause for check in checks for cause in check(evidence)), key=lambda c: _ORDER[c.milestone])
-    if story.settled and not story.refusal and not story.offline:  # symptoms, which any cause outranks
-        causes += [*(() if causes else _unlocked(evidence)), *_counters(evidence)]
+    causes = sorted((cause for check in checks for cause in check(view)), key=lambda each: _ORDER[each.milestone])
+    if history.settled and not history.refusal and not history.offline:  # symptoms, which come after any cause
+        causes += [*(() if causes else _unlocked(view)), *_counters(view)]
     return tuple(causes)
 
 
-def not_visible(evidence: Evidence) -> tuple[Milestone, ...]:
-    story = evidence.story
-    if not story.settled or story.refusal or (story.answer and story.answer.value):
+def not_visible(view: ConnectionView) -> tuple[Milestone, ...]:
+    history = view.history
+    if not history.settled or history.refusal or (history.answer and history.answer.value):
         return ()
-    told = story.info is not None and (registers(story.info.value) is not None or evidence.failed)
+    reported = history.info is not None and (view.registered is not None or view.failed)
     shown = {
-        Milestone.DECLARATION: evidence.reservation.talkers or evidence.talker_port or told,
-        Milestone.READY: evidence.ready or evidence.port,
-        Milestone.AUDIO: evidence.stream or story.locked,
+        Milestone.DECLARATION: view.reservation.talkers or view.talker_port or reported,
+        Milestone.READY: view.ready or view.port,
+        Milestone.AUDIO: view.stream or history.locked,
     }
     return tuple(milestone for milestone, seen in shown.items() if not seen)
 
 
-def _cause(reason: Reason, milestone: Milestone, text: str, *frames: Frame | None) -> Cause:
-    return Cause(reason, milestone, text, tuple(sorted({frame.number for frame in frames if frame})))
-
-
-def _refusal(evidence: Evidence, status: str) -> str:
-    story = evidence.story
-    meaning = _REFUSALS.get(status, "").format(sink=story.index, source=story.source and story.source.talker_unique_id)
-    return f"{status}: {meaning}." if meaning else f"{status}."
+def _refusal(view: ConnectionView, status: str) -> str:
+    meaning = text.REFUSALS.get(status, "").format(sink=view.history.index, source=view.source_index)
+    return f"{status}: {meaning}" if meaning else status
 
 
 def _absence(entity: Entity | None) -> str:
     if not entity or not entity.first_frame:
-        return " Nothing from it is in the capture: it is off, on another network, or the ID is wrong."
-    return f" It {_GONE[entity.presence]}." if entity.presence in _GONE else ""
+        return text.UNHEARD
+    return f"It {text.GONE[entity.presence]}." if entity.presence in text.GONE else ""
 
 
-def _waited(evidence: Evidence, since: int = 0) -> bool:
+def _waited(view: ConnectionView, since: int = 0) -> bool:
     """Whether the next step has had its time, since the sink settled and since that time."""
-    settled = evidence.story.settled
-    return settled is not None and evidence.network.now - max(settled.time, since) > PATIENCE
+    return view.history.settled is not None and view.now - max(view.history.settled.time, since) > PATIENCE
 
 
-def _listener(evidence: Evidence) -> Causes:
-    story = evidence.story
-    refusal, answer = story.refusal, story.answer
-    if story.offline:
-        text = f"The listener {_GONE.get(story.listener.presence, 'has left')}."
-        yield _cause(Reason.LISTENER_GONE, Milestone.BIND, text, story.offline)
-    elif story.unanswered and not story.bound:
-        text = f"The listener does not answer the controller.{_absence(story.listener)}"
-        yield _cause(Reason.LISTENER_SILENT, Milestone.BIND, text, story.unanswered)
+def _listener(view: ConnectionView) -> Causes:
+    history, refusal, answer = view.history, view.history.refusal, view.history.answer
+    if history.offline:
+        yield text.LISTENER_GONE.at(history.offline, gone=text.GONE.get(history.listener.presence, "has left"))
+    elif history.unanswered and not history.bound:
+        yield text.LISTENER_SILENT.at(history.unanswered, absence=_absence(history.listener))
     elif refusal and refusal.value == AcmpStatus.LISTENER_TALKER_TIMEOUT.name:
         if answer and not answer.value:
-            text = "The talker accepted, but the listener timed out as if it had not heard the answer."
-            yield _cause(Reason.ANSWER_IGNORED, Milestone.PROBE, text, answer.frame, refusal.frame)
-        elif not answer and not story.silence:
-            text = f"The talker does not answer the listener.{_absence(evidence.talker)}"
-            yield _cause(Reason.TALKER_SILENT, Milestone.PROBE, text, refusal.frame)
-    elif refusal and not (answer and answer.value) and not story.silence:
-        text = f"The listener refuses with {_refusal(evidence, refusal.value)}"
-        yield _cause(Reason.LISTENER_REFUSES, Milestone.BIND, text, refusal.frame)
+            yield text.ANSWER_IGNORED.at(answer.frame, refusal.frame)
+        elif not answer and not history.silence:
+            yield text.TALKER_SILENT.at(refusal.frame, absence=_absence(view.talker))
+    elif refusal and not (answer and answer.value) and not history.silence:
+        yield text.LISTENER_REFUSES.at(refusal.frame, refusal=_refusal(view, refusal.value))
 
 
-def _talker(evidence: Evidence) -> Causes:
-    story, talker = evidence.story, evidence.talker
-    if story.silence:
-        text = f"The talker does not answer the listener.{_absence(talker)}"
-        yield _cause(Reason.TALKER_SILENT, Milestone.PROBE, text, story.silence)
-    elif story.answer and story.answer.value:
-        text = f"The talker refuses with {_refusal(evidence, name_of(AcmpStatus, story.answer.value))}"
-        yield _cause(Reason.TALKER_REFUSES, Milestone.PROBE, text, story.answer.frame)
-    elif talker and talker.presence in _GONE and not story.refusal and not (evidence.stream and evidence.flowing):
-        milestone = Milestone.DECLARATION if story.settled else Milestone.PROBE
-        yield _cause(Reason.TALKER_GONE, milestone, f"The talker {_GONE[talker.presence]}.")
+def _talker(view: ConnectionView) -> Causes:
+    history, answer, gone = view.history, view.history.answer, text.GONE.get(view.talker_presence)
+    if history.silence:
+        yield text.TALKER_SILENT.at(history.silence, absence=_absence(view.talker))
+    elif answer and answer.value:
+        yield text.TALKER_REFUSES.at(answer.frame, refusal=_refusal(view, name_of(AcmpStatus, answer.value)))
+    elif gone and not history.refusal and not (view.stream and view.flowing):
+        yield text.TALKER_GONE.at(milestone=Milestone.DECLARATION if history.settled else None, gone=gone)
 
 
-def _not_probing(evidence: Evidence) -> Causes:
-    story, talker = evidence.story, evidence.talker
-    latest = story.probe.last_sent_at if story.probe else story.opened
-    explained = story.silence or (story.answer and story.answer.value) or any(_grandmasters(evidence))
-    if explained or not story.bound or not story.source or evidence.network.now - latest < 4 * PATIENCE:
+def _not_probing(view: ConnectionView) -> Causes:
+    history, listener = view.history, view.history.listener
+    latest = history.probe.last_sent_at if history.probe else history.opened
+    explained = history.silence or (history.answer and history.answer.value) or any(_grandmasters(view))
+    if explained or not history.bound or not history.source or view.now - latest < 4 * PATIENCE:
         return
-    if not talker or not talker.first_frame:
-        yield _cause(Reason.TALKER_SILENT, Milestone.PROBE, f"The listener waits for its talker.{_absence(talker)}")
-    elif talker.presence is Presence.ALIVE and story.listener.profile.milan and not story.listener.may_be_redundant:
-        text = "The talker advertises, but the listener does not probe it."
-        yield _cause(Reason.LISTENER_NOT_PROBING, Milestone.PROBE, text)
+    if not view.talker or not view.talker.first_frame:
+        yield text.TALKER_AWAITED.at()
+    elif view.talker_presence is Presence.ALIVE and listener.profile.milan and not listener.may_be_redundant:
+        yield text.NOT_PROBING.at()
 
 
-def _grandmasters(evidence: Evidence) -> Causes:
-    story, talker, clocks = evidence.story, evidence.talker, evidence.network.gptp.clocks
-    ours, theirs = clocks.get(story.listener), clocks.get(talker) if talker else None
-    if not talker or talker.presence in _GONE or not ours or not theirs:
+def _grandmasters(view: ConnectionView) -> Causes:
+    listener, talker, clocks = view.history.listener, view.talker, view.machines.gptp.clocks
+    ours, theirs = clocks.get(listener), clocks.get(talker) if talker else None
+    if not talker or view.talker_presence in text.GONE or not ours or not theirs:
         return
     if {fact.value for fact in ours.values()} & {fact.value for fact in theirs.values()}:
         return
-    if (story.listener.may_be_redundant or talker.may_be_redundant) and not ours.keys() & theirs.keys():
+    if (listener.may_be_redundant or talker.may_be_redundant) and not ours.keys() & theirs.keys():
         return  # the capture shows each on a different one of its networks
     one, other = ours[min(ours)], theirs[min(theirs)]
-    names = [eui64(fact.value.grandmaster) for fact in (one, other)]
-    if one.value.domain != other.value.domain:
-        names = [f"{name} in domain {fact.value.domain}" for name, fact in zip(names, (one, other), strict=True)]
-    text = f"The listener follows grandmaster {names[0]} and the talker {names[1]}, so they share no time."
-    milestone = Milestone.PLAYBACK if story.settled else Milestone.PROBE
-    yield _cause(Reason.GRANDMASTERS_DIFFER, milestone, text, one.frame, other.frame)
+    name = "{} in domain {}" if one.value.domain != other.value.domain else "{}"
+    first, second = (name.format(eui64(fact.value.grandmaster), fact.value.domain) for fact in (one, other))
+    milestone = Milestone.PLAYBACK if view.history.settled else None
+    yield text.GRANDMASTERS_DIFFER.at(one.frame, other.frame, milestone=milestone, ours=first, theirs=second)
 
 
-def _failure(evidence: Evidence) -> Causes:
-    story, attribute, talker, source = evidence.story, evidence.attribute, evidence.talker, evidence.story.source
-    model = evidence.network.models.of.get(talker) if talker else None
-    output = model.state(StreamInfo, OUTPUT, source.talker_unique_id) if model and source else None
+def _failure(view: ConnectionView) -> Causes:
+    history, attribute, output = view.history, view.attribute, view.talker_state(StreamInfo)
     # On an output, TALKER_FAILED speaks of the listeners.
-    declared = output and output.time >= story.opened and output.value.flags & StreamInfoFlags.MSRP_FAILURE_VALID
-    reported = story.info if evidence.failed else output if declared and not attribute else None
-    if attribute and attribute.value.failed and evidence.failed:
+    declared = output and output.value.flags & StreamInfoFlags.MSRP_FAILURE_VALID
+    reported = history.info if view.failed else output if declared and not attribute else None
+    if attribute and attribute.value.failed and view.failed:
         code, bridge, frame = attribute.value.failure_code, attribute.value.failure_bridge_id, attribute.frame
-    elif reported and reports_failure(reported.value) and reported.value.msrp_failure_code:
-        code, bridge, frame = reported.value.msrp_failure_code, reported.value.msrp_failure_bridge_id, reported.frame
-    else:
-        if evidence.failed:
-            text = "The listener reports that the reservation failed; the reason is not visible from here."
-            yield _cause(
-                Reason.RESERVATION_FAILED,
-                Milestone.DECLARATION,
-                text,
-                story.failed,
-                reported.frame if reported else None,
-            )
-        return
-    text = f"The reservation failed: {failure(code or 0, bridge or 0)}. {_REMEDIES.get(code or 0, '')}"
-    yield _cause(Reason.RESERVATION_FAILED, Milestone.DECLARATION, text.rstrip(), frame)
+        yield text.FAILED.at(frame, failure=text.failure(code, bridge), meaning=text.FAILURES.get(code, ""))
+    elif reported and reports_failure(reported.value) and (code := reported.value.msrp_failure_code):
+        failure = text.failure(code, reported.value.msrp_failure_bridge_id)
+        yield text.FAILED.at(reported.frame, failure=failure, meaning=text.FAILURES.get(code, ""))
+    elif view.failed:
+        yield text.FAILED_UNSEEN.at(history.failed, reported.frame if reported else None)
 
 
-def _declaration(evidence: Evidence) -> Causes:
-    story, attribute, talker = evidence.story, evidence.attribute, evidence.talker
-    settled, info, now = story.settled, story.info, evidence.network.now
-    if not settled or not story.stream_id or evidence.failed or (talker and talker.presence in _GONE):
-        return
-    if attribute and not matches(attribute.value, settled.value) and _waited(evidence):
-        text = (
-            f"MSRP declares the stream to {mac(attribute.value.destination_address)}, VLAN "
-            f"{attribute.value.vlan_identifier}, but the listener was told {mac(settled.value.stream_dest_mac)}, "
-            f"VLAN {settled.value.stream_vlan_id}."
-        )
-        yield _cause(Reason.PARAMETERS_DIFFER, Milestone.DECLARATION, text, attribute.frame, settled.frame)
-        return
-    if evidence.flowing or not _waited(evidence):
-        return
-    ended = [each.ended for each in evidence.reservation.talkers.values() if each.ended]
-    port = evidence.talker_port
-    peer = evidence.port and evidence.network.srp.peer_of(evidence.port)
-    if not attribute and ended:
-        text = "The talker's MSRP declaration has been withdrawn."
-        yield _cause(Reason.NOT_DECLARED, Milestone.DECLARATION, text, *(each.frame for each in ended))
-    elif not attribute and port and port.whole_from < now:
-        text = "The talker sends MSRP, but does not declare this stream."
-        yield _cause(Reason.NOT_DECLARED, Milestone.DECLARATION, text, settled.frame)
-    elif not attribute and peer and peer.whole_from < now:
-        text = f"No declaration of the stream reaches the listener from its neighbour {mac(peer.mac)}."
-        yield _cause(Reason.NOT_DECLARED, Milestone.DECLARATION, text, settled.frame)
-    elif info and registers(info.value) is False and info.time - settled.time > SECOND and not evidence.owns_ready:
-        text = "The listener reports that the talker's MSRP declaration does not reach it."
-        yield _cause(Reason.NOT_DECLARED, Milestone.DECLARATION, text, info.frame)
-
-
-def _address(evidence: Evidence) -> Causes:
-    settled, talker = evidence.story.settled, evidence.talker
-    address = settled.value.stream_dest_mac if settled else b""
+def _declaration(view: ConnectionView) -> Causes:
+    attribute, settled, info = view.attribute, view.history.settled, view.history.info
     if (
-        settled
-        and talker
-        and talker.macs
-        and (rival := evidence.network.maap.rival(address, talker.macs, settled.time))
+        not settled
+        or not view.history.stream_id
+        or view.failed
+        or view.talker_presence in text.GONE
+        or not _waited(view)
     ):
-        stream_owner = settled.value.stream_id.to_bytes(8)[:6]  # a device's MAAP may come from another of its addresses
-        if rival.source != stream_owner:
-            text = f"{mac(rival.source)} claims the stream's address {mac(address)} in MAAP."
-            yield _cause(Reason.ADDRESS_CONFLICT, Milestone.AUDIO, text, rival)
-
-
-def _ready(evidence: Evidence) -> Causes:
-    story, attribute, ready, port = evidence.story, evidence.attribute, evidence.ready, evidence.port
-    usable = attribute and story.settled and matches(attribute.value, story.settled.value) and not evidence.failed
-    if not attribute or not usable or (story.locked and story.locked.value) or not _waited(evidence, attribute.since):
         return
-    own = evidence.reservation.listeners.get(port.mac) if port else None
-    if not _waited(evidence, own.ended.time if own and own.ended else ready.since if ready else 0):
+    ended = [each.ended for each in view.reservation.talkers.values() if each.ended]
+    port, peer = view.talker_port, view.port and view.machines.srp.peer_of(view.port)
+    if attribute and not matches(attribute.value, settled.value):
+        declared = f"{mac(attribute.value.destination_address)}, VLAN {attribute.value.vlan_identifier}"
+        told = f"{mac(settled.value.stream_dest_mac)}, VLAN {settled.value.stream_vlan_id}"
+        yield text.PARAMETERS_DIFFER.at(attribute.frame, settled.frame, declared=declared, told=told)
+    elif view.flowing:
+        return
+    elif not attribute and ended:
+        withdrawals = [each.frame for each in ended if each.value]
+        yield text.WITHDRAWN.at(*withdrawals) if withdrawals else text.TIMED_OUT.at(*(each.frame for each in ended))
+    elif not attribute and port and port.whole_from < view.now:
+        yield text.UNDECLARED.at(settled.frame)
+    elif not attribute and peer and peer.whole_from < view.now:
+        yield text.NOT_FORWARDED.at(settled.frame, mac=mac(peer.mac))
+    elif info and view.registered is False and info.time - settled.time > SECOND and not view.owns_ready:
+        yield text.NOT_REGISTERED.at(info.frame)
+
+
+def _address(view: ConnectionView) -> Causes:
+    if (settled := view.history.settled) and view.talker and view.talker.macs:
+        rival = view.machines.maap.rival(settled.value.stream_dest_mac, view.talker.macs, settled.time)
+        if rival and rival.source != settled.value.stream_id.to_bytes(8)[:6]:  # which may be the talker's too
+            yield text.ADDRESS_CONFLICT.at(rival, mac=mac(rival.source), address=mac(settled.value.stream_dest_mac))
+
+
+def _ready(view: ConnectionView) -> Causes:
+    history, attribute, ready, port = view.history, view.attribute, view.ready, view.port
+    usable = attribute and history.settled and matches(attribute.value, history.settled.value) and not view.failed
+    if not attribute or not usable or view.locked or not _waited(view, attribute.since):
+        return
+    own = view.reservation.listeners.get(port.mac) if port else None
+    if not _waited(view, own.ended.time if own and own.ended else ready.since if ready else 0):
         return
     vlan_id, priority = attribute.value.vlan_identifier, attribute.value.priority
     if ready and not ready.value.ready:
-        who = "The listener" if port else f"Bridge {mac(ready.frame.source)}"
-        text = f"{who} declares Asking Failed, so the talker does not send."
-        yield _cause(Reason.NOT_READY, Milestone.READY, text, ready.frame)
-    elif not ready and port and (story.answer or port.whole_from < evidence.network.now):
-        text = "The stream is declared, but the listener does not declare Listener Ready, so nothing is sent to it."
-        yield _cause(Reason.NOT_READY, Milestone.READY, text, attribute.frame)
-    if port and not evidence.flowing:
-        domains, vlans = port.domains.values(), evidence.network.srp.vlans(port.mac)
+        yield text.ASKING.at(ready.frame, who="The listener" if port else f"Bridge {mac(ready.frame.source)}")
+    elif not ready and port and (history.answer or port.whole_from < view.now):
+        yield text.NOT_READY.at(attribute.frame)
+    if port and not view.flowing:
+        domains, vlans = port.domains.values(), view.machines.srp.vlans(port.mac)
         if domains and all(fact.value.sr_class_priority != priority for fact in domains):
-            text = f"The stream has priority {priority}, which none of the listener's SR classes has."
-            yield _cause(Reason.PARAMETERS_DIFFER, Milestone.READY, text, attribute.frame, *(d.frame for d in domains))
-        if vlans and vlan_id not in vlans and port.whole_from < evidence.network.now:
-            text = f"The listener joins other VLANs in MVRP, but not the stream's VLAN {vlan_id}."
-            yield _cause(Reason.VLAN_NOT_JOINED, Milestone.READY, text, *(fact.frame for fact in vlans.values()))
+            yield text.NO_SR_CLASS.at(attribute.frame, *(fact.frame for fact in domains), pcp=priority)
+        if vlans and vlan_id not in vlans and port.whole_from < view.now:
+            yield text.OTHER_VLANS.at(*(fact.frame for fact in vlans.values()), vlan=vlan_id)
 
 
-def _frames(evidence: Evidence) -> Causes:
-    stream, ready = evidence.stream, evidence.ready
+def _frames(view: ConnectionView) -> Causes:
+    stream, ready, port = view.stream, view.ready, view.talker_port
     if stream and not stream.flowing:
-        text = f"The stream's frames stop at frame {stream.last_number}."
-        yield Cause(Reason.NO_FRAMES, Milestone.AUDIO, text, (stream.last_number,))
-    elif not evidence.flowing and ready and ready.value.ready and evidence.talker and _waited(evidence, ready.since):
-        port = evidence.talker_port
-        if port and evidence.network.streams.sends(port.mac):
-            text = "The talker does not send this stream, though the capture shows its others."
-            yield _cause(Reason.NO_FRAMES, Milestone.AUDIO, text, ready.frame)
-    if stream and stream.flowing and (damage := stream.damage) and evidence.network.now - damage.time < _RECENT:
-        text = "The talker marks its timestamps as uncertain: its gPTP time is not steady."
-        if damage.value.sequence_gaps:
-            text = f"Frames are lost, on the way or by the capture; gaps in sequence_num: {stream.sequence_gaps:,}."
-        yield _cause(Reason.STREAM_DAMAGED, Milestone.PLAYBACK, text, damage.frame)
+        yield replace(text.FRAMES_STOP.at(number=stream.last_number), frames=(stream.last_number,))
+    elif stream and (damage := stream.damage) and view.now - damage.time < RECENT:
+        yield (text.GAPS if damage.value.sequence_gaps else text.UNCERTAIN).at(damage.frame, n=stream.sequence_gaps)
+    elif not view.flowing and ready and ready.value.ready and _waited(view, ready.since):
+        yield from [text.NOT_SENT.at(ready.frame)] if port and view.machines.streams.sends(port.mac) else ()
 
 
-def _unlocked(evidence: Evidence) -> Causes:
-    settled, locked = evidence.story.settled, evidence.story.locked
-    if settled and locked and not locked.value and (evidence.story.flowed or locked.time - settled.time > PATIENCE):
-        text = "The listener's counters say that it is not locked to the stream."
-        yield _cause(Reason.NOT_LOCKED, Milestone.PLAYBACK if evidence.stream else Milestone.AUDIO, text, locked.frame)
+def _unlocked(view: ConnectionView) -> Causes:
+    settled, locked = view.history.settled, view.history.locked
+    if settled and locked and not locked.value and (view.history.flowed or locked.time - settled.time > PATIENCE):
+        yield text.NOT_LOCKED.at(locked.frame, milestone=Milestone.PLAYBACK if view.stream else None)
 
 
-def _sink_format(evidence: Evidence) -> tuple[int, Frame] | None:
-    model = evidence.network.models.of.get(evidence.story.listener)
-    fact = model.setting(Setting.STREAM_FORMAT, INPUT, evidence.story.index) if model else None
-    return (fact.value, fact.frame) if fact and isinstance(fact.value, int) and fact.value else None
-
-
-def _formats(evidence: Evidence) -> Causes:
-    if cause := _stated_formats(evidence):
-        yield cause
-    elif rise := evidence.story.rises.get("UNSUPPORTED_FORMAT"):
-        text = "The listener's counters say that the stream arrives in another format than the sink is set to."
-        yield _cause(Reason.FORMATS_DIFFER, Milestone.PLAYBACK, text, rise.frame)
-
-
-def _stated_formats(evidence: Evidence) -> Cause | None:
-    stream, stated = evidence.stream, evidence.talker_setting(Setting.STREAM_FORMAT)
+def _formats(view: ConnectionView) -> Causes:
+    stream, source, sink, sent = view.stream, view.talker_setting(Setting.STREAM_FORMAT), view.sink_format, None
     if stream and stream.flowing and stream.encoding:
         sent, frame, verb = stream.encoding, stream.shape, "sends"
-    elif stated and stated.value:
-        sent, frame, verb = encoding_of(stated.value), stated.frame, "is set to"
-    else:
-        return None
-    if (sink := _sink_format(evidence)) and sent.conflicts(wanted := encoding_of(sink[0])):
-        text = f"The formats differ: the talker {verb} {sent.text}; the sink is set to {wanted.text}."
-        return _cause(Reason.FORMATS_DIFFER, Milestone.PLAYBACK, text, frame, sink[1])
-    return None
+    elif source:
+        sent, frame, verb = encoding_of(source.value), source.frame, "is set to"
+    if sent and sink and sent.conflicts(wanted := encoding_of(sink.value)):
+        yield text.FORMATS_DIFFER.at(frame, sink.frame, sends=verb, sent=sent.text, wanted=wanted.text)
+    elif rise := view.history.rises.get("UNSUPPORTED_FORMAT"):
+        yield text.UNSUPPORTED.at(rise.frame)
 
 
-def _stopped(evidence: Evidence) -> Causes:
-    if frame := evidence.story.stopped:
-        text = "The sink is stopped, and discards the stream until it gets START_STREAMING."
-        yield _cause(Reason.SINK_STOPPED, Milestone.PLAYBACK, text, frame)
+def _stopped(view: ConnectionView) -> Causes:
+    if view.history.stopped:
+        yield text.SINK_STOPPED.at(view.history.stopped)
 
 
-def _channels(evidence: Evidence) -> Causes:
-    story, talker, network = evidence.story, evidence.talker, evidence.network
-    known = _sink_format(evidence)
-    if not known or formats.parse(known[0]).channels is None:  # a clock stream has no channels
+def _channels(view: ConnectionView) -> Causes:
+    sink, mappings = view.sink_format, view.machines.mappings
+    if not sink or formats.parse(sink.value).channels is None:  # a clock stream has no channels
         return
-    ends = [(story.listener, INPUT, story.index, "The listener maps no channel of this stream to an output.")]
-    if talker and story.source:
-        ends.append((talker, OUTPUT, story.source.talker_unique_id, "The talker maps no channel into this stream."))
-    for entity, type_, index, text in ends:
-        mapped = network.mappings.of_stream(entity, type_, index)
-        if mapped.complete and not mapped.mappings and network.mappings.ports.get(entity):
-            yield _cause(Reason.NO_MAPPING, Milestone.PLAYBACK, text)
+    listening = view.history.listener, INPUT, view.history.index, text.SINK_UNMAPPED
+    for entity, type_, index, cause in (listening, (view.talker, OUTPUT, view.source_index, text.SOURCE_UNMAPPED)):
+        mapped = entity and mappings.ports.get(entity) and mappings.of_stream(entity, type_, index)
+        if mapped and mapped.complete and not mapped.mappings:
+            yield cause.at()
 
 
-def _signal(evidence: Evidence) -> Causes:
-    story, talker = evidence.story, evidence.talker
-    if talker and story.source and talker.has_feature(MilanFeatures.TALKER_SIGNAL_PRESENCE):
-        model = evidence.network.models.of.get(talker)
-        counters = model.state(Counters, OUTPUT, story.source.talker_unique_id) if model else None
-        if counters and counters.time >= story.opened and signal_presence(counters.value) == ():
-            text = "The talker reports no signal on any channel: the stream carries silence."
-            yield _cause(Reason.NO_SIGNAL, Milestone.PLAYBACK, text, counters.frame)
+def _signal(view: ConnectionView) -> Causes:
+    reports = view.talker and view.talker.has_feature(MilanFeatures.TALKER_SIGNAL_PRESENCE)
+    if reports and (counters := view.talker_state(Counters)) and signal_presence(counters.value) == ():
+        yield text.NO_SIGNAL.at(counters.frame)
 
 
-def precisely(nanoseconds: int) -> str:
-    """Write a latency, where a microsecond may matter."""
-    return f"{nanoseconds / MILLISECOND:.6g} ms" if nanoseconds < SECOND else duration(nanoseconds)
-
-
-def _latency(evidence: Evidence) -> Causes:
-    if (pair := evidence.latency()) and pair[0].value > pair[1].value:
-        text = (
-            f"The path may take {precisely(pair[0].value)}, more than the talker's presentation time offset of "
-            f"{precisely(pair[1].value)}, so samples can arrive too late to be played."
+def _latency(view: ConnectionView) -> Causes:
+    if (pair := view.latency()) and pair[0].value > pair[1].value:
+        latency, offset = pair
+        yield text.LATENCY.at(
+            latency.frame, offset.frame, latency=precisely(latency.value), offset=precisely(offset.value)
         )
-        yield _cause(Reason.LATENCY, Milestone.PLAYBACK, text, pair[0].frame, pair[1].frame)
 
 
-def _counters(evidence: Evidence) -> Causes:
-    if rises := evidence.story.rises:
-        text = (
-            f"The listener's error counters are rising: {', '.join(f'{n} by {r.value:,}' for n, r in rises.items())}."
-        )
-        yield _cause(Reason.COUNTERS_RISING, Milestone.PLAYBACK, text, *(rise.frame for rise in rises.values()))
+def _counters(view: ConnectionView) -> Causes:
+    if rises := view.history.rises:
+        listed = ", ".join(f"{name} by {rise.value:,}" for name, rise in rises.items())
+        yield text.COUNTERS_RISING.at(*(rise.frame for rise in rises.values()), rises=listed)
 
 
 _ONCE_SETTLED = _failure, _declaration, _ready, _address, _channels, _signal, _latency, _frames

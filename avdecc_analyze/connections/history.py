@@ -4,8 +4,10 @@ from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.connections.summary import Connection, Phase, Status, Step, StepKind
+from avdecc_analyze.connections.text import IEEE_WORDS, MILAN_WORDS, StepText
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
+from avdecc_analyze.engine.profile import NOT_MILAN
 from avdecc_analyze.engine.transactions import Transaction
 from avdecc_analyze.machines.acmp.sink import Source, StreamParameters
 from avdecc_analyze.protocol.aem.commands import StreamInfo
@@ -15,8 +17,8 @@ MAX_PHASES = 64
 _FIRST_KEPT = 16  # of either; the rest are the latest
 _LOOP = 8  # the most steps in a loop that is folded
 _LATE = frozenset((StepKind.AUDIO, StepKind.INTERRUPTED))  # stream frames are summed up, and so heard of late
-# What a controller does starts a new chapter: nothing after it folds into a step before it.
-_CHAPTERS = frozenset((StepKind.BIND, StepKind.STOPPED, StepKind.STARTED, StepKind.RESTARTED))
+# No step after one of these folds into a step before it.
+_DIVIDING = frozenset((StepKind.BIND, StepKind.STOPPED, StepKind.STARTED, StepKind.RESTARTED))
 
 
 class ConnectionHistory(Struct, eq=False):
@@ -28,8 +30,8 @@ class ConnectionHistory(Struct, eq=False):
     omitted: int = 0
     foldable: int = 0  # how many of the latest steps
     phases: list[Phase] = field(default_factory=list)
-    parting: Fact[Connection] | None = None  # as it stood when a controller last asked to unbind it
-    told: Connection | None = None  # once it has ended
+    before_unbind: Fact[Connection] | None = None  # as it stood when a controller last asked to unbind it
+    summary: Connection | None = None  # once it has ended
 
     command: Transaction | None = None  # the bind, until it is answered
     unanswered: Frame | None = None  # a bind whose time ran out
@@ -55,9 +57,13 @@ class ConnectionHistory(Struct, eq=False):
     def probed(self) -> Frame | None:
         return self.probe.attempts[-1] if self.probe else None
 
-    def note(self, kind: StepKind, frame: int, time: int, text: str) -> None:
-        steps = self.steps
-        if kind in _CHAPTERS:
+    def unsettle(self) -> None:
+        self.settled = self.info = self.failed = self.locked = None
+
+    def note(self, what: StepText, frame: int, time: int, **values: object) -> None:
+        words = IEEE_WORDS if self.listener.profile.within(NOT_MILAN) else MILAN_WORDS
+        steps, kind, text = self.steps, what.kind, what.text.format_map(words | values)
+        if kind in _DIVIDING:
             self.foldable = 0
         for step in steps[len(steps) - self.foldable :]:
             if step.kind is kind and step.text == text:

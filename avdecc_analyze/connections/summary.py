@@ -1,4 +1,4 @@
-"""What is told of a connection. `network.connections.all()` gives these, as they stand at the time of the call.
+"""What is reported of a connection. `network.connections.all()` gives these, as they stand at the time of the call.
 
 Times are the frames' own: nanoseconds since the epoch. Frames are Wireshark's numbers. Texts hold nothing from the
 wire but numbers, so they need no escaping; an entity's name does.
@@ -31,7 +31,7 @@ class Status(StrEnum):
     ASKED = "asked"  # the listener has not answered the bind
     REFUSED = "refused"
     PROBING = "probing"  # bound, and without the talker's stream parameters
-    CONNECTED = "connected"  # ACMP is through, and nothing shows more
+    CONNECTED = "connected"  # ACMP has finished, and nothing shows more
     FAILED = "reservation failed"
     RESERVED = "reserved"
     STREAMING = "streaming"
@@ -54,15 +54,17 @@ class StepKind(StrEnum):
     TALKER_ADVERTISE = "talker-advertise"
     TALKER_FAILED = "talker-failed"
     TALKER_WITHDRAWN = "talker-withdrawn"
+    TALKER_TIMED_OUT = "talker-timed-out"
     LISTENER_READY = "listener-ready"
     LISTENER_ASKING_FAILED = "listener-asking-failed"
     LISTENER_WITHDRAWN = "listener-withdrawn"
+    LISTENER_TIMED_OUT = "listener-timed-out"
     AUDIO = "audio"
     INTERRUPTED = "interrupted"
     STOPPED = "stopped"
     STARTED = "started"
     COUNTERS = "counters"
-    LEFT = "left"  # either end departed, or its advert ran out
+    LEFT = "left"  # either end departed, or its advertisement expired
     RESTARTED = "restarted"
     UNBOUND = "unbound"
 
@@ -137,8 +139,8 @@ class Connection(Struct, gc=False, frozen=True):
     reached: Status  # the same; for a connection that has ended, what it was just before
     ended: bool
     steps: tuple[Step, ...]  # in order; a timeout has its own time, and the frame that began the wait
-    omitted: int  # steps left out of the middle of a long story
-    phases: tuple[Phase, ...]  # in order; of a sink that flaps, the first and the latest
+    omitted: int  # steps left out of the middle of a long history
+    phases: tuple[Phase, ...]  # in order; of a sink that keeps changing, the first and the latest
     causes: tuple[Cause, ...]  # the earliest milestone first; for a connection that has ended, as they were then
     not_visible: tuple[Milestone, ...]  # of these the capture shows nothing, for or against
 

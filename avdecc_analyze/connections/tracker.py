@@ -1,66 +1,51 @@
-"""Each sink's connections, told step by step. `connection_news` adds what happens to one while it lasts."""
-
-from __future__ import annotations
+"""Each sink's connections, step by step. `progress` adds what happens to one while it lasts."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.connections import text
+from avdecc_analyze.connections.agreement_events import ConnectionEvent
 from avdecc_analyze.connections.diagnosis import diagnose, not_visible
 from avdecc_analyze.connections.history import ConnectionHistory
-from avdecc_analyze.connections.summary import Connection, Status, Step, StepKind
-from avdecc_analyze.connections.view import Evidence
-from avdecc_analyze.engine.bus import Event, Forgotten, Needs
+from avdecc_analyze.connections.summary import Connection, Status
+from avdecc_analyze.connections.view import ConnectionView, Machines
+from avdecc_analyze.engine.bus import Forgotten
 from avdecc_analyze.engine.directory import NO_ID
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import NOT_MILAN
 from avdecc_analyze.engine.tolerances import SECOND
-from avdecc_analyze.engine.transactions import Transaction
-from avdecc_analyze.machines.acmp.dispatch import AcmpCommand, AcmpResponse
+from avdecc_analyze.machines.acmp.observations import MVU, BindAnswered, BindRequested, ProbeAnswered, ProbeSent
 from avdecc_analyze.machines.acmp.sink import Source, StreamParameters, parameters_of, source_of
-from avdecc_analyze.machines.aecp.dispatch import AecpCommand, MvuAnswer
-from avdecc_analyze.protocol.avdecc.aecp import MvuPdu
-from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AcmpStatus, MvuCommand, MvuStatus
-from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, BindStreamFlags
-from avdecc_analyze.protocol.avdecc.mvu import BindStream, StreamInputRef
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AcmpStatus
+from avdecc_analyze.protocol.avdecc.flags import AcmpFlags
 from avdecc_analyze.protocol.display.values import eui64, mac, name_of
 
-if TYPE_CHECKING:
-    from avdecc_analyze.network import Network
-
 MAX_SINKS = 20_000
-MAX_STORIES = 64  # of one sink: the latest
+MAX_HISTORIES = 64  # of one sink: the latest
 MAX_PAST = 10_000  # connections that have ended, or whose listener was forgotten: the latest
 
 
-class Settled(Event):
+class Settled(ConnectionEvent):
     """A sink has its talker's stream parameters."""
 
-    needs = Needs.CONNECTION
-
-    story: ConnectionHistory
     new_stream: bool
 
 
-class Ending(Event):
-    """A connection is unbound. Its story is still as it was."""
-
-    needs = Needs.CONNECTION
-
-    story: ConnectionHistory
+class Ending(ConnectionEvent):
+    """A connection is unbound. Its history is still as it was."""
 
 
 class _Sink(Struct):
-    stories: list[ConnectionHistory] = field(default_factory=list)
+    histories: list[ConnectionHistory] = field(default_factory=list)
     bound: ConnectionHistory | None = None
     asked: ConnectionHistory | None = None  # for another source, which the listener may yet refuse
 
     def open(self) -> list[ConnectionHistory]:
-        return [story for story in (self.asked, self.bound) if story]
+        return [history for history in (self.asked, self.bound) if history]
 
     def find(self, source: Source | None) -> ConnectionHistory | None:
         asked, bound = self.asked, self.bound
@@ -70,50 +55,42 @@ class _Sink(Struct):
 _UNUSED = _Sink()
 
 
-def _word(listener: Entity, milan: str, ieee: str) -> str:
-    return ieee if listener.profile.within(NOT_MILAN) else milan
-
-
 class Connections:
-    """Opens and ends stories, by ACMP and MVU. It takes devices at their word: judging them is for the rules."""
+    """Opens and ends connections. It believes what devices say: judging them is for the rules."""
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._bus = bus = network.bus
+    def __init__(self, machines: Machines) -> None:
+        self._machines = machines
+        self._bus = bus = machines.bus
         self._count = 0
         self._sinks: dict[Entity, dict[int, _Sink]] = {}
         self._past: dict[ConnectionHistory, None] = {}
         self._by_talker: dict[int, dict[ConnectionHistory, None]] = {}
         self._by_stream: dict[int, dict[ConnectionHistory, None]] = {}
-        message = AcmpMessage
-        bus.on(AcmpCommand, self._acmp_asked, [message.CONNECT_RX_COMMAND])
-        bus.on(AcmpResponse, self._acmp_answered, [message.CONNECT_RX_RESPONSE])
-        bus.on(AcmpCommand, self._acmp_parting, [message.DISCONNECT_RX_COMMAND])
-        bus.on(AcmpResponse, self._acmp_unbound, [message.DISCONNECT_RX_RESPONSE])
-        bus.on(AcmpCommand, self._probed, [message.CONNECT_TX_COMMAND])
-        bus.on(AcmpResponse, self._probe_answered, [message.CONNECT_TX_RESPONSE])
+        bus.on(BindRequested, self._asked)
+        bus.on(BindAnswered, self._answered)
+        bus.on(ProbeSent, self._probed, [AcmpMessage.CONNECT_TX_COMMAND])
+        bus.on(ProbeAnswered, self._probe_answered, [AcmpMessage.CONNECT_TX_RESPONSE])
         bus.on(Forgotten, self._forget)
-        bus.on(AecpCommand, self._mvu_asked, [None])
-        bus.on(MvuAnswer, self._mvu_answered, [MvuCommand.BIND_STREAM, MvuCommand.UNBIND_STREAM])
 
     def all(self) -> list[Connection]:
         """Every connection as it stands: listener by listener, sink by sink, each sink's in turn."""
-        resolve = self._network.directory.resolve
-        stories = [story for story in self._past if story.listener not in self._sinks]
-        stories += (story for sinks in self._sinks.values() for sink in sinks.values() for story in sink.stories)
+        resolve = self._machines.directory.resolve
+        histories = [history for history in self._past if history.listener not in self._sinks]
+        histories += (
+            history for sinks in self._sinks.values() for sink in sinks.values() for history in sink.histories
+        )
         by_listener: dict[Entity, list[Connection]] = {}
-        for story in stories:
-            told = story.told or self._tell(story)
-            told = replace(told, listener=resolve(told.listener), talker=told.talker and resolve(told.talker))
-            by_listener.setdefault(told.listener, []).append(told)
+        for history in histories:
+            each = history.summary or self._summarise(history)
+            each = replace(each, listener=resolve(each.listener), talker=each.talker and resolve(each.talker))
+            by_listener.setdefault(each.listener, []).append(each)
         return [each for own in by_listener.values() for each in sorted(own, key=lambda e: e.listener_unique_id)]
 
     def of_sink(self, listener: Entity, index: int) -> ConnectionHistory | None:
-        sinks = self._sinks.get(listener)
-        return sinks.get(index, _UNUSED).bound if sinks else None
+        return self._sinks.get(listener, {}).get(index, _UNUSED).bound
 
     def of_listener(self, listener: Entity) -> list[ConnectionHistory]:
-        return self._listed([story for sink in self._sinks.get(listener, {}).values() for story in sink.open()])
+        return self._listed([history for sink in self._sinks.get(listener, {}).values() for history in sink.open()])
 
     def of_talker(self, talker: Entity) -> list[ConnectionHistory]:
         return self._listed(self._by_talker.get(talker.entity_id or 0, ()))
@@ -121,122 +98,109 @@ class Connections:
     def of_stream(self, stream_id: int) -> list[ConnectionHistory]:
         return self._listed(self._by_stream.get(stream_id, ()))
 
-    def _listed(self, stories: Collection[ConnectionHistory]) -> list[ConnectionHistory]:
-        self._bus.limits.effort += len(stories)
-        return list(stories)
+    def _listed(self, histories: Collection[ConnectionHistory]) -> list[ConnectionHistory]:
+        self._bus.limits.effort += len(histories)
+        return list(histories)
 
-    def rebound(self, story: ConnectionHistory) -> bool:
+    def rebound(self, history: ConnectionHistory) -> bool:
         """Whether its listener has since been asked for the same source again, or has had another sink on it."""
-        stories = self._listed([each for sink in self._sinks.get(story.listener, {}).values() for each in sink.stories])
-        return any(
-            each.source == story.source and (each.opened > story.opened or each.index != story.index)
-            for each in stories
-        )
+        own = self._listed([each for sink in self._sinks.get(history.listener, {}).values() for each in sink.histories])
+        same = (each for each in own if each.source == history.source)
+        return any(each.opened > history.opened or each.index != history.index for each in same)
 
-    def note(self, story: ConnectionHistory, kind: StepKind, frame: Frame, text: str) -> None:
-        """Add a step, once the story holds what it changed."""
-        story.note(kind, frame.number, frame.time, text)
-        self.review(story, frame)
+    def note(self, history: ConnectionHistory, step: text.StepText, frame: Frame, **values: object) -> None:
+        """Add a step, once the history holds what it changed."""
+        time = self._machines.capture_time() if step.timeout else frame.time
+        history.note(step, frame.number, time, **values)
+        history.enter(ConnectionView(self._machines, history).status, frame.number, time)
 
-    def note_timeout(self, story: ConnectionHistory, kind: StepKind, frame: Frame, text: str) -> None:
-        """Add a step that no frame marks: the wait that this frame began is over now."""
-        time = self._network.capture_time
-        story.note(kind, frame.number, time, text)
-        story.enter(Evidence(self._network, story).status, frame.number, time)
-
-    def review(self, story: ConnectionHistory, frame: Frame) -> None:
-        story.enter(Evidence(self._network, story).status, frame.number, frame.time)
+    def review(self, history: ConnectionHistory, frame: Frame) -> None:
+        history.enter(ConnectionView(self._machines, history).status, frame.number, frame.time)
 
     def found(self, listener: Entity, index: int, source: Source | None, frame: Frame) -> ConnectionHistory | None:
         """Take a sign that a sink is bound, to this source if the sign names one."""
         sink = self._sink(listener, index)
         if sink is None:
             return None
-        story = sink.bound
-        if story and source and story.source is None:
-            story.source = source
-            self._by_talker.setdefault(source.talker_entity_id, {})[story] = None
-        elif not story or source not in (None, story.source):
-            story = (sink.find(source) if source else sink.asked) or self._open(sink, listener, index, source, frame)
-            if not story.command:
-                bound, bind = _word(listener, "bound", "connected"), _word(listener, "bind", "connect")
-                story.note(StepKind.FOUND, frame.number, frame.time, f"Already {bound}: the {bind} is not visible")
-            self._promote(sink, story, frame)
-        return story
+        history = sink.bound
+        if history and source and history.source is None:
+            history.source = source
+            self._by_talker.setdefault(source.talker_entity_id, {})[history] = None
+        elif not history or source not in (None, history.source):
+            history = (sink.find(source) if source else sink.asked) or self._open(sink, listener, index, source, frame)
+            if not history.command:
+                history.note(text.FOUND, frame.number, frame.time)
+            self._promote(sink, history, frame)
+        return history
 
-    def settle(self, story: ConnectionHistory, parameters: StreamParameters, frame: Frame) -> None:
-        story.settled, story.silence = Fact(parameters, frame, self._bus.now), None
-        if new_stream := story.stream_id != parameters.stream_id:
-            _remove(self._by_stream, story.stream_id, story)
-            story.stream_id, story.flowed = parameters.stream_id or None, False
-            if story.stream_id:
-                self._by_stream.setdefault(story.stream_id, {})[story] = None
-        self._bus.emit(Settled(story.listener, frame, None, story, new_stream))
-        self.review(story, frame)
+    def settle(self, history: ConnectionHistory, parameters: StreamParameters, frame: Frame) -> None:
+        history.settled, history.silence = Fact(parameters, frame, self._bus.now), None
+        if new_stream := history.stream_id != parameters.stream_id:
+            _remove(self._by_stream, history.stream_id, history)
+            history.stream_id, history.flowed = parameters.stream_id or None, False
+            if history.stream_id:
+                self._by_stream.setdefault(history.stream_id, {})[history] = None
+        self._bus.emit(Settled(history.listener, frame, None, history, new_stream))
+        self.review(history, frame)
 
-    def unsettle(self, story: ConnectionHistory) -> None:
-        story.settled = story.info = story.failed = story.locked = None
+    def set_stopped(self, history: ConnectionHistory, stopped: bool, frame: Frame, why: str) -> None:
+        if stopped != bool(history.stopped):
+            history.stopped = frame if stopped else None
+            self.note(history, text.STOPPED if stopped else text.STARTED, frame, why=why)
 
-    def set_stopped(self, story: ConnectionHistory, stopped: bool, frame: Frame, why: str) -> None:
-        if stopped != bool(story.stopped):
-            story.stopped = frame if stopped else None
-            kind = StepKind.STOPPED if stopped else StepKind.STARTED
-            self.note(story, kind, frame, f"The sink is {kind} ({why})")
-
-    def end(self, story: ConnectionHistory, frame: Frame, text: str, kind: StepKind = StepKind.UNBOUND) -> None:
-        sink = self._sinks[story.listener][story.index]
-        status = Status.UNBOUND if kind is not StepKind.REFUSED else Status.REFUSED
-        self._bus.emit(Ending(story.listener, frame, None, story))
-        story.note(kind, frame.number, frame.time, text)
-        story.enter(status, frame.number, frame.time)
-        # A listener may tear the reservation down before it answers, which is no fault to be explained.
-        parting = story.parting if story.parting and self._bus.now - story.parting.time < SECOND else None
-        told = parting.value if parting else self._tell(story)
-        reached = status if status is Status.REFUSED else told.status
-        steps, phases, story.parting = _steps(story), tuple(story.phases), None
-        story.told = replace(
-            told, status=status, reached=reached, ended=True, steps=steps, omitted=story.omitted, phases=phases
+    def end(self, history: ConnectionHistory, step: text.StepText, frame: Frame, **values: object) -> None:
+        sink, status = (
+            self._sinks[history.listener][history.index],
+            Status.REFUSED if history.refusal else Status.UNBOUND,
         )
-        sink.asked, sink.bound = (None, sink.bound) if story is sink.asked else (sink.asked, None)
-        self._shelve(story)
+        self._bus.emit(Ending(history.listener, frame, None, history))
+        history.note(step, frame.number, frame.time, **values)
+        history.enter(status, frame.number, frame.time)
+        # A listener may end the reservation before it answers, which is no fault to be explained.
+        last, before, history.before_unbind = self._summarise(history), history.before_unbind, None
+        if before and self._bus.now - before.time < SECOND:
+            last = replace(before.value, steps=last.steps, omitted=last.omitted, phases=last.phases)
+        history.summary = replace(last, status=status, reached=status if history.refusal else last.status, ended=True)
+        sink.asked, sink.bound = (None, sink.bound) if history is sink.asked else (sink.asked, None)
+        self._archive(history)
 
-    def _shelve(self, story: ConnectionHistory) -> None:
-        _remove(self._by_stream, story.stream_id, story)
-        _remove(self._by_talker, story.source and story.source.talker_entity_id, story)
+    def _archive(self, history: ConnectionHistory) -> None:
+        _remove(self._by_stream, history.stream_id, history)
+        _remove(self._by_talker, history.source and history.source.talker_entity_id, history)
         if not self._bus.limits.has_room(self._past, MAX_PAST, "past connections"):
             self._discard(next(iter(self._past)))
-        self._past[story] = None
+        self._past[history] = None
 
-    def _discard(self, story: ConnectionHistory) -> None:
-        del self._past[story]
-        if sinks := self._sinks.get(story.listener):
-            sinks[story.index].stories.remove(story)
+    def _discard(self, history: ConnectionHistory) -> None:
+        del self._past[history]
+        if sinks := self._sinks.get(history.listener):
+            sinks[history.index].histories.remove(history)
 
     def _forget(self, event: Forgotten) -> None:
-        """A connection whose listener has long been gone is told as it stood then."""
-        for story in self.of_listener(event.entity):
-            story.told = self._tell(story)
-            self._shelve(story)
+        """A connection whose listener has long been gone is reported as it stood then."""
+        for history in self.of_listener(event.entity):
+            history.summary = self._summarise(history)
+            self._archive(history)
         self._count -= len(self._sinks.pop(event.entity, ()))
 
-    def _tell(self, story: ConnectionHistory) -> Connection:
-        evidence, source = Evidence(self._network, story), story.source
-        status = evidence.status
+    def _summarise(self, history: ConnectionHistory) -> Connection:
+        view, source = ConnectionView(self._machines, history), history.source
+        status = view.status
         return Connection(
-            listener=story.listener,
-            listener_unique_id=story.index,
-            talker=source and (evidence.talker or Entity(source.talker_entity_id)),
+            listener=history.listener,
+            listener_unique_id=history.index,
+            talker=source and (view.talker or Entity(source.talker_entity_id)),
             talker_unique_id=source.talker_unique_id if source else None,
-            stream_id=story.stream_id,
-            ports=tuple(end.mac for end in (story.listener, evidence.talker) if end and end.mac),
+            stream_id=history.stream_id,
+            ports=tuple(end.mac for end in (history.listener, view.talker) if end and end.mac),
             status=status,
             reached=status,
             ended=False,
-            steps=_steps(story),
-            omitted=story.omitted,
-            phases=tuple(story.phases),
-            causes=diagnose(evidence),
-            not_visible=not_visible(evidence),
+            steps=tuple(map(replace, history.steps)),  # copies, which later repeats leave alone
+            omitted=history.omitted,
+            phases=tuple(history.phases),
+            causes=diagnose(view),
+            not_visible=not_visible(view),
         )
 
     def _sink(self, listener: Entity, index: int) -> _Sink | None:
@@ -249,159 +213,113 @@ class Connections:
     def _open(
         self, sink: _Sink, listener: Entity, index: int, source: Source | None, frame: Frame
     ) -> ConnectionHistory:
-        """Begin a story as `sink.asked`. Another try after a refusal goes on with the same one."""
+        """Begin a history as `sink.asked`. Another try after a refusal goes on with the same one."""
         if stale := sink.asked:
-            self.end(stale, frame, "Given up for another source")
-        story = sink.stories[-1] if sink.stories else None
-        if story and story.refusal and story.source == source:
-            self.unsettle(story)
-            del self._past[story]
-            story.told = story.refusal = story.probe = story.answer = story.silence = story.stream_id = None
-        else:
-            if not self._bus.limits.has_room(sink.stories, MAX_STORIES, "connections of one sink"):
-                self._discard(next(each for each in sink.stories if each.told))
-            story = ConnectionHistory(listener, index, source, self._bus.now)
-            sink.stories.append(story)
-        sink.asked = story
-        if source:
-            self._by_talker.setdefault(source.talker_entity_id, {})[story] = None
-        return story
-
-    def _promote(self, sink: _Sink, story: ConnectionHistory, frame: Frame) -> None:
-        if story is not sink.bound:
-            if sink.bound:
-                self.end(sink.bound, frame, f"{_word(story.listener, 'Bound', 'Connected')} to another source")
-            sink.bound, sink.asked = story, None
-        story.bound = True
-        story.command = story.unanswered = story.offline = None
-        self.review(story, frame)
-
-    def _story(
-        self, listener: Entity, index: int, source: Source, frame: Frame
-    ) -> tuple[_Sink, ConnectionHistory] | None:
-        sink = self._sink(listener, index)
-        return (sink, sink.find(source) or self._open(sink, listener, index, source, frame)) if sink else None
-
-    def _asked(self, transaction: Transaction, index: int, source: Source, frame: Frame, by: str = "") -> None:
-        if found := self._story(transaction.responder, index, source, frame):
-            story, verb = found[1], _word(transaction.responder, "bind", "connect")
-            story.command, story.commanded = transaction, self._bus.now
-            self._bus.at(self._bus.now + transaction.timeout, self._bind_due, story, transaction, frame)
-            again = " again" if story.bound else ""
-            self.note(
-                story, StepKind.BIND, frame, f"Controller {transaction.commander.address} asks to {verb}{again}{by}"
+            self.end(stale, text.REPLACED, frame)
+        history = sink.histories[-1] if sink.histories else None
+        if history and history.refusal and history.source == source:
+            history.unsettle()
+            del self._past[history]
+            history.summary = history.refusal = history.probe = history.answer = history.silence = history.stream_id = (
+                None
             )
-
-    def _bind_due(self, story: ConnectionHistory, command: Transaction, frame: Frame) -> None:
-        if story.command and not story.told and not command.response:
-            story.unanswered = frame
-            self.note_timeout(story, StepKind.UNANSWERED, frame, "The listener does not answer")
-
-    def _answered(
-        self, event: Event, index: int, source: Source, refusal: str | None, waits: bool
-    ) -> ConnectionHistory | None:
-        listener, frame = event.entity, event.frame
-        if (found := self._story(listener, index, source, frame)) is None:
-            return None
-        sink, story = found
-        story.unanswered = None
-        if refusal is None:
-            story.note(StepKind.BOUND, frame.number, frame.time, _word(listener, "Bound", "Connected"))
-            self._promote(sink, story, frame)
-            self.set_stopped(story, waits, frame, f"STREAMING_WAIT is {'set' if waits else 'clear'}")
-            return story
-        story.command, text = None, f"The listener answers {refusal}"
-        if story.bound:
-            self.note(story, StepKind.REFUSED, frame, text)
         else:
-            story.refusal = Fact(refusal, frame, self._bus.now)
-            self.end(story, frame, text, StepKind.REFUSED)
-        return None
+            if not self._bus.limits.has_room(sink.histories, MAX_HISTORIES, "connections of one sink"):
+                self._discard(next(each for each in sink.histories if each.summary))
+            history = ConnectionHistory(listener, index, source, self._bus.now)
+            sink.histories.append(history)
+        sink.asked = history
+        if source:
+            self._by_talker.setdefault(source.talker_entity_id, {})[history] = None
+        return history
 
-    def _unbound(self, listener: Entity, index: int, frame: Frame) -> None:
-        for story in self._sinks.get(listener, {}).get(index, _UNUSED).open():
-            self.end(story, frame, _word(listener, "Unbound", "Disconnected"))
+    def _promote(self, sink: _Sink, history: ConnectionHistory, frame: Frame) -> None:
+        if history is not sink.bound:
+            if sink.bound:
+                self.end(sink.bound, text.REBOUND, frame)
+            sink.bound, sink.asked = history, None
+        history.bound = True
+        history.command = history.unanswered = history.offline = None
+        self.review(history, frame)
 
-    def _acmp_asked(self, event: AcmpCommand) -> None:
-        self._asked(event.transaction, event.pdu.listener_unique_id, source_of(event.pdu), event.frame)
+    def _history(self, event: BindRequested | BindAnswered | ProbeSent, source: Source) -> ConnectionHistory | None:
+        sink = self._sink(event.entity, event.index)
+        return sink.find(source) or self._open(sink, event.entity, event.index, source, event.frame) if sink else None
 
-    def _acmp_answered(self, event: AcmpResponse) -> None:
-        pdu, answer = event.command or event.pdu, event.pdu
-        refusal = name_of(AcmpStatus, answer.status) if answer.status else None
-        waits = bool(pdu.flags & AcmpFlags.STREAMING_WAIT)
-        story = self._answered(event, pdu.listener_unique_id, source_of(pdu), refusal, waits)
-        # An IEEE listener answers only when its talker has.
-        ieee = event.entity.profile.within(NOT_MILAN) or (answer.stream_id and not event.entity.profile.milan)
-        if story and not story.settled and ieee:
-            self.settle(story, parameters_of(answer), event.frame)
+    def _asked(self, event: BindRequested) -> None:
+        command, now = event.transaction, self._bus.now
+        if not event.source:
+            if history := self.of_sink(event.entity, event.index):
+                history.before_unbind = Fact(self._summarise(history), event.frame, now)
+        elif history := self._history(event, event.source):
+            history.command, history.commanded = command, now
+            self._bus.at(now + command.timeout, self._bind_timed_out, history, event)
+            again, by = " again" if history.bound else "", ", by MVU" if event.topic == MVU else ""
+            self.note(history, text.BIND, event.frame, controller=command.commander.address, again=again, by=by)
 
-    def _acmp_parting(self, event: AcmpCommand) -> None:
-        if story := self.of_sink(event.transaction.responder, event.pdu.listener_unique_id):
-            story.parting = Fact(self._tell(story), event.frame, self._bus.now)
+    def _bind_timed_out(self, history: ConnectionHistory, bind: BindRequested) -> None:
+        if history.command and not history.summary and not bind.transaction.response:
+            history.unanswered = bind.frame
+            self.note(history, text.UNANSWERED, bind.frame)
 
-    def _acmp_unbound(self, event: AcmpResponse) -> None:
-        if not event.pdu.status:
-            self._unbound(event.entity, (event.command or event.pdu).listener_unique_id, event.frame)
-
-    def _mvu_asked(self, event: AecpCommand) -> None:
-        if isinstance(event.pdu, MvuPdu) and isinstance(bind := event.pdu.payload, BindStream):
-            source = Source(bind.talker_entity_id, bind.talker_stream_index)
-            self._asked(event.transaction, bind.descriptor_index, source, event.frame, ", by MVU")
-
-    def _mvu_answered(self, event: MvuAnswer) -> None:
-        target = event.asked or event.payload
-        if isinstance(target, BindStream):
-            index, source = target.descriptor_index, Source(target.talker_entity_id, target.talker_stream_index)
-            story = self.of_sink(event.entity, index)
-            if not (event.pdu.u and story and story.source == source):  # else the same bind, notified
-                refusal = name_of(MvuStatus, event.status) if event.status else None
-                self._answered(event, index, source, refusal, bool(target.flags & BindStreamFlags.STREAMING_WAIT))
-        elif isinstance(target, StreamInputRef) and not event.status:
-            self._unbound(event.entity, target.descriptor_index, event.frame)
-
-    def _probed(self, event: AcmpCommand) -> None:
-        pdu, listener, frame = event.pdu, event.entity, event.frame
-        if listener.entity_id != pdu.listener_entity_id or pdu.talker_entity_id in NO_ID:
+    def _answered(self, event: BindAnswered) -> None:
+        listener, frame, waits, pdu = event.entity, event.frame, event.streaming_wait, event.pdu
+        sink = self._sinks.get(listener, {}).get(event.index, _UNUSED)
+        if not event.source:
+            for each in () if event.refusal else sink.open():
+                self.end(each, text.UNBOUND, frame)
             return
-        if pdu.flags & AcmpFlags.FAST_CONNECT or listener.profile.milan:
-            story = self.found(listener, pdu.listener_unique_id, source_of(pdu), frame)
+        notified = not pdu and not event.transaction and sink.bound and sink.bound.source == event.source
+        if notified or not (history := self._history(event, event.source)):
+            return
+        history.unanswered = history.command = None
+        if event.refusal and history.bound:
+            self.note(history, text.REFUSED, frame, status=event.refusal)
+        elif event.refusal:
+            history.refusal = Fact(event.refusal, frame, self._bus.now)
+            self.end(history, text.REFUSED, frame, status=event.refusal)
         else:
-            story = (found := self._story(listener, pdu.listener_unique_id, source_of(pdu), frame)) and found[1]
-        if story:
-            self.unsettle(story)
-            story.probe, story.offline = event.transaction, None
-            self.note(story, StepKind.PROBE, frame, f"The listener {_word(listener, 'probes', 'asks')} the talker")
-            self._bus.at(self._bus.now + event.transaction.timeout, self._probe_due, story, event.transaction, frame)
+            history.note(text.BOUND, frame.number, frame.time)
+            self._promote(self._sinks[listener][event.index], history, frame)
+            self.set_stopped(history, waits, frame, f"STREAMING_WAIT is {'set' if waits else 'clear'}")
+            # An IEEE listener answers only when its talker has.
+            ieee = listener.profile.within(NOT_MILAN) or (pdu and pdu.stream_id and not listener.profile.milan)
+            if pdu and ieee and not history.settled:
+                self.settle(history, parameters_of(pdu), frame)
 
-    def _probe_due(self, story: ConnectionHistory, probe: Transaction, frame: Frame) -> None:
-        answered = probe.response or (story.answer and story.answer.frame.number > frame.number)
-        if not story.told and not story.settled and not answered:
-            story.silence = frame
-            self.note_timeout(story, StepKind.PROBE_UNANSWERED, frame, "The talker does not answer")
-
-    def _probe_answered(self, event: AcmpResponse) -> None:
-        pdu, frame, asked = event.pdu, event.frame, event.command or event.pdu
-        listener = self._network.directory.get(asked.listener_entity_id)
-        sink = self._sinks.get(listener, {}).get(asked.listener_unique_id) if listener else None
-        if not (story := sink and sink.find(source_of(asked))):
+    def _probed(self, event: ProbeSent) -> None:
+        listener, source = event.entity, source_of(event.pdu)
+        if source.talker_entity_id in NO_ID:
             return
-        story.answer, story.silence = Fact(pdu.status, frame, self._bus.now), None
+        bound = event.pdu.flags & AcmpFlags.FAST_CONNECT or listener.profile.milan
+        if history := self.found(listener, event.index, source, event.frame) if bound else self._history(event, source):
+            history.unsettle()
+            history.probe, history.offline = event.transaction, None
+            self.note(history, text.PROBE, event.frame)
+            self._bus.at(self._bus.now + event.transaction.timeout, self._probe_timed_out, history, event)
+
+    def _probe_timed_out(self, history: ConnectionHistory, probe: ProbeSent) -> None:
+        answered = probe.transaction.response or (history.answer and history.answer.frame.number > probe.frame.number)
+        if not history.summary and not history.settled and not answered:
+            history.silence = probe.frame
+            self.note(history, text.PROBE_UNANSWERED, probe.frame)
+
+    def _probe_answered(self, event: ProbeAnswered) -> None:
+        pdu, frame = event.pdu, event.frame
+        if not (history := self._sinks.get(event.entity, {}).get(event.index, _UNUSED).find(event.source)):
+            return
+        history.answer, history.silence = Fact(pdu.status, frame, self._bus.now), None
         if pdu.status:
-            self.unsettle(story)
-            self.note(story, StepKind.PROBE_REFUSED, frame, f"The talker refuses: {name_of(AcmpStatus, pdu.status)}")
-            return
-        stream = f"stream {eui64(pdu.stream_id)} to {mac(pdu.stream_dest_mac)}, VLAN {pdu.stream_vlan_id}"
-        story.note(StepKind.PROBE_ACCEPTED, frame.number, frame.time, f"The talker offers {stream}")
-        self.settle(story, parameters_of(pdu), frame)
+            history.unsettle()
+            self.note(history, text.PROBE_REFUSED, frame, status=name_of(AcmpStatus, pdu.status))
+        else:
+            stream = {"stream": eui64(pdu.stream_id), "address": mac(pdu.stream_dest_mac), "vlan": pdu.stream_vlan_id}
+            history.note(text.OFFERED, frame.number, frame.time, **stream)
+            self.settle(history, parameters_of(pdu), frame)
 
 
-def _steps(story: ConnectionHistory) -> tuple[Step, ...]:
-    """Copies, which later repeats leave alone."""
-    return tuple(replace(step) for step in story.steps)
-
-
-def _remove(index: dict[int, dict[ConnectionHistory, None]], key: int | None, story: ConnectionHistory) -> None:
-    if key is not None and (stories := index.get(key)):
-        stories.pop(story, None)
-        if not stories:
+def _remove(index: dict[int, dict[ConnectionHistory, None]], key: int | None, history: ConnectionHistory) -> None:
+    if key is not None and (histories := index.get(key)):
+        histories.pop(history, None)
+        if not histories:
             del index[key]

@@ -1,34 +1,30 @@
 """Replays Milan's sink machine for every listener. What it finds counts only once the listener claims Milan."""
 
 from collections.abc import Collection
-from enum import StrEnum
 
-from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus, Event, Forgotten, Needs
 from avdecc_analyze.engine.directory import Directory
 from avdecc_analyze.engine.entity import Entity, Presence
 from avdecc_analyze.engine.fact import Fact
-from avdecc_analyze.engine.pdu_events import Stray
-from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_1
+from avdecc_analyze.engine.profile import MILAN, MILAN_1_0, MILAN_1_2
 from avdecc_analyze.engine.tolerances import SECOND, SLACK
-from avdecc_analyze.engine.transactions import Transaction
-from avdecc_analyze.machines.acmp.dispatch import AcmpCommand, AcmpResponse
 from avdecc_analyze.machines.acmp.milan_table import (
     ALL,
     AWAITING_RESPONSE,
     BOUND,
     SETTLED,
-    SINK,
     TIMERS,
+    Guard,
     Input,
     State,
     Talker,
 )
-from avdecc_analyze.machines.acmp.sink import Sink, SinkStep, Source, StreamParameters, parameters_of, source_of
+from avdecc_analyze.machines.acmp.observations import ACMP, BindAnswered, BindRequested, ProbeAnswered, ProbeSent
+from avdecc_analyze.machines.acmp.sink import LONG_AGO, LaterEvidence, Sink, SinkStep, Source, parameters_of, source_of
 from avdecc_analyze.machines.adp.discovery import Restarted
+from avdecc_analyze.machines.aem.model import Reconfigured
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage
-from avdecc_analyze.protocol.avdecc.flags import AcmpFlags
 
 MAX_SINKS = 4096  # of one entity
 _COMMAND_LIFE = 5 * SECOND  # after this, an unanswered bind or unbind has had whatever effect it will have
@@ -36,77 +32,69 @@ _NO_RESPONSE, _ = TIMERS[State.PRB_W_RESP]
 _NO_ATTRIBUTE = TIMERS[State.SETTLED_NO_RSV][1] + TIMERS[State.PRB_W_DELAY][1] + 4 * SLACK
 
 
-class Bound(Event):
-    """A sink was bound to a source, or unbound (None). The sink is still as it was before."""
+class SinkEvent(Event):
+    """Something has happened to a sink, which is still as it was before."""
 
     needs = Needs.CONNECTION
 
     sink: Sink
+
+
+class Bound(SinkEvent):
+    """A sink was bound to a source, or unbound (None)."""
+
     source: Source | None
     was_bound: bool | None
     asked_at: int
+    cause: int | None  # the controller, if it asked by MVU
 
 
-class Probed(Event):
-    """A listener probes. The sink is still as it was before."""
-
-    needs = Needs.CONNECTION
-
-    sink: Sink
+class Probed(SinkEvent):
     pdu: Acmpdu
-    repeat: bool  # the same as the probe just before
     allowed: bool  # some state that the sink may be in sends a probe now
 
 
-class ProbeOverdue(Event):
+class ProbeOverdue(SinkEvent):
     """A timer should have made the sink probe. The frame is the last that moved it."""
 
-    needs = Needs.CONNECTION
     awaits = True
 
-    sink: Sink
 
-
-class StaysSettled(Event):
+class StaysSettled(SinkEvent):
     """TMR_NO_TK would have made the sink probe by now, had no talker attribute come. The frame settled it."""
 
     needs = Needs.STREAMS
     awaits = True
 
-    sink: Sink
-    parameters: Fact[StreamParameters]
-
-
-class Cause(StrEnum):
-    RETRY = "asks again"
-    TIMEOUT = "reports LISTENER_TALKER_TIMEOUT"
+    answer: Fact[Acmpdu]
 
 
 class AnswerIgnored(Event):
-    """A listener acts as if its talker had not answered. The topic is the editions whose machine says so."""
+    """A listener acts as if its talker had not answered."""
 
     needs = Needs.CONNECTION
 
     index: int
     answer: Fact[Acmpdu]
-    cause: Cause
+    editions: int  # whose machine says so
+    gives_up: bool = False  # with LISTENER_TALKER_TIMEOUT; otherwise it asks again
 
 
 class Sinks:
-    """All sinks, and the ACMP that moves them. For ADP see `sink_talkers`; for what they say, `sink_reports`."""
+    """All sinks, with their binds and probes. For ADP see `talker_discovery`; for what they say, `milan_reports`."""
 
     def __init__(self, bus: Bus, directory: Directory) -> None:
         self._bus = bus
         self._directory = directory
-        self._followers: dict[int, dict[Sink, None]] = {}  # by talker; a dict keeps the order
-        bus.on(Forgotten, self._forget)
+        self._by_talker: dict[int, dict[Sink, None]] = {}  # a dict keeps the order
         self.of = bus.limits.per_entity(dict[int, Sink], len)
-        bus.on(AcmpCommand, self._asked, [AcmpMessage.CONNECT_RX_COMMAND, AcmpMessage.DISCONNECT_RX_COMMAND])
-        bus.on(AcmpResponse, self._answered, [AcmpMessage.CONNECT_RX_RESPONSE, AcmpMessage.DISCONNECT_RX_RESPONSE])
-        bus.on(AcmpCommand, self._probed, [AcmpMessage.CONNECT_TX_COMMAND])
-        bus.on(AcmpResponse, self._probe_answered, [AcmpMessage.CONNECT_TX_RESPONSE])
-        bus.on(Stray, self._stray)
+        bus.on(BindRequested, self._asked)
+        bus.on(BindAnswered, self._answered)
+        bus.on(ProbeSent, self._probed, [AcmpMessage.CONNECT_TX_COMMAND])
+        bus.on(ProbeAnswered, self._probe_answered, [AcmpMessage.CONNECT_TX_RESPONSE])
         bus.on(Restarted, self._restarted)
+        bus.on(Reconfigured, self._reset)
+        bus.on(Forgotten, self._reset)
 
     def get(self, entity: Entity, index: int) -> Sink:
         """A sink as it is now."""
@@ -123,153 +111,136 @@ class Sinks:
             sink.elapse(now)
         return sink
 
-    def bound(self, entity: Entity, index: int) -> Fact[bool] | None:
-        """Whether a sink is bound, if that is known, by the latest frame that showed it."""
-        sink = self.get(entity, index)
-        known = sink.confirmed is not None and sink.confirmed.value is sink.bound and not sink.restarted
-        return sink.confirmed if known else None
-
     def registering(self, entity: Entity, stream_id: int) -> None:
         """Take MSRP's word that a listener has registered a stream's talker attribute."""
         self._bus.limits.effort += 1 + len(self.of.get(entity, ())) // 10  # a glance at each
         for index, sink in self.of.get(entity, {}).items():
             if sink.parameters and sink.parameters.value.stream_id == stream_id:
-                self.get(entity, index).must(Input.TK_REGISTERED, self._bus.now)
+                self.get(entity, index).take(Input.EVT_TK_REGISTERED, self._bus.now)
 
-    def following(self, talker: Entity) -> list[Sink]:
+    def bound_to(self, talker: Entity) -> list[Sink]:
         """The sinks that are bound to a talker, as they are now."""
-        followers = self._followers.get(talker.entity_id or 0, ())
-        self._bus.limits.effort += len(followers)
-        return [sink for each in list(followers) if (sink := self.get(each.entity, each.index)).source]
+        sinks = self._by_talker.get(talker.entity_id or 0, ())
+        self._bus.limits.effort += len(sinks)
+        return [sink for each in list(sinks) if (sink := self.get(each.entity, each.index)).source]
 
     def lose_track(self, sink: Sink, states: Collection[State] = ALL) -> None:
         """Know nothing more of a sink than that it is in one of these states."""
         sink.assume(states, self._bus.now)
-        sink.parameters = sink.probe = sink.odd_report = sink.answer = sink.searching_since = None
-        sink.talker, sink.talker_valid_until, sink.commands = Talker.UNKNOWN, 0, []
-        if State.UNBOUND in states:
-            self.follow(sink, None)
-            sink.controller_entity_id = sink.streaming_wait = sink.restarted = None
+        self._clear(sink)
+        sink.commands = []
 
-    def follow(self, sink: Sink, source: Source | None) -> None:
-        """Set what a sink is bound to."""
-        if sink.source and (followers := self._followers.get(sink.source.talker_entity_id)):
-            followers.pop(sink, None)
-            if not followers:
-                del self._followers[sink.source.talker_entity_id]
+    def set_source(self, sink: Sink, source: Source | None) -> None:
+        if sink.source and (sinks := self._by_talker.get(sink.source.talker_entity_id)):
+            sinks.pop(sink, None)
+            if not sinks:
+                del self._by_talker[sink.source.talker_entity_id]
         sink.source = source
         if source and self.of.get(sink.entity, {}).get(sink.index) is sink:  # one past the limit is not kept
-            self._followers.setdefault(source.talker_entity_id, {})[sink] = None
+            self._by_talker.setdefault(source.talker_entity_id, {})[sink] = None
 
     def watch(self, sink: Sink) -> None:
         """Come back when the sink must have probed."""
         sink.deadline = sink.leave_by
         if sink.deadline is not None:
-            self._bus.at(sink.deadline, self._due, sink, sink.deadline)
+            self._bus.at(sink.deadline, self._deadline_passed, sink, sink.deadline)
 
-    def expect(self, sink: Sink, transaction: Transaction) -> None:
-        """Note a bind or unbind command."""
-        sink.commands = [*(each for each in sink.commands[-3:] if each is not transaction), transaction]
+    def _clear(self, sink: Sink) -> None:
+        sink.parameters = sink.probe = sink.other_parameters = sink.answer = sink.searching_since = None
+        sink.talker, sink.talker_valid_until, sink.probe_by = Talker.UNKNOWN, 0, LONG_AGO
+        if State.UNBOUND in sink.states:
+            self.set_source(sink, None)
+            sink.controller_entity_id = sink.streaming_wait = sink.restarted = None
 
-    def resolve(
-        self,
-        sink: Sink,
-        frame: Frame,
-        transaction: Transaction | None,
-        accepted: bool,
-        source: Source | None,
-        waits: bool,
-    ) -> None:
-        """Take the response to a bind, or to an unbind (no source)."""
-        now = self._bus.now
-        asked_at = transaction.sent_at if transaction else now
-        probed = sink.probe is not None and sink.probe.time >= asked_at and source_of(sink.probe.value) == source
-        if sink.commands:
-            others = [each for each in sink.commands if each is not transaction and each.sent_at >= asked_at]
-            if not accepted and len(others) < len(sink.commands) - (transaction in sink.commands):
-                self.lose_track(sink)  # an earlier command went unanswered
-            sink.commands = others
-        if not accepted:
-            return
-        self._bus.emit(Bound(sink.entity, frame, None, sink, source, sink.bound, asked_at))
-        sink.restarted = sink.odd_report = None
-        sink.confirmed, sink.rebound_at = Fact(source is not None, frame, now), now
-        if source is None:
-            pending = sink.commands
-            self.lose_track(sink, [State.UNBOUND])
-            sink.commands, sink.changed_at, sink.trail = pending, now, []
-            sink.note(SinkStep.UNBOUND, frame, now)
-            return
-        if not probed and not (sink.commands and sink.probe and sink.probe.time >= asked_at):  # or a later bind's
-            self._bind(sink, source)
-        else:  # that probe may have been a timer's, with the bind's own still to come
-            sink.states.setdefault(State.PRB_W_DELAY, (now, now))
-            sink.controller_entity_id = None
-        self.follow(sink, source)
-        sink.streaming_wait = Fact(waits, frame, now)
-        sink.note(SinkStep.BOUND, frame, now)
-        self.watch(sink)
+    def _asked(self, event: BindRequested) -> None:
+        sink = self.get(event.entity, event.index)
+        sink.commands = [*(each for each in sink.commands[-3:] if each is not event.transaction), event.transaction]
+        sink.maybe_bound_at = self._bus.now if event.source else sink.maybe_bound_at
 
-    def _bind(self, sink: Sink, source: Source) -> None:
-        now, possible = self._bus.now, sink.entity.profile.possible
-        # From Milan 1.2 a bind to the same source leaves the sink as it is.
-        may_stay = possible & MILAN_FROM_1_2 and sink.source in (source, None) and sink.narrow(BOUND)
-        stays = dict(sink.states) if may_stay else {}
-        if not stays or sink.source != source or possible & (MILAN_TO_1_1 | MILAN_1_3):
-            sink.enter([State.PRB_W_DELAY], now)  # the probe that takes it on is due at once
-            sink.states = {**stays, **sink.states}
-        talker = self._directory.get(source.talker_entity_id)
-        gone = talker is not None and talker.presence in (Presence.DEPARTED, Presence.EXPIRED)
-        unheard = not stays and not (talker and talker.first_frame) and not sink.entity.may_be_redundant
-        sink.talker = Talker.NOT_DISCOVERED if gone or unheard else Talker.UNKNOWN
-        sink.controller_entity_id, sink.refusal = None, 0
-        if not stays:
-            sink.parameters = sink.probe = sink.talker_valid_until = sink.answer = None
-            sink.trail, sink.searching_since = [], now
-
-    def _asked(self, event: AcmpCommand) -> None:
-        self.expect(self.get(event.transaction.responder, event.pdu.listener_unique_id), event.transaction)
-
-    def _answered(self, event: AcmpResponse) -> None:
-        pdu = event.command or event.pdu  # a response that garbles its fields is a fault of its own
-        sink, binds = self.get(event.entity, pdu.listener_unique_id), event.topic == AcmpMessage.CONNECT_RX_RESPONSE
-        waits, accepted = bool(pdu.flags & AcmpFlags.STREAMING_WAIT), not event.pdu.status
-        if (
-            event.transaction and event.transaction.responses > 1
-        ):  # the answer to a retry, which may have been carried out
+    def _answered(self, event: BindAnswered) -> None:
+        sink, command, source, now = self.get(event.entity, event.index), event.transaction, event.source, self._bus.now
+        sink.maybe_bound_at = now if source else sink.maybe_bound_at
+        if command and command.responses > 1:  # the answer to a retry, which may have been carried out
             self.lose_track(sink)
             return
-        self.resolve(sink, event.frame, event.transaction, accepted, source_of(pdu) if binds else None, waits)
-        if binds and accepted and sink.probe is None:
-            sink.controller_entity_id = pdu.controller_entity_id
-
-    def _probed(self, event: AcmpCommand) -> None:
-        pdu, now = event.pdu, self._bus.now
-        listener = self._directory.get(pdu.listener_entity_id)
-        # An address that is not known may be the listener's second port, which has yet to advertise.
-        if listener is None or event.entity.entity_id not in (None, pdu.listener_entity_id):
+        if not command and event.topic != ACMP:  # a notification: news only if the command was out of sight
+            if not event.refusal and not sink.commands and sink.changed_at < event.earliest:
+                self.lose_track(sink, BOUND if source else [State.UNBOUND])
+                self.set_source(sink, source)
+                sink.note(SinkStep.BOUND if source else SinkStep.UNBOUND, event.frame, now)
+                sink.confirm(source is not None, event.frame, now)
             return
-        sink = self.get(listener, pdu.listener_unique_id)
-        overtaken = (
-            now - sink.rebound_at < SLACK and sink.confirmed and sink.confirmed.frame.source != event.frame.source
+        asked_at = command.sent_at if command else now
+        others = [each for each in sink.commands if each is not command and each.sent_at >= asked_at]
+        if event.refusal and len(others) < len(sink.commands) - (command in sink.commands):
+            self.lose_track(sink)  # an earlier command went unanswered
+        sink.commands = others
+        if event.refusal:
+            return
+        cause = command.pdu.controller_entity_id if command and event.topic != ACMP else None
+        self._bus.emit(Bound(sink.entity, event.frame, None, sink, source, sink.bound, asked_at, cause))
+        sink.confirm(source is not None, event.frame, now)
+        sink.rebound_at, sink.other_parameters = now, None
+        if source:
+            self._bind(sink, source, asked_at)
+            sink.streaming_wait = Fact(event.streaming_wait, event.frame, now)
+            sink.controller_entity_id = event.pdu.controller_entity_id if event.pdu and not sink.probe else None
+        else:
+            sink.take(Input.RCV_UNBIND_RX_CMD, now, Guard.AUTHORIZED)
+            self._clear(sink)
+            sink.steps = []
+        sink.note(SinkStep.BOUND if source else SinkStep.UNBOUND, event.frame, now)
+        self.watch(sink)
+
+    def _bind(self, sink: Sink, source: Source, asked_at: int) -> None:
+        now, profile, probe, before = self._bus.now, sink.entity.profile, sink.probe, sink.source
+        self.set_source(sink, source)
+        # A probe may overtake the response. It may also have been a timer's, or that of a later bind.
+        probed = (
+            probe is not None and probe.time >= asked_at and bool(sink.commands or source_of(probe.value) == source)
         )
+        may_stay = probed or (profile.possible & MILAN & ~MILAN_1_0 and before in (source, None) and sink.narrow(BOUND))
+        if may_stay:
+            sink.take(Input.RCV_BIND_RX_CMD, now, Guard.SAME_SOURCE)
+        if probed or not may_stay or before != source or not profile.within(MILAN_1_2):
+            sink.take(Input.RCV_BIND_RX_CMD, now, Guard.AUTHORIZED, surely=not may_stay)
+            sink.changed_at, sink.probe_by = now, now + SECOND
+        if probed:
+            return
+        talker = self._directory.get(source.talker_entity_id)
+        gone = talker is not None and talker.presence in (Presence.DEPARTED, Presence.EXPIRED)
+        unheard = not may_stay and not (talker and talker.first_frame) and not sink.entity.may_be_redundant
+        sink.talker, sink.refusal = Talker.NOT_DISCOVERED if gone or unheard else Talker.UNKNOWN, 0
+        if not may_stay:
+            sink.parameters = sink.probe = sink.talker_valid_until = sink.answer = None
+            sink.steps, sink.searching_since = [], now
+
+    def _probed(self, event: ProbeSent) -> None:
+        sink, pdu, frame, now = self.get(event.entity, event.index), event.pdu, event.frame, self._bus.now
+        moved = sink.source != source_of(pdu)
+        overtaken = now - sink.rebound_at < SLACK and sink.confirmed and sink.confirmed.frame.source != frame.source
         if (
             overtaken
             and not sink.commands
-            and (sink.source != source_of(pdu) or sink.controller_entity_id not in (None, pdu.controller_entity_id))
+            and (moved or sink.controller_entity_id not in (None, pdu.controller_entity_id))
         ):
             return  # it is of the binding before: a response on the other port got ahead of it
         repeat = sink.probe is not None and sink.probe.value == pdu and now - sink.probe.time < _NO_RESPONSE + 3 * SLACK
-        first, second = State.PRB_W_DELAY in sink.states, self._may_repeat(sink, event.frame, repeat)
+        second, of_bind = self._may_repeat(sink, event, repeat), now <= sink.probe_by + 2 * SLACK
+        delayed = State.PRB_W_DELAY in sink.states
         if not sink.commands:
-            self._bus.emit(Probed(sink.entity, event.frame, None, sink, pdu, repeat, first or second))
-        states = [SINK.step(State.PRB_W_RESP, Input.TMR_NO_RESP)] if second else []
-        if first and not (repeat and second):
-            states.append(SINK.step(State.PRB_W_DELAY, Input.TMR_DELAY))
-        if not states or sink.source != source_of(pdu):  # resynchronise
-            states = list(AWAITING_RESPONSE) if not first or sink.bound is None else states
+            self._bus.emit(Probed(sink.entity, frame, None, sink, pdu, of_bind or delayed or second))
+            sink.confirm(True, frame, now, sink.bound is False)
+        resynchronise = moved or not (of_bind or delayed or second)
+        unsure = resynchronise and (sink.bound is None or not (of_bind or delayed))
+        sink.assume([State.PRB_W_RESP] * second + [State.PRB_W_DELAY] * (delayed and not (repeat and second)), now)
+        sink.take(Input.TMR_NO_RESP, now)
+        sink.take(Input.TMR_DELAY, now)
+        also = AWAITING_RESPONSE if unsure else [State.PRB_W_RESP] * (of_bind and not (repeat and second))
+        sink.assume([*sink.states, *also], now, since=now)
+        if resynchronise:
             sink.talker, sink.talker_valid_until = Talker.UNKNOWN, 0
-            self.follow(sink, source_of(pdu))
+            self.set_source(sink, source_of(pdu))
         talker = event.transaction.responder
         if sink.talker_valid_until is not None and not (talker.may_be_redundant or sink.entity.may_be_redundant):
             sink.talker_valid_until = talker.valid_until - SECOND
@@ -277,75 +248,59 @@ class Sinks:
             sink.controller_entity_id = pdu.controller_entity_id
         if sink.answer or (sink.probe and not repeat):
             sink.searching_since = None
-        sink.enter(states, now)
-        sink.probe, sink.confirmed = Fact(pdu, event.frame, now), Fact(True, event.frame, now)
-        sink.parameters = sink.answer = sink.odd_report = sink.restarted = None
-        sink.note(SinkStep.REPEATED if repeat else SinkStep.PROBED, event.frame, now)
+        sink.probe, sink.probe_by, sink.changed_at, sink.maybe_bound_at = Fact(pdu, frame, now), LONG_AGO, now, now
+        sink.parameters = sink.answer = sink.other_parameters = sink.restarted = None
+        sink.note(SinkStep.REPEATED if repeat else SinkStep.PROBED, frame, now)
         self.watch(sink)
 
-    def _may_repeat(self, sink: Sink, frame: Frame, repeat: bool) -> bool:
+    def _may_repeat(self, sink: Sink, event: ProbeSent, repeat: bool) -> bool:
         """Whether TMR_NO_RESP can have sent this probe."""
         now, answer = self._bus.now, sink.answer
-        if sink.probe is None:  # the first may have gone unseen, unless it is the one that a bind calls for
+        if sink.probe is None:  # the first may have gone unseen, unless it is the one of a bind
             return State.PRB_W_RESP in sink.states and now - sink.rebound_at > SLACK
         if now - sink.probe.time <= _NO_RESPONSE - SLACK / 2:
             return False
         if repeat and answer and not sink.commands:  # it may have missed the response
             if now - answer.time > SLACK:
-                self._bus.emit(AnswerIgnored(sink.entity, frame, MILAN, sink.index, answer, Cause.RETRY))
+                self._bus.emit(AnswerIgnored(sink.entity, event.frame, None, sink.index, answer, MILAN))
             return True
         return State.PRB_W_RESP in sink.states
 
-    def _probe_answered(self, event: AcmpResponse) -> None:
-        pdu, now = event.pdu, self._bus.now
-        listener = self._directory.get(pdu.listener_entity_id)
-        if listener is None:
-            return
-        sink, outcome = self.get(listener, pdu.listener_unique_id), Input.REFUSED if pdu.status else Input.ACCEPTED
-        if sink.probe is None or _identity(sink.probe.value) != _identity(pdu):
+    def _probe_answered(self, event: ProbeAnswered) -> None:
+        sink, pdu, now = self.get(event.entity, event.index), event.pdu, self._bus.now
+        if not event.talker or sink.probe is None or _identity(sink.probe.value) != _identity(pdu):
             if sink.bound:  # the answer to a probe that the capture lacks, or to none
                 self.lose_track(sink, BOUND)
             return
         if sink.states.keys().isdisjoint(AWAITING_RESPONSE):
             return
-        if event.entity.presence is Presence.UNKNOWN:  # it is there, so the capture may lack its adverts
+        if event.talker.presence is Presence.UNKNOWN:  # it is there, so the capture may lack its advertisements
             sink.talker = Talker.UNKNOWN
-        sink.must(outcome, now)
+        sink.take(Input.RCV_PROBE_TX_RESP, now, Guard.FAILURE if pdu.status else Guard.SUCCESS)
         sink.answer, sink.refusal = Fact(pdu, event.frame, now), pdu.status
         sink.parameters = None if pdu.status else Fact(parameters_of(pdu), event.frame, now)
         sink.note(SinkStep.REFUSED if pdu.status else SinkStep.ACCEPTED, event.frame, now)
         self.watch(sink)
         if sink.parameters:
-            self._bus.at(now + _NO_ATTRIBUTE, self._stayed, sink, sink.answer, sink.parameters)
+            self._bus.at(now + _NO_ATTRIBUTE, self._stayed, sink, sink.answer)
 
-    def _stray(self, event: Stray) -> None:
-        """An answer from an address that is not known may be from the talker's second port."""
-        pdu = event.pdu
-        if event.entity.entity_id is None and isinstance(pdu, Acmpdu):
-            listener = self._directory.get(pdu.listener_entity_id)
-            sink = self.get(listener, pdu.listener_unique_id) if listener else None
-            if sink and sink.bound and pdu.message_type == AcmpMessage.CONNECT_TX_RESPONSE:
-                self.lose_track(sink, BOUND)
-
-    def _stayed(self, sink: Sink, answer: Fact[Acmpdu], parameters: Fact[StreamParameters]) -> None:
+    def _stayed(self, sink: Sink, answer: Fact[Acmpdu]) -> None:
         if sink.answer is answer and not sink.commands:
-            self._bus.emit(StaysSettled(sink.entity, answer.frame, None, sink, parameters))
+            self._bus.emit(StaysSettled(sink.entity, answer.frame, None, sink, answer))
 
     def _restarted(self, event: Restarted) -> None:
         for index in self.of[event.entity]:
-            sink = self.get(event.entity, index)
-            if not sink.bound:
-                self.lose_track(sink)
-                continue
-            # A binding outlasts a power cycle. The sink may have got going again before this advert.
-            started = sink.probe is not None and sink.probe.time > event.before.time
-            self.lose_track(sink, BOUND)
-            sink.restarted = event.frame
-            if event.power_cycled and not started:
-                sink.enter([State.PRB_W_AVAIL, State.PRB_W_DELAY], self._bus.now)
-                sink.note(SinkStep.RESTARTED, event.frame, self._bus.now)
+            sink, now = self.get(event.entity, index), self._bus.now
+            # A binding outlasts a power cycle. The sink may have probed again before this advertisement.
+            bound, started = sink.bound, sink.probe is not None and sink.probe.time > event.before.time
+            self.lose_track(sink, BOUND if bound else ALL)
+            sink.restarted, sink.later = event.frame if bound else None, LaterEvidence()
+            if bound and event.power_cycled and not started:
+                sink.assume([State.PRB_W_AVAIL, State.PRB_W_DELAY], now, since=now)
+                sink.changed_at = now
+                sink.note(SinkStep.RESTARTED, event.frame, now)
 
-    def _due(self, sink: Sink, deadline: int) -> None:
+    def _deadline_passed(self, sink: Sink, deadline: int) -> None:
         if sink.deadline != deadline or self.of.get(sink.entity, {}).get(sink.index) is not sink:
             return
         leave_by = self.get(sink.entity, sink.index).leave_by
@@ -354,15 +309,16 @@ class Sinks:
         if leave_by > self._bus.now:
             self.watch(sink)
             return
-        self._bus.emit(ProbeOverdue(sink.entity, (sink.odd_report or sink.trail[-1]).frame, None, sink))
-        # Ask for no further probe until the sink has sent one: one fault, one finding.
-        parameters = sink.parameters if sink.odd_report else None
+        self._bus.emit(ProbeOverdue(sink.entity, (sink.other_parameters or sink.steps[-1]).frame, None, sink))
+        # Expect no further probe until the sink has sent one: one fault, one finding.
+        parameters = sink.parameters if sink.other_parameters else None
         self.lose_track(sink, SETTLED if parameters else BOUND)
         sink.parameters = parameters
 
-    def _forget(self, event: Forgotten) -> None:
+    def _reset(self, event: Reconfigured | Forgotten) -> None:
         for sink in self.of.get(event.entity, {}).values():
-            self.follow(sink, None)
+            self.lose_track(sink)
+            sink.confirmed, sink.later = None, LaterEvidence()
 
 
 def _identity(probe: Acmpdu) -> tuple[int, ...]:

@@ -18,23 +18,27 @@ class State(StrEnum):
 
 
 class Input(StrEnum):
-    BIND = "BIND_RX, sends a probe"
-    UNBIND = "UNBIND_RX"
-    ACCEPTED = "probe succeeds"
-    REFUSED = "probe fails"
-    TK_DISCOVERED = "talker discovered"
-    TK_DEPARTED = "talker departed"
-    TK_REGISTERED = "talker attribute registered"
-    # The rest depend on whether the talker is discovered at the time, or send a probe.
-    TMR_DELAY = "TMR_DELAY, sends a probe"
-    TMR_NO_RESP = "TMR_NO_RESP, repeats the probe"
-    TMR_NO_RESP2 = "TMR_NO_RESP"
-    TMR_RETRY = "TMR_RETRY, talker discovered"
-    TMR_RETRY_ALONE = "TMR_RETRY, no talker"
-    TMR_NO_TK = "TMR_NO_TK, talker discovered"
-    TMR_NO_TK_ALONE = "TMR_NO_TK, no talker"
-    TK_UNREGISTERED = "attribute gone, talker discovered"
-    TK_UNREGISTERED_ALONE = "attribute gone, no talker"
+    TMR_NO_RESP = "TMR_NO_RESP"
+    TMR_RETRY = "TMR_RETRY"
+    TMR_DELAY = "TMR_DELAY"
+    TMR_NO_TK = "TMR_NO_TK"
+    RCV_BIND_RX_CMD = "RCV_BIND_RX_CMD"
+    RCV_PROBE_TX_RESP = "RCV_PROBE_TX_RESP"
+    RCV_GET_RX_STATE = "RCV_GET_RX_STATE"
+    RCV_UNBIND_RX_CMD = "RCV_UNBIND_RX_CMD"
+    EVT_TK_DISCOVERED = "EVT_TK_DISCOVERED"
+    EVT_TK_DEPARTED = "EVT_TK_DEPARTED"
+    EVT_TK_REGISTERED = "EVT_TK_REGISTERED"
+    EVT_TK_UNREGISTERED = "EVT_TK_UNREGISTERED"
+
+
+class Guard(StrEnum):
+    AUTHORIZED = "not locked by another controller"
+    SAME_SOURCE = "the same, and the source is the present one (from Milan 1.1)"
+    SUCCESS = "the status is SUCCESS"
+    FAILURE = "another status"
+    DISCOVERED = "the talker is discovered"
+    NOT_DISCOVERED = "the talker is not discovered"
 
 
 ALL = tuple(State)
@@ -44,26 +48,35 @@ PROBING_ACTIVELY = (State.PRB_W_DELAY, *AWAITING_RESPONSE, State.PRB_W_RETRY)
 PROBING = (State.PRB_W_AVAIL, *PROBING_ACTIVELY)
 SETTLED = (State.SETTLED_NO_RSV, State.SETTLED_RSV_OK)
 
-SINK = Table(
-    "A Milan sink",
-    "Milan 2019 8.3",
-    (ALL, Input.BIND, State.PRB_W_RESP, "8.3.5.3"),
-    (BOUND, Input.UNBIND, State.UNBOUND, "8.3.5.8"),
-    (State.PRB_W_AVAIL, Input.TK_DISCOVERED, State.PRB_W_DELAY, "8.3.5.9"),
-    (State.PRB_W_DELAY, Input.TMR_DELAY, State.PRB_W_RESP, "8.3.5.10"),
-    (PROBING_ACTIVELY, Input.TK_DEPARTED, State.PRB_W_AVAIL, "8.3.5.15"),
-    (State.PRB_W_RESP, Input.TMR_NO_RESP, State.PRB_W_RESP2, "8.3.5.16"),
-    (AWAITING_RESPONSE, Input.ACCEPTED, State.SETTLED_NO_RSV, "8.3.5.18"),
-    (AWAITING_RESPONSE, Input.REFUSED, State.PRB_W_RETRY, "8.3.5.18"),
-    (State.PRB_W_RESP2, Input.TMR_NO_RESP2, State.PRB_W_RETRY, "8.3.5.23"),
-    (State.PRB_W_RETRY, Input.TMR_RETRY, State.PRB_W_DELAY, "8.3.5.30"),
-    (State.PRB_W_RETRY, Input.TMR_RETRY_ALONE, State.PRB_W_AVAIL, "8.3.5.30"),
-    (State.SETTLED_NO_RSV, Input.TMR_NO_TK, State.PRB_W_DELAY, "8.3.5.36"),
-    (State.SETTLED_NO_RSV, Input.TMR_NO_TK_ALONE, State.PRB_W_AVAIL, "8.3.5.36"),
-    (State.SETTLED_NO_RSV, Input.TK_REGISTERED, State.SETTLED_RSV_OK, "8.3.5.42"),
-    (State.SETTLED_RSV_OK, Input.TK_UNREGISTERED, State.PRB_W_DELAY, "8.3.5.48"),
-    (State.SETTLED_RSV_OK, Input.TK_UNREGISTERED_ALONE, State.PRB_W_AVAIL, "8.3.5.48"),
+# The input, its guard, the states, the target (None: the state stays), and for each state the n of clause 8.3.5.n.
+_CELLS: tuple[tuple[Input, str, tuple[State, ...], State | None, tuple[int, ...]], ...] = (
+    (Input.TMR_NO_RESP, "", (State.PRB_W_RESP,), State.PRB_W_RESP2, (16,)),
+    (Input.TMR_NO_RESP, "", (State.PRB_W_RESP2,), State.PRB_W_RETRY, (23,)),
+    (Input.TMR_RETRY, Guard.DISCOVERED, (State.PRB_W_RETRY,), State.PRB_W_DELAY, (30,)),
+    (Input.TMR_RETRY, Guard.NOT_DISCOVERED, (State.PRB_W_RETRY,), State.PRB_W_AVAIL, (30,)),
+    (Input.TMR_DELAY, "", (State.PRB_W_DELAY,), State.PRB_W_RESP, (10,)),
+    (Input.TMR_NO_TK, Guard.DISCOVERED, (State.SETTLED_NO_RSV,), State.PRB_W_DELAY, (36,)),
+    (Input.TMR_NO_TK, Guard.NOT_DISCOVERED, (State.SETTLED_NO_RSV,), State.PRB_W_AVAIL, (36,)),
+    (Input.RCV_BIND_RX_CMD, Guard.AUTHORIZED, ALL, State.PRB_W_RESP, (3, 6, 11, 17, 24, 31, 37, 43)),
+    (Input.RCV_BIND_RX_CMD, Guard.SAME_SOURCE, BOUND, None, (6, 11, 17, 24, 31, 37, 43)),
+    (Input.RCV_PROBE_TX_RESP, Guard.SUCCESS, AWAITING_RESPONSE, State.SETTLED_NO_RSV, (18, 25)),
+    (Input.RCV_PROBE_TX_RESP, Guard.FAILURE, AWAITING_RESPONSE, State.PRB_W_RETRY, (18, 25)),
+    (Input.RCV_GET_RX_STATE, "", ALL, None, (4, 7, 12, 19, 26, 32, 38, 44)),
+    (Input.RCV_UNBIND_RX_CMD, Guard.AUTHORIZED, ALL, State.UNBOUND, (5, 8, 13, 20, 27, 33, 39, 45)),
+    (Input.EVT_TK_DISCOVERED, "", (State.PRB_W_AVAIL,), State.PRB_W_DELAY, (9,)),
+    (Input.EVT_TK_DISCOVERED, "", (*PROBING_ACTIVELY, *SETTLED), None, (14, 21, 28, 34, 40, 46)),
+    (Input.EVT_TK_DEPARTED, "", PROBING_ACTIVELY, State.PRB_W_AVAIL, (15, 22, 29, 35)),
+    (Input.EVT_TK_DEPARTED, "", SETTLED, None, (41, 47)),
+    (Input.EVT_TK_REGISTERED, "", (State.SETTLED_NO_RSV,), State.SETTLED_RSV_OK, (42,)),
+    (Input.EVT_TK_UNREGISTERED, Guard.DISCOVERED, (State.SETTLED_RSV_OK,), State.PRB_W_DELAY, (48,)),
+    (Input.EVT_TK_UNREGISTERED, Guard.NOT_DISCOVERED, (State.SETTLED_RSV_OK,), State.PRB_W_AVAIL, (48,)),
 )
+_ROWS = (
+    (state, input_, target or state, f"8.3.5.{number}", guard)
+    for input_, guard, states, target, numbers in _CELLS
+    for state, number in zip(states, numbers, strict=True)
+)
+SINK = Table("A Milan sink", "Milan 2019 8.3.4", *_ROWS, standard=True)
 
 # The least and the greatest time that the sink spends in a state before its timer ends it.
 TIMERS = {
@@ -74,18 +87,9 @@ TIMERS = {
     State.SETTLED_NO_RSV: (10 * SECOND, 10 * SECOND),
 }
 
-# Inputs that leave no trace in ACMP, in the order in which one can lead to the next:
-# whether each waits for its state's timer, and whether it needs the talker discovered (None: either way).
-SILENT = {
-    Input.TMR_NO_RESP2: (True, None),
-    Input.TK_REGISTERED: (False, None),
-    Input.TMR_RETRY: (True, True),
-    Input.TMR_RETRY_ALONE: (True, False),
-    Input.TMR_NO_TK: (True, True),
-    Input.TMR_NO_TK_ALONE: (True, False),
-    Input.TK_UNREGISTERED: (False, True),
-    Input.TK_UNREGISTERED_ALONE: (False, False),
-}
+# The transitions that leave no trace in ACMP, in the order in which one can lead to the next.
+_SILENT = Input.TMR_NO_RESP, Input.EVT_TK_REGISTERED, Input.TMR_RETRY, Input.TMR_NO_TK, Input.EVT_TK_UNREGISTERED
+SILENT = [row for each in _SILENT for row in SINK.rows if row.input is each and row.target is not State.PRB_W_RESP2]
 
 
 class Talker(StrEnum):
@@ -94,19 +98,20 @@ class Talker(StrEnum):
     DISCOVERED = "TK_DISCOVERED"
 
 
-class Sighting(StrEnum):
-    SAME_GRANDMASTER = "advert with the listener's grandmaster"
-    OTHER_GRANDMASTER = "advert with another grandmaster"
-    DEPARTING = "ENTITY_DEPARTING"
+class TalkerInput(StrEnum):
+    SAME_GRANDMASTER = "RCV_ADP_AVAILABLE, the listener's grandmaster"
+    OTHER_GRANDMASTER = "RCV_ADP_AVAILABLE, another grandmaster"
+    DEPARTING = "RCV_ADP_DEPARTING"
     TMR_NO_ADP = "TMR_NO_ADP"
 
 
-# The listener's own grandmaster is known only from its last advert, so a mismatch proves nothing.
+# The listener's own grandmaster is known only from its last advertisement, so a mismatch proves nothing.
 TALKER_DISCOVERY = Table(
     "A Milan sink's discovery of its talker",
     "Milan 2019 9.4",
-    (tuple(Talker), Sighting.SAME_GRANDMASTER, Talker.DISCOVERED, "9.4.5.1"),
-    ((Talker.NOT_DISCOVERED, Talker.DISCOVERED), Sighting.OTHER_GRANDMASTER, Talker.UNKNOWN, "9.4.5.2"),
-    ((Talker.UNKNOWN, Talker.DISCOVERED), Sighting.DEPARTING, Talker.NOT_DISCOVERED, "9.4.5.3"),
-    ((Talker.UNKNOWN, Talker.DISCOVERED), Sighting.TMR_NO_ADP, Talker.NOT_DISCOVERED, "9.4.5.4"),
+    (tuple(Talker), TalkerInput.SAME_GRANDMASTER, Talker.DISCOVERED, "9.4.5.1"),
+    ((Talker.NOT_DISCOVERED, Talker.DISCOVERED), TalkerInput.OTHER_GRANDMASTER, Talker.UNKNOWN, "9.4.5.2"),
+    ((Talker.UNKNOWN, Talker.DISCOVERED), TalkerInput.DEPARTING, Talker.NOT_DISCOVERED, "9.4.5.3"),
+    ((Talker.UNKNOWN, Talker.DISCOVERED), TalkerInput.TMR_NO_ADP, Talker.NOT_DISCOVERED, "9.4.5.4"),
+    standard=True,
 )

@@ -1,6 +1,4 @@
-"""Whether each stream is running: a Milan input bound, an IEEE stream connected, an output streaming."""
-
-from msgspec import Struct
+"""Whether a sink is bound and to what, in any edition; and whether a stream is connected, or an output streaming."""
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus
@@ -8,50 +6,52 @@ from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import MILAN_TO_1_2, NOT_MILAN
 from avdecc_analyze.engine.tolerances import SECOND
-from avdecc_analyze.machines.acmp.dispatch import AcmpCommand, AcmpResponse
-from avdecc_analyze.machines.acmp.ieee import Count, IeeeAcmp, Link
-from avdecc_analyze.machines.acmp.milan_reports import SinkReported
-from avdecc_analyze.machines.acmp.milan_sink import MAX_SINKS, Bound, Probed, Sinks
+from avdecc_analyze.machines.acmp.ieee import IeeeAcmp, Link
+from avdecc_analyze.machines.acmp.milan_sink import MAX_SINKS, Sinks
+from avdecc_analyze.machines.acmp.milan_table import ALL
+from avdecc_analyze.machines.acmp.observations import StreamingSet, registers
+from avdecc_analyze.machines.acmp.sink import INPUT as INPUT
+from avdecc_analyze.machines.acmp.sink import OUTPUT as OUTPUT
+from avdecc_analyze.machines.acmp.sink import LaterEvidence, Source, source_of
 from avdecc_analyze.machines.adp.discovery import Restarted
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
 from avdecc_analyze.machines.aecp.registrations import Registrations
-from avdecc_analyze.machines.aem.model import Changed, DescriptorAddress, Setting
-from avdecc_analyze.protocol.aem.commands import Counters, DescriptorRef, StreamInfo
-from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand, DescriptorType
-from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, MilanFeatures, StreamInfoFlags, StreamInfoFlagsEx
+from avdecc_analyze.machines.aem.model import DescriptorAddress, Reconfigured
+from avdecc_analyze.protocol.aem.commands import Counters, StreamInfo
+from avdecc_analyze.protocol.avdecc.enums import AemCommand
+from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, MilanFeatures, StreamInfoFlags
 
-INPUT, OUTPUT = int(DescriptorType.STREAM_INPUT), int(DescriptorType.STREAM_OUTPUT)
 _FRESH = SECOND  # how long a state that can change out of sight is believed, unless a change would be notified
 _FAILED = StreamInfoFlags.TALKER_FAILED | StreamInfoFlags.MSRP_FAILURE_VALID
-_REGISTERING = int(StreamInfoFlagsEx.REGISTERING)
 
 
 def reports_failure(info: StreamInfo) -> bool:
     return bool(info.flags & _FAILED)
 
 
-class LaterEvidence(Struct):
-    """What the next evidence on a stream says of the present."""
+class Binding(Fact[bool], frozen=True, gc=False):
+    """A sink's latest word on whether it is bound or connected."""
 
-    contradicts: bool = False
+    source: Source | None
+    state: str | None  # in the words of its standard; None if it may have changed since
 
 
 class Running(Fact[bool], frozen=True, gc=False):
     """Whether a stream is running. A fault that relies on it passes `refuted` as its `unless`."""
 
     firm: bool  # it changes only by ACMP, which every capture shows; otherwise it supports a warning at most
-    sequel: LaterEvidence
+    later: LaterEvidence
 
     def refuted(self) -> bool:
         """Whether the next evidence showed the opposite, with no frame to say when it changed."""
-        return self.sequel.contradicts
+        return self.later.contradicts
 
 
 def streaming_by(payload: object) -> bool | None:
     """What a STREAM_OUTPUT's Milan stream info (7.3.10.2) or counters (6.7.7) say of its streaming."""
     if isinstance(payload, StreamInfo):
         if payload.descriptor_type == OUTPUT and payload.flags_ex is not None:
-            return bool(payload.flags_ex & _REGISTERING) and not reports_failure(payload)
+            return bool(registers(payload)) and not reports_failure(payload)
     elif isinstance(payload, Counters) and payload.descriptor_type == OUTPUT and payload.counters_valid & 3 == 3:
         lead = (payload.counters_block[0] - payload.counters_block[1]) % 2**32
         return bool(lead) if lead < 2 else None
@@ -67,7 +67,7 @@ def binds_unseen(entity: Entity) -> bool:
 
 
 class StreamState:
-    """Answers for a time, such as that of a command: None if the state is not known, or was learnt only later."""
+    """Answers for a time, such as that of a command: None if the state is not known, or was learned only later."""
 
     def __init__(self, bus: Bus, sinks: Sinks, ieee: IeeeAcmp, registrations: Registrations) -> None:
         self._bus = bus
@@ -75,20 +75,34 @@ class StreamState:
         self._ieee = ieee
         self._registrations = registrations
         self._outputs = bus.limits.per_entity(dict[int, Running], len)
-        self._sequels = bus.limits.per_entity(
-            dict[int, LaterEvidence], len
-        )  # of the inputs that a rule has asked about
-        self._starts = bus.limits.per_entity(dict[DescriptorAddress, Fact[bool]], len)
-        self._stirred = bus.limits.per_entity(dict[int, int], len)
+        self._starts = bus.limits.per_entity(dict[tuple[object, int], Fact[bool]], len)
         bus.on(AemAnswer, self._reported, [AemCommand.GET_STREAM_INFO, AemCommand.GET_COUNTERS])
-        bus.on(AemAnswer, self._started, [AemCommand.START_STREAMING, AemCommand.STOP_STREAMING])
-        bus.on(Bound, self._bound)
-        bus.on(SinkReported, self._sink_reported)
-        bus.on(Probed, self._probed)
-        bus.on(AcmpCommand, self._bind_seen, [AcmpMessage.CONNECT_RX_COMMAND])
-        bus.on(AcmpResponse, self._bind_seen, [AcmpMessage.CONNECT_RX_RESPONSE])
+        bus.on(StreamingSet, self._started)
         bus.on(Restarted, self._reset)
-        bus.on(Changed, self._reset, [Setting.CONFIGURATION])
+        bus.on(Reconfigured, self._reset)
+
+    def binding(self, entity: Entity, index: int) -> Binding | None:
+        """By the machine of the entity's standard. While that is not known, by the one with the later word."""
+        profile, found = entity.profile, []
+        if not profile.milan and (link := self._ieee.sinks.get(entity, {}).get(index)) and (shown := link.shown):
+            connected, state = link.state is Link.CONNECTED, None if link.state is Link.UNKNOWN else link.state
+            found.append(
+                Binding(connected, shown.frame, shown.time, source_of(shown.value) if connected else None, state)
+            )
+        if not profile.within(NOT_MILAN) and index in self._sinks.of.get(entity, ()):
+            sink = self._sinks.get(entity, index)
+            if word := sink.confirmed:
+                states = " or ".join(each for each in ALL if each in sink.states)
+                name = states if profile.milan else "bound" if word.value else "unbound"
+                found.append(
+                    Binding(word.value, word.frame, word.time, sink.source, name if word.value is sink.bound else None)
+                )
+        return max(found, key=lambda each: (each.time, each.state is not None), default=None)
+
+    def bindings(self, entity: Entity) -> dict[int, Binding]:
+        """Of all its sinks whose state is known."""
+        indices = sorted({*self._sinks.of.get(entity, ()), *self._ieee.sinks.get(entity, ())})
+        return {index: each for index in indices if (each := self.binding(entity, index)) and each.state}
 
     def running(self, entity: Entity, descriptor_type: int, index: int, at: int) -> Running | None:
         """Milan's sense of running: an input is bound, an output streaming."""
@@ -105,12 +119,10 @@ class StreamState:
 
     def bound(self, entity: Entity, index: int, at: int) -> Running | None:
         """Whether a Milan STREAM_INPUT is bound."""
-        known = index in self._sinks.of.get(entity, ()) and not entity.profile.within(NOT_MILAN)
-        fact = self._sinks.bound(entity, index) if known else None
-        if fact is None:
+        fact = None if entity.profile.within(NOT_MILAN) else self.binding(entity, index)
+        if not fact or not fact.state or (sink := self._sinks.get(entity, index)).restarted:
             return None
-        sequel = self._sequels[entity].setdefault(index, LaterEvidence())
-        return self._at(entity, Running(fact.value, fact.frame, fact.time, not binds_unseen(entity), sequel), at)
+        return self._at(entity, Running(fact.value, fact.frame, fact.time, not binds_unseen(entity), sink.later), at)
 
     def streaming(self, entity: Entity, index: int, at: int) -> Running | None:
         """Whether a STREAM_OUTPUT is streaming. It starts and stops on MSRP alone, so this is never firm."""
@@ -123,8 +135,7 @@ class StreamState:
         if descriptor_type == INPUT and (sink := self._ieee.sinks.get(entity, {}).get(index)):
             shown, value = None if sink.state is Link.UNKNOWN else sink.shown, sink.state is Link.CONNECTED
         elif descriptor_type == OUTPUT and index in self._ieee.sources.get(entity, ()):
-            source = self._ieee.source(entity, index)
-            shown = source.shown if source.state is Count.KNOWN else None
+            shown = self._ieee.source(entity, index).shown
             value = shown is not None and shown.value.connection_count > 0
         return Fact(value, shown.frame, shown.time) if shown and shown.time <= at else None
 
@@ -143,13 +154,14 @@ class StreamState:
 
     def may_have_bound(self, entity: Entity, index: int, since: int) -> bool:
         """Whether a STREAM_INPUT may have gone from unbound to bound since that time."""
-        return binds_unseen(entity) or self._stirred.get(entity, {}).get(index, since - 1) >= since
+        sink = self._sinks.of.get(entity, {}).get(index)
+        return binds_unseen(entity) or (sink is not None and sink.maybe_bound_at >= since)
 
     def saw_streaming(self, entity: Entity, index: int, streaming: bool, frame: Frame) -> None:
         """Take evidence of whether a STREAM_OUTPUT is streaming now."""
         outputs = self._outputs[entity]
         if before := outputs.get(index):
-            before.sequel.contradicts = before.value != streaming
+            before.later.contradicts = before.value != streaming
         if before or self._bus.limits.has_share(outputs, MAX_SINKS, "sources of one entity"):
             outputs[index] = Running(streaming, frame, self._bus.now, False, LaterEvidence())
 
@@ -166,40 +178,12 @@ class StreamState:
             if streaming is not None:
                 self.saw_streaming(event.entity, payload.descriptor_index, streaming, event.frame)
 
-    def _started(self, event: AemAnswer) -> None:
-        target, starts = event.payload, self._starts[event.entity]
-        if not event.status and isinstance(target, DescriptorRef):
-            place = DescriptorAddress(target.descriptor_type, target.descriptor_index)
-            if place in starts or self._bus.limits.has_share(starts, MAX_SINKS, "started streams of one entity"):
-                starts[place] = Fact(event.topic == AemCommand.START_STREAMING, event.frame, self._bus.now)
+    def _started(self, event: StreamingSet) -> None:
+        starts, place = self._starts[event.entity], (event.topic, event.index)
+        room = place in starts or self._bus.limits.has_share(starts, MAX_SINKS, "started streams of one entity")
+        if room and event.started is not None:
+            starts[place] = Fact(event.started, event.frame, self._bus.now)
 
-    def _bound(self, event: Bound) -> None:
-        self._follows(event.entity, event.sink.index, False)
-
-    def _sink_reported(self, event: SinkReported) -> None:
-        self._follows(event.entity, event.sink.index, event.sink.bound is (not event.account.bound))
-        if event.account.bound and not event.sink.bound:
-            self._stir(event.entity, event.sink.index)
-
-    def _probed(self, event: Probed) -> None:
-        self._follows(event.entity, event.sink.index, event.sink.bound is False)
-        self._stir(event.entity, event.sink.index)  # it may be the only sign of a bind from a front panel
-
-    def _bind_seen(self, event: AcmpCommand | AcmpResponse) -> None:
-        listener = event.transaction.responder if event.transaction else event.entity
-        self._stir(listener, event.pdu.listener_unique_id)
-
-    def _stir(self, entity: Entity, index: int) -> None:
-        stirred = self._stirred[entity]
-        if index in stirred or self._bus.limits.has_share(stirred, MAX_SINKS, "sinks of one entity"):
-            stirred[index] = self._bus.now
-
-    def _follows(self, entity: Entity, index: int, contradicts: bool) -> None:
-        sequels = self._sequels.get(entity)
-        if sequels and (sequel := sequels.pop(index, None)):
-            sequel.contradicts = contradicts
-
-    def _reset(self, event: Restarted | Changed) -> None:
+    def _reset(self, event: Restarted | Reconfigured) -> None:
         self._outputs.pop(event.entity, None)
         self._starts.pop(event.entity, None)
-        self._sequels.pop(event.entity, None)

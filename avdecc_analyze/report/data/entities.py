@@ -7,10 +7,8 @@ from typing import Any
 from msgspec import to_builtins
 
 from avdecc_analyze.engine.entity import Entity
-from avdecc_analyze.machines.acmp.ieee import Link
-from avdecc_analyze.machines.acmp.sink import source_of
 from avdecc_analyze.machines.aecp.ownership import Claim, Hold
-from avdecc_analyze.machines.aem.hierarchy import STREAM_OF_PORT
+from avdecc_analyze.machines.aem.hierarchy import STREAM_OF_PORT, parents
 from avdecc_analyze.machines.aem.model import ENTITY, DescriptorAddress, EntityModel, Setting, Value
 from avdecc_analyze.protocol.aem import commands as aem
 from avdecc_analyze.protocol.aem import formats
@@ -45,6 +43,7 @@ class _EntityState:
         self._entity, self._network, self._context = entity, survey.network, NetworkContext(survey.network, survey)
         self._now = survey.network.models.of.get(entity) or EntityModel()
         self._read = survey.models.get(entity.entity_id or 0, self._now)  # before a restart, if none was read since
+        self._parents = parents(self._read)
         self._names: dict[DescriptorAddress, Value] = {}
         self._states: defaultdict[DescriptorAddress, Json] = defaultdict(dict)  # of the current configuration
         self._gather_settings()
@@ -93,9 +92,12 @@ class _EntityState:
         descriptor = self._descriptor(configuration, place)
         state = self._states[place] | self._mappings(place) if is_current else {}
         kind = descriptor["descriptor_type_text"] if descriptor else values.name_of(DescriptorType, place[0])
+        parent = self._parents.get((configuration or 0, *place)) if descriptor else None
         return {
             "descriptor_type": kind,
             "descriptor_index": place.descriptor_index,
+            "parent": parent
+            and {"descriptor_type": values.name_of(DescriptorType, parent[0]), "descriptor_index": parent[1]},
             "name": _name(self._names.get(place) if is_current else None, descriptor),
             "descriptor": descriptor,
             "state": state,
@@ -133,22 +135,14 @@ class _EntityState:
             self._states.setdefault(place, {})
 
     def _gather_sinks(self) -> None:
-        entity, network = self._entity, self._network
-        for index, link in network.ieee.sinks.get(entity, {}).items() if not entity.profile.milan else ():
-            if link.shown and link.state is not Link.UNKNOWN:
-                self._connect(index, link.state, source_of(link.shown.value) if link.state is Link.CONNECTED else None)
-        for index in list(network.sinks.of.get(entity, ())) if entity.profile.milan else ():
-            sink = network.sinks.get(entity, index)
-            if sink.bound is not None:
-                self._connect(index, sink.describe(), sink.source if sink.bound else None)
-
-    def _connect(self, index: int, state: str, source: tuple[int, int] | None) -> None:
-        self._states[DescriptorAddress(DescriptorType.STREAM_INPUT, index)]["connection"] = {
-            "state": state,
-            "talker_entity_id": source and values.eui64(source[0]),
-            "talker_name": source and self._context.entity_name(source[0]),
-            "talker_unique_id": source and source[1],
-        }
+        for index, binding in self._network.stream_state.bindings(self._entity).items():
+            source = binding.source
+            self._states[DescriptorAddress(DescriptorType.STREAM_INPUT, index)]["connection"] = {
+                "state": binding.state,
+                "talker_entity_id": source and values.eui64(source.talker_entity_id),
+                "talker_name": source and self._context.entity_name(source.talker_entity_id),
+                "talker_unique_id": source and source.talker_unique_id,
+            }
 
     def _mappings(self, place: DescriptorAddress) -> Json:
         if place.descriptor_type not in STREAM_OF_PORT:

@@ -1,4 +1,4 @@
-"""Connections for a terminal: a line each in the main report, and each story in full."""
+"""Connections for a terminal: a line each in the main report, and each history in full."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -33,7 +33,7 @@ def section(result: Result, page: Page, verbose: bool) -> Iterator[str]:
         return
     if not verbose and len(connections) > _LISTED + 1:
         shown = sorted(connections, key=lambda each: (not each.causes, each.ended))[:_LISTED]
-    yield from page.wrap(Span("Connections", BOLD), Span("  'avdecc-analyze connections' tells each story", DIM))
+    yield from page.wrap(Span("Connections", BOLD), Span("  'avdecc-analyze connections' shows each step", DIM))
     # Devices of one kind often keep the same default name.
     names = Counter(entity.entity_name for entity in result.entities)
 
@@ -54,7 +54,7 @@ def section(result: Result, page: Page, verbose: bool) -> Iterator[str]:
 def stories(connections: Sequence[ConnectionSummary], streams: Sequence[StreamSummary], page: Page) -> Iterator[str]:
     for number, connection in enumerate(connections):
         yield from [""] * bool(number)
-        yield from _story(connection, page)
+        yield from _history(connection, page)
     for number, stream in enumerate(streams, len(connections)):
         yield from [""] * bool(number)
         yield from stream_lines(stream, page)
@@ -74,7 +74,7 @@ def _status(each: ConnectionSummary) -> Span:
     return Span(f" {each.status}", RED if each.causes else GREEN if each.status is Status.STREAMING else PLAIN)
 
 
-def _story(each: ConnectionSummary, page: Page) -> Iterator[str]:
+def _history(each: ConnectionSummary, page: Page) -> Iterator[str]:
     yield from page.wrap(*_ends(each, in_full), rest="  ")
     frames = max(len("frame"), *(len(str(step.frame)) for step in each.steps))
     times = max(len("seconds"), *(len(f"{step.seconds:.3f}") for step in each.steps))

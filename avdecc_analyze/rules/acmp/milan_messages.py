@@ -25,6 +25,7 @@ _FLAGS = {
     "REGISTERING_FAILED": AcmpFlags.TALKER_FAILED,
 }
 _UNUSED_FLAGS = AcmpFlags.CLASS_B | AcmpFlags.SAVED_STATE | AcmpFlags.SUPPORTS_ENCRYPTED | AcmpFlags.ENCRYPTED_PDU
+_UNUSED_COMMANDS = Message.DISCONNECT_TX_COMMAND, Message.GET_TX_CONNECTION_COMMAND
 _IDS = ("controller_entity_id", "talker_entity_id", "talker_unique_id", "listener_entity_id", "listener_unique_id")
 _SAME_IDS = dict.fromkeys(_IDS, _ECHO)
 _NO_TALKER = {"talker_entity_id": 0, "talker_unique_id": 0}
@@ -71,8 +72,8 @@ def _flag_values(flags: int) -> dict[str, int]:
     return {name: int(bool(flags & flag)) for name, flag in _FLAGS.items()}
 
 
-def _against(event: AcmpCommand | AcmpResponse, table: Mapping[str, object], whose: str = "") -> Verdict:
-    """Hold a message against its table. A refusal has only to echo the command's IDs."""
+def _compare(event: AcmpCommand | AcmpResponse, table: Mapping[str, object], whose: str = "") -> Verdict:
+    """Compare a message with its table. A refusal only has to echo the command's IDs."""
     pdu, command = event.pdu, event.command if isinstance(event, AcmpResponse) else None
     if isinstance(event, AcmpResponse) and pdu.status:
         table, whose = _SAME_IDS, ""
@@ -80,13 +81,11 @@ def _against(event: AcmpCommand | AcmpResponse, table: Mapping[str, object], who
     if command:
         asked = _values(command)
         expected |= {name: asked[name] for name, value in table.items() if value is _ECHO}
-    wrong = differences(_values(pdu), expected)
-    if wrong is None:
+    if not (wrong := differences(_values(pdu), expected)):
         return PASS if expected else None
-    message = f"The {acmp_name(pdu.message_type, event.entity)}{whose} has {wrong[0]}, where {wrong[1]} is due."
-    return Fault(
-        message, expected=wrong[1], observed=wrong[0], related=event.evidence if isinstance(event, AcmpResponse) else ()
-    )
+    message = f"The {acmp_name(pdu.message_type, event.entity)}{whose} has {wrong[0]} instead of {wrong[1]}."
+    related = event.evidence if isinstance(event, AcmpResponse) else ()
+    return Fault(message, expected=wrong[1], observed=wrong[0], related=related)
 
 
 @rule(ERROR, "Milan 2019 8.3.5.3", MILAN, topics=[Message.CONNECT_RX_RESPONSE])
@@ -97,7 +96,7 @@ def bind_response_fields(event: AcmpResponse, _: Network) -> Verdict:
 
     Fix: answer at once from the command alone. The stream's parameters come later, from the probe.
     """
-    return _against(event, _BOUND)
+    return _compare(event, _BOUND)
 
 
 @rule(ERROR, "Milan 2019 8.3.5.5", MILAN, topics=[Message.DISCONNECT_RX_RESPONSE])
@@ -108,7 +107,7 @@ def unbind_response_fields(event: AcmpResponse, _: Network) -> Verdict:
 
     Fix: clear those fields rather than copying them from the command or from the old binding.
     """
-    return _against(event, _UNBOUND)
+    return _compare(event, _UNBOUND)
 
 
 @rule(ERROR, "Milan 2019 8.3.5.4, 8.3.5.7, 8.3.5.38", MILAN, topics=[Message.GET_RX_STATE_RESPONSE])
@@ -120,19 +119,19 @@ def rx_state_fields(event: AcmpResponse, _: Network) -> Verdict:
     Fix: fill the response from the saved binding, and from the probed parameters once the sink has settled.
     """
     if event.pdu.connection_count:
-        return _against(event, _STATE_BOUND, " of a bound sink")
-    return _against(event, _STATE_UNBOUND, " of an unbound sink")
+        return _compare(event, _STATE_BOUND, " of a bound sink")
+    return _compare(event, _STATE_UNBOUND, " of an unbound sink")
 
 
 @rule(ERROR, "Milan 2019 8.3.5.3, 8.3.5.10", MILAN, topics=[Message.CONNECT_TX_COMMAND])
 def probe_fields(event: AcmpCommand, _: Network) -> Verdict:
     """PROBE_TX_COMMAND sets FAST_CONNECT, and has zeros for the count, the other flags and the stream.
 
-    By FAST_CONNECT, talkers and controllers know that the listener acts on its own.
+    FAST_CONNECT tells talkers and controllers that the listener acts by itself.
 
     Fix: build the probe from the saved binding rather than from a copy of the BIND_RX_COMMAND.
     """
-    return _against(event, _PROBE) if event.entity.entity_id == event.pdu.listener_entity_id else None
+    return _compare(event, _PROBE) if event.entity.entity_id == event.pdu.listener_entity_id else None
 
 
 @rule(ERROR, "Milan 2019 8.4.1", MILAN, topics=[Message.CONNECT_TX_RESPONSE])
@@ -143,7 +142,7 @@ def probe_response_fields(event: AcmpResponse, _: Network) -> Verdict:
 
     Fix: copy the probe, and fill in only the status and the stream's parameters.
     """
-    return _against(event, _PROBED)
+    return _compare(event, _PROBED)
 
 
 @rule(ERROR, "Milan 2019 8.4.2", MILAN, topics=[Message.DISCONNECT_TX_RESPONSE])
@@ -154,18 +153,18 @@ def disconnect_tx_fields(event: AcmpResponse, _: Network) -> Verdict:
 
     Fix: answer SUCCESS for any valid source, and change nothing.
     """
-    return _against(event, _DISCONNECTED)
+    return _compare(event, _DISCONNECTED)
 
 
 @rule(ERROR, "Milan 2019 8.4.3", MILAN, topics=[Message.GET_TX_STATE_RESPONSE])
 def tx_state_fields(event: AcmpResponse, _: Network) -> Verdict:
     """GET_TX_STATE_RESPONSE has a connection_count of 0 and names no listener.
 
-    A Milan talker does not know its listeners. Controllers that see a count go on to ask for each connection.
+    A Milan talker does not know its listeners. Controllers that see a count then ask for each connection.
 
     Fix: do not count probes.
     """
-    return _against(event, _TX_STATE)
+    return _compare(event, _TX_STATE)
 
 
 @rule(ERROR, "Milan 2019 8.3.1, 8.3.5, 8.4", MILAN)
@@ -173,7 +172,7 @@ def acmp_milan_status(event: AcmpResponse, _: Network) -> Verdict:
     """An ACMP response has one of the statuses that Milan gives for it.
 
     A bind does not depend on the talker, an unbind succeeds on an unbound sink, and GET_TX_CONNECTION is
-    NOT_SUPPORTED. Controllers that rely on this get stuck on IEEE's other statuses.
+    NOT_SUPPORTED. Controllers that rely on this may not handle IEEE's other statuses.
 
     Fix: follow Milan's tables rather than the IEEE listener and talker machines.
     """
@@ -199,20 +198,11 @@ def acmp_unused_flags(event: AcmpCommand | AcmpResponse, _: Network) -> Verdict:
     if not unused and not event.pdu.connected_listeners_entries:
         return PASS
     names = flags(AcmpFlags, unused) if unused else "its reserved field"
-    return Fault(
-        f"The {acmp_name(event.pdu.message_type, event.entity)} sets {names}, which should be 0.",
-        expected="0",
-        observed=names,
-    )
+    message = f"The {acmp_name(event.pdu.message_type, event.entity)} sets {names}, which should be 0."
+    return Fault(message, expected="0", observed=names)
 
 
-@rule(
-    ERROR,
-    "Milan 2019 8.2.7",
-    MILAN,
-    topics=[Message.DISCONNECT_TX_COMMAND, Message.GET_TX_CONNECTION_COMMAND],
-    passes_on=(AcmpCommand,),
-)
+@rule(ERROR, "Milan 2019 8.2.7", MILAN, topics=_UNUSED_COMMANDS, passes_on=(AcmpCommand,))
 def acmp_unused_command(event: AcmpCommand, _: Network) -> Verdict:
     """A Milan device never sends DISCONNECT_TX_COMMAND or GET_TX_CONNECTION_COMMAND.
 
@@ -223,17 +213,15 @@ def acmp_unused_command(event: AcmpCommand, _: Network) -> Verdict:
     if event.entity.entity_id == event.pdu.controller_entity_id:  # it is a controller too, and acts as one
         return None
     name = name_of(Message, event.pdu.message_type)
-    return Fault(
-        f"The listener sends {name}, which Milan does not use.", expected="no message to the talker", observed=name
-    )
+    return Fault(f"The listener sends {name}, which Milan does not use.", expected="no such command", observed=name)
 
 
 @rule(ERROR, "Milan 2019 8.3.1, 8.4.1; IEEE 1722.1-2013 8.2.1.6")
 def acmp_stream_denied(event: AcmpResponse, network: Network) -> Verdict:
     """LISTENER_UNKNOWN_ID and TALKER_UNKNOWN_ID are only for streams that do not exist.
 
-    The stream has a descriptor, so controllers offer it, but it cannot be connected. IEEE 1722.1 ties the unique ID
-    to the descriptor's index less firmly than Milan does, so other devices get a warning.
+    The stream has a descriptor, so controllers offer it, but it cannot be connected. Only Milan says clearly that the
+    unique ID is the descriptor's index, so other devices get a warning.
 
     Fix: take the unique ID as the index of the STREAM_INPUT or STREAM_OUTPUT in the current configuration.
     """
@@ -252,15 +240,9 @@ def acmp_stream_denied(event: AcmpResponse, network: Network) -> Verdict:
     entity = model.descriptor(EntityDescriptor, DescriptorType.ENTITY, 0)
     sure = event.entity.profile.milan and entity is not None and entity.value.configurations_count == 1
     message = f"The {acmp_name(pdu.message_type, event.entity)} has {denial.name}, but {place(*stream)} exists."
-    related = [read.frame, *event.evidence]
-    return Fault(
-        message,
-        expected="another status",
-        observed=denial.name,
-        related=related,
-        since=read.time,
-        severity=None if sure else WARNING,
-    )
+    fault = Fault(message, expected="another status", observed=denial.name, severity=None if sure else WARNING)
+    fault.related, fault.since = [read.frame, *event.evidence], read.time
+    return fault
 
 
 @rule(ERROR, "Milan 2019 8.3.5.3, 8.4.1", MILAN, topics=[Message.CONNECT_TX_COMMAND, Message.CONNECT_TX_RESPONSE])
@@ -281,21 +263,19 @@ def probe_wrong_port(event: AcmpCommand | AcmpResponse, network: Network) -> Ver
     indexed = entity.advert and entity.advert.entity_capabilities & EntityCapabilities.AEM_INTERFACE_INDEX_VALID
     if pdu.status or read is None or len(ports) != 1 or not indexed or len(entity.advertised_macs) < 2:
         return None
-    port, due = ports.pop(), read.value.avb_interface_index
-    if port == due:
+    observed, expected = f"interface {ports.pop()}", f"interface {read.value.avb_interface_index}"
+    if observed == expected:
         return PASS
     name = acmp_name(pdu.message_type, entity)
-    message = f"The {name} for {place(*stream)} comes from interface {port}; the stream belongs to interface {due}."
-    return Fault(
-        message, expected=f"interface {due}", observed=f"interface {port}", related=[read.frame], since=read.time
-    )
+    message = f"The {name} for {place(*stream)} comes from {observed}; the stream belongs to {expected}."
+    return Fault(message, expected=expected, observed=observed, related=[read.frame], since=read.time)
 
 
 @rule(ERROR, "Milan 2019 8.4.1; IEEE 1722.1-2013 8.2.2", topics=[Message.CONNECT_TX_RESPONSE])
 def talker_stream_unusable(event: AcmpResponse, _: Network) -> Verdict:
     """A talker that accepts a probe or a connect gives its stream's ID and destination address.
 
-    The listener otherwise waits for a stream that cannot exist. An ID of 0, and other devices than Milan ones, get
+    Otherwise the listener waits for a stream that cannot exist. For an ID of 0, or a device that is not Milan, this is
     a warning.
 
     Fix: answer TALKER_DEST_MAC_FAIL until MAAP has given an address.

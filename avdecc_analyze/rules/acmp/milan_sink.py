@@ -3,55 +3,50 @@
 from avdecc_analyze.connections.view import matches
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.profile import MILAN
-from avdecc_analyze.engine.tolerances import SECOND, duration
-from avdecc_analyze.machines.acmp.milan_reports import SinkReported
+from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.machines.acmp.milan_reports import ReportCompared
 from avdecc_analyze.machines.acmp.milan_sink import Probed, ProbeOverdue, StaysSettled
-from avdecc_analyze.machines.acmp.milan_table import SETTLED, State, Talker
-from avdecc_analyze.machines.acmp.sink import Sink, SinkStep, Source, source_of
-from avdecc_analyze.machines.adp.discovery import Interface, clock_of
+from avdecc_analyze.machines.acmp.milan_table import PROBING_ACTIVELY, SETTLED, State, Talker
+from avdecc_analyze.machines.acmp.sink import Sink, SinkStep, Source, parameters_of, source_of
+from avdecc_analyze.machines.adp.discovery import clock_of
+from avdecc_analyze.machines.gptp.grandmaster import Advertised
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.avdecc.enums import AcmpStatus
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
+from avdecc_analyze.protocol.display.durations import duration
 from avdecc_analyze.protocol.display.values import eui64, name_of
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.wording import differences
+from avdecc_analyze.rules.shared.wording import differences, listed
 
-# What made a probe due, by the last thing that happened to the sink.
-_AFTER_BACK_OFF = "a new probe is due after the back-off of 4 to 5 s", "8.3.5.30"
-_OVERDUE = {
-    SinkStep.BOUND: ("a probe is due at once", "8.3.5.3"),
-    SinkStep.PROBED: ("the unanswered probe is due a retry after 200 ms", "8.3.5.16"),
-    SinkStep.ADVERTISED: (
-        "a probe is due within 1 s of the back-off or of discovering the talker",
-        "8.3.5.9, 8.3.5.30",
-    ),
-    SinkStep.REFUSED: _AFTER_BACK_OFF,
-    SinkStep.REPEATED: _AFTER_BACK_OFF,
+# When a probe is expected, by the last thing that happened to the sink.
+_EXPECTED = {
+    SinkStep.BOUND: ("at once", "8.3.5.3"),
+    SinkStep.PROBED: ("after 200 ms without an answer", "8.3.5.16"),
+    SinkStep.ADVERTISED: ("within 1 s, or after the back-off", "8.3.5.9, 8.3.5.30"),
+    **dict.fromkeys((SinkStep.REFUSED, SinkStep.REPEATED), ("after the back-off of 4 to 5 s", "8.3.5.30")),
 }
-_AFTER_RESTART = "a saved binding is due a probe, to connect again, within 1 s of discovering the talker", "8.3.5.2"
+_AFTER_RESTART = "within 1 s, to restore the saved binding after the restart", "8.3.5.2"
+_STATUS = {
+    State.PRB_W_AVAIL: "PROBING_PASSIVE",
+    **dict.fromkeys(PROBING_ACTIVELY, "PROBING_ACTIVE"),
+    State.SETTLED_NO_RSV: "PROBING_COMPLETED without a talker attribute",
+    State.SETTLED_RSV_OK: "PROBING_COMPLETED with a talker attribute",
+}
 
 
 def _fault(sink: Sink, says: str, expected: str, observed: str, network: Network) -> Fault:
-    """A fault that names the sink's state and the frames that put it there."""
-    story = ", ".join(f"{step.value} in frame {step.frame.number}" for step in sink.trail)
-    message = f"Sink {sink.index} {says} (state {sink.describe()}: {story or 'inferred'})."
-    since = sink.confirmed.time if sink.confirmed else sink.trail[-1].time if sink.trail else None
-    return _unless_hidden(
-        Fault(message, expected=expected, observed=observed, related=[step.frame for step in sink.trail], since=since),
-        sink,
-        network,
-    )
-
-
-def _unless_hidden(fault: Fault, sink: Sink, network: Network) -> Fault:
-    """A sink may be bound out of sight: by unicast with MVU_BINDING, or through the other port of a redundant pair."""
+    """A fault of a sink's state, with the frames that put it there."""
+    related, since = [step.frame for step in sink.steps], sink.confirmed or (sink.steps[-1] if sink.steps else None)
+    fault = Fault(f"Sink {sink.index} {says}.", expected=expected, observed=observed, subject=f"sink {sink.index}")
+    fault.related, fault.since = related, since.time if since else None
+    # A sink may be bound out of sight: by unicast with MVU_BINDING, or through the other port of a redundant pair.
     entity, known = sink.entity, sink.entity.has_feature(MilanFeatures.MVU_BINDING)
     one_port = len(entity.macs) < 2
     if known or (one_port and entity.may_be_redundant):
         fault.severity = WARNING
 
     def hidden() -> bool:
-        if one_port and entity.may_be_redundant and fault.severity is None:  # learnt too late to soften it
+        if one_port and entity.may_be_redundant and fault.severity is None:  # learned too late to soften it
             return True
         if not entity.has_feature(MilanFeatures.MVU_BINDING):
             return False
@@ -62,44 +57,50 @@ def _unless_hidden(fault: Fault, sink: Sink, network: Network) -> Fault:
     return fault
 
 
-def _source(source: Source) -> str:
-    return f"source {source.talker_unique_id} of {eui64(source.talker_entity_id)}"
+def _last(sink: Sink, *kinds: SinkStep) -> str:
+    """The latest step, or the latest of these kinds: "it was bound in frame 10"."""
+    step = next((each for each in reversed(sink.steps) if each.value in kinds), sink.steps[-1] if sink.steps else None)
+    return f"{step.value} in frame {step.frame.number}" if step else "earlier frames show otherwise"
+
+
+def _bound_to(source: Source) -> str:
+    return f"bound to source {source.talker_unique_id} of {eui64(source.talker_entity_id)}"
 
 
 @rule(ERROR, "Milan 2019 8.3.5.4, 8.3.5.7, 7.3.10.1", MILAN)
-def sink_binding_reported(event: SinkReported, network: Network) -> Verdict:
-    """A sink reports the binding that it has acknowledged, until it is bound anew or unbound.
+def sink_binding_reported(event: ReportCompared, network: Network) -> Verdict:
+    """A sink reports the binding that it has acknowledged, until it is bound again or unbound.
 
-    Controllers show a connection that is not there, or miss one that is.
+    Otherwise controllers show a connection that does not exist, or miss one that does.
 
     Fix: answer GET_RX_STATE and GET_STREAM_INFO from the saved binding, and change that only on a bind or unbind.
     """
-    sink, account = event.sink, event.account
-    if sink.bound is None or sink.restarted:
+    sink, report = event.sink, event.report
+    if sink.bound is None or sink.restarted or not sink.confirmed:
         return None
-    if sink.bound != account.bound:
+    if sink.bound != report.bound:
         expected, observed = ("bound", "unbound") if sink.bound else ("unbound", "bound")
-    elif sink.source and account.source and sink.source != account.source:
-        expected, observed = (f"bound to {_source(each)}" for each in (sink.source, account.source))
+    elif sink.source and report.source and sink.source != report.source:
+        expected, observed = _bound_to(sink.source), _bound_to(report.source)
     else:
         return PASS
-    return _fault(
-        sink, f"says in {account.message} that it is {observed}, but it is {expected}", expected, observed, network
-    )
+    frame = next((each for each in reversed(sink.steps) if each.value is SinkStep.BOUND), sink.confirmed).frame
+    says = f"reports in {report.message} that it is {observed}, but it was {expected} in frame {frame.number}"
+    return _fault(sink, says, expected, observed, network)
 
 
 @rule(WARNING, "Milan 2019 6.8.2, 8.3.5.2", MILAN)
-def sink_binding_lost(event: SinkReported, network: Network) -> Verdict:
-    """A binding outlasts a power cycle.
+def sink_binding_lost(event: ReportCompared, network: Network) -> Verdict:
+    """A sink keeps its binding through a power cycle.
 
     Without it the audio does not come back by itself. A reset to factory settings or new firmware may clear it.
 
     Fix: save the binding in non-volatile memory before acknowledging it.
     """
-    sink, account = event.sink, event.account
+    sink, report = event.sink, event.report
     if sink.restarted is None:
         return None
-    if account.bound and (sink.source is None or account.source in (None, sink.source)):
+    if report.bound and (sink.source is None or report.source in (None, sink.source)):
         return PASS
     fault = _fault(
         sink, f"has lost its binding in the restart of frame {sink.restarted.number}", "bound", "lost", network
@@ -109,49 +110,51 @@ def sink_binding_lost(event: SinkReported, network: Network) -> Verdict:
 
 
 @rule(WARNING, "Milan 2019 6.8.6, 8.3.5", MILAN)
-def sink_probing_status(event: SinkReported, network: Network) -> Verdict:
-    """A bound sink's probing status and ACMP status are those of the state that its traffic puts it in.
+def sink_probing_status(event: ReportCompared, network: Network) -> Verdict:
+    """A bound sink's probing status and ACMP status agree with its probes and their answers.
 
     They are all that a controller has for telling the user why no audio comes.
 
     Fix: update both at each transition, and keep the talker's refusal or LISTENER_TALKER_TIMEOUT during the back-off.
     """
-    sink, account = event.sink, event.account
-    if not (sink.bound and account.bound) or account.acmp_status is None or sink.restarted:
+    sink, report = event.sink, event.report
+    if not (sink.bound and report.bound) or report.acmp_status is None or sink.restarted:
         return None
-    if sink.odd_report and account.states[0] in SETTLED:
+    if sink.other_parameters and event.states[0] in SETTLED:
         return None  # it was that report which made it seem to be probing
-    if sink.states.keys().isdisjoint(account.states):
-        observed = " or ".join(account.states)
-        return _fault(
-            sink, f"reports in {account.message} the status of {observed}", sink.describe(), observed, network
-        )
-    due = sink.answer.value.status if sink.answer else AcmpStatus.LISTENER_TALKER_TIMEOUT
-    if sink.states.keys() != {State.PRB_W_RETRY} or account.acmp_status == due:
+    status = sink.answer.value.status if sink.answer else AcmpStatus.LISTENER_TALKER_TIMEOUT
+    if sink.states.keys().isdisjoint(event.states):
+        expected = listed(sorted({_STATUS[state] for state in sink.states}), "or")
+        observed = "PROBING_COMPLETED" if event.states is SETTLED else _STATUS[event.states[0]]
+    elif sink.states.keys() == {State.PRB_W_RETRY} and report.acmp_status != status:
+        expected, observed = (f"the ACMP status {name_of(AcmpStatus, each)}" for each in (status, report.acmp_status))
+    else:
         return PASS
-    expected, observed = name_of(AcmpStatus, due), name_of(AcmpStatus, account.acmp_status)
-    return _fault(sink, f"reports the ACMP status {observed}, not {expected}", expected, observed, network)
+    last = _last(sink, SinkStep.ACCEPTED, SinkStep.REFUSED, SinkStep.PROBED, SinkStep.REPEATED)
+    says = f"reports {observed} in {report.message}, but {last}, so {expected} is expected"
+    return _fault(sink, says, expected, observed, network)
 
 
 @rule(WARNING, "Milan 2019 6.8.7, 7.3.19, 7.3.20, 8.3.5.7", MILAN)
-def sink_streaming_wait(event: SinkReported, network: Network) -> Verdict:
+def sink_streaming_wait(event: ReportCompared, network: Network) -> Verdict:
     """A bound sink's STREAMING_WAIT flag follows its bind and later START_STREAMING and STOP_STREAMING.
 
-    Controllers show a stopped sink as playing, or the reverse. A controller that the capture does not show could
-    have changed it.
+    Otherwise controllers show a stopped sink as playing, or the reverse. Where a front panel or a controller that the
+    capture does not show could have changed it, this is an info.
 
     Fix: keep one started flag with the binding, and report it in both GET_RX_STATE and GET_STREAM_INFO.
     """
-    sink, said = event.sink, event.account.streaming_wait
-    known = sink.streaming_wait
+    sink, said, known = event.sink, event.report.streaming_wait, event.sink.streaming_wait
     if not sink.bound or known is None or said is None or network.visibility.responders.isdisjoint(event.entity.macs):
         return None
     if said == known.value:
         return PASS
-    if not event.asked:  # a notification is how a change made elsewhere shows
+    if not event.report.transaction:  # a notification is how a change made elsewhere shows
         return None
     expected, observed = ("stopped", "started") if known.value else ("started", "stopped")
-    says = f"says in {event.account.message} that it is {observed}, but frame {known.frame.number} left it {expected}"
+    says = (
+        f"reports in {event.report.message} that it is {observed}, but it was {expected} in frame {known.frame.number}"
+    )
     fault = _fault(sink, says, expected, observed, network)
     fault.related, fault.since = [*fault.related, known.frame], known.time
     if network.now - known.time > SECOND and not network.registrations.listening(event.entity, known.time):
@@ -160,55 +163,49 @@ def sink_streaming_wait(event: SinkReported, network: Network) -> Verdict:
 
 
 @rule(ERROR, "Milan 2019 6.8.9, 7.3.10.1, 8.3.5.38", MILAN)
-def sink_stream_parameters(event: SinkReported | ProbeOverdue, network: Network) -> Verdict:
+def sink_stream_parameters(event: ReportCompared | ProbeOverdue, network: Network) -> Verdict:
     """A settled sink reports the stream ID, address and VLAN of the last PROBE_TX_RESPONSE.
 
-    Controllers compare them with the talker's to tell whether the connection is right. GET_RX_STATE does not say
-    that the sink is settled: where only the lack of a new probe shows it, that gives a warning.
+    Controllers compare them with the talker's to check the connection. GET_RX_STATE does not say whether the sink is
+    settled. If only the lack of a new probe shows that, the finding is a warning.
 
     Fix: store the three values when the probe succeeds, and return them in GET_RX_STATE and GET_STREAM_INFO.
     """
-    sink, known, odd = event.sink, event.sink.parameters, event.sink.odd_report
-    said, at = (odd.value, odd.frame) if odd else (None, None)
-    if isinstance(event, SinkReported) and not (odd and event.account.states[0] in SETTLED):
-        said, at = event.account.parameters, None
+    sink, known, other = event.sink, event.sink.parameters, event.sink.other_parameters
+    said, at = (other.value, other.frame) if other else (None, None)
+    if isinstance(event, ReportCompared) and not (other and event.states[0] in SETTLED):
+        said, at = event.report.parameters, None
     if known is None or said is None:
         return None
-    wrong = differences(said._asdict(), known.value._asdict())
-    if wrong is None:
+    if not (wrong := differences(said._asdict(), known.value._asdict())):
         return PASS
-    if isinstance(event, SinkReported) and State.PRB_W_AVAIL in event.account.states:
+    if isinstance(event, ReportCompared) and State.PRB_W_AVAIL in event.states:
         return None  # it may be probing again, and then these fields are undefined
-    message = f"Sink {sink.index} is settled, by frame {known.frame.number}, on {wrong[1]}, but reports {wrong[0]}."
-    severity = WARNING if isinstance(event, ProbeOverdue) else None
-    fault = Fault(
-        message,
-        expected=wrong[1],
-        observed=wrong[0],
-        related=[known.frame, event.frame],
-        since=known.time,
-        severity=severity,
-        at=at,
-    )
-    return _unless_hidden(fault, sink, network)
+    says = f"reports {wrong[0]}, but it settled on {wrong[1]} in frame {known.frame.number}"
+    fault = _fault(sink, says, wrong[1], wrong[0], network)
+    fault.related, fault.since, fault.at = [known.frame, event.frame], known.time, at
+    fault.severity = fault.severity or (WARNING if isinstance(event, ProbeOverdue) else None)
+    return fault
 
 
 @rule(ERROR, "Milan 2019 8.3.5.7, 8.3.5.38, 8.3.5.44", MILAN)
-def sink_registering_failed(event: SinkReported, network: Network) -> Verdict:
+def sink_registering_failed(event: ReportCompared, network: Network) -> Verdict:
     """GET_RX_STATE sets REGISTERING_FAILED only for a settled sink.
 
-    The flag says that a Talker Failed attribute is registered, and sends the user to look at the network's bandwidth.
+    The flag says that a Talker Failed attribute is registered, so the user looks for a lack of bandwidth.
 
     Fix: take it from MSRP alone. A refused or unanswered probe goes into the ACMP status of GET_STREAM_INFO.
     """
     sink = event.sink
-    if not (sink.bound and event.account.bound) or State.SETTLED_RSV_OK in sink.states or sink.odd_report:
+    if not (sink.bound and event.report.bound) or State.SETTLED_RSV_OK in sink.states or sink.other_parameters:
         return None
-    if not event.account.registering_failed:
+    if not event.report.registering_failed:
         return PASS
-    fault = _fault(sink, "sets REGISTERING_FAILED in GET_RX_STATE while it is probing", "0", "1", network)
+    fault = _fault(
+        sink, f"sets REGISTERING_FAILED in GET_RX_STATE while it is probing ({_last(sink)})", "0", "1", network
+    )
     if sink.answer is None or sink.states.keys() != {State.PRB_W_RETRY}:  # a lost response may have settled it
-        fault.severity = WARNING
+        fault.severity = fault.severity or WARNING
     return fault
 
 
@@ -216,81 +213,77 @@ def sink_registering_failed(event: SinkReported, network: Network) -> Verdict:
 def probe_overdue(event: ProbeOverdue, network: Network) -> Verdict:
     """A bound sink keeps probing a talker that it has discovered, until it has settled.
 
-    It probes at once after a bind, once more after 200 ms of silence, again 4 to 5 s after each failure, and after
-    a power cycle. A sink that stops never gets its audio, even when the talker recovers.
+    It probes at once after a bind, again after 200 ms without an answer, 4 to 5 s after each failure, and after a
+    power cycle. A sink that stops probing never gets its audio, even when the talker recovers.
 
     Fix: run TMR_NO_RESP, TMR_RETRY and TMR_DELAY, and treat a refusal like a timeout.
     """
     sink = event.sink
-    if sink.odd_report:
+    if sink.other_parameters:
         return None
-    last = sink.trail[-1]
-    due, clause = (
-        _AFTER_RESTART if sink.restarted else _OVERDUE.get(last.value, ("a probe is due within 1 s", "8.3.5.10"))
-    )
-    fault = _fault(
-        sink, f"does not probe again: {due}" if sink.probe else f"sends no probe: {due}", "a probe", "none", network
-    )
-    fault.reference = f"Milan 2019 {clause}"
-    if sink.restarted:
-        fault.since = last.time
+    when, clause = _AFTER_RESTART if sink.restarted else _EXPECTED.get(sink.steps[-1].value, ("within 1 s", "8.3.5.10"))
+    fault = _fault(sink, f"sends no probe after {_last(sink)}; one is expected {when}", "a probe", "none", network)
+    fault.reference, fault.since = f"Milan 2019 {clause}", sink.steps[-1].time if sink.restarted else fault.since
     return fault
 
 
 @rule(WARNING, "Milan 2019 8.3.5", MILAN)
 def probe_unexpected(event: Probed, network: Network) -> Verdict:
-    """A sink probes only when a bind or one of its timers calls for it.
+    """A sink probes only after a bind, or when one of its timers expires.
 
-    It does not probe while unbound or during the 4 s back-off, and it waits for a talker that has gone to advertise.
-    On a large network, eager listeners swamp a talker that is starting.
+    It does not probe while it is unbound or during the 4 s back-off, and it waits until a talker that has left
+    advertises again. On a large network, listeners that probe too often overload a talker that is starting.
 
-    Fix: stop the timers on an unbind, and keep to one repeat and then the back-off.
+    Fix: stop the timers on an unbind. Repeat a probe only once, and then wait for the back-off.
     """
     sink = event.sink
     if event.allowed:
         return PASS if sink.bound else None
-    after = f" {duration(network.now - sink.probe.time)} after its last probe" if sink.probe else ""
-    return _fault(sink, f"probes{after}, when none is due", "no probe", "a probe", network)
+    says = "probes although it is unbound"
+    if State.PRB_W_AVAIL in sink.states:
+        says = "probes a talker that is not advertising, and is expected to wait for its ENTITY_AVAILABLE"
+    elif sink.bound and sink.steps:
+        says = f"probes {duration(network.now - sink.steps[-1].time)} after {_last(sink)}, before its timer has expired"
+    return _fault(sink, says, "no probe", "a probe", network)
 
 
-def _only_port(entity: Entity | None, since: int, network: Network) -> Interface | None:
+def _only_port(entity: Entity | None, since: int, network: Network) -> Advertised | None:
     """An entity's one interface, if it has kept its grandmaster from before that time."""
     if entity is None or entity.may_be_redundant:
         return None
-    ports = network.discovery.interfaces.get(entity, {}).values()
-    return next((each for each in ports if each.grandmaster_since < since), None)
+    ports = (
+        network.gptp.grandmasters.advertised(entity, each) for each in network.discovery.interfaces[entity].values()
+    )
+    return next((each for each in ports if each.since < since), None)
 
 
 @rule(WARNING, "Milan 2019 8.3.5.30, 9.4.5.1", MILAN)
 def probe_other_grandmaster(event: Probed, network: Network) -> Verdict:
-    """After the probe that a bind calls for, a sink probes only a talker with its own grandmaster and domain.
+    """Except straight after a bind, a sink probes only a talker that has the same grandmaster and domain.
 
-    It otherwise settles on a stream whose timestamps mean nothing to it.
+    Otherwise it settles on a stream whose timestamps it cannot use.
 
-    Fix: ignore an advert whose gptp_grandmaster_id or gptp_domain_number is not the port's own.
+    Fix: ignore an ENTITY_AVAILABLE whose gptp_grandmaster_id or gptp_domain_number is not the port's own.
     """
-    sink, since = event.sink, event.sink.searching_since
-    if since is None or sink.probe is None or network.now - sink.probe.time < SECOND or not event.allowed:
+    sink, since, now = event.sink, event.sink.searching_since, network.now
+    # A bind to the same source may start the sink again.
+    if since is None or sink.probe is None or now - max(sink.probe.time, sink.rebound_at) < SECOND or not event.allowed:
         return None
-    if network.now - sink.rebound_at < SECOND:
-        return None  # a bind to the same source may start the sink again
     own = _only_port(sink.entity, since, network)
     other = _only_port(network.directory.get(event.pdu.talker_entity_id), since, network)
-    if not (own and other and own.advert and other.advert):
+    if not (own and other and (ours := own.interface.advert) and (theirs := other.interface.advert)):
         return None
-    adverts = own.advert, other.advert
-    if clock_of(own.advert.value) == clock_of(other.advert.value):
+    if clock_of(ours.value) == clock_of(theirs.value):
         return PASS
     expected, observed = (
-        f"{eui64(each.value.gptp_grandmaster_id)} in domain {each.value.gptp_domain_number}" for each in adverts
+        f"{eui64(id_)} in domain {domain}" for id_, domain in map(clock_of, (ours.value, theirs.value))
     )
     fault = _fault(
-        sink, f"probes again a talker whose grandmaster is {observed}, not {expected}", expected, observed, network
+        sink, f"keeps probing a talker whose grandmaster is {observed}, not {expected}", expected, observed, network
     )
-    fault.related, fault.since, hidden = [*fault.related, *(each.frame for each in adverts)], since, fault.unless
-    # An advert lags behind a new grandmaster, so each end has to confirm the old one afterwards.
-    now, ports = network.now, (own, other)
-    fault.unless = lambda: bool(hidden and hidden()) or not all(each.keeps_grandmaster(since, now) for each in ports)
+    fault.related, fault.since, hidden = [*fault.related, ours.frame, theirs.frame], since, fault.unless
+    # An advertisement names a new grandmaster only later, so each end has to confirm the old one afterwards.
+    fault.unless = lambda: bool(hidden and hidden()) or not all(each.unchanged(since, now) for each in (own, other))
     return fault
 
 
@@ -298,19 +291,18 @@ def probe_other_grandmaster(event: Probed, network: Network) -> Verdict:
 def sink_settled_without_attribute(event: StaysSettled, network: Network) -> Verdict:
     """A sink that has had no matching talker attribute for 10 s goes back to probing.
 
-    The talker may have changed its stream's address since it was probed. A sink that goes on waiting never finds out.
+    The talker may have changed its stream's address since the probe. A sink that goes on waiting never learns that.
 
     Fix: start TMR_NO_TK when a probe succeeds, and stop it only for an attribute with the same ID, address and VLAN.
     """
-    sink, settled = event.sink, event.parameters
+    sink, settled = event.sink, parameters_of(event.answer.value)
     port = network.srp.port_of(sink.entity, sink.probe.frame if sink.probe else None)
     peer = network.srp.peer_of(port) if port else None
     if peer is None or peer.whole_from > network.now or sink.talker is not Talker.DISCOVERED:
         return None
-    attributes = network.srp.reservation(settled.value.stream_id).talkers.values()
-    if any(matches(each.value, settled.value) for each in attributes):
+    if any(matches(each.value, settled) for each in network.srp.reservation(settled.stream_id).talkers.values()):
         return PASS
-    late = sink.trail[-1].value is SinkStep.ADVERTISED and network.now - sink.trail[-1].time < 2 * SECOND
+    late = sink.steps[-1].value is SinkStep.ADVERTISED and network.now - sink.steps[-1].time < 2 * SECOND
     if late or State.SETTLED_RSV_OK not in sink.states:
         return None  # it has only just discovered its talker, or probe-overdue is waiting for it
     says = "stays settled for more than 10 s with no matching MSRP talker attribute, and does not probe again"
@@ -319,10 +311,9 @@ def sink_settled_without_attribute(event: StaysSettled, network: Network) -> Ver
 
 @rule(ERROR, "Milan 2019 8.3.5.3, 8.3.5.10, 8.3.5.16", MILAN)
 def probe_binding(event: Probed, network: Network) -> Verdict:
-    """A probe names the source and the controller of the binding, and its repeat is an exact copy.
+    """A probe names the source and the controller of the binding, and a repeated probe is an exact copy.
 
-    The sink otherwise settles on another stream than the user chose, or does not recognise a late answer to its
-    first probe.
+    Otherwise the sink settles on another stream than the user chose, or ignores a late answer to its first probe.
 
     Fix: build probes from the saved binding, and keep a copy of the last one to send again.
     """
@@ -332,9 +323,10 @@ def probe_binding(event: Probed, network: Network) -> Verdict:
     expected: dict[str, object] = sink.source._asdict()
     if sink.controller_entity_id is not None:
         expected["controller_entity_id"] = sink.controller_entity_id
-    if sink.probe and event.allowed and sink.states.keys() == {State.PRB_W_RESP} and source_of(pdu) == sink.source:
+    repeats = event.allowed and sink.states.keys() == {State.PRB_W_RESP} and sink.probe_by < network.now
+    if sink.probe and repeats and source_of(pdu) == sink.source:
         expected["sequence_id"] = sink.probe.value.sequence_id
-    wrong = differences({name: getattr(pdu, name) for name in expected}, expected)
-    if wrong is None:
+    if not (wrong := differences({name: getattr(pdu, name) for name in expected}, expected)):
         return PASS
-    return _fault(sink, f"probes with {wrong[0]}, where {wrong[1]} is due", wrong[1], wrong[0], network)
+    says = f"probes with {wrong[0]} instead of {wrong[1]} ({_last(sink, SinkStep.BOUND, SinkStep.PROBED)})"
+    return _fault(sink, says, wrong[1], wrong[0], network)

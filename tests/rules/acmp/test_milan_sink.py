@@ -82,13 +82,13 @@ def test_a_capture_that_loses_frames_softens_an_error_of_state():
     assert net.faults(select=SINK_RULES) == [("sink-binding-reported", "warning")]
 
 
-def test_one_fault_gives_one_finding_that_names_the_state():
+def test_one_fault_gives_one_finding_that_names_the_bind():
     net = Net()
     listener, _ = settled(net)
     for _ in range(3):
         net.controller.get_rx_state(listener)
     [finding] = net.findings(select=SINK_RULES)
-    assert "SETTLED_NO_RSV" in finding.message
+    assert finding.message.endswith("it is unbound, but it was bound in frame 8.")
     assert finding.related_frames == (8, 9, 10)
 
 

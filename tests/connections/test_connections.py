@@ -1,4 +1,4 @@
-"""A scenario for each cause, and for each way in which a story begins and ends."""
+"""A scenario for each cause, and for each way in which a connection begins and ends."""
 
 import pytest
 
@@ -128,7 +128,7 @@ def undeclared(net, listener, talker):
     net.wait(4)
 
 
-@cause("not-declared", "talker declaration", "withdrawn")
+@cause("not-declared", "talker declaration", "has timed out")
 def lapses_after_a_leave_all(net, listener, talker):
     switch = reserve(listener, talker, listener)
     net.wait(5)
@@ -359,7 +359,7 @@ def test_a_loop_folds():
     assert [(step.count, step.last_frame) for step in connection.steps[2:]] == [(100, last - 1), (100, last)]
 
 
-def test_a_story_is_bounded_and_keeps_its_start_and_end():
+def test_a_history_is_bounded_and_keeps_its_start_and_end():
     net = Net()
     listener, talker = pair(net)
     for _ in range(100):
