@@ -17,6 +17,7 @@ from avdecc_analyze.protocol.aem.formats import MILAN_CRF_FORMAT
 from avdecc_analyze.protocol.avdecc.enums import ClockSourceType
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as Type
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures, StreamFlags
+from avdecc_analyze.protocol.schema.fields import AUTO
 
 REDUNDANT = {
     "features": MilanFeatures.REDUNDANCY,
@@ -39,7 +40,14 @@ _TOP_LEVEL = (
     Type.CLOCK_SOURCE,
     Type.CONTROL,
     Type.CLOCK_DOMAIN,
+    Type.TIMING,
+    Type.PTP_INSTANCE,
 )
+_ADDED_IN_2021 = {
+    d.StreamDescriptor: {"timing": 0, "number_of_redundant_streams": AUTO},
+    d.AvbInterfaceDescriptor: {"number_of_controls": 0, "base_control": 0},
+    d.AudioClusterDescriptor: {"aes3_data_type_reference": 0, "aes3_data_type": 0},
+}
 
 
 def aaf(channels=8, rate=48000):
@@ -48,12 +56,22 @@ def aaf(channels=8, rate=48000):
 
 
 CRF = MILAN_CRF_FORMAT
+UP_TO = 1 << 52
 AUDIO_FORMATS = (aaf(8), aaf(2), aaf(8, 96000), aaf(2, 96000))
 RATES = (48000, 96000)
 
 
-def milan_model(device, *, redundant=False):
-    """The descriptors of a scenario's node, parents first. Those that its advert repeats agree with it."""
+def milan_model(device, *, redundant=False, forms_2021=None):
+    """The descriptors of a scenario's node, parents first. They agree with its advertisement and its Milan version."""
+    later = getattr(device, "version", None) == "1.3"
+    model = _model(device, redundant)
+    for index in range(0, 4 if redundant else 2, 2) if later else ():
+        model = changed(model, Type.STREAM_INPUT, index, formats=tuple(aaf(8, rate) | UP_TO for rate in RATES))
+    in_2021 = later if forms_2021 is None else forms_2021
+    return [replace(each, **_ADDED_IN_2021.get(type(each), {})) for each in model] if in_2021 else model
+
+
+def _model(device, redundant):
     interfaces = range(2 if redundant else 1)
     sources = [d.ClockSourceDescriptor(Type.CLOCK_SOURCE, 0, clock_source_type=ClockSourceType.INTERNAL)] + [
         d.ClockSourceDescriptor(

@@ -4,7 +4,6 @@ from msgspec import Struct, field
 
 from avdecc_analyze.engine.bus import Bus
 from avdecc_analyze.engine.fact import Fact
-from avdecc_analyze.engine.tolerances import SLACK
 from avdecc_analyze.machines.acmp.milan_sink import MAX_SINKS, Bound
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT
 from avdecc_analyze.machines.adp.discovery import Restarted
@@ -13,28 +12,22 @@ from avdecc_analyze.machines.aem.descriptors import Models
 from avdecc_analyze.machines.aem.model import Changed, Reconfigured
 from avdecc_analyze.protocol.aem.commands import Counters
 from avdecc_analyze.protocol.avdecc.enums import AemCommand
-from avdecc_analyze.protocol.avdecc.mvu import MediaClockReferenceInfo, MilanInfo
+from avdecc_analyze.protocol.avdecc.mvu import MediaClockReferenceInfo
 
 
 class Readings(Struct):
     """Of one entity, since it last started."""
 
-    milan_info: Fact[MilanInfo] | None = None
     default_priorities: dict[int, Fact[int]] = field(default_factory=dict)  # by clock domain
     starts: dict[int, Fact[tuple[int, ...]]] = field(default_factory=dict)  # an output's pair, since it last moved
     # An input's counters from before a bind, with the bind's frame and time, until they have been read again.
     to_reset: dict[int, Fact[Fact[Counters]]] = field(default_factory=dict)
 
 
-def drawn_up(event: AemAnswer) -> int:
-    """The earliest time of which a report may speak: a notification can wait in a queue."""
-    return event.asked_at if event.transaction else event.asked_at - SLACK
-
-
 class CounterHistory:
     """The readings of all entities."""
 
-    def __init__(self, bus: Bus, models: Models, _decode: object = None) -> None:
+    def __init__(self, bus: Bus, models: Models) -> None:
         self._bus = bus
 
         self._models = models
@@ -64,16 +57,14 @@ class CounterHistory:
                 readings.starts[index] = Fact(pair, event.frame, self._bus.now)
         elif counters.descriptor_type == INPUT:
             bind = readings.to_reset.get(index)
-            if bind and bind.time <= drawn_up(event):
+            if bind and bind.time <= event.earliest:
                 del readings.to_reset[index]
 
     def _mvu(self, event: MvuAnswer) -> None:
         info, now = event.payload, self._bus.now
         if event.status:
             return
-        if isinstance(info, MilanInfo):
-            self.of[event.entity].milan_info = Fact(info, event.frame, now)
-        elif isinstance(info, MediaClockReferenceInfo):
+        if isinstance(info, MediaClockReferenceInfo):
             priorities, index = self.of[event.entity].default_priorities, info.clock_domain_index
             if index in priorities or self._bus.limits.has_share(priorities, MAX_SINKS, "clock domains of one entity"):
                 priorities[index] = Fact(info.default_mcr_prio, event.frame, now)

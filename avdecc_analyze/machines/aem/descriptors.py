@@ -91,7 +91,7 @@ class Models:
         for setting, field in _DESCRIPTOR_SETTINGS.get(type(descriptor), ()):
             value, known = getattr(descriptor, field), model.settings.get((setting, type_, index)) if current else None
             if before is None or value != (known.value if known else getattr(before.value, field)):
-                bus.emit(InForce(entity, frame, setting, fact, value))
+                bus.emit(InForce(entity, frame, setting, fact, value, configuration=configuration))
             if current:
                 self._settings.take(event, model, (setting, type_, index), value)
         if current and (name := getattr(descriptor, "object_name", None)) is not None:

@@ -210,6 +210,7 @@ class TypeRead(Event, gc=False):
 
     topic: int
     tree: Tree
+    model: EntityModel
     since: int  # when the first descriptor of the entity was read
 
     def has(self, *types: int) -> bool:
@@ -251,14 +252,14 @@ class Trees:
         type_, trees, since = descriptor.descriptor_type, self.of[entity], self._since[entity]
         if type_ == _ENTITY or bus.limits.full or len(event.model.descriptors) >= MAX_DESCRIPTORS:
             return
-        index = descriptor.descriptor_index if type_ == _CONFIGURATION else event.configuration_index
+        index = event.configuration
         if index not in trees:
             if not bus.limits.has_room(trees, MAX_CONFIGURATIONS, "configurations of one entity"):
                 return
             trees[index] = Tree(index)
         if (tree := trees[index]).add(Fact(descriptor, event.frame, bus.now)):
             for finished in tree.finish(type_):
-                bus.emit(TypeRead(entity, event.frame, finished, tree, since))
+                bus.emit(TypeRead(entity, event.frame, finished, tree, event.model, since))
 
     def _restarted(self, event: Restarted) -> None:
         self.of.pop(event.entity, None)

@@ -1,6 +1,6 @@
 """What is known of an entity's model, and the events that tell of it. `descriptors` and `settings` fill it in."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from enum import StrEnum
 from typing import NamedTuple, TypeVar
 
@@ -64,6 +64,11 @@ class DescriptorRead(Event, gc=False):
     model: "EntityModel"
 
     @property
+    def configuration(self) -> int:
+        """The configuration that the descriptor belongs to, or describes."""
+        return self.key[2] if self.topic == DescriptorType.CONFIGURATION else self.configuration_index
+
+    @property
     def repeats(self) -> bool:
         return True
 
@@ -72,6 +77,12 @@ class DescriptorFound(DescriptorRead):
     """Its first reading since the entity started."""
 
     model_id: int | None  # the valid one under which it was read, unless the entity gives two
+
+    @property
+    def firmware(self) -> str | None:
+        """The entity's firmware_version, if it is known."""
+        entity = self.descriptor if type(self.descriptor) is EntityDescriptor else self.model.entity
+        return entity.firmware_version if entity else None
 
 
 class DescriptorReread(DescriptorRead):
@@ -102,6 +113,7 @@ class InForce(Event):
     value: Value
     commanded: bool = False
     evidence: Sequence[Frame] = ()  # the command
+    configuration: int | None = None  # of the descriptor, if that gave the value
 
     @property
     def repeats(self) -> bool:
@@ -136,7 +148,7 @@ class Recalled(Event):
     place: DescriptorAddress
     before: SettingValue
     value: Value
-    restart: Fact[None]
+    restart: Fact[bool]  # whether it was surely a power cycle
 
 
 class StateChanged(Event):
@@ -165,6 +177,7 @@ class EntityModel:
     def __init__(self) -> None:
         self.configuration: int | None = None  # the current one
         self.configuration_seen = 0  # when a message last named it
+        self.found_in: int | None = None  # the first that a message named, unless a command had just set it
         self.entity: EntityDescriptor | None = None
         self.configurations = 0  # its configurations_count; 0 until it is read
         self.presumed = False  # nothing has named it: 0 is assumed while no other has been read
@@ -175,7 +188,8 @@ class EntityModel:
         self.unsettled: set[SettingKey] = set()  # a command to set these has not been answered
         self.announced: dict[tuple[object, int, int], int] = {}  # when a notification last gave each setting
         self.saved: dict[SettingKey, SettingValue] = {}  # from before the restart, and not reported since
-        self.restart: Fact[None] | None = None
+        self.restart: Fact[bool] | None = None
+        self.old_firmware: str | None = None  # the firmware_version before that restart
         self.states: dict[tuple[type[object], int, int], Fact[Record]] = {}
 
     def size(self) -> int:
@@ -194,6 +208,26 @@ class EntityModel:
         """A setting's last known value, unless a command may have changed it."""
         key = setting, type_, index
         return None if key in self.unsettled else self.settings.get(key)
+
+    def updated(self) -> bool:
+        """Whether it came back from its restart with other firmware."""
+        return self.entity is not None and self.old_firmware not in (None, self.entity.firmware_version)
+
+    def claim(self, configuration: int) -> Callable[[], bool | None]:
+        """For `Fault.claimed`: from Milan 1.2, a claim of Milan covers only the configuration that is current now.
+
+        If no message has named that yet, the first that does decides.
+        """
+        now = None if self.presumed else self.configuration
+
+        def covers() -> bool | None:
+            if self.configurations == 1:
+                return True
+            if (current := self.found_in if now is None else now) is not None:
+                return current == configuration
+            return None if self.presumed and self.configuration == configuration else False
+
+        return covers
 
     def leave(self, configuration: int | None, *, surprise: bool) -> None:
         """Change to another configuration, in which the indices mean other things."""

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from avdecc_analyze.engine.bus import Bus, Event
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
-from avdecc_analyze.engine.tolerances import SECOND
-from avdecc_analyze.machines.adp.discovery import Restarted
+from avdecc_analyze.engine.profile import MILAN_1_3, Profile
+from avdecc_analyze.engine.tolerances import SECOND, SLACK
+from avdecc_analyze.machines.adp.discovery import Advertisement, Restarted
 from avdecc_analyze.machines.aecp.dispatch import AecpCommand, AemAnswer
 from avdecc_analyze.machines.aem.model import (
     CONFIGURATION,
@@ -28,11 +29,13 @@ from avdecc_analyze.machines.aem.model import (
 )
 from avdecc_analyze.protocol.aem import commands as aem
 from avdecc_analyze.protocol.aem.descriptors import Descriptor
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
 from avdecc_analyze.protocol.avdecc.aecp import AemPdu
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
-from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags
+from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities, StreamInfoFlags
 
 _AT_ONCE = 2 * SECOND  # too soon for an unseen change to be the likely reason
+_CONFIGURATION_VALID = int(EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID)
 _ENTITY_NAME = (Setting.NAME, *ENTITY)
 _SET_STREAM_INFO, _ENTITY_TYPE = int(AemCommand.SET_STREAM_INFO), int(DescriptorType.ENTITY)
 _PAYLOAD_SETTINGS: dict[type[object], tuple[Setting, str]] = {
@@ -63,12 +66,22 @@ def settings_in(payload: object, configuration: int | None) -> Iterator[tuple[Se
             yield (Setting.PRESENTATION_TIME, type_, index), payload.msrp_accumulated_latency
 
 
+def advertised_configuration(advert: Adpdu) -> int | None:
+    return advert.current_configuration_index if advert.entity_capabilities & _CONFIGURATION_VALID else None
+
+
+def _gives_offset(info: aem.StreamInfo, profile: Profile) -> bool:
+    """Whether an output's latency field is its presentation time offset. In Milan 1.3 it is the latency in MSRP."""
+    return not profile.possible & MILAN_1_3 or (info.flags_ex is not None and not profile.within(MILAN_1_3))
+
+
 class Settings:
     def __init__(self, bus: Bus, models: dict[Entity, EntityModel]) -> None:
         self._bus = bus
         self._of = models
         bus.on(AemAnswer, self._reported, set(AemCommand) - {AemCommand.READ_DESCRIPTOR})
         bus.on(AecpCommand, self._asked, SETS)
+        bus.on(Advertisement, self._advertised)
         bus.on(Restarted, self._restarted)
 
     def take(self, event: AemAnswer, model: EntityModel, key: SettingKey, value: Value) -> None:
@@ -114,6 +127,9 @@ class Settings:
         # Padding that the sender counted as payload would look like a control's value.
         if type(payload) in _WITH_SETTINGS and not (event.pdu.problems and isinstance(payload, aem.ControlValues)):
             for key, value in settings_in(payload, model.configuration):
+                offset = key[0] is Setting.PRESENTATION_TIME
+                if offset and type(payload) is aem.StreamInfo and not _gives_offset(payload, event.entity.profile):
+                    continue
                 known = model.settings.get(key)
                 if known is None or known.value != value:
                     self._announce(event, model, key, value)
@@ -143,12 +159,35 @@ class Settings:
         change = Changed(event.entity, event.frame, key[0], event, place, old, new, explained, earlier, contradicts)
         self._bus.emit(change)
 
-    def _configure(self, event: Event, model: EntityModel, configuration: int | None, set_at: int | None) -> None:
+    def _advertised(self, event: Advertisement) -> None:
+        advertised = advertised_configuration(event.pdu)
+        if advertised is None:
+            return
+        model = self._of[event.entity]
+        known = None if model.presumed else model.configuration
+        if known != advertised:
+            # The same index as before is no news. Where AEM has given another since, one of the two is wrong.
+            repeated = event.previous is not None and advertised_configuration(event.previous.value) == advertised
+            if repeated and (known is None or self._bus.now - model.configuration_seen < SLACK):
+                return
+            if CONFIGURATION not in model.unsettled:
+                model.settings.pop(CONFIGURATION, None)
+            if repeated:
+                model.leave(None, surprise=False)
+                self._bus.emit(Reconfigured(event.entity, event.frame, None, model.configuration_seen))
+                return
+        if (saved := model.saved.get(CONFIGURATION)) and saved.value != advertised:
+            model.saved.clear()
+        self._configure(event, model, advertised, None)
+
+    def _configure(self, event: Event, model: EntityModel, configuration: int, set_at: int | None) -> None:
         known = model.configuration is not None and not model.presumed
         # A command that replaces an unknown configuration may have changed it.
         changed = model.configuration != configuration if known else set_at is not None and model.configurations != 1
         if model.configuration not in (None, configuration):
             model.leave(configuration, surprise=set_at is None or model.presumed)
+        if not known and set_at is None:
+            model.found_in = configuration
         model.configuration, model.presumed = configuration, False
         if changed:
             since = model.configuration_seen if set_at is None else set_at
@@ -168,4 +207,5 @@ class Settings:
         if old and event.before.value.entity_model_id == event.pdu.entity_model_id:
             model = self._of[event.entity]
             model.saved = {key: fact for key, fact in old.settings.items() if key not in old.unsettled}
-            model.restart = Fact(None, event.frame, self._bus.now)
+            model.restart = Fact(event.power_cycled, event.frame, self._bus.now)
+            model.old_firmware = old.entity.firmware_version if old.entity else old.old_firmware

@@ -1,6 +1,7 @@
 """The static model that each entity_model_id stands for: the first descriptors that were read under it."""
 
 from functools import cache
+from typing import NamedTuple
 
 from avdecc_analyze.engine.bus import Bus
 from avdecc_analyze.engine.entity import Entity
@@ -51,7 +52,9 @@ def static_differences(one: Descriptor, other: Descriptor) -> list[str]:
     """The names of the static fields in which two readings of a descriptor differ."""
     if one is other or one == other or type(one) is not type(other):
         return []
-    names = [name for name in _static_fields(type(one)) if getattr(one, name) != getattr(other, name)]
+    # Other firmware may give the same model in another edition's form, with more fields and so with other offsets.
+    pairs = ((name, getattr(one, name), getattr(other, name)) for name in _static_fields(type(one)))
+    names = [name for name, a, b in pairs if a != b and None not in (a, b) and not name.endswith("_offset")]
     if "value_details" in names:
         first, second = (_static_details(getattr(each, "value_details", None)) for each in (one, other))
         if first == second:
@@ -59,13 +62,19 @@ def static_differences(one: Descriptor, other: Descriptor) -> list[str]:
     return names
 
 
+class FirstReading(NamedTuple):
+    entity: Entity
+    descriptor: Fact[Descriptor]
+    firmware: str | None
+
+
 class StaticModels:
     """Kept across restarts, and after an entity has gone."""
 
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
-        # The first reading of each descriptor, and whose it was, by model ID and `DescriptorRead.key`.
-        self.first: dict[tuple[int | None, tuple[int, int, int]], tuple[Entity, Fact[Descriptor]]] = {}
+        # By model ID and `DescriptorRead.key`.
+        self.first: dict[tuple[int | None, tuple[int, int, int]], FirstReading] = {}
         bus.on(DescriptorFound, self._read)
 
     def _read(self, event: DescriptorFound) -> None:
@@ -73,4 +82,4 @@ class StaticModels:
         if event.model_id is None or key in self.first:
             return
         if bus.limits.has_room(self.first, MAX_BLUEPRINT_DESCRIPTORS, "model descriptors"):
-            self.first[key] = event.entity, Fact(event.descriptor, event.frame, bus.now)
+            self.first[key] = FirstReading(event.entity, Fact(event.descriptor, event.frame, bus.now), event.firmware)

@@ -71,6 +71,9 @@ IEC_61883_6_RATES = dict(enumerate((32000, 44100, 48000, 88200, 96000, 176400, 1
 """Hz by fdf_sfc."""
 MILAN_SAMPLES_PER_FRAME = {48000: 6, 96000: 12, 192000: 24}
 MILAN_CRF_FORMAT = 0x041060010000BB80
+OPTIONAL_BASE_RATES = {44100: 6, 88200: 12, 176400: 24}
+"""Of Milan 1.3, with their samples per frame."""
+BASE_CHANNELS = (1, 2, 4, 6, 8)
 
 
 class FormatHeader(Record):
@@ -285,15 +288,27 @@ def covers(listed: int, actual: int) -> bool:
     return not (listed ^ actual) & ~_CHANNEL_BITS[offer.kind] and 0 < (wanted.channels or 0) <= (offer.channels or 0)
 
 
-def is_milan_aaf(value: int) -> bool:
-    """Whether this is 32-bit AAF at 48, 96 or 192 kHz in class A frames, with any number of channels."""
+def is_milan_aaf(value: int, rates: dict[int, int] = MILAN_SAMPLES_PER_FRAME) -> bool:
+    """Whether this is 32-bit AAF in class A frames, with any number of channels; by default at 48, 96 or 192 kHz."""
     parsed = parse(value)
     return (
         isinstance(parsed.fields, AafFormat)
         and parsed.fields.sample_format == AafSampleFormat.INT_32BIT
         and parsed.bit_depth == 32
-        and parsed.samples_per_frame == MILAN_SAMPLES_PER_FRAME.get(parsed.rate or 0)
+        and parsed.samples_per_frame == rates.get(parsed.rate or 0)
     )
+
+
+def base_channels(value: int, rates: dict[int, int] = MILAN_SAMPLES_PER_FRAME) -> list[int]:
+    """The channel counts of Milan's Base formats that this format is, or covers as an "up to" format."""
+    parsed = parse(value)
+    most = (parsed.channels or 0) if is_milan_aaf(value, rates) else 0
+    return [count for count in BASE_CHANNELS if count == most or (parsed.up_to and count < most)]
+
+
+@lru_cache(maxsize=1024)
+def is_base_format(value: int) -> bool:
+    return bool(base_channels(value))
 
 
 def is_milan_crf(value: int) -> bool:

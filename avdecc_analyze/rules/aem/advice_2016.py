@@ -26,6 +26,7 @@ from avdecc_analyze.rules.shared.stream_info import (
     VLAN,
     filled,
     flag_list,
+    is_new,
     not_zero,
     stream_info,
     stream_name,
@@ -38,13 +39,6 @@ _GET = [C.GET_STREAM_INFO]
 _OF_A_CONNECTION = LATENCY | FAILURE | F.CLASS_B | F.ENCRYPTED_PDU
 _NEVER_SENT = F.FAST_CONNECT | F.SAVED_STATE | F.STREAMING_WAIT | F.ENCRYPTED_PDU
 _LONGEST_DEFAULT = 50_000_000  # ns, of class B
-
-
-def _new_info(event: AemAnswer, network: Network) -> StreamInfo | None:
-    """A stream's info, unless it is the same as before: advice is given once."""
-    info = stream_info(event)
-    before = info and network.models.of[event.entity].state(StreamInfo, info.descriptor_type, info.descriptor_index)
-    return None if before and before.value == info else info
 
 
 def _advised_flags(info: StreamInfo) -> int:
@@ -67,8 +61,8 @@ def advice_stream_info(event: AemAnswer, network: Network) -> Verdict:
 
     Fix: follow the paper's tables for a sink and for a source.
     """
-    info = _new_info(event, network)
-    if info is None:
+    info = stream_info(event)
+    if info is None or not is_new(event, network, info, lambda each: each == info):
         return None
     advised = _advised_flags(info)
     stale = filled(info) & ~(info.flags | advised)

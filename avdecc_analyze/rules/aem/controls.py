@@ -64,7 +64,10 @@ def _given(event: DescriptorRead | InForce) -> tuple[ControlDescriptor, tuple[fl
 
 
 def _qualified(fault: Fault, event: DescriptorRead | InForce, network: Network) -> Fault:
-    return in_current(fault, event, network, event.descriptor) if isinstance(event, InForce) else fault
+    if isinstance(event, InForce):
+        return in_current(fault, event, network, event.descriptor)
+    fault.subject, fault.claimed = subject(event), event.model.claim(event.configuration)
+    return fault
 
 
 @rule(WARNING, "IEEE 1722.1-2021 7.2.22, 7.4.26", topics=[Setting.CONTROL])

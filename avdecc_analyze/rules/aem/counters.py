@@ -6,15 +6,15 @@ from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_TO_1_2
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT, streaming_by
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
-from avdecc_analyze.machines.aem.counters import drawn_up
 from avdecc_analyze.machines.aem.model import Setting, StateChanged
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem.commands import Counters, StreamInfo
-from avdecc_analyze.protocol.aem.counters import SIGNAL_PRESENCE, counter_names, looks_early_milan
+from avdecc_analyze.protocol.aem.counters import SIGNAL_PRESENCE, counter_names, looks_early_milan, signal_presence
 from avdecc_analyze.protocol.aem.formats import parse
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
-from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.rule import ERROR, INFO, NETWORK, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.shared.model import in_current, on_state, relying_on
 from avdecc_analyze.rules.shared.wording import listed, place
 
 _GET = [AemCommand.GET_COUNTERS]
@@ -28,6 +28,7 @@ _REQUIRED = {
 }
 _STANDARD = min(SIGNAL_PRESENCE)  # from here on are bitmaps and vendors' own, which may move in any way
 _TROUBLE = {_INTERFACE: (1, 4), INPUT: (2, 3, 8, 9, 10), _DOMAIN: (1,)}  # by position
+_SIGNAL_CHANNELS = 60
 _WRAP = 2**32
 _HALF_WRAP_TIME = 1000 * SECOND  # of the fastest counter: frames at 1 Gbit/s
 _FRAME_RATE = 8000  # some count frames, where Milan counts intervals
@@ -110,6 +111,31 @@ def _no_signal_presence(event: AemAnswer, counters: Counters, network: Network) 
     )
 
 
+@rule(WARNING, "Milan 1.3 5.3.7.7.1", MILAN_1_3, topics=_GET)
+def signal_presence_channels(event: AemAnswer, network: Network) -> Verdict:
+    """An output reports signal presence only for channels that its format has, and for none above channel 59.
+
+    Controllers show a signal on a channel that does not exist. A common cause is the wrong order of the bits.
+
+    Fix: put channel 0 in the top bit of the first bitmap, and clear the bits beyond the stream's channels.
+    """
+    counters = _counters(event)
+    present = signal_presence(counters) if counters else None
+    if counters is None or present is None or not event.entity.has_feature(MilanFeatures.TALKER_SIGNAL_PRESENCE):
+        return None
+    known = network.models.of[event.entity].setting(Setting.STREAM_FORMAT, OUTPUT, counters.descriptor_index)
+    channels = parse(known.value).channels if known and isinstance(known.value, int) else None
+    highest, name = max(present, default=0), _owner(counters)
+    opening, observed = f"GET_COUNTERS for {name} reports a signal on channel {highest}", f"channel {highest}"
+    if highest >= _SIGNAL_CHANNELS:
+        expected = f"channels 0 to {_SIGNAL_CHANNELS - 1}"
+        return Fault(f"{opening}, but only {expected} have a bit.", expected=expected, observed=observed, subject=name)
+    if not known or not channels or highest < channels or known.time > event.earliest:
+        return PASS
+    message, expected = f"{opening}, but its format has {channels} channels.", f"channels 0 to {channels - 1}"
+    return on_state(Fault(message, expected=expected, observed=observed, subject=name), event, network, known)
+
+
 @rule(ERROR, "Milan 2019 6.6.3, 6.7.7, 6.8.10, 6.11.2", MILAN, topics=_GET)
 def counters_pair(event: AemAnswer, _: Network) -> Verdict:
     """The counter of ups, starts or locks equals that of downs, stops or unlocks, or is one ahead.
@@ -166,11 +192,7 @@ def counters_decreased(event: StateChanged, network: Network) -> Verdict:
     Fix: keep 32-bit counters, and do not clear them on unbinding, on reading, or when a stream stops.
     """
     before, after, since = event.before.value, _counters(event.report), event.before.time
-    if (
-        after is None
-        or not isinstance(before, Counters)
-        or not since < drawn_up(event.report) < since + _HALF_WRAP_TIME
-    ):
+    if after is None or not isinstance(before, Counters) or not since < event.report.earliest < since + _HALF_WRAP_TIME:
         return None
     started = after.descriptor_type == OUTPUT and after.counters_block[0] != before.counters_block[0]
     fallen = [
@@ -185,14 +207,11 @@ def counters_decreased(event: StateChanged, network: Network) -> Verdict:
     observed = _changes(after, event.entity, fallen)
     message = f"The counters of {_owner(after)} decreased with no reason for a reset: {observed}."
     reference = f"Milan 2019 {_CLAUSES[after.descriptor_type]}"
-    return Fault(
-        message,
-        expected="no decrease",
-        observed=observed,
-        related=[event.before.frame],
-        since=since,
-        reference=reference,
-    )
+    fault = Fault(message, expected="no decrease", observed=observed, reference=reference, subject=_owner(after))
+    if after.descriptor_type == _INTERFACE:
+        return relying_on(fault, event.before)
+    fault.changeable = after.descriptor_type == INPUT  # by a bind on the other network
+    return in_current(fault, event, network, event.before)
 
 
 def _carried_over(rows: list[tuple[int, int, int]], elapsed: int) -> list[tuple[int, int, int]]:
@@ -223,7 +242,7 @@ def counters_not_reset(event: AemAnswer, network: Network) -> Verdict:
     type_, index = after.descriptor_type, after.descriptor_index
     if type_ == INPUT:
         bind = network.readings.of[entity].to_reset.get(index)
-        if not bind or bind.time > drawn_up(event):
+        if not bind or bind.time > event.earliest:
             return None
         before, cause, related = bind.value, "it was bound", [bind.frame]
         kept = _carried_over(_shared(before.value, after), network.now - bind.time)
@@ -242,6 +261,8 @@ def counters_not_reset(event: AemAnswer, network: Network) -> Verdict:
     return Fault(
         message,
         expected="a new count from 0",
+        subject=_owner(after),
+        changeable=type_ == INPUT,
         observed=observed,
         related=[before.frame, *related],
         since=before.time,
@@ -283,7 +304,7 @@ def counters_streaming_state(event: AemAnswer, network: Network) -> Verdict:
     )
 
 
-@rule(INFO, "Milan 2019 6.6.3, 6.8.10, 6.11.2", topics=_GET)
+@rule(INFO, "Milan 2019 6.6.3, 6.8.10, 6.11.2", topics=_GET, category=NETWORK)
 def counters_trouble(event: StateChanged, _: Network) -> Verdict:
     """An entity began to count trouble: a lost link or lock, bad frames, or late, early or interrupted audio.
 
@@ -303,4 +324,9 @@ def counters_trouble(event: StateChanged, _: Network) -> Verdict:
     if not risen:
         return None
     observed = _changes(after, event.entity, risen)
-    return Fault(f"{_owner(after)} counts trouble: {observed}.", observed=observed, related=[event.before.frame])
+    return Fault(
+        f"{_owner(after)} counts trouble: {observed}.",
+        observed=observed,
+        related=[event.before.frame],
+        subject=_owner(after),
+    )

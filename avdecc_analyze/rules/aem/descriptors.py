@@ -1,12 +1,12 @@
 """Descriptors: what each one must contain."""
 
 from avdecc_analyze.engine.directory import NO_ID
-from avdecc_analyze.engine.profile import MILAN, MILAN_1_3
+from avdecc_analyze.engine.profile import MILAN, MILAN_1_2, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_1
 from avdecc_analyze.machines.aem.hierarchy import NESTED, STREAM_PORTS, STREAMS
 from avdecc_analyze.machines.aem.model import DescriptorRead
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem import descriptors as d
-from avdecc_analyze.protocol.aem.formats import FormatKind, describe, is_milan_aaf, is_milan_crf, parse
+from avdecc_analyze.protocol.aem.formats import FormatKind, describe, is_base_format, is_milan_aaf, is_milan_crf, parse
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities as Can
 from avdecc_analyze.protocol.avdecc.flags import InterfaceFlags, StreamFlags
@@ -24,6 +24,12 @@ _BACKUPS_VALID = (
 _LEAST_BUFFER = 2_126_000  # ns
 _MOST_FORMATS, _MOST_REDUNDANT = 47, 8
 _MILAN_FORMATS_OFFSET = 136
+# A field that only the form of IEEE 2021 has, and the length of that form without its arrays.
+_ADDED_IN_2021: dict[object, tuple[str, int]] = {
+    **dict.fromkeys(STREAMS, ("timing", 138)),
+    T.AVB_INTERFACE: ("number_of_controls", 102),
+    T.AUDIO_CLUSTER: ("aes3_data_type", 90),
+}
 
 
 @rule(ERROR, "Milan 2019 6.3.1", MILAN, topics=[T.ENTITY])
@@ -141,10 +147,11 @@ def stream_class_a(event: DescriptorRead, _: Network) -> Verdict:
 
 @rule(ERROR, "Milan 2019 6.3.4", MILAN, topics=STREAMS)
 def stream_audio_and_clock(event: DescriptorRead, _: Network) -> Verdict:
-    """One stream does not list both Milan's CRF format and a Milan AAF format.
+    """One stream does not list both Milan's CRF format and an AAF audio format.
 
-    Controllers sort streams into audio and media clock by their formats. Milan 1.3 is said to bar CRF beside any AAF
-    format, which gives a warning.
+    Controllers sort streams into audio and media clock by their formats. Every edition forbids a Base format beside
+    CRF. The 2019 text also forbids Milan's AAF formats with more channels, which Milan 1.2 allows. Milan 1.3 is said
+    to forbid any AAF format, which gives a warning.
 
     Fix: give the media clock a stream descriptor of its own.
     """
@@ -154,11 +161,11 @@ def stream_audio_and_clock(event: DescriptorRead, _: Network) -> Verdict:
     audio = [each for each in stream.formats if parse(each).kind is FormatKind.AAF]
     if not audio:
         return PASS
-    milan = [each for each in audio if is_milan_aaf(each)]
-    observed = f"CRF and {describe((milan or audio)[0])}"
+    worst = max(audio, key=lambda each: (is_base_format(each), is_milan_aaf(each)))
+    observed = f"CRF and {describe(worst)}"
     fault = in_descriptor(event, f"{subject(event)} lists both {observed}.", "audio or clock formats", observed)
-    if not milan:
-        fault.severity, fault.profiles, fault.reference = WARNING, MILAN_1_3, "Milan 1.3 5.3.3.4"
+    if not is_base_format(worst):
+        fault.profiles, fault.error_in = MILAN & ~MILAN_1_2 if is_milan_aaf(worst) else MILAN_1_3, MILAN_TO_1_1
     return fault
 
 
@@ -296,3 +303,27 @@ def clock_domain_sources(event: DescriptorRead, _: Network) -> Verdict:
     if not isinstance(domain, d.ClockDomainDescriptor) or domain.clock_sources:
         return PASS
     return in_descriptor(event, f"{subject(event)} lists no CLOCK_SOURCE.", "at least 1", "0")
+
+
+@rule(INFO, "Milan 1.3 5.3.3", MILAN_FROM_1_2, topics=_ADDED_IN_2021)
+def descriptor_form(event: DescriptorRead, network: Network) -> Verdict:
+    """Stream, interface and cluster descriptors have the longer form of IEEE 1722.1-2021.
+
+    Milan 1.2 and 1.3 are built on that edition, but controllers accept the older forms too, so this is an info.
+    The streams of a redundant device may keep Milan's own form, whose formats start at 136.
+
+    Fix: add the fields of 2021: timing and the redundancy fields to a stream, the controls to an interface, and the
+    AES3 data type to a cluster.
+    """
+    descriptor, (field, length) = event.descriptor, _ADDED_IN_2021[event.topic]
+    if getattr(descriptor, field, None) is not None:
+        return PASS
+    milan_form = getattr(descriptor, "formats_offset", None) == _MILAN_FORMATS_OFFSET
+    if milan_form and network.networks.redundant(event.entity) is not False:
+        return PASS
+    # A device uses one form for all descriptors of a type, which fold into one finding.
+    type_ = name_of(T, descriptor.descriptor_type)
+    message = f"The {type_} descriptors have an older form than the {length} bytes of IEEE 1722.1-2021."
+    fault = in_descriptor(event, message, f"{length} bytes before any array", f"no {field} field in {subject(event)}")
+    fault.subject = type_
+    return fault

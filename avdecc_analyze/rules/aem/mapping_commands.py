@@ -16,7 +16,7 @@ from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
 from avdecc_analyze.protocol.display.values import PULL_SHIFT, frequency, name_of
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.mappings import Flaw, Routing, channels, reported, requested, routing
-from avdecc_analyze.rules.shared.model import audio_rate, converts, in_current
+from avdecc_analyze.rules.shared.model import audio_rate, converts, in_current, on_state
 from avdecc_analyze.rules.shared.wording import place
 
 _CLAUSES: dict[object, str] = {GET: "Milan 2019 7.3.26", ADD: "Milan 2019 7.3.27", REMOVE: "Milan 2019 7.3.28"}
@@ -135,7 +135,7 @@ def mapping_invalid(event: AemAnswer, network: Network) -> Verdict:
         fault = Fault(message, expected="valid mappings", observed=flaw.text)
     fault.severity, fault.error_in = None if flaw.static else WARNING, MILAN
     fault.profiles = ANY if in_any_edition and not event.status else MILAN
-    return in_current(fault, event, network, flaw.evidence)
+    return (in_current if flaw.static else on_state)(fault, event, network, flaw.evidence)
 
 
 def _given(event: AemAnswer, network: Network) -> tuple[Routing, list[Mapping]] | None:
@@ -178,7 +178,7 @@ def mapping_rate_accepted(event: AemAnswer, network: Network) -> Verdict:
         current = port.current_format(index)
         if current and (hz := audio_rate(current.value)) and hz != own:
             why = f"for {place(port.stream_type, index)} at {frequency(hz)}, with its unit at {frequency(own)}"
-            return in_current(_not_refused(event, port.name, why), event, network, rate, current)
+            return on_state(_not_refused(event, port.name, why), event, network, rate, current)
     return PASS
 
 
@@ -204,7 +204,7 @@ def mapping_while_streaming(event: AemAnswer, network: Network) -> Verdict:
                 return PASS
             fault = _not_refused(event, port.name, f"while STREAM_OUTPUT {index} is streaming")
             fault.unless = running.refuted
-            return in_current(fault, event, network, running)
+            return on_state(fault, event, network, running)
     return None
 
 
@@ -244,22 +244,20 @@ def mapping_duplicate_refused(event: AemAnswer, network: Network) -> Verdict:
         return None
     for index in () if port.is_input else {mapping.stream_index for mapping in mappings}:
         running = network.stream_state.streaming(event.entity, index, event.asked_at)
-        if running is None or running.value or event.entity.may_be_redundant:
+        if running is None or running.value or network.networks.redundant(event.entity) is not False:
             return None  # that, or its redundant partner streaming, would be reason enough
     message = f"REMOVE_AUDIO_MAPPINGS on {port.name} gets BAD_ARGUMENTS for mappings that exist, one listed twice."
     read = known[mappings[0]]
-    if network.now - read.time > SECOND and not network.registrations.listening(event.entity, read.time):
-        return None  # a front panel may have removed it with no notification
     fault = Fault(message, expected="SUCCESS", observed="BAD_ARGUMENTS", related=event.evidence)
-    return in_current(fault, event, network, read)
+    return on_state(fault, event, network, read)
 
 
 @rule(WARNING, "Milan 2019 7.3.27, 7.3.28; IEEE 1722.1-2013 7.4.45, 7.4.46", topics=[GET])
 def mapping_change_reported(event: AemAnswer, network: Network) -> Verdict:
     """GET_AUDIO_MAP shows what an ADD or REMOVE just did: all of it after SUCCESS, and in Milan none after a refusal.
 
-    Controllers update their view from the status alone. Only a read within 5 s is judged, since another controller
-    may change the mappings unseen.
+    Controllers update their view from the status alone. Only a read within 5 s is judged. After 1 s it is an info,
+    unless a change from elsewhere would have been notified.
 
     Fix: validate the whole command first, then apply all of it, and only then respond.
     """
@@ -280,15 +278,15 @@ def mapping_change_reported(event: AemAnswer, network: Network) -> Verdict:
     fault = Fault(message, expected=expected, observed=observed)
     if outcome.refused:
         fault.profiles = MILAN
-    return in_current(fault, event, network, fact)
+    return on_state(fault, event, network, fact)
 
 
 @rule(ERROR, "Milan 2019 7.3.7", MILAN, topics=[AemCommand.SET_STREAM_FORMAT])
 def format_drops_mapped_channel(event: AemAnswer, network: Network) -> Verdict:
     """SET_STREAM_FORMAT gets BAD_ARGUMENTS if the new format lacks a channel that is mapped.
 
-    The mapping would point to nothing. It is an error for a static mapping; for a dynamic one, which may
-    have been removed unseen, a warning.
+    The mapping would point to nothing. It is an error for a static mapping; for a dynamic one a
+    warning, or an info if a front panel or an unseen controller may have removed it.
 
     Fix: compare the new channel count with the highest mapped channel of the stream before accepting.
     """
@@ -312,5 +310,6 @@ def format_drops_mapped_channel(event: AemAnswer, network: Network) -> Verdict:
     why = f"for {describe(asked.stream_format)}, which lacks the mapped channel {max(dropped).stream_channel}"
     fault = _not_refused(event, place(*stream), why)
     shown = mapped.mappings[max(dropped)]
-    fault.severity = None if isinstance(shown.value, AudioMapDescriptor) and had is not None else WARNING
-    return in_current(fault, event, network, shown)
+    static = isinstance(shown.value, AudioMapDescriptor)
+    fault.severity = None if static and had is not None else WARNING
+    return (in_current if static else on_state)(fault, event, network, shown)

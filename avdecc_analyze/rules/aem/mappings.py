@@ -16,7 +16,7 @@ from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.mappings import Routing, channels, reported, routing
-from avdecc_analyze.rules.shared.model import in_current, in_descriptor, in_tree, named, subject
+from avdecc_analyze.rules.shared.model import in_current, in_descriptor, in_tree, named, subject, unseen_controller
 from avdecc_analyze.rules.shared.responses import watched_since
 from avdecc_analyze.rules.shared.wording import place
 
@@ -201,7 +201,7 @@ def mappings_not_restored(event: MappingsRestored, network: Network) -> Verdict:
 
     A system that loses its routing comes back silent. A factory reset, or an unseen controller, looks the same. A
     front panel may have changed them too, so it is a warning only if the lost mapping was added by a command, or if
-    all mappings are lost and were read just before. Otherwise it is an info.
+    all mappings are lost and were read just before. Otherwise it is an info. A firmware update may lose them.
 
     Fix: save the mappings to non-volatile memory as they change, and restore them before advertising.
     """
@@ -214,12 +214,11 @@ def mappings_not_restored(event: MappingsRestored, network: Network) -> Verdict:
     restart, facts = saved.restart.time, [saved.known[each] for each in lost]
     wiped = not event.mappings and all(restart - each.time < _RECENT for each in facts)
     added = any(each.value is None for each in facts)
-    severity = None if (wiped or added) and watched_since(event.entity, network, restart) else INFO
-    return Fault(
-        message,
-        expected=f"the same {len(saved.known)}",
-        observed=str(len(event.mappings)),
-        related=related,
-        since=restart,
-        severity=severity,
+    sure = (wiped or added) and watched_since(event.entity, network, restart)
+    severity = None if sure and not unseen_controller(event.entity, network) else INFO
+    fault = Fault(
+        message, expected=f"the same {len(saved.known)}", observed=str(len(event.mappings)), severity=severity
     )
+    fault.related, fault.since, fault.subject = related, restart, place(*event.place)
+    fault.changeable, fault.unless = True, network.models.of[event.entity].updated
+    return fault

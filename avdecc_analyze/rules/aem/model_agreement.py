@@ -4,20 +4,24 @@ from collections.abc import Callable
 from functools import partial
 from typing import cast
 
+from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.directory import NO_ID
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import MILAN
+from avdecc_analyze.engine.tolerances import SLACK
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
+from avdecc_analyze.machines.adp.discovery import Advertisement
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal
 from avdecc_analyze.machines.aem.hierarchy import STREAM_PORTS, STREAMS
 from avdecc_analyze.machines.aem.model import (
+    CONFIGURATION,
     ENTITY,
     DescriptorFound,
     DescriptorRead,
     DescriptorReread,
     Misread,
-    Setting,
 )
+from avdecc_analyze.machines.aem.settings import advertised_configuration
 from avdecc_analyze.machines.aem.static_models import static_differences
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem import commands as aem
@@ -28,7 +32,7 @@ from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities as Can
 from avdecc_analyze.protocol.display.values import eui64, name_of
 from avdecc_analyze.protocol.schema.records import field_of
-from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.model import in_descriptor, in_every, relying_on, some, subject
 from avdecc_analyze.rules.shared.wording import acmp_name, differences, place
 
@@ -106,6 +110,32 @@ def entity_descriptor_advert(event: DescriptorRead, network: Network) -> Verdict
         return PASS
     message = f"The ENTITY descriptor has {wrong[0]}, but the advertisement has {wrong[1]}."
     return in_descriptor(event, message, wrong[1], wrong[0], advert)
+
+
+@rule(WARNING, "IEEE 1722.1-2021 6.2.2", needs=Needs.ENUMERATION)
+def advertised_configuration_index(event: Advertisement, network: Network) -> Verdict:
+    """The advertised current_configuration_index, where it is marked valid, is the current configuration.
+
+    Controllers and listeners learn from it that the configuration has changed. It is judged when the advertisements
+    before and after an AEM response give the same index, and the response gives another.
+
+    Fix: fill the field from the same variable as GET_CONFIGURATION, or clear AEM_CONFIGURATION_INDEX_VALID.
+    """
+    advertised, previous = advertised_configuration(event.pdu), event.previous
+    model = None if advertised is None else network.models.of.get(event.entity)
+    known = model.setting(*CONFIGURATION) if model else None
+    if model is None or known is None or known.value == advertised:
+        return PASS if known else None
+    if previous is None or advertised_configuration(previous.value) != advertised:
+        return None
+    if not previous.time < known.time <= network.now - SLACK:
+        return None
+    expected = str(known.value)
+    message = f"The advertised current_configuration_index is {advertised}, but AEM gives configuration {expected}."
+    fault = Fault(message, expected=expected, observed=str(advertised), subject="ENTITY", changeable=True)
+    # It may have been changed back unseen. The next response tells.
+    fault.unless = lambda: (later := model.settings.get(CONFIGURATION)) is not None and later.value != known.value
+    return relying_on(fault, known, previous)
 
 
 @rule(ERROR, "Milan 2019 7.3.4; IEEE 1722.1-2013 7.4.5", passes_on=(DescriptorRead,))
@@ -236,7 +266,7 @@ def descriptor_denied(event: AemAnswer, network: Network) -> Verdict:
     if event.status != _NO_SUCH_DESCRIPTOR:
         return None if event.status else PASS
     asked, command, model = event.asked, cast(int, event.topic), network.models.of[event.entity]
-    if asked is None or field_of(asked, "name_index") or (Setting.CONFIGURATION, *ENTITY) in model.unsettled:
+    if asked is None or field_of(asked, "name_index") or CONFIGURATION in model.unsettled:
         return None
     types, type_ = _ADDRESSES[command], field_of(asked, "descriptor_type")
     type_, index = types[0] if type_ is None else type_, field_of(asked, "descriptor_index")
@@ -286,21 +316,26 @@ def _values(descriptor: Descriptor, names: list[str]) -> str:
 def model_id_reused(event: DescriptorFound, network: Network) -> Verdict:
     """One entity_model_id stands for one static model, across restarts and across entities.
 
-    A controller that has cached the model under the ID does not read it again, and shows the wrong channels.
+    A controller that has cached the model under the ID does not read it again, and shows the wrong channels. The
+    2019 text says this only in a note, and devices do keep their ID over an update. So it is a warning only if both
+    models come with the same firmware_version, and otherwise an info.
 
     Fix: change the ID with every change to the static model, and give each product variant its own.
     """
     first = network.static_models.first.get((event.model_id, event.key))
     if first is None:
         return None
-    owner, before = first
+    owner, before, firmware = first
     if before.value is event.descriptor or not (names := static_differences(before.value, event.descriptor)):
         return PASS
     whose = "the one before the restart" if owner is event.entity else f"that of {owner.address}"
     model_id = eui64(event.model_id or 0)
     message = f"The static model differs from {whose}, but both have the entity_model_id {model_id}."
     expected, observed = _values(before.value, names), f"{subject(event)}: {_values(event.descriptor, names)}"
-    return Fault(message, expected=expected, observed=observed, related=[before.frame])
+    severity = None if firmware is not None and firmware == event.firmware else INFO
+    fault = Fault(message, expected=expected, observed=observed, related=[before.frame], severity=severity)
+    fault.subject = subject(event)
+    return fault
 
 
 @rule(WARNING, "IEEE 1722.1-2021 6.2.2.12; Milan 2019 9.2", topics=_LISTENER_RESPONSES + _TALKER_RESPONSES)

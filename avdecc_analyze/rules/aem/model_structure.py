@@ -1,6 +1,6 @@
 """Model structure: what a configuration must contain, and how its descriptors refer to each other."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -18,20 +18,18 @@ from avdecc_analyze.machines.aem.hierarchy import (
 from avdecc_analyze.machines.aem.model import ENTITY, DescriptorRead
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem import descriptors as d
-from avdecc_analyze.protocol.aem.formats import is_milan_aaf, is_milan_crf, parse
-from avdecc_analyze.protocol.avdecc.enums import ClockSourceType
+from avdecc_analyze.protocol.aem.formats import is_base_format
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.display.values import name_of
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.model import in_descriptor, in_tree, named, subject, supports
+from avdecc_analyze.rules.shared.model import clocking_input, in_descriptor, in_tree, named, subject, supports
 from avdecc_analyze.rules.shared.wording import listed, place
 
 _REQUIRED = {STREAMS: "6.3.4", (T.AVB_INTERFACE,): "6.3.5", (T.CLOCK_SOURCE,): "6.3.6", (T.CLOCK_DOMAIN,): "6.3.11"}
 _ONE_PARENT_IN_MILAN = (*STREAM_PORTS, T.AUDIO_CLUSTER, T.AUDIO_MAP)
 _AUDIO_PATH = (*STREAMS, T.AUDIO_UNIT)
-_CLOCK_INPUTS = (T.STREAM_INPUT, T.CLOCK_SOURCE)
+
 _ADVERTISED_COUNTS = {T.STREAM_OUTPUT: "talker_stream_sources", T.STREAM_INPUT: "listener_stream_sinks"}
-_BASE_CHANNELS = (1, 2, 4, 6, 8)
 
 
 @rule(ERROR, "Milan 2019 6.2, 6.3", MILAN, topics=[T.CONFIGURATION])
@@ -67,7 +65,7 @@ def audio_stream_port_missing(event: TypeRead, _: Network) -> Verdict:
     tree = event.tree
     units = tree.all(d.AudioUnitDescriptor, T.AUDIO_UNIT)
     for port_type, stream_type in STREAM_OF_PORT.items():
-        stream = next((s for s in tree.all(d.StreamDescriptor, stream_type) if supports(s.value, is_milan_aaf)), None)
+        stream = next((s for s in tree.all(d.StreamDescriptor, stream_type) if supports(s.value, is_base_format)), None)
         parents = (claim.parent.value.descriptor_type for claim in tree.claims.get(port_type, ()))
         if stream and T.AUDIO_UNIT not in parents:
             missing = f"{name_of(T, port_type)} in any AUDIO_UNIT" if units else "AUDIO_UNIT"
@@ -138,21 +136,28 @@ def _references(descriptor: d.Descriptor) -> Iterator[tuple[str, int, int]]:
     elif isinstance(descriptor, d.ClockDomainDescriptor):
         for index in descriptor.clock_sources:
             yield "clock_sources", T.CLOCK_SOURCE, index
-    elif (stream := _clocking_input(descriptor)) is not None:
+    elif (stream := clocking_input(descriptor)) is not None:
         yield "clock_source_location_index", T.STREAM_INPUT, stream
-
-
-def _clocking_input(source: d.Descriptor) -> int | None:
-    """The STREAM_INPUT that a clock source follows."""
-    if not isinstance(source, d.ClockSourceDescriptor) or source.clock_source_type != ClockSourceType.INPUT_STREAM:
-        return None
-    return source.clock_source_location_index if source.clock_source_location_type == T.STREAM_INPUT else None
+    elif isinstance(descriptor, d.ClockSourceDescriptor) and descriptor.clock_source_location_type == T.TIMING:
+        yield "clock_source_location_index", T.TIMING, descriptor.clock_source_location_index
+    elif isinstance(descriptor, d.TimingDescriptor):
+        for index in descriptor.ptp_instances:
+            yield "ptp_instances", T.PTP_INSTANCE, index
 
 
 @rule(
     WARNING,
     "Milan 2019 6.3.4, 6.3.6; IEEE 1722.1-2013 7.2",
-    topics=[*STREAMS, *STREAM_PORTS, T.AUDIO_UNIT, T.VIDEO_UNIT, T.SENSOR_UNIT, T.CLOCK_SOURCE, T.CLOCK_DOMAIN],
+    topics=[
+        *STREAMS,
+        *STREAM_PORTS,
+        T.AUDIO_UNIT,
+        T.VIDEO_UNIT,
+        T.SENSOR_UNIT,
+        T.CLOCK_SOURCE,
+        T.CLOCK_DOMAIN,
+        T.TIMING,
+    ],
 )
 def descriptor_reference(event: DescriptorRead, network: Network) -> Verdict:
     """The clock domains, interfaces, clock sources and streams that a descriptor refers to exist.
@@ -167,56 +172,10 @@ def descriptor_reference(event: DescriptorRead, network: Network) -> Verdict:
     for name, type_, index in _references(event.descriptor):
         count = tree.counts.get(type_, 0)
         # An index has no way to say "none", so a model without any such descriptor is not checked here.
-        if index >= count and (count or type_ == T.STREAM_INPUT):
+        if index >= count and (count or type_ in (T.STREAM_INPUT, T.TIMING, T.PTP_INSTANCE)):
             message = f"The {name} of {subject(event)} names {place(type_, index)}, but only {count} are counted."
             return in_descriptor(event, message, f"less than {count}", str(index), tree.root)
     return PASS
-
-
-@rule(ERROR, "Milan 2019 6.3.6", MILAN, topics=_CLOCK_INPUTS)
-def clock_source_for_input(event: TypeRead, _: Network) -> Verdict:
-    """Each CRF input, or the only AAF input where there is no CRF input, has exactly one CLOCK_SOURCE.
-
-    It is how a controller locks the device's media clock to that stream.
-
-    Fix: add a CLOCK_SOURCE of type INPUT_STREAM whose location is that STREAM_INPUT.
-    """
-    tree = event.tree
-    if not event.has(*_CLOCK_INPUTS) or not tree.count(T.CLOCK_SOURCE):
-        return None
-    inputs = tree.all(d.StreamDescriptor, T.STREAM_INPUT)
-    clocks = [each for each in inputs if supports(each.value, is_milan_crf)]
-    audio = [each for each in inputs if supports(each.value, is_milan_aaf)]
-    sources = tree.all(d.ClockSourceDescriptor, T.CLOCK_SOURCE)
-    numbers = Counter(_clocking_input(each.value) for each in sources)
-    most = max(tree.counts.get(T.CLOCK_DOMAIN, 1), 1)  # each domain may have a source of its own for the stream
-    for stream in clocks or (audio if len(audio) == 1 else ()):
-        number = numbers[stream.value.descriptor_index]
-        if not 1 <= number <= most:
-            kind = "a CRF input" if clocks else "the only AAF input"
-            message = f"{named(stream.value, tree.index)} is {kind}, but has {number} CLOCK_SOURCE descriptors, not 1."
-            return in_tree(event, message, "1", str(number), stream, *sources[:8])
-    return PASS
-
-
-@rule(ERROR, "Milan 2019 6.3.6", MILAN, topics=[T.CLOCK_SOURCE])
-def clock_source_internal(event: TypeRead, _: Network) -> Verdict:
-    """A configuration with a STREAM_OUTPUT has an INTERNAL clock source.
-
-    A talker must be able to run with no stream coming in.
-
-    Fix: add a CLOCK_SOURCE of type INTERNAL, and list it in the clock domain.
-    """
-    tree = event.tree
-    sources = tree.all(d.ClockSourceDescriptor, T.CLOCK_SOURCE)
-    if not sources or not tree.counts.get(T.STREAM_OUTPUT):
-        return None
-    types = {each.value.clock_source_type for each in sources}
-    if ClockSourceType.INTERNAL in types:
-        return PASS
-    message = f"Configuration {tree.index} has a STREAM_OUTPUT, but no CLOCK_SOURCE of type INTERNAL."
-    observed = listed(name_of(ClockSourceType, each) for each in sorted(types))
-    return in_tree(event, message, "INTERNAL", observed, sources[-1], *sources[:8])
 
 
 @rule(ERROR, "Milan 2019 6.3.5", MILAN, topics=[T.AVB_INTERFACE])
@@ -224,6 +183,7 @@ def interface_index_moves(event: TypeRead, network: Network) -> Verdict:
     """A physical port has the same AVB_INTERFACE index in every configuration.
 
     Advertisements name the port by this index in every configuration, and controllers keep their state by it.
+    From Milan 1.2 a configuration need not be Milan, so it is an error only for a device known to be older.
 
     Fix: number the interfaces once, for all configurations.
     """
@@ -233,7 +193,7 @@ def interface_index_moves(event: TypeRead, network: Network) -> Verdict:
         if tree is event.tree or T.AVB_INTERFACE not in tree.complete:
             continue
         others = _ports(tree)
-        for address in own.keys() & others.keys():
+        for address in sorted(own.keys() & others.keys()):
             here, there = own[address], others[address]
             if here.value.descriptor_index == there.value.descriptor_index:
                 verdict = PASS
@@ -244,7 +204,7 @@ def interface_index_moves(event: TypeRead, network: Network) -> Verdict:
                     f"The port {address.hex(':')} is AVB_INTERFACE {observed} in configuration {event.tree.index}, "
                     f"but {expected} in configuration {tree.index}."
                 )
-                return in_tree(event, message, expected, observed, here, there)
+                return in_tree(event, message, expected, observed, here, there, claimed=lambda: None)
     return verdict
 
 
@@ -299,60 +259,3 @@ def entity_stream_counts(event: DescriptorRead | TypeRead, network: Network) -> 
         at=entity.frame,
         static=True,
     )
-
-
-def _is_base_format(value: int) -> bool:
-    return is_milan_aaf(value) and (parse(value).up_to or parse(value).channels in _BASE_CHANNELS)
-
-
-@rule(WARNING, "Milan 1.3 6.3, 6.4", MILAN, topics=STREAMS)
-def base_format_missing(event: TypeRead, network: Network) -> Verdict:
-    """Some stream of some configuration lists a Base format: 32-bit AAF at 48, 96 or 192 kHz, 1, 2, 4, 6 or 8 channels.
-
-    With these formats any Milan listener can receive audio from any Milan talker.
-
-    Fix: offer them on at least one stream.
-    """
-    if not event.has(*STREAMS):
-        return None
-    if any(supports(each.value, _is_base_format) for each in event.tree.all(d.StreamDescriptor, *STREAMS)):
-        return PASS
-    trees = network.trees.every(event.entity, *STREAMS) or ()
-    streams = [each for tree in trees for each in tree.all(d.StreamDescriptor, *STREAMS)]
-    if not streams or any(supports(each.value, _is_base_format) for each in streams):
-        return None
-    message = "No stream of any configuration lists a Milan Base audio format."
-    return in_tree(event, message, "at least 1", "0", streams[-1], *streams[:8])
-
-
-@rule(WARNING, "Milan 1.3 7.2.2, 7.2.3", MILAN, topics=STREAMS)
-def media_clock_stream_missing(event: TypeRead, _: Network) -> Verdict:
-    """A clock domain with an AAF output has a CRF input; one with two or more AAF inputs has a CRF input and output.
-
-    Without them the device cannot share a media clock with the rest of the system. A redundant pair counts as one.
-
-    Fix: add a stream of that direction to the domain, with Milan's CRF format.
-    """
-    if not event.has(*STREAMS):
-        return None
-    tree = event.tree
-    audio: defaultdict[tuple[int, int], list[Fact[d.StreamDescriptor]]] = defaultdict(list)
-    clocks = set()
-    for fact in tree.all(d.StreamDescriptor, *STREAMS):
-        stream = fact.value
-        key = stream.clock_domain_index, stream.descriptor_type
-        if supports(stream, is_milan_crf):
-            clocks.add(key)
-        elif supports(stream, _is_base_format) and all(
-            stream.descriptor_index <= other for other in stream.redundant_streams or ()
-        ):
-            audio[key].append(fact)
-    for (domain, type_), streams in audio.items():
-        needed = (T.STREAM_INPUT,) if type_ == T.STREAM_OUTPUT else STREAMS if len(streams) > 1 else ()
-        if missing := [each.name for each in needed if (domain, each) not in clocks]:
-            has = "an AAF output" if type_ == T.STREAM_OUTPUT else f"{len(streams)} AAF inputs"
-            message = (
-                f"CLOCK_DOMAIN {domain} of configuration {tree.index} has {has}, but no CRF {listed(missing, 'or')}."
-            )
-            return in_tree(event, message, f"a CRF {listed(missing)}", "none", streams[-1], streams[0])
-    return PASS if audio else None

@@ -30,12 +30,15 @@ def _lists(descriptor: d.Descriptor, value: Value) -> bool:
 
 def _unlisted(event: InForce, network: Network, expected: str, observed: str) -> Fault:
     """One rule judges a value however it was set, because a capture may lack the command that set it."""
-    what = f"{event.topic} of {named(event.descriptor.value)}"
+    what = f"{event.topic} of {named(event.descriptor.value, event.configuration or 0)}"
     if event.commanded:
         message = f"A command to set the {what} to {observed} is accepted, though that is not in its list."
     else:
         message = f"The current {what} is {observed}, which is not in its list."
     fault = Fault(message, expected=expected, observed=observed, related=event.evidence, error_in=MILAN)
+    fault.subject = named(event.descriptor.value, event.configuration or 0)
+    if event.configuration is not None:
+        fault.claimed = network.models.of[event.entity].claim(event.configuration)
     return in_every(fault, event, network, event.descriptor, lambda each: not _lists(each, event.value))
 
 

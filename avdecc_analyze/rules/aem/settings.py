@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.fact import Fact
-from avdecc_analyze.engine.profile import ANY, MILAN, MILAN_TO_1_2
+from avdecc_analyze.engine.profile import ANY, MILAN, MILAN_1_3, MILAN_TO_1_2
 from avdecc_analyze.engine.tolerances import SECOND, duration
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, MvuAnswer
@@ -32,7 +32,7 @@ from avdecc_analyze.protocol.avdecc.enums import AemStatus, MvuCommand
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.display.values import eui64, name_of, quoted, sampling_rate
 from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.model import relying_on
+from avdecc_analyze.rules.shared.model import in_current, relying_on, unseen_controller
 from avdecc_analyze.rules.shared.responses import command_name, first_answer, is_identify, watched_since
 from avdecc_analyze.rules.shared.wording import differences, place
 
@@ -92,6 +92,7 @@ _SHOWN: dict[object, Callable[[int], str]] = {
     Setting.SAMPLING_RATE: sampling_rate,
     Setting.PRESENTATION_TIME: "{} ns".format,
 }
+_TRANSIT_TIME = C.GET_MAX_TRANSIT_TIME, C.SET_MAX_TRANSIT_TIME
 _AFTER_RESTART = 60 * SECOND
 
 
@@ -153,7 +154,7 @@ def setting_refused_listed(event: AemAnswer, network: Network) -> Verdict:
     if not event.status:
         return PASS
     bad_arguments = event.status == AemStatus.BAD_ARGUMENTS and event.topic != C.SET_STREAM_FORMAT
-    if not (bad_arguments or event.status == AemStatus.NOT_SUPPORTED) or event.entity.may_be_redundant:
+    if not (bad_arguments or event.status == AemStatus.NOT_SUPPORTED) or network.networks.redundant(event.entity):
         return None
     chosen = _chosen(event.asked, network.models.of[event.entity])
     if chosen is None or not chosen.listed:
@@ -162,7 +163,8 @@ def setting_refused_listed(event: AemAnswer, network: Network) -> Verdict:
         return None  # a range of formats cannot be set
     status, owner, descriptor = name_of(AemStatus, event.status), place(*chosen.place), chosen.descriptor
     message = f"{command_name(event)} to {chosen.shown} is refused with {status}, though {owner} lists it."
-    return relying_on(Fault(message, expected="SUCCESS", observed=status, related=event.evidence), descriptor)
+    fault = Fault(message, expected="SUCCESS", observed=status, related=event.evidence, subject=owner)
+    return relying_on(fault, descriptor) if chosen.place == ENTITY else in_current(fault, event, network, descriptor)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4", topics=[*SETS, MvuCommand.SET_SYSTEM_UNIQUE_ID], needs=Needs.CHANGES)
@@ -213,10 +215,11 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
     if earlier is None:
         return None
     editions = ANY
-    if event.topic is Setting.PRESENTATION_TIME:  # elsewhere it ends with the connection, or has two meanings
-        editions = MILAN_TO_1_2
-        if {earlier, report.topic} & {C.GET_MAX_TRANSIT_TIME, C.SET_MAX_TRANSIT_TIME}:
+    if event.topic is Setting.PRESENTATION_TIME:  # outside Milan it ends with the connection
+        by_transit_time = [each in _TRANSIT_TIME for each in (earlier, report.topic)]
+        if any(by_transit_time) != all(by_transit_time):
             return None
+        editions = MILAN_1_3 if all(by_transit_time) else MILAN_TO_1_2
     at_once = event.contradicts
     watched = network.registrations.listening(event.entity, before.time)
     if not at_once and event.entity.profile.milan and watched:
@@ -235,6 +238,7 @@ def setting_disagrees(event: Changed, network: Network) -> Verdict:
         profiles=editions,
         unless=lambda: model.announced.get(key, 0) > before.time,
     )
+    fault.subject, fault.changeable = what, not watched
     return relying_on(fault, before)
 
 
@@ -245,7 +249,8 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
     A system must come back from a power cut with no controller present. A factory reset, a change made unseen,
     or a power cut just after a change looks the same on the wire. It is only an info where the capture shows a
     controller but none of its commands to this entity, or where a front panel is a likely cause: no command was seen
-    to set the lost value, or it is read long after the restart with no controller registered.
+    to set the lost value, or it is read long after the restart with no controller registered. A firmware update may
+    lose settings, and gives no finding if the ENTITY descriptor shows it.
 
     Fix: save each setting when it changes, and restore it before advertising.
     """
@@ -267,7 +272,9 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
             expected="0",
             observed="255",
             related=related,
-            severity=None if sure else INFO,
+            severity=None if sure and event.restart.value else INFO,
+            changeable=True,
+            subject=place(*where),
             reference="Milan 2019 6.12",
         )
     if event.topic is Setting.NAME and where.descriptor_type not in _USER_NAMED:
@@ -276,7 +283,7 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
         return PASS
     old, new = _show(event.topic, before.value), _show(event.topic, event.value)
     message = f"After a restart {_of(event.topic, where)} is {new}; it was {old}, which must be restored."
-    severity = INFO if not sure or _controller_out_of_sight(event, network) else WARNING
+    severity = INFO if not sure or unseen_controller(event.entity, network) else WARNING
     return Fault(
         message,
         expected=old,
@@ -284,10 +291,7 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
         related=related,
         severity=severity,
         reference=f"Milan 2019 {_SAVED[event.topic]}",
+        changeable=True,
+        subject=_of(event.topic, where),
+        unless=network.models.of[event.entity].updated,
     )
-
-
-def _controller_out_of_sight(event: Recalled, network: Network) -> bool:
-    shows, own = network.visibility.shows, event.entity
-    others = (each for each in network.directory.controllers if each is not own)
-    return any(not any(shows(theirs, ours) for theirs in each.macs for ours in own.macs) for each in others)

@@ -56,7 +56,7 @@ def redundant_pair_mutual(event: TypeRead, _: Network) -> Verdict:
 def redundant_pair_interfaces(event: TypeRead, _: Network) -> Verdict:
     """The two streams of a redundant pair are on AVB_INTERFACE 0 and AVB_INTERFACE 1.
 
-    Controllers take 0 for the primary network and 1 for the secondary. A pair on one port protects nothing.
+    For controllers, 0 is the primary network and 1 the secondary. A pair on one port protects nothing.
 
     Fix: give the device both interfaces, and set each stream's avb_interface_index.
     """
@@ -64,10 +64,8 @@ def redundant_pair_interfaces(event: TypeRead, _: Network) -> Verdict:
     for stream, other in pairs:
         used = [each.value.avb_interface_index for each in (stream, other)]
         if sorted(used) != [0, 1]:
-            names, observed = (
-                f"{named(stream.value)} and {named(other.value, event.tree.index)}",
-                some([*map(str, used)]),
-            )
+            names = f"{named(stream.value)} and {named(other.value, event.tree.index)}"
+            observed = some([*map(str, used)])
             message = f"The redundant pair {names} uses the interfaces {observed}, not 0 and 1."
             return in_tree(event, message, "0 and 1", observed, other, stream)
     return PASS if pairs else None
@@ -77,8 +75,8 @@ def redundant_pair_interfaces(event: TypeRead, _: Network) -> Verdict:
 def redundancy_feature(event: TypeRead, network: Network) -> Verdict:
     """The REDUNDANCY feature of GET_MILAN_INFO is set if the model has redundant streams, and only then.
 
-    Controllers go by the bit to decide whether to pair the streams. A device with the bit set is judged only once
-    the streams of all its configurations have been read.
+    Controllers use the bit to decide whether to pair the streams. A device with the bit set is judged only once the
+    streams of all its configurations have been read.
 
     Fix: set the bit on a redundant device, and list each stream's partner in its descriptor.
     """
@@ -95,4 +93,4 @@ def redundancy_feature(event: TypeRead, network: Network) -> Verdict:
     if trees is None or any(_redundant(tree, *STREAMS) for tree in trees):
         return None
     message = "GET_MILAN_INFO has the REDUNDANCY feature, but no stream of any configuration lists a redundant one."
-    return in_tree(event, message, "a redundant pair", "none", None)
+    return in_tree(event, message, "a redundant pair", "none", None, claimed=None)

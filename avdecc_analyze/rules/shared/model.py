@@ -5,18 +5,23 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 from avdecc_analyze.engine.bus import Event
+from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
+from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.machines.aecp.ownership import Hold
 from avdecc_analyze.machines.aem.hierarchy import TypeRead
 from avdecc_analyze.machines.aem.model import DescriptorRead
 from avdecc_analyze.network import Network
-from avdecc_analyze.protocol.aem.descriptors import Descriptor, PortDescriptor, StreamDescriptor
+from avdecc_analyze.protocol.aem.descriptors import ClockSourceDescriptor, Descriptor, PortDescriptor, StreamDescriptor
 from avdecc_analyze.protocol.aem.formats import parse
-from avdecc_analyze.protocol.avdecc.enums import DescriptorType
+from avdecc_analyze.protocol.avdecc.enums import ClockSourceType, DescriptorType
 from avdecc_analyze.protocol.avdecc.flags import PortFlags
-from avdecc_analyze.rules.rule import WARNING, Fault
+from avdecc_analyze.rules.rule import INFO, WARNING, Fault
 from avdecc_analyze.rules.shared.wording import listed, place
 
 _NAMED = 3
+_FRESH = SECOND  # too short a time for an unseen change to be likely
+_ENUMERATION = 5 * SECOND
 D = TypeVar("D", bound=Descriptor)
 
 
@@ -53,7 +58,10 @@ def in_descriptor(
     event: DescriptorRead, message: str, expected: str, observed: str, *facts: Fact[object], **more: Any
 ) -> Fault:
     """A fault in the descriptor that was just read."""
-    return relying_on(Fault(message, expected=expected, observed=observed, subject=subject(event), **more), *facts)
+    fault = Fault(message, expected=expected, observed=observed, subject=subject(event), **more)
+    if event.topic != DescriptorType.ENTITY:
+        fault.claimed = event.model.claim(event.configuration)
+    return relying_on(fault, *facts)
 
 
 def in_tree(
@@ -62,9 +70,26 @@ def in_tree(
     """A fault that several descriptors show together. It points to the first of them."""
     fault = relying_on(Fault(message, expected=expected, observed=observed, **more), *facts[1:], event.tree.root)
     fault.since, fault.static = event.since, True
+    fault.claimed = more.get("claimed", event.model.claim(event.tree.index))
     if (first := facts[0]) and isinstance(first.value, Descriptor):
         fault.at, fault.subject = first.frame, named(first.value, event.tree.index)
     return fault
+
+
+def would_show_change(entity: Entity, network: Network, since: int) -> bool:
+    """Whether a lock has ruled out changes from elsewhere since that time, or a notification would show them."""
+    lock = network.ownership.locks.get(entity)
+    holder = lock.holder if lock and lock.state is Hold.HELD and lock.seen_directly else None
+    return bool((holder and holder.time < since) or network.registrations.listening(entity, since))
+
+
+def on_state(fault: Fault, event: Event, network: Network, *facts: Fact[object] | None) -> Fault:
+    """As `in_current`, for a fault that rests on settings or mappings, which can change unseen."""
+    since = min((fact.time for fact in facts if fact), default=network.now)
+    fault.changeable = True
+    if network.now - since > _FRESH and not would_show_change(event.entity, network, since):
+        fault.severity = INFO
+    return in_current(fault, event, network, *facts)
 
 
 def in_current(fault: Fault, event: Event, network: Network, *facts: Fact[object] | None) -> Fault:
@@ -82,6 +107,10 @@ def in_current(fault: Fault, event: Event, network: Network, *facts: Fact[object
         surprises, cleared = model.surprises, fault.unless
         fault.unless = lambda: model.surprises != surprises or bool(cleared and cleared())
         fault.severity = fault.severity or WARNING
+    if model.configurations > 1 and network.now - (seen := model.configuration_seen) > _ENUMERATION:
+        fault.changeable = True
+        if not would_show_change(event.entity, network, seen):
+            fault.severity = INFO
     return fault
 
 
@@ -103,6 +132,21 @@ def audio_rate(stream_format: int) -> int | None:
     return parsed.rate if parsed.channels else None
 
 
+def unseen_controller(entity: Entity, network: Network) -> bool:
+    """Whether the capture shows a controller, but none of its commands to this entity."""
+    shows, others = network.visibility.shows, (each for each in network.directory.controllers if each is not entity)
+    return any(not any(shows(theirs, ours) for theirs in each.macs for ours in entity.macs) for each in others)
+
+
 def converts(port: PortDescriptor) -> bool:
     """Whether a port says that it converts sample rates."""
     return bool(port.port_flags & (PortFlags.SYNC_SAMPLE_RATE_CONV | PortFlags.ASYNC_SAMPLE_RATE_CONV))
+
+
+def clocking_input(source: Descriptor) -> int | None:
+    """The STREAM_INPUT that a clock source follows."""
+    if not isinstance(source, ClockSourceDescriptor) or source.clock_source_type != ClockSourceType.INPUT_STREAM:
+        return None
+    return (
+        source.clock_source_location_index if source.clock_source_location_type == DescriptorType.STREAM_INPUT else None
+    )

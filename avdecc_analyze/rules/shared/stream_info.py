@@ -1,9 +1,11 @@
 """The fields of a stream info payload, each known by the flag that marks it valid."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
+from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem.commands import StreamInfo
 from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags
 from avdecc_analyze.protocol.avdecc.milan_names import MILAN_NAMES
@@ -35,6 +37,12 @@ def stream_info(event: AemAnswer, descriptor_type: int | None = None) -> StreamI
         return None
     wanted = info.descriptor_type == descriptor_type if descriptor_type else INPUT <= info.descriptor_type <= OUTPUT
     return info if wanted else None
+
+
+def is_new(event: AemAnswer, network: Network, info: StreamInfo, holds: Callable[[StreamInfo], bool]) -> bool:
+    """Whether something holds of this response, and did not of the stream's last one: an info is given once."""
+    before = network.models.of[event.entity].state(StreamInfo, info.descriptor_type, info.descriptor_index)
+    return holds(info) and not (before and holds(before.value))
 
 
 def stream_name(info: StreamInfo | StreamInputRef) -> str:

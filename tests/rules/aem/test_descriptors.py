@@ -8,11 +8,10 @@ from avdecc_analyze.protocol.aem.control_types import ControlType, ControlValueT
 from avdecc_analyze.protocol.aem.controls import LinearValue, LinearValues, SelectorValue
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
-from tests.models import CRF, REDUNDANT, aaf, changed, find, milan_model, read_model
+from tests.models import CRF, REDUNDANT, UP_TO, aaf, changed, find, milan_model, read_model
 from tests.rules.cases import case
 from tests.scenario import IEEE_CAPABILITIES, MILAN_CAPABILITIES, Net
 
-UP_TO = 1 << 52
 AAF_24_BIT = 0x0205031802006000
 COUNTED_TWICE = (d.DescriptorCount(T.CONTROL, 1),) * 2
 
@@ -257,7 +256,7 @@ def test_identify_index_dangles(net, fault):
     return read_model(net.milan(identify_control_index=int(fault)))
 
 
-@case("identify-control-index")
+@case("identify-control-index", "info")
 def test_identify_is_in_every_configuration(net, fault):
     device = net.milan()
     model = changed(milan_model(device), T.ENTITY, configurations_count=2)

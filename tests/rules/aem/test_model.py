@@ -59,7 +59,7 @@ def test_a_fault_across_descriptors_is_laid_at_the_one_at_fault():
     assert [each.frame for each in net.findings()] == [frames[T.STREAM_INPUT, 1]]
 
 
-@case("interface-index-moves")
+@case("interface-index-moves", "warning")
 def test_interfaces_swap(net, fault):
     device = net.milan(**REDUNDANT)
     model = second = milan_model(device, redundant=True)

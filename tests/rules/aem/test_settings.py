@@ -2,12 +2,10 @@ from avdecc_analyze.protocol.aem import commands as aem
 from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
 from avdecc_analyze.protocol.avdecc.enums import AemStatus as S
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
-from tests.models import aaf, changed, milan_model, read_model
+from tests.models import UP_TO, aaf, changed, milan_model, read_model
 from tests.rules.answers import found
 from tests.rules.cases import case
 from tests.scenario import Net
-
-UP_TO = 1 << 52
 
 
 def with_stream(device, **fields):
