@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 import click
 
 from avdecc_analyze.analysis import Options
-from avdecc_analyze.capture import Frame, open_capture
+from avdecc_analyze.capture import Frame, Source
 from avdecc_analyze.cli import console
-from avdecc_analyze.cli.options import entity_options, parsed
-from avdecc_analyze.protocol.avdecc.codec import Pdu
-from avdecc_analyze.report.data.messages import Messages, as_json, as_line, as_tree
+from avdecc_analyze.cli.options import entity_options, one_source, parsed
+from avdecc_analyze.protocol.display.frames import AVDECC, Dissection
+from avdecc_analyze.report.data.messages import Messages, as_tree, to_json, to_line
 from avdecc_analyze.report.data.names import DistinctNames, NetworkContext
 from avdecc_analyze.report.data.selection import Selection, command_names, frame_ranges, protocol_names
 from avdecc_analyze.report.files import json as json_report
@@ -18,7 +18,7 @@ from avdecc_analyze.report.terminal.text import Page
 
 
 @click.command(short_help="Show each PDU: a line, a field tree or JSON.")
-@click.argument("capture")
+@one_source
 @entity_options
 @click.option(
     "--protocol",
@@ -26,7 +26,8 @@ from avdecc_analyze.report.terminal.text import Page
     multiple=True,
     metavar="NAMES",
     callback=parsed(protocol_names),
-    help="Only these protocols: adp, acmp, aecp. Repeatable.",
+    help="These protocols: adp, acmp, aecp (the default), msrp, mvrp, maap, gptp, avtp (stream frames), or all."
+    " Repeatable.",
 )
 @click.option(
     "--command",
@@ -46,7 +47,7 @@ from avdecc_analyze.report.terminal.text import Page
 @click.option("--json", "in_json", is_flag=True, help="Write one JSON object per line.")
 @click.option("-v", "--verbose", is_flag=True, help="Show every field.")
 def decode(
-    capture: str,
+    source: Source,
     options: Options,
     protocols: Sequence[str],
     commands: set[str],
@@ -54,28 +55,31 @@ def decode(
     in_json: bool,
     verbose: bool,
 ) -> None:
-    """Show each AVDECC PDU of a capture, with frame number and seconds. '-' is standard input."""
-    source = open_capture(capture)
-    messages = Messages(source, options, NetworkContext if in_json else DistinctNames)
-    selection, context, page = Selection(options, protocols, commands, frames), messages.context, Page.of(sys.stdout)
-    shown = 0
-    for frame, pdu in _selected(messages, selection):
-        shown += 1
+    """Show each AVDECC PDU of a capture, with frame number and seconds. '-' is standard input.
+
+    Other protocols are shown only if --protocol names them.
+    """
+    messages, info = Messages(source, options, NetworkContext if in_json else DistinctNames), source.info
+    selection, page = Selection(options, commands, frames), Page.of(sys.stdout)
+    count = 0
+    for frame, shown in _selected(messages, protocols or AVDECC, selection):
+        count += 1
         if in_json:
-            sys.stdout.buffer.write(json_report.encode(as_json(frame, pdu, context)) + b"\n")
+            sys.stdout.buffer.write(json_report.encode(to_json(frame, shown)) + b"\n")
         else:
-            line = as_line(frame, pdu, context, source.info.first_time or 0, page)
-            console.show([line, *(as_tree(frame, pdu, context, page) if verbose else ())])
-        if not source.rereadable:
+            line = to_line(frame, shown, info.first_time or 0, page)
+            console.show([line, *(as_tree(frame, shown, page) if verbose else ())])
+        if info.bytes_total is None:  # a pipe, whose next frame may be long in coming
             sys.stdout.flush()
-    console.warn(capture, [*source.info.warnings, *messages.network.warnings()])
-    if not shown:
-        console.warn(capture, ["no PDU meets the filters" if source.info.kinds["AVDECC"] else "it holds no AVDECC"])
+    console.warn(info.name, [*info.warnings, *messages.network.warnings()])
+    if not count:
+        absent = "it holds no AVDECC; --protocol all shows gPTP, MRP, MAAP and streams"
+        console.warn(info.name, ["no PDU meets the filters" if protocols or info.kinds["AVDECC"] else absent])
 
 
-def _selected(messages: Messages, selection: Selection) -> Iterator[tuple[Frame, Pdu]]:
-    for frame, pdu in messages:
+def _selected(messages: Messages, protocols: Sequence[str], selection: Selection) -> Iterator[tuple[Frame, Dissection]]:
+    for frame, shown in messages.of(protocols):
         if selection.is_over(frame):
             return
-        if selection.admits(frame, pdu, messages.context):
-            yield frame, pdu
+        if selection.admits(frame, shown, messages):
+            yield frame, shown

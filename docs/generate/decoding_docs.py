@@ -9,6 +9,9 @@ from avdecc_analyze.protocol.aem.controls import VALUE_DETAILS
 from avdecc_analyze.protocol.aem.counters import COUNTER_NAMES, EARLY_MILAN_STREAM_OUTPUT
 from avdecc_analyze.protocol.aem.descriptor_table import DESCRIPTORS, UNASSIGNED_DESCRIPTORS
 from avdecc_analyze.protocol.aem.formats import describe
+from avdecc_analyze.protocol.avb import gptp
+from avdecc_analyze.protocol.avb.maap import MaapMessage
+from avdecc_analyze.protocol.avb.mrp import MsrpType, MvrpType
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
 from avdecc_analyze.protocol.avdecc.adp import Adpdu
 from avdecc_analyze.protocol.avdecc.aecp import AECP_MESSAGES, MvuPdu, ReservedPdu
@@ -66,7 +69,8 @@ that were there, never a record with made-up values. Bytes that a descriptor's o
 `extension`, and are no problem.
 
 A `NOT_IMPLEMENTED` response has its command's layout, and so has a failed `READ_DESCRIPTOR`. Any other error has the
-response's layout; if only the command's fits, that is used, with a `short` problem.
+response's layout; if only the command's fits, that is used, with a `short` problem. A record of
+GET_DYNAMIC_INFO that is refused alone may have either layout, or no data.
 
 ## Fields in JSON
 
@@ -122,6 +126,18 @@ counter is `COUNTER_` and its position. Where an entity's edition is not known, 
 five counters valid is read as Milan's up to 1.2.
 
 {counters}
+
+## gPTP, MRP, MAAP and stream headers
+
+`decode --protocol` shows these when it names them. They have the same kinds of problem as AVDECC.
+
+| `--protocol` | what is decoded |
+|---|---|
+{others}
+
+An MSRP or MVRP PDU has `messages`, each with `vectors`. A vector has its `first_value` and, in `values`, each value
+that counts up from it with its `event`. After a bad field the rest of the PDU is not read, as a receiver does not. A
+message of an unknown MSRP type is passed over. A stream frame shows its header, not its samples.
 
 ## Sources and limits
 
@@ -190,6 +206,16 @@ def _counters(names: Mapping[int, str]) -> str:
     return ", ".join(name for _, name in sorted(names.items()) if not name.startswith("ENTITY_SPECIFIC"))
 
 
+def _others() -> dict[str, list[str]]:
+    return {
+        "msrp": [each.name for each in MsrpType],
+        "mvrp": [each.name for each in MvrpType],
+        "maap": [each.name for each in MaapMessage],
+        "gptp": [*map(gptp.message_name, gptp.MESSAGES), *map(_record, (gptp.PathTrace, *gptp.SUB_TYPES.values()))],
+        "avtp": ["AAF", "IEC 61883 with or without a CIP header", "CRF", "the common header of any other stream"],
+    }
+
+
 def page() -> str:
     pdus: tuple[type[Record], ...] = (Adpdu, Acmpdu, *AECP_MESSAGES.values(), MvuPdu, ReservedPdu)
     descriptors = [
@@ -214,4 +240,5 @@ def page() -> str:
         controls=_table("record, value types", ((record, ", ".join(names)) for record, names in value_types.items())),
         counters=_table("descriptor, counters", counters),
         cache=CACHE_LIMIT,
+        others="\n".join(f"| `{name}` | {', '.join(each)} |" for name, each in _others().items()),
     )

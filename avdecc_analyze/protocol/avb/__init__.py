@@ -1,1 +1,1 @@
-"""The protocols around AVDECC: MSRP, MVRP, MAAP, gPTP Announce and AVTP stream headers. No decoder raises."""
+"""The protocols around AVDECC: MSRP, MVRP, MAAP, gPTP and AVTP stream headers. No decoder raises."""

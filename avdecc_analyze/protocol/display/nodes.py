@@ -30,7 +30,8 @@ class Node(Struct, gc=False):
     """One line of a field tree.
 
     `value` is as JSON has it, and None for a record or a list. `raw` is the value as text, and `meaning` what it
-    stands for, if anything. `raw`, `meaning` and `text` are safe to print.
+    stands for, if anything. `raw`, `meaning` and `text` are safe to print. In a tree, `offset` and `size` give its
+    bytes, counted from the first after the EtherType; a node that is derived from others has no offset.
     """
 
     label: str
@@ -39,6 +40,8 @@ class Node(Struct, gc=False):
     meaning: str = ""
     children: tuple[Node, ...] = ()
     kind: Literal["value", "record", "list"] = "value"
+    offset: int | None = None
+    size: int = 0
 
     @property
     def text(self) -> str:

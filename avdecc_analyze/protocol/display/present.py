@@ -25,12 +25,11 @@ from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AdpMessage, AemCom
 from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags
 from avdecc_analyze.protocol.display.context import NO_CONTEXT, Context
 from avdecc_analyze.protocol.display.nodes import Node, Walker
+from avdecc_analyze.protocol.display.offsets import locate
 from avdecc_analyze.protocol.display.values import name_of
 from avdecc_analyze.protocol.schema.fields import Scalar
 from avdecc_analyze.protocol.schema.layout import layout_of
-from avdecc_analyze.protocol.schema.records import Partial, Record, field_of, layout_class
-
-__all__ = ["Context", "Node", "details", "name", "protocol_of", "summary", "to_fields", "tree"]
+from avdecc_analyze.protocol.schema.records import Partial, Problem, Record, field_of, layout_class
 
 _PROTOCOLS = {Adpdu: "adp", Acmpdu: "acmp", Aecpdu: "aecp"}
 # The ACMP messages that a talker answers, halved so that a command and its response are one.
@@ -94,7 +93,7 @@ def protocol_of(pdu: Pdu) -> str:
 def name(pdu: Pdu, context: Context = NO_CONTEXT) -> str:
     """The AEM or MVU command, or else the message, as the standard spells it."""
     walker = _walker(pdu, context)
-    return _brief(walker, pdu, "command_type") or _brief(walker, pdu, "message_type") or protocol_of(pdu).upper()
+    return brief(walker, pdu, "command_type") or brief(walker, pdu, "message_type") or protocol_of(pdu).upper()
 
 
 def summary(pdu: Pdu, context: Context = NO_CONTEXT) -> str:
@@ -106,13 +105,18 @@ def details(pdu: Pdu, context: Context = NO_CONTEXT) -> str:
     """Who says what to whom, with the values that matter most and any problems."""
     walker = _walker(pdu, context)
     describe = {"adp": _adp, "acmp": _acmp}.get(protocol_of(pdu), _aecp)
-    line = ", ".join(filter(None, describe(walker, pdu)))
-    return " ".join([line, *(f"[{problem.text}]" for problem in pdu.problems)]).strip()
+    return with_problems(", ".join(filter(None, describe(walker, pdu))), pdu.problems)
+
+
+def with_problems(line: str, problems: Iterable[Problem]) -> str:
+    return " ".join([line, *(f"[{problem.text}]" for problem in problems)]).strip()
 
 
 def tree(pdu: Pdu, context: Context = NO_CONTEXT) -> list[Node]:
     """Every field in wire order, and every byte that is left over."""
-    return list(_walker(pdu, context, bits=True).fields(pdu))
+    nodes = list(_walker(pdu, context, bits=True).fields(pdu))
+    locate(nodes, pdu)
+    return nodes
 
 
 def to_fields(pdu: Pdu, context: Context = NO_CONTEXT) -> dict[str, Any]:
@@ -120,10 +124,10 @@ def to_fields(pdu: Pdu, context: Context = NO_CONTEXT) -> dict[str, Any]:
 
     Where a value stands for something, a key of the same name with `_text` after it says what.
     """
-    return _object(_walker(pdu, context).fields(pdu))
+    return as_object(_walker(pdu, context).fields(pdu))
 
 
-def _object(nodes: Iterable[Node]) -> dict[str, Any]:
+def as_object(nodes: Iterable[Node]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for node in nodes:
         fields[node.label] = _json(node)
@@ -137,7 +141,7 @@ def _object(nodes: Iterable[Node]) -> dict[str, Any]:
 def _json(node: Node) -> Any:
     if node.kind == "list":
         return [_json(item) for item in node.children]
-    return _object(node.children) if node.kind == "record" else node.value
+    return as_object(node.children) if node.kind == "record" else node.value
 
 
 def _walker(pdu: Pdu, context: Context, bits: bool = False) -> Walker:
@@ -150,7 +154,7 @@ def _walker(pdu: Pdu, context: Context, bits: bool = False) -> Walker:
     return Walker(context, entity_id, context.is_milan(entity_id), bits)
 
 
-def _brief(walker: Walker, record: Record | Partial, field: str, template: str = "{}") -> str:
+def brief(walker: Walker, record: Record | Partial, field: str, template: str = "{}") -> str:
     """A scalar field in the fewest words; nothing if the record lacks it."""
     scalar = layout_of(layout_class(record)).members.get(field)
     if not isinstance(scalar, Scalar) or field_of(record, field) is None:
@@ -161,69 +165,69 @@ def _brief(walker: Walker, record: Record | Partial, field: str, template: str =
 def _headlines(walker: Walker, record: Record | Partial, fields: Iterable[str] | None = None) -> Iterator[str]:
     for field in fields or layout_of(layout_class(record)).members:
         if field in COUNTED:
-            yield _brief(walker, record, field, COUNTED[field])
+            yield brief(walker, record, field, COUNTED[field])
         elif field in HEADLINES:
             value = field_of(record, field)
             if any(value) if isinstance(value, bytes) else value:
-                yield _brief(walker, record, field, HEADLINES[field])
+                yield brief(walker, record, field, HEADLINES[field])
 
 
 def _adp(walker: Walker, pdu: Pdu) -> Iterator[str]:
     message = field_of(pdu, "message_type")
     everyone = message == AdpMessage.ENTITY_DISCOVER and field_of(pdu, "entity_id") == 0
-    yield "all entities" if everyone else _brief(walker, pdu, "entity_id")
+    yield "all entities" if everyone else brief(walker, pdu, "entity_id")
     if message == AdpMessage.ENTITY_AVAILABLE:
-        yield _brief(walker, pdu, "available_index", "index {}")
-        yield _brief(walker, pdu, "valid_time", "valid {}")
+        yield brief(walker, pdu, "available_index", "index {}")
+        yield brief(walker, pdu, "valid_time", "valid {}")
         yield from _headlines(walker, pdu, ["gptp_grandmaster_id"])
 
 
 def _acmp(walker: Walker, pdu: Pdu) -> Iterator[str]:
     if field_of(pdu, "status") or (field_of(pdu, "message_type") or 0) & 1:
-        yield _brief(walker, pdu, "status")
+        yield brief(walker, pdu, "status")
     ends = [
-        f"{role} {_brief(walker, pdu, f'{role}_entity_id')}{_brief(walker, pdu, f'{role}_unique_id', '[{}]')}"
+        f"{role} {brief(walker, pdu, f'{role}_entity_id')}{brief(walker, pdu, f'{role}_unique_id', '[{}]')}"
         for role in ("talker", "listener")
         if field_of(pdu, f"{role}_entity_id")
     ]
     yield " -> ".join(ends)
-    yield _brief(walker, pdu, "sequence_id", "seq {}")
+    yield brief(walker, pdu, "sequence_id", "seq {}")
     yield from _headlines(walker, pdu)
 
 
 def _aecp(walker: Walker, pdu: Pdu) -> Iterator[str]:
     response = (field_of(pdu, "message_type") or 0) & 1
-    ends = [_brief(walker, pdu, "controller_entity_id"), _brief(walker, pdu, "target_entity_id")]
+    ends = [brief(walker, pdu, "controller_entity_id"), brief(walker, pdu, "target_entity_id")]
     role = ""
     if field_of(pdu, "command_type") is not None:
         role = "command" if not response else "unsolicited" if field_of(pdu, "u") else "response"
-    status = _brief(walker, pdu, "status") if response or field_of(pdu, "status") else ""
+    status = brief(walker, pdu, "status") if response or field_of(pdu, "status") else ""
     yield f"{role} {status}".strip()
     yield " -> ".join(end or "?" for end in (ends[::-1] if response else ends)) if any(ends) else ""
-    yield _brief(walker, pdu, "sequence_id", "seq {}")
+    yield brief(walker, pdu, "sequence_id", "seq {}")
     yield "controller request" if field_of(pdu, "cr") else ""
     payload = field_of(pdu, "payload")
     if payload is None:
-        yield _brief(walker, pdu, "protocol_id", "protocol {}")
+        yield brief(walker, pdu, "protocol_id", "protocol {}")
     yield from _payload(walker, pdu if payload is None else payload)
 
 
 def _payload(walker: Walker, payload: Record | Partial) -> Iterator[str]:
     payload = field_of(payload, "descriptor") or payload
     if field_of(payload, "descriptor_index") is not None:
-        kind = IMPLIED_TYPES.get(layout_class(payload)) or _brief(walker, payload, "descriptor_type")
+        kind = IMPLIED_TYPES.get(layout_class(payload)) or brief(walker, payload, "descriptor_type")
         yield f"{kind} {field_of(payload, 'descriptor_index')}"
     elif field_of(payload, "clock_domain_index") is not None:
-        yield _brief(walker, payload, "clock_domain_index", "CLOCK_DOMAIN {}")
+        yield brief(walker, payload, "clock_domain_index", "CLOCK_DOMAIN {}")
     if field_of(payload, "talker_entity_id"):
-        talker = _brief(walker, payload, "talker_entity_id", "talker {}")
-        yield talker + _brief(walker, payload, "talker_stream_index", "[{}]")
+        talker = brief(walker, payload, "talker_entity_id", "talker {}")
+        yield talker + brief(walker, payload, "talker_stream_index", "[{}]")
     if isinstance(payload, Configuration):
         yield f"configuration {payload.configuration_index}"
     elif isinstance(payload, StreamInfo):  # The flags that only mark a field as valid would drown the rest.
         valid = [field for field, flag in STREAM_INFO_VALID.items() if payload.flags & flag]
         yield from _headlines(walker, payload, [*valid, "flags_ex", "probing_status", "acmp_status"])
-        flags = _brief(walker, payload, "flags").split(" | ") if payload.flags else []
+        flags = brief(walker, payload, "flags").split(" | ") if payload.flags else []
         yield " | ".join(flag for flag in flags if not flag.endswith("_VALID"))
     elif isinstance(payload, Counters):
         named, *presence = walker.counters(payload)

@@ -29,6 +29,8 @@ class Form(Enum):
     MILAN_1_2_WIDE = "Milan 1.2, 64-bit ID"
     MILAN_1_3 = "Milan 1.3"
     DRAFT = "draft"
+    TALKER_ADVERTISE = "Talker Advertise"
+    TALKER_FAILED = "Talker Failed"
 
 
 class Kind(Enum):

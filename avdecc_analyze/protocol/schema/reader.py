@@ -219,6 +219,8 @@ class Reader:
             owner.trailing = self.data[stop:end]
             text = f"the payload has {end - at} bytes, but its layout ends after {stop - at}"
             self.problems.append(Problem(ProblemKind.LONG, text, stop - at, end - at))
+        if failed and spec.count:  # a record that is refused alone has the command's data, the response's, or none
+            del self.problems[noted:]
         result: Record | Partial = payload
         return result
 
