@@ -39,7 +39,9 @@ from avdecc_analyze.machines.gptp.dispatch import Gptp
 from avdecc_analyze.machines.milan_edition import Editions
 from avdecc_analyze.machines.redundancy.networks import Networks
 from avdecc_analyze.machines.srp.declarations import Srp
+from avdecc_analyze.machines.srp.failures import Failures
 from avdecc_analyze.machines.srp.maap import Maap
+from avdecc_analyze.machines.srp.timers import SrpTimers
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
 from avdecc_analyze.protocol.avdecc.adp import Adpdu
 from avdecc_analyze.protocol.avdecc.aecp import Aecpdu, AemPdu
@@ -84,8 +86,10 @@ class Network:
         self.mvu = MvuValues(bus)
         Identify(bus)
         self.gptp = Gptp(bus, self.directory, self.visibility, self.networks)
-        self.srp = Srp(bus, self.directory)
-        self.maap = Maap(bus)
+        self.srp = Srp(bus, self.directory, self.gptp.links)
+        self.srp_timers = SrpTimers(bus)
+        Failures(bus, self.directory, self.srp)
+        self.maap = Maap(bus, self.directory, self.networks)
         self.streams = Streams(bus, self.directory)
         avdecc = (
             self.directory,

@@ -17,7 +17,13 @@ _LINK_LOCAL = bytes.fromhex("0180c200000e")
 
 
 def bridge(net):
-    return SimpleNamespace(net=net, mac=bytes.fromhex("020000000bb1"))
+    return station(net, "020000000bb1")
+
+
+def station(net, mac):
+    """One that sends no AVDECC."""
+    stream = {"stream_id": int(mac, 16) << 16, "stream_dest_mac": bytes.fromhex(f"91e0f000{mac[-4:]}")}
+    return SimpleNamespace(net=net, mac=bytes.fromhex(mac), stream={**stream, "stream_vlan_id": 2})
 
 
 def message(attribute_type, first_value, packed, values=1, leave_all=False):
@@ -36,10 +42,14 @@ def leave_all(*nodes, priority=3):
         msrp(node, *empty, message(4, struct.pack(">BBH", 6, priority, 2), bytes([JOIN_MT * 36]), 1, True))
 
 
-def declare(node, stream, event=NEW, *, failure=None, latency=500_000, **changes):
+def domain(node, priority=3, vid=2, sr_class=6, event=JOIN_IN):
+    return msrp(node, message(4, struct.pack(">BBH", sr_class, priority, vid), bytes([event * 36])))
+
+
+def declare(node, stream, event=NEW, *, failure=None, latency=500_000, priority=3, size=217, frames=1, **changes):
     """Talker Advertise, or with a failure code Talker Failed."""
     stream_id, address, vlan_id = {**stream, **changes}.values()
-    value = struct.pack(">Q6sHHHBI", stream_id, address, vlan_id, 224, 1, 0x70, latency)
+    value = struct.pack(">Q6sHHHBI", stream_id, address, vlan_id, size, frames, priority << 5 | 0x10, latency)
     value += struct.pack(">QB", BRIDGE_ID, failure) if failure else b""
     return msrp(node, message(2 if failure else 1, value, bytes([event * 36])))
 
@@ -48,14 +58,20 @@ def listen(node, stream, state=READY, event=NEW):
     return msrp(node, message(3, stream["stream_id"].to_bytes(8), bytes([event * 36, state << 6])))
 
 
-def join_vlan(node, vid):
-    payload = struct.pack(">BBBHHBHH", 0, 1, 2, 1, vid, JOIN_IN * 36, 0, 0)
+def join_vlan(node, vid, event=JOIN_IN, leave_all=False):
+    payload = struct.pack(">BBBHHBHH", 0, 1, 2, leave_all << 13 | 1, vid, event * 36, 0, 0)
     return node.net.send(node.mac, bytes.fromhex("0180c2000021"), payload, 0x88F5)
 
 
-def claim(node, address, addresses=1):
-    payload = struct.pack(">BBH8x6sH8x", 0xFE, 3, 0x0810, address, addresses)
+def claim(node, address, addresses=1, message_type=3):
+    """A MAAP announcement, or with message type 1 a probe."""
+    payload = struct.pack(">BBH8x6sH8x", 0xFE, message_type, 0x0810, address, addresses)
     return node.net.send(node.mac, bytes.fromhex("91e0f000ff00"), payload, 0x22F0)
+
+
+def defend(node, prober, address, addresses=1):
+    payload = struct.pack(">BBH8x6sH6sH", 0xFE, 2, 0x0810, address, addresses, address, addresses)
+    return node.net.send(node.mac, prober.mac, payload, 0x22F0)
 
 
 def announce(node, seconds, grandmaster=GRANDMASTER):

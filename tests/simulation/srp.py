@@ -46,8 +46,8 @@ def mrpdu(old, new, leave_all=False):
         for position, (key, value) in enumerate(after.items()):
             if leave_all or before.get(key) != value:
                 messages.append(_message(key, value, JOIN_IN if leave_all else NEW, leave_all and not position))
-    if leave_all:
-        messages.append(bytes.fromhex("0404 0009 2001 06030002 24 0000"))  # the domain: class A, priority 3, VLAN 2
+    # The Domain: class A, priority 3, VLAN 2.
+    messages.append(bytes.fromhex(f"0404 0009 {leave_all << 13 | 1:04x} 06030002 24 0000"))
     return b"\0" + b"".join(messages) + bytes(2)
 
 
@@ -120,7 +120,7 @@ class SrpBridge:
         own = self.heard.get(port, ({}, {}))[0]
         failure = (self.segment.id, 1) if port in self.congested else None
         for other, (declared, asked) in self.heard.items():
-            if other is port:
+            if other is port or other.island is not (port and port.island):
                 continue
             for key, talker in declared.items():
                 talkers[key] = talker._replace(latency=talker.latency + 137_000, failure=talker.failure or failure)

@@ -1,18 +1,31 @@
 """MSRP and MVRP: what each port declares. Both are link-local, so a port is one whose own link the capture shows."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any
+
+from msgspec.structs import astuple
 
 from avdecc_analyze.capture.items import MSRP, MVRP, Frame
 from avdecc_analyze.engine.bus import Bus, Event, Needs
 from avdecc_analyze.engine.directory import Directory
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
-from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
+from avdecc_analyze.machines.gptp.links import Links
+from avdecc_analyze.machines.srp.ports import (
+    REJOIN,
+    UNREFRESHED,
+    Declaration,
+    Port,
+    Reservation,
+    VlanPort,
+    origin,
+    standing,
+    type_of,
+)
 from avdecc_analyze.protocol.avb.mrp import (
     DomainAttribute,
     ListenerAttribute,
+    Mrpdu,
     MrpEvent,
     MsrpType,
     TalkerAttribute,
@@ -21,86 +34,90 @@ from avdecc_analyze.protocol.avb.mrp import (
     decode_mvrp,
 )
 
+__all__ = ["Declaration", "Port", "Reservation", "standing"]
+
 MAX_PORTS = 4096
 MAX_DECLARATIONS = 100_000
-MAX_VALUES = 64  # VLANs, or SR classes, of one port
+MAX_VALUES = 64  # VLANs, or Domain values, of one port
 LEAVE_TIME = 8 * SECOND  # the longest for which a withdrawn attribute is taken to stay registered
-_REJOIN = 2 * SECOND  # after a LeaveAll, by when all that stands has been declared again
-_UNREFRESHED = 35 * SECOND  # two LeaveAll periods at their longest, and a little more
+STABLE = 3 * SECOND  # by when a neighbour has reacted to a declaration
+JOINS_WITHIN = 1500 * MILLISECOND  # the join time is 200 ms, but even the periodic timer would have fired by now
+_SILENT = 20 * SECOND  # more than a LeaveAll period
 _REMEMBERED = 60 * SECOND
 _SWEEP = 2 * SECOND
+_RAREST_REVIEW = 10 * SECOND
 # In and Mt are left out: a station that is about to declare again sends them too.
 _DECLARING = frozenset((MrpEvent.NEW, MrpEvent.JOIN_IN, MrpEvent.JOIN_MT))
-_LV = int(MrpEvent.LV)
-
-A = TypeVar("A", TalkerAttribute, ListenerAttribute)
+_NEW, _JOIN_MT, _LV = int(MrpEvent.NEW), int(MrpEvent.JOIN_MT), int(MrpEvent.LV)
 
 
-@dataclass(slots=True, eq=False)
-class Declaration(Generic[A]):
-    """One port's declaration of an attribute, for as long as its value stays the same."""
-
-    value: A
-    frame: Frame  # the first; its source is the port
-    since: int
-    last_frame: Frame
-    last: int
-    ended: Fact[bool] | None = None  # True: by a frame; False: it was not declared again
-
-    def ended_by(self, time: int) -> bool:
-        return self.ended is not None and self.ended.time <= time
-
-
-@dataclass(slots=True)
-class Reservation:
-    """Each port's latest declarations for one stream, with those that ended in the last minute."""
-
-    talkers: dict[bytes, Declaration[TalkerAttribute]] = field(default_factory=dict)
-    listeners: dict[bytes, Declaration[ListenerAttribute]] = field(default_factory=dict)
-
-
-@dataclass(slots=True, eq=False)
-class Port:
-    """A source of MSRP."""
-
-    mac: bytes
-    first: int
-    last: int
-    whole_from: int  # from this time on, the capture holds all that it declares
-    leave_all: dict[int, Fact[None]] = field(default_factory=dict)  # the latest on its link, by attribute type
-    declarations: dict[tuple[bool, int], Declaration[Any]] = field(default_factory=dict)  # by "is a talker's" and ID
-    domains: dict[int, Fact[DomainAttribute]] = field(default_factory=dict)  # by SR class
-
-
-def standing(declarations: Iterable[Declaration[A]]) -> list[Declaration[A]]:
-    return [each for each in declarations if not each.ended]
-
-
-def _type_of(value: TalkerAttribute | ListenerAttribute) -> int:
-    if isinstance(value, ListenerAttribute):
-        return MsrpType.LISTENER
-    return MsrpType.TALKER_FAILED if value.failed else MsrpType.TALKER_ADVERTISE
-
-
-class DeclarationChanged(Event):
-    """A declaration begins, or ends with no other in its place."""
-
+class SrpEvent(Event):
     needs = Needs.STREAMS
 
+    @property
+    def repeats(self) -> bool:
+        return True
+
+
+class MrpduSent(SrpEvent):
+    """The topic is the EtherType."""
+
+    pdu: Mrpdu
+
+
+class DeclarationChanged(SrpEvent):
+    """A declaration begins, or ends with no other in its place."""
+
     declaration: Declaration[Any]
+    before: Declaration[Any] | None = None  # the port's previous one for the stream
+
+
+class DeclarationStable(SrpEvent):
+    """A declaration has stood for a few seconds; again now and then while it is repeated. The topic is its MsrpType."""
+
+    declaration: Declaration[Any]
+    port: Port
+
+
+class TalkerDeclared(SrpEvent):
+    """A stable talker attribute, from as near to its talker as the capture gets.
+
+    The entity is the talker where the stream's ID shows it to be a known device, or else the port that declares.
+    """
+
+    declaration: Declaration[TalkerAttribute]
+    port: Port
+    by_talker: bool  # the entity is the talker
+
+
+class PortReviewed(SrpEvent):
+    """Every few seconds, while a port is heard."""
+
+    port: Port
+    peer: Port | None
+
+
+class Rejoined(SrpEvent):
+    """A port has declared an attribute again after a LeaveAll on its link."""
+
+    declaration: Declaration[Any]
+    port: Port
+    leave_all: Fact[None]
 
 
 class Srp:
     """Follows declarations."""
 
-    def __init__(self, bus: Bus, directory: Directory) -> None:
+    def __init__(self, bus: Bus, directory: Directory, links: Links) -> None:
         self._directory = directory
         self._bus = bus
+        self._links = links
         bus.takers |= {MSRP: self.take_msrp, MVRP: self.take_mvrp}
+        bus.at_end.append(self._review_all)
         self._count = 0
         self._reservations: dict[int, Reservation] = {}
-        self._vlans: dict[bytes, dict[int, Fact[None]]] = {}
         self.ports: dict[bytes, Port] = {}
+        self.vlan_ports: dict[bytes, VlanPort] = {}
 
     def reservation(self, stream_id: int) -> Reservation:
         return self._reservations.get(stream_id) or Reservation()
@@ -108,109 +125,190 @@ class Srp:
     def port_of(self, entity: Entity, sent: Frame | None) -> Port | None:
         """The entity's port, if the capture is on its link. Of two ports it is the one that sent this frame."""
         mac = entity.mac if not entity.may_be_redundant else sent.source if sent else None
-        port = self.ports.get(mac) if mac else None
-        return port if port and self._bus.now - port.last < _UNREFRESHED else None
+        return self.heard(mac)
 
     def peer_of(self, port: Port) -> Port | None:
-        """The other end of a port's link. With a third port in the capture, it is not known which that is."""
-        return next(each for each in self.ports.values() if each is not port) if len(self.ports) == 2 else None
+        """The other end of a port's link, if it is known and sends MSRP."""
+        return self.heard(self._links.neighbour(port.mac))
 
-    def vlans(self, mac: bytes) -> dict[int, Fact[None]]:
+    def originates(self, declaration: Declaration[Any]) -> bool:
+        """Whether the stream's ID shows it to be the declaring station's own."""
+        mac, talker = declaration.frame.source, origin(declaration.value.stream_id)
+        return mac == talker or any(talker in each.macs for each in self._directory.at(mac))
+
+    def vlans(self, mac: bytes) -> dict[int, Declaration[VlanAttribute]]:
         """The VLANs that a station declares."""
-        now = self._bus.now
-        return {vid: fact for vid, fact in self._vlans.get(mac, {}).items() if now - fact.time < _UNREFRESHED}
+        port, now = self.vlan_ports.get(mac), self._bus.now
+        declared = standing(port.vlans.values()) if port else ()
+        return {each.value.vid: each for each in declared if now - each.last < UNREFRESHED}
+
+    def heard(self, mac: bytes | None) -> Port | None:
+        """The port with this address, unless it has long been silent."""
+        port = self.ports.get(mac) if mac else None
+        return port if port and self._bus.now - port.last < UNREFRESHED else None
 
     def take_mvrp(self, frame: Frame) -> None:
-        vlans = self._vlans.get(frame.source)
-        if vlans is None:
-            if not self._bus.limits.has_room(self._vlans, MAX_PORTS, "stations that send MVRP"):
+        now, pdu = self._bus.now, decode_mvrp(frame.payload, frame.missing)
+        self._links.heard(frame)
+        if (port := self.vlan_ports.get(frame.source)) is None:
+            if not self._bus.limits.has_room(self.vlan_ports, MAX_PORTS, "stations that send MVRP"):
                 return
-            vlans = self._vlans[frame.source] = {}
-        for value, event in decode_mvrp(frame.payload).events:
+            port = self.vlan_ports[frame.source] = VlanPort()
+        if pdu.leave_all and not port.leave_all:
+            port.leave_all = Fact(None, frame, now)
+        whole = not pdu.problems
+        for value, event in pdu.events:
             if isinstance(value, VlanAttribute):
-                if event == _LV:
-                    vlans.pop(value.vid, None)
-                elif event in _DECLARING and (len(vlans) < MAX_VALUES or value.vid in vlans):
-                    vlans[value.vid] = Fact(None, frame, self._bus.now)
+                whole &= self._note(port.vlans, value.vid, value, event, frame)
+        if not whole:
+            port.leave_all, port.cut = None, now
+        self._bus.emit(MrpduSent(self._directory.station(frame.source), frame, MVRP, pdu))
 
     def take_msrp(self, frame: Frame) -> None:
-        now, pdu = self._bus.now, decode_msrp(frame.payload)
-        port = self.ports.get(frame.source)
-        if port is None:
+        now, pdu = self._bus.now, decode_msrp(frame.payload, frame.missing)
+        self._links.heard(frame)
+        if (port := self.ports.get(frame.source)) is None:
             if not self._bus.limits.has_room(self.ports, MAX_PORTS, "stations that send MSRP"):
                 return
-            port = self.ports[frame.source] = Port(frame.source, now, now, now + _UNREFRESHED)
+            port = self.ports[frame.source] = Port(frame.source, frame, now, now, now + UNREFRESHED, now)
             self._bus.at(now + _SWEEP, self._sweep, port)
-        port.last = now
-        if pdu.leave_all:
-            self._leave_all(port, pdu.leave_all, frame)
-        if pdu.problem or frame.missing:  # the part that was not read may have declared anything
-            port.whole_from, port.leave_all = now + _UNREFRESHED, {}
+        if now - port.last > _SILENT:  # its link was down: what was asked of it then is void
+            port.unbroken_from, port.leave_all = now, {}
+        port.frame, port.last = frame, now
         for value, event in pdu.events:
-            if isinstance(value, TalkerAttribute) or (isinstance(value, ListenerAttribute) and value.state):
+            if isinstance(value, DomainAttribute):
+                self._note(port.domains, astuple(value), value, event, frame)
+            elif isinstance(value, TalkerAttribute) or (isinstance(value, ListenerAttribute) and value.state):
                 current = port.declarations.get((type(value) is TalkerAttribute, value.stream_id))
                 if event in _DECLARING:
-                    if current and not current.ended and current.value == value:
-                        current.last, current.last_frame = now, frame
-                    else:
-                        self._declare(port, value, frame, current)
+                    self._join(port, value, event, current)
                 elif event == _LV:
-                    self._withdraw(port, value, frame, current)
-            elif isinstance(value, DomainAttribute) and event in _DECLARING and value.sr_class_id < MAX_VALUES:
-                port.domains[value.sr_class_id] = Fact(value, frame, now)
+                    self._withdraw(port, value, current)
+        if pdu.leave_all:
+            self._leave_all(port, pdu.leave_all)
+        if pdu.problems:  # the part that was not read may have declared anything
+            port.whole_from, port.unbroken_from, port.leave_all = now + UNREFRESHED, now, {}
+        self._bus.emit(MrpduSent(self._directory.station(frame.source), frame, MSRP, pdu))
 
-    def _leave_all(self, sender: Port, types: tuple[int, ...], frame: Frame) -> None:
+    def _note(self, table: dict[Any, Declaration[Any]], key: object, value: Any, event: int, frame: Frame) -> bool:
+        """Take in a VLAN or a Domain. False if there is no room for it."""
+        current, now = table.get(key), self._bus.now
+        if event in _DECLARING:
+            if current and not current.ended and now - current.last < UNREFRESHED:
+                current.refresh(frame, now)
+            elif current or len(table) < MAX_VALUES:
+                current = table[key] = Declaration(value, frame, now, frame, now)
+            else:
+                return False
+            current.echoed = event != _JOIN_MT
+        elif event == _LV and current and not current.ended:
+            current.ended = Fact(True, frame, now)
+        return True
+
+    def _leave_all(self, sender: Port, types: tuple[int, ...]) -> None:
         now = self._bus.now
         for port in (sender, self.peer_of(sender)):
             if port:
-                port.leave_all.update(dict.fromkeys(types, Fact(None, frame, now)))
+                port.leave_all.update(dict.fromkeys(types, Fact(None, sender.frame, now)))
                 if MsrpType.TALKER_ADVERTISE in port.leave_all and MsrpType.LISTENER in port.leave_all:
-                    port.whole_from = min(port.whole_from, now + _REJOIN)
+                    port.whole_from = min(port.whole_from, now + REJOIN)
 
-    def _declare(self, port: Port, value: Any, frame: Frame, before: Declaration[Any] | None) -> None:
-        if declaration := self._add(port, value, frame, before):
-            if before and not before.ended:
-                before.ended = Fact(True, frame, self._bus.now)
-            self._tell(declaration)
+    def _join(self, port: Port, value: Any, event: int, current: Declaration[Any] | None) -> None:
+        now = self._bus.now
+        if current and current.value == value and (not current.ended or current.timed_out):
+            asked = port.leave_all.get(type_of(value))
+            if asked and current.last < asked.time and event != _NEW:
+                self._rejoined(port, current, asked)
+            if not current.ended:
+                current.refresh(port.frame, now)
+                port.periodic = port.periodic or current.periodic
+                return
+        if declaration := self._add(port, value, current):
+            declaration.new = event == _NEW
+            if current and not current.ended:
+                current.ended = Fact(True, port.frame, now)
+            self._tell(declaration, current)
 
-    def _withdraw(self, port: Port, value: Any, frame: Frame, current: Declaration[Any] | None) -> None:
-        current = current or self._add(port, value, frame, None)  # declared before the capture began
-        if current and not current.ended and _type_of(current.value) == _type_of(value):
-            current.ended = Fact(True, frame, self._bus.now)
+    def _rejoined(self, port: Port, declaration: Declaration[Any], asked: Fact[None]) -> None:
+        rejoins, late = port.rejoins, self._bus.now - asked.time > JOINS_WITHIN
+        new_round, newly_late = rejoins.latest is not asked.frame, late and rejoins.latest_late is not asked.frame
+        if new_round:
+            rejoins.rounds, rejoins.latest = rejoins.rounds + 1, asked.frame
+        if newly_late:
+            rejoins.late, rejoins.latest_late = rejoins.late + 1, asked.frame
+        if new_round or newly_late:
+            self._bus.emit(Rejoined(self._directory.station(port.mac), port.frame, None, declaration, port, asked))
+
+    def _withdraw(self, port: Port, value: Any, current: Declaration[Any] | None) -> None:
+        current = current or self._add(port, value, None)  # declared before the capture began
+        if current and not current.ended and type_of(current.value) == type_of(value):
+            current.ended = Fact(True, port.frame, self._bus.now)
             self._tell(current)
 
-    def _add(self, port: Port, value: Any, frame: Frame, before: Declaration[Any] | None) -> Declaration[Any] | None:
+    def _add(self, port: Port, value: Any, before: Declaration[Any] | None) -> Declaration[Any] | None:
         if not before:
             if not self._bus.limits.has_room(range(self._count), MAX_DECLARATIONS, "MSRP declarations"):
-                port.whole_from = self._bus.now + _UNREFRESHED
+                port.whole_from = self._bus.now + UNREFRESHED
                 return None
             self._count += 1
         talks, now = isinstance(value, TalkerAttribute), self._bus.now
-        declaration = port.declarations[talks, value.stream_id] = Declaration(value, frame, now, frame, now)
+        declaration = port.declarations[talks, value.stream_id] = Declaration(value, port.frame, now, port.frame, now)
         reservation = self._reservations.setdefault(value.stream_id, Reservation())
         (reservation.talkers if talks else reservation.listeners)[port.mac] = declaration
+        reservation.changed, port.reserves = now, True
+        if talks and not port.forwards and port.mac not in reservation.listeners:
+            port.forwards = not self.originates(declaration)
         return declaration
 
-    def _tell(self, declaration: Declaration[Any]) -> None:
+    def _tell(self, declaration: Declaration[Any], before: Declaration[Any] | None = None) -> None:
         frame = declaration.frame
-        self._bus.emit(DeclarationChanged(self._directory.station(frame.source), frame, None, declaration))
+        self._bus.emit(DeclarationChanged(self._directory.station(frame.source), frame, None, declaration, before))
 
     def _sweep(self, port: Port) -> None:
         now = self._bus.now
+        if port.declarations or now - port.last < _REMEMBERED:
+            self._bus.at(now + _SWEEP, self._sweep, port)
+        else:
+            del self.ports[port.mac]
         for key, declaration in list(port.declarations.items()):
             if declaration.ended:
                 if now - declaration.ended.time > _REMEMBERED:
                     self._drop(port, *key)
             elif now - declaration.last > LEAVE_TIME:
-                asked = port.leave_all.get(_type_of(declaration.value))
-                missed = asked is not None and declaration.last < asked.time < now - 2 * _REJOIN
-                if missed or now - declaration.last > _UNREFRESHED:
+                asked = port.leave_all.get(type_of(declaration.value))
+                missed = asked is not None and declaration.last < asked.time < now - 2 * REJOIN
+                if missed or now - declaration.last > UNREFRESHED:
                     declaration.ended = Fact(False, asked.frame if asked and missed else declaration.last_frame, now)
                     self._tell(declaration)
-        if port.declarations or now - port.last < _REMEMBERED:
-            self._bus.at(now + _SWEEP, self._sweep, port)
-        else:
-            del self.ports[port.mac]
+        self._review(port)
+
+    def _review_all(self) -> None:
+        for port in list(self.ports.values()):
+            self._review(port, last=True)
+
+    def _review(self, port: Port, last: bool = False) -> None:
+        now = self._bus.now
+        if now - port.last > _SILENT:
+            return
+        station = self._directory.station(port.mac)
+        self._bus.emit(PortReviewed(station, port.frame, None, port, self.peer_of(port)))
+        for each in port.declarations.values():
+            age = now - each.since
+            if each.ended or age < STABLE or (not last and now - each.reviewed < min(age // 4, _RAREST_REVIEW)):
+                continue
+            if max(each.last, self._reservations[each.value.stream_id].changed + STABLE) > each.reviewed:
+                each.reviewed = now
+                self._bus.emit(DeclarationStable(station, each.frame, type_of(each.value), each, port))
+                if isinstance(each.value, TalkerAttribute):
+                    self._trace(each, port, station)
+
+    def _trace(self, declaration: Declaration[TalkerAttribute], port: Port, station: Entity) -> None:
+        stream_id, own = declaration.value.stream_id, self.originates(declaration)
+        if not own and origin(stream_id) in self._reservations[stream_id].talkers:
+            return
+        known = not own and bool(self._directory.at(origin(stream_id)))
+        entity = self._directory.station(origin(stream_id)) if known else station
+        self._bus.emit(TalkerDeclared(entity, declaration.frame, None, declaration, port, own or known))
 
     def _drop(self, port: Port, talks: bool, stream_id: int) -> None:
         reservation = self._reservations[stream_id]

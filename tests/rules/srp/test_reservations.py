@@ -1,3 +1,5 @@
+import pytest
+
 from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags as Flags
 from tests import avb
 from tests.avb import BRIDGE_ID, JOIN_IN, LV, bridge, declare, leave_all, listen, pair, reserve
@@ -8,7 +10,7 @@ FAILED = Flags.TALKER_FAILED | Flags.MSRP_FAILURE_VALID
 
 
 def srp_faults(net):
-    return [rule for rule, _ in net.faults() if rule.startswith("srp-")]
+    return [rule for rule, _ in net.faults() if rule.startswith("srp-") and rule != "srp-talker-failed"]
 
 
 @case("srp-talker-parameters")
@@ -172,3 +174,71 @@ def test_latency(net, fault):
     net.controller.settle(listener, talker)
     avb.sink_info(listener, talker, msrp_accumulated_latency=2_000_000 + fault)
     return listener
+
+
+def severities(net, rule):
+    return [each.severity for each in net.findings(select=[rule])]
+
+
+@pytest.mark.parametrize("declarer", ["the other port", "a bridge on the other network"])
+def test_the_two_streams_of_a_redundant_talker_are_not_compared(declarer):
+    net = Net()
+    talker = net.milan(features=1)
+    declare(talker if declarer == "the other port" else bridge(net), talker.stream, failure=1)
+    net.wait(3)
+    avb.source_info(talker, stream_dest_mac=bytes.fromhex("91e0f0001234"))  # of a stream whose interface is not known
+    net.wait(4)
+    assert not srp_faults(net)
+
+
+def test_a_declaration_whose_leave_was_lost_is_no_evidence():
+    net = Net()
+    listener, talker = pair(net)
+    declare(bridge(net), talker.stream, stream_dest_mac=bytes.fromhex("91e0f0001234"))
+    net.wait(2)
+    net.controller.settle(listener, talker)
+    net.wait(40, listener, talker)
+    assert not severities(net, "srp-talker-parameters")
+
+
+def test_a_ready_whose_leave_was_lost_is_no_evidence():
+    net = Net()
+    listener, talker = pair(net)
+    declare(reserve(listener, talker, listener), talker.stream, LV)
+    net.wait(40, listener, talker)
+    assert not severities(net, "srp-withdrawal-ignored")
+
+
+def test_a_sink_that_has_withdrawn_may_have_been_unbound_at_its_panel():
+    net = Net()
+    listener, talker = pair(net)
+    reserve(listener, talker, listener)
+    listen(listener, talker.stream, event=LV)
+    net.wait(4)
+    assert severities(net, "srp-listener-not-ready") == ["info"]
+
+
+def test_ready_is_not_missed_across_a_domain_boundary():
+    net = Net()
+    listener, talker = pair(net)
+    leave_all(listener, priority=5)
+    leave_all(bridge(net))
+    net.controller.settle(listener, talker)
+    declare(bridge(net), talker.stream)
+    net.wait(4)
+    assert not severities(net, "srp-listener-not-ready")
+
+
+@pytest.mark.parametrize(("bridges", "expected"), [(False, ["info"]), (True, [])])
+def test_ready_may_be_for_a_sink_that_the_capture_does_not_show(bridges, expected):
+    net = Net()
+    listener, talker = pair(net)
+    listen(listener, talker.stream, event=JOIN_IN)
+    if bridges:
+        declare(listener, avb.station(net, "020000003001").stream)
+    net.controller.settle(listener, talker)
+    net.controller.unbind(listener)
+    net.wait(2)
+    listen(listener, talker.stream, event=JOIN_IN)
+    net.wait(4)
+    assert severities(net, "srp-ready-not-withdrawn") == expected
