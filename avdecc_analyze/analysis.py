@@ -10,8 +10,10 @@ from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Source
 from avdecc_analyze.engine.entity import Entity
+from avdecc_analyze.machines.aem.model import EntityModel
 from avdecc_analyze.network import OUR_FAULT, Network
 from avdecc_analyze.protocol.avdecc.codec import Decoder
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType
 from avdecc_analyze.protocol.display.values import printable
 from avdecc_analyze.rules import catalogue
 from avdecc_analyze.rules.baseline import Baseline
@@ -83,6 +85,13 @@ def _matching(patterns: Sequence[str]) -> set[str]:
     return names
 
 
+def _is_cached(model: EntityModel | None) -> bool:
+    if model is None or model.entity is None:
+        return False
+    streams = DescriptorType.STREAM_INPUT, DescriptorType.STREAM_OUTPUT
+    return any(key[1] in streams for key in model.settings) and not any(key[1] in streams for key in model.descriptors)
+
+
 class Analysis:
     """One source, analysed. Call `run`, or give each item to `network.take`; the results may be read at any time.
 
@@ -147,6 +156,7 @@ class Analysis:
                 passed=frozenset(self.runner.passed(each)),
                 unicast=not shown.isdisjoint(each.macs),
                 enumerated=tree is not None and tree.root is not None,
+                cached=_is_cached(self.network.models.of.get(each)),
                 only_controls=each.is_controller and not each.is_device,
             )
             coverage[each] = alike[exposure] = alike.get(exposure) or assess(self.runner.rules, exposure)

@@ -19,7 +19,7 @@ _LONGEST_TIMER = 600 * SECOND
 class Needs(StrEnum):
     """What a capture must hold for an event to occur. The text is advice to the user."""
 
-    ADVERTS = "a longer capture, with several adverts"
+    ADVERTS = "a longer capture, with several advertisements"
     UNICAST = "a mirror port or tap, to see its AECP"
     ENUMERATION = "an enumeration: start a controller during the capture"
     CHANGES = "changing its settings, and locking it, during the capture"
@@ -32,15 +32,15 @@ class Event(Struct):
     """Something that an entity did, or failed to do."""
 
     needs: ClassVar[Needs] = Needs.UNICAST
-    awaits: ClassVar[bool] = False  # a wait has ended: the frame is not at fault, but made something due
+    awaits: ClassVar[bool] = False  # a wait has ended: the frame is not at fault, but required a message
 
     entity: Entity  # who answers for it
-    frame: Frame  # where it happened; for something missing, the frame that made it due
+    frame: Frame  # where it happened; for something missing, the frame that required it
     topic: Hashable  # what subscribers filter by: a command, a message type; None where there is no such thing
 
     @property
     def repeats(self) -> bool:
-        """Whether this is a periodic advert or a re-read descriptor, whose unchanged faults are folded."""
+        """Whether this is a periodic advertisement or a re-read descriptor, whose unchanged faults are folded."""
         return False
 
 

@@ -11,6 +11,7 @@ from avdecc_analyze.rules.rule import INFO, NETWORK, Rule
 
 UNKNOWN_EDITION = "--profile, or a GET_MILAN_INFO in the capture, to settle its edition"
 NO_OCCASION = "a feature that it lacks, or a request that nobody made"
+FROM_CACHE = "a full enumeration: the controller took its model from a cache, so clear that or turn it off"
 _OF_DEVICES = frozenset(Needs) - {Needs.ADVERTS, Needs.UNICAST}
 _UNICAST = Needs.ENUMERATION, Needs.CHANGES, Needs.REGISTRATION
 
@@ -36,12 +37,13 @@ class Exposure(NamedTuple):
     passed: frozenset[Rule]
     unicast: bool  # its AECP is visible
     enumerated: bool
+    cached: bool  # a controller asked about its streams without reading their descriptors
     only_controls: bool
 
 
 def assess(rules: Iterable[Rule], exposure: Exposure) -> Coverage:
     """Sort the rules for one entity."""
-    coverage, (possible, failed, passed, unicast, enumerated, only_controls) = Coverage(), exposure
+    coverage, (possible, failed, passed, unicast, enumerated, cached, only_controls) = Coverage(), exposure
     for rule in rules:
         if rule.name in failed:
             coverage.failed.append(rule)
@@ -55,6 +57,8 @@ def assess(rules: Iterable[Rule], exposure: Exposure) -> Coverage:
             coverage.passed.append(rule)
         elif not unicast and rule.needs in _UNICAST:
             coverage.not_exercised[rule] = Needs.UNICAST
+        elif cached and rule.needs is Needs.ENUMERATION:
+            coverage.not_exercised[rule] = FROM_CACHE
         else:
             there = {Needs.ENUMERATION: enumerated, Needs.UNICAST: unicast}.get(rule.needs)
             coverage.not_exercised[rule] = NO_OCCASION if there else rule.needs

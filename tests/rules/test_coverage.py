@@ -1,5 +1,11 @@
+from msgspec.structs import astuple
+
 from avdecc_analyze.engine.bus import Needs
-from tests.models import read_model
+from avdecc_analyze.protocol.aem.commands import DescriptorRef, StreamFormatPayload
+from avdecc_analyze.protocol.aem.descriptors import EntityDescriptor
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
+from avdecc_analyze.rules.coverage import FROM_CACHE
+from tests.models import aaf, read_model
 from tests.scenario import Net
 
 
@@ -27,3 +33,15 @@ def test_a_controller_is_not_held_to_the_rules_for_devices():
     net.controller.advertise()
     net.milan()
     assert set(advice(net)[net.controller.id]) == {Needs.ADVERTS}
+
+
+def test_the_advice_says_so_where_a_controller_took_the_model_from_its_cache():
+    net = Net()
+    device = net.milan()
+    net.controller.read(device, EntityDescriptor(descriptor_type=DescriptorType.ENTITY, entity_id=device.id))
+    assert FROM_CACHE not in advice(net)[device.id]
+    stream = DescriptorRef(DescriptorType.STREAM_INPUT, 0)
+    net.controller.ask(device, AemCommand.GET_STREAM_FORMAT, stream, StreamFormatPayload(*astuple(stream), aaf(2)))
+    assert FROM_CACHE in advice(net)[device.id]
+    read_model(device)
+    assert FROM_CACHE not in advice(net)[device.id]
