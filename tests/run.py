@@ -15,6 +15,8 @@ TOOLS = {
     "tshark": ("tshark", "the Wireshark plugin, and the comparison with Wireshark's decoding"),
     "luacheck": ("lua-check", "the lint of the plugin"),
     "ip": ("iproute2", "live capture, which also needs root"),
+    "wireshark": ("wireshark xvfb xdotool", "the plugin in Wireshark's own window"),
+    "ptp4l": ("linuxptp", "gPTP between real stations, which also needs root"),
     "chromium": ("chromium chromium-driver", "the HTML report in a browser"),
 }
 

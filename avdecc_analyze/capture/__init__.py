@@ -3,8 +3,7 @@
 from .annotation import annotate, spooled
 from .files import open_capture
 from .items import Blackout, CaptureError, CaptureInfo, Frame, Item, Source, StreamRun, Tick
-from .links import parse_ethernet
-from .memory import from_pairs, from_pyshark
+from .memory import from_dpkt, from_pairs, from_pyshark, parse_ethernet
 from .merging import merge
 
 __all__ = [
@@ -17,6 +16,7 @@ __all__ = [
     "StreamRun",
     "Tick",
     "annotate",
+    "from_dpkt",
     "from_pairs",
     "from_pyshark",
     "merge",

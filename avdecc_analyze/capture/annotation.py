@@ -9,14 +9,25 @@ from pathlib import Path
 from typing import BinaryIO
 
 from . import blocks
-from .files import FileSource, Input
-from .items import Blackout, Tick
+from .files import FileSource, Input, open_capture
+from .items import Blackout, CaptureError, Tick
 from .merging import MergedSource
 from .pcapng import OddChunk, PacketChunk
 from .records import Block, Option
-from .writer import PcapngWriter, comment_options
+from .writer import APPLICATION, PcapngWriter, comment_options
 
 Comments = Mapping[int, Sequence[str]]
+_ANNOTATED = b"avdecc-analyze --annotate"  # ends the name of the application in a file's first section header
+
+
+def _section(block: Block, first: bool) -> bytes:
+    """A section's length, which few files state, no longer holds."""
+    body, options = block.data[8:16] + b"\xff" * 8, list(blocks.parse_options(block.data[24:-4], block.order))
+    before = dict(options).get(blocks.SHB_USERAPPL, b"")
+    if first and not before.endswith(_ANNOTATED):
+        options = [option for option in options if option[0] != blocks.SHB_USERAPPL]
+        options.append((blocks.SHB_USERAPPL, (before and before[:1000] + b", then ") + _ANNOTATED))
+    return blocks.pack_block(blocks.SECTION, body, options, block.order)
 
 
 def _commented(block: bytes, order: str, comments: Sequence[str]) -> bytes:
@@ -41,7 +52,7 @@ def _odd_block(chunk: OddChunk) -> bytes:
 def _copy(source: FileSource, output: BinaryIO, comments: Comments) -> None:
     """Keep every block of a pcapng file as it is."""
     number = 0
-    for event in source.events():
+    for place, event in enumerate(source.events()):
         if isinstance(event, PacketChunk):
             for block in event.blocks():
                 number += 1
@@ -51,20 +62,28 @@ def _copy(source: FileSource, output: BinaryIO, comments: Comments) -> None:
             _, block, order = event.block
             output.write(_commented(_odd_block(event), order, comments[number]) if number in comments else block)
         elif isinstance(event, Block):
-            # A section's length, which few files state, no longer holds.
-            data = event.data
-            output.write(data[:16] + b"\xff" * 8 + data[24:] if event.kind == blocks.SECTION else data)
+            output.write(_section(event, place == 0) if event.kind == blocks.SECTION else event.data)
 
 
-def _file_comments(source: FileSource) -> list[Option]:
+def _file_options(source: FileSource, code: int) -> list[Option]:
     with closing(source.again().events()) as events:
         first = next(events, None)
     options = blocks.parse_options(first.data[24:-4], first.order) if isinstance(first, Block) else ()
-    return [option for option in options if option[0] == blocks.COMMENT]
+    return [option for option in options if option[0] == code]
+
+
+def written_by(path: Path) -> str | None:
+    """The option that wrote this capture, if one of ours did."""
+    try:
+        names = [name for _, name in _file_options(open_capture(path), blocks.SHB_USERAPPL)]
+    except CaptureError:
+        return None
+    return "--annotate" if names and names[-1].endswith(_ANNOTATED) else "--write" if names == [APPLICATION] else None
 
 
 def _convert(sources: list[FileSource], output: BinaryIO, comments: Comments) -> None:
-    writer = PcapngWriter(output, [option for each in sources for option in _file_comments(each)])
+    kept = [option for each in sources for option in _file_options(each, blocks.COMMENT)]
+    writer = PcapngWriter(output, kept, _ANNOTATED)
     number = 0
     for event in (sources[0] if len(sources) == 1 else MergedSource(sources)).events():
         if isinstance(event, Block | Blackout | Tick):
@@ -79,7 +98,7 @@ def annotate(inputs: Input | Sequence[Input], output: BinaryIO, comments: Commen
     """Write a capture, or the merge of several, as pcapng with `comments` added to the frames of those numbers."""
     several = inputs if isinstance(inputs, Sequence) and not isinstance(inputs, str) else [inputs]
     with ExitStack() as stack:
-        sources = [FileSource(stack.enter_context(spooled(each))) for each in several]
+        sources = [open_capture(stack.enter_context(spooled(each))) for each in several]
         if len(sources) == 1 and sources[0].info.container.startswith("pcapng"):
             _copy(sources[0], output, comments)
         else:

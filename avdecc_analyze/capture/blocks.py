@@ -20,6 +20,10 @@ IF_NAME, IF_DESCRIPTION, IF_SPEED, IF_TSRESOL, IF_FCSLEN, IF_TSOFFSET = 2, 3, 8,
 EPB_FLAGS, EPB_DROPCOUNT = 2, 4
 ISB_IFDROP, ISB_OSDROP = 5, 7
 MAX_OPTION_BYTES = 0xFFFF
+UNKNOWN_DROPS = (0xFFFF, 2**64 - 1)
+
+# In epb_flags. A frame is damaged by any of the link's errors but a wrong gap before it.
+FCS_LENGTH, CRC_ERROR, DAMAGED = 0xF << 5, 1 << 24, 0xF7 << 24
 
 # The options that are integers, and so depend on the byte order.
 INTERFACE_INTEGERS = frozenset((IF_SPEED, 10, 16, 17))
@@ -44,6 +48,23 @@ def little_endian(data: bytes, order: str, integers: frozenset[int]) -> list[Opt
 
 def integer(value: bytes, order: str, signed: bool = False) -> int:
     return int.from_bytes(value[:8], "little" if order == "<" else "big", signed=signed)
+
+
+def marks(dropped: int, flags: int) -> bytes:
+    """The little-endian options of a packet that follows so many lost frames and has these epb_flags."""
+    count = struct.pack("<HHQ", EPB_DROPCOUNT, 8, min(dropped, 2**63)) if dropped else b""
+    return count + (struct.pack("<HHI", EPB_FLAGS, 4, flags) if flags else b"")
+
+
+def read_marks(options: bytes, order: str) -> tuple[int, int]:
+    """The reverse, in either byte order."""
+    dropped = flags = 0
+    for code, value in parse_options(options, order):
+        if code == EPB_DROPCOUNT:
+            dropped += integer(value, order)
+        elif code == EPB_FLAGS:
+            flags |= integer(value[:4], order)
+    return 0 if dropped == UNKNOWN_DROPS[1] else dropped, flags
 
 
 def padded(data: bytes) -> bytes:

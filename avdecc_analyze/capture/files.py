@@ -7,41 +7,35 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from . import blocks
-from .compression import compression_of, unpack
+from .compression import Expansion, compression_of, unpack
+from .formats import HEAD_BYTES, MAGIC_BYTES, ZIP, foreign, is_capture, why_not_read
 from .frames import RecordSource
 from .items import Blackout, CaptureError, CaptureInfo, Tick
-from .pcap import DIALECTS, PcapReader
+from .limits import MAX_PACKINGS
+from .pcap import PcapReader
 from .pcapng import PcapngReader
 from .pipes import PipeClock, pump
-from .records import Block, Damaged, Event, Interfaces, is_readable, time_of_day, warn
+from .records import Block, Damaged, Event, Interfaces, is_readable, time_of_day, unsupported, warn
+from .unwrapping import hidden_avdecc
 
 Input = str | os.PathLike[str] | BinaryIO
 
 FIRST_READ_BYTES = 32 << 10
 READ_BYTES = 4 << 20
 _SEAM_BYTES = 1600
-_MAGIC_BYTES = 4
-_LOOKALIKES = {
-    b"PK\x03\x04": "a zip archive: unpack it first",
-    b"7z\xbc\xaf": "a 7-Zip archive: unpack it first",
-    b"\xfd7zX": "compressed with xz: unpack it first",
-    b"BZh": "compressed with bzip2: unpack it first",
-    b"GMBU": "a Network Monitor capture: convert it with editcap",
-    b"snoo": "a snoop capture: convert it with editcap",
-}
 
 
-def _peek(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """The magic number, and all the pieces again."""
+def _peek(pieces: Iterator[bytes], size: int = MAGIC_BYTES) -> tuple[bytes, Iterator[bytes]]:
+    """The first bytes, and all the pieces again. Only the magic number is waited for beyond a pause."""
     head = b""
     for piece in pieces:
         head += piece
-        if len(head) >= _MAGIC_BYTES:
+        if len(head) >= (size if piece else MAGIC_BYTES):
             break
-    return head[:_MAGIC_BYTES], chain([head], pieces)
+    return head[:size], chain([head], pieces)
 
 
 def _is_pipe(file: BinaryIO) -> bool:
@@ -80,15 +74,14 @@ class FileSource(RecordSource):
                 raise self._refusal("this is a directory")
             if stat.S_ISREG(status.st_mode):
                 self.rereadable, self.info.bytes_total = True, status.st_size
-                self._inspect()
 
     def again(self) -> "FileSource":
-        return FileSource(self._input, self.info.name)
+        return open_capture(self._input, self.info.name)
 
     def _refusal(self, cause: str) -> CaptureError:
         return CaptureError(f"{self.info.name}: {cause}")
 
-    def _inspect(self) -> None:
+    def inspect(self) -> None:
         """Refuse now what cannot be read at all."""
         info = CaptureInfo(self.info.name)
         with closing(self._events(info)) as events:
@@ -118,7 +111,7 @@ class FileSource(RecordSource):
             yield piece
 
     def _events(self, info: CaptureInfo) -> Generator[Event, None, None]:
-        frames, clock = 0, PipeClock()
+        frames, clock, command = 0, PipeClock(), ""
         try:
             with closing(self._pieces(info)) as pieces:
                 for event in self._parse(pieces, info):
@@ -128,8 +121,11 @@ class FileSource(RecordSource):
                     if isinstance(event, Blackout) and not event.dropped:
                         warn(info, f"the capture was interrupted at {time_of_day(event.start)}")
                     elif not isinstance(event, Block | Blackout | Tick):
-                        if not (frames or self.rereadable or is_readable(info) or not info.link_types):
-                            break  # a pipe may never end
+                        if info.link_types and not is_readable(info):
+                            command = command or hidden_avdecc(record[2] for record in event.records())
+                            # A pipe may never end, and only pcapng can still describe another interface.
+                            if not self.rereadable and not info.container.startswith(PcapngReader.name):
+                                break
                         frames += len(event)
                         yield from clock.arrived(event)
                     yield event
@@ -138,22 +134,52 @@ class FileSource(RecordSource):
                 raise self._refusal(str(damage)) from None
             warn(info, f"reading stopped {f'after frame {frames}' if frames else 'before the first frame'}: {damage}")
         if info.link_types and not is_readable(info):
-            raise self._refusal(f"{info.link_types[0]} is not supported: capture on an Ethernet interface")
+            raise self._refusal(unsupported(info, command))
+
+    def _unpacked(self, pieces: Iterator[bytes], info: CaptureInfo) -> tuple[Iterator[bytes], list[str]]:
+        """The content of a file that may be compressed or archived, and the names of its packings from the inside."""
+        names: list[str] = []
+        expansion = None
+        while True:
+            magic, pieces = _peek(pieces)
+            if not (compression := compression_of(magic)) and magic not in ZIP:
+                return pieces, names
+            if len(names) == MAX_PACKINGS:
+                raise Damaged(f"it is packed more than {MAX_PACKINGS} times over: unpack it first")
+            expansion = Expansion(expansion)
+            if compression:
+                pieces = unpack(pieces, compression, expansion)
+            else:
+                pieces = self._unzipped(None if self.rereadable and not names else pieces, expansion, info)
+            names.insert(0, compression.name if compression else "zip")
+
+    def _unzipped(self, pieces: Iterator[bytes] | None, expansion: Expansion, info: CaptureInfo) -> Iterator[bytes]:
+        """Without pieces, the archive is the file itself."""
+        from .archives import unzip, unzip_pieces
+
+        if pieces:
+            yield from unzip_pieces(pieces, expansion)
+            return
+        with Path(cast(str, self._input)).open("rb") as file:
+            for piece in unzip(file, expansion):
+                info.bytes_read = max(info.bytes_read, file.tell())
+                yield piece
+            info.bytes_read = file.seek(0, os.SEEK_END)
+
+    def content(self) -> bytes:
+        """The first bytes that the file holds, once it is unpacked."""
+        info = CaptureInfo(self.info.name)
+        with closing(self._pieces(info)) as pieces:
+            return _peek(self._unpacked(pieces, info)[0], HEAD_BYTES)[0]
 
     def _parse(self, pieces: Iterator[bytes], info: CaptureInfo) -> Iterator[Event | None]:
         """None marks a pause between records. A pause inside one shows that the writer is holding more back."""
+        pieces, packings = self._unpacked(pieces, info)
         magic, pieces = _peek(pieces)
-        if compression := compression_of(magic):
-            magic, pieces = _peek(unpack(pieces, compression))
-        reader: PcapReader | PcapngReader
-        if magic == blocks.MAGIC:
-            reader = PcapngReader(Interfaces(info))
-        elif magic in DIALECTS:
-            reader = PcapReader(magic, Interfaces(info))
-        else:
-            known = next((f"this is {what}" for start, what in _LOOKALIKES.items() if magic.startswith(start)), None)
-            raise Damaged(known or ("this is not a pcap or pcapng capture" if magic else "the file is empty"))
-        info.container = f"{reader.name}, {compression.name}" if compression else reader.name
+        if not is_capture(magic):
+            raise Damaged(why_not_read(_peek(pieces, HEAD_BYTES)[0]))
+        reader = PcapngReader(Interfaces(info)) if magic == blocks.MAGIC else PcapReader(magic, Interfaces(info))
+        info.container = ", ".join([reader.name, *packings])
         rest = b""
         for piece in pieces:
             at = 0
@@ -171,8 +197,20 @@ class FileSource(RecordSource):
 
 
 def open_capture(capture: Input, name: str | None = None) -> FileSource:
-    """Read a pcap or pcapng capture, compressed or not, from a path, from "-" (standard input) or from a binary file.
+    """Read a pcap or pcapng capture, packed or not, from a path, from "-" (standard input) or from a binary file.
 
     Raises `CaptureError` for what cannot be read at all: at once for a regular file, else when iteration begins.
     """
-    return FileSource(capture, name)
+    source = FileSource(capture, name)
+    if source.rereadable:
+        source.inspect()
+    return source
+
+
+def holds_capture(path: Path) -> bool:
+    """Whether a regular file is a capture in any format, even a damaged one, or is an archive that may hold one."""
+    try:
+        head = FileSource(path).content()
+    except Damaged:
+        return os.access(path, os.R_OK)
+    return is_capture(head) or foreign(head) is not None

@@ -35,6 +35,22 @@ DIALECTS = {
     for order in "<>"
 }
 
+_ADDED_BYTES = (0, 4, 8)  # to each frame's header, under the same magic number: by Nokia and SuSE, and by Red Hat 6.1
+_HEADERS_TRIED = 4
+
+
+def _fits(data: bytes, dialect: _Dialect) -> bool:
+    """Whether the first frames' headers make sense in this dialect, as far as they have come."""
+    at = _FILE_HEADER_BYTES
+    for _ in range(_HEADERS_TRIED):
+        if at + dialect.header > len(data):
+            break
+        _, ticks, kept, wire = struct.unpack_from(dialect.order + "4I", data, at)
+        if ticks * dialect.tick > SECOND or not 0 < kept <= wire <= MAX_FRAME_BYTES:
+            return False
+        at += dialect.header + kept
+    return True
+
 
 class _Chunk:
     def __init__(self, data: bytes, starts: list[int], dialect: _Dialect, interface: Interface) -> None:
@@ -75,10 +91,13 @@ class PcapReader:
 
     def read(self, data: bytes, at: int) -> Generator[Event, None, int]:
         """Yields what is whole in `data` from `at` on, and returns where that ended."""
-        order, _, header = self._dialect
+        order, tick, header = self._dialect
         if self._interface is None:
             if len(data) < _FILE_HEADER_BYTES:
                 return 0
+            dialects = (_Dialect(order, tick, header + added) for added in _ADDED_BYTES)
+            self._dialect = next((each for each in dialects if _fits(data, each)), self._dialect)
+            header = self._dialect.header
             snap_length, link = struct.unpack_from(order + "II", data, 16)
             fcs = bool(link & _FCS_DECLARED and link >> 28)
             self._interface = self._interfaces.add(Interface(link & 0xFFFF, "", snap_length, fcs))

@@ -33,6 +33,7 @@ from .records import (
 _ORDERS = {struct.pack(order + "I", blocks.BYTE_ORDER_MARK): order for order in "<>"}
 _EMPTY_BLOCK_BYTES = 12
 _EMPTY_PACKET_BYTES = 32
+_STALE_NS = 3600 * SECOND  # statistics that are this much older than the frame before them have no usable time
 _SHORTEST = {
     blocks.SECTION: 28,
     blocks.INTERFACE: 20,
@@ -41,7 +42,6 @@ _SHORTEST = {
     blocks.STATISTICS: 24,
     PACKET: _EMPTY_PACKET_BYTES,
 }
-_UNKNOWN_DROPS = (0xFFFF, 2**64 - 1)
 
 
 class _Port(Struct):
@@ -92,7 +92,7 @@ class PacketChunk:
 
         starts = np.fromiter(self._starts, np.int64, len(self))
         size, index, high, low, kept = gather(self._data, self.order + "u4", starts + 4, 5)
-        if self._counts_drops(starts + 28 + (kept + 3 & ~3), starts + size - 4):
+        if self._has_marks(starts + 28 + (kept + 3 & ~3), starts + size - 4):
             return None
         ticks = (high << 32 | low).view(np.uint64)
         time, link_type = np.empty_like(starts), np.empty_like(starts)
@@ -110,24 +110,20 @@ class PacketChunk:
             time[rows], link_type[rows] = own.view(np.int64) + port.offset, port.interface.link_type
         return Columns(self._data, starts + 28, kept, time, link_type)
 
-    def _counts_drops(self, at: Ints, end: Ints) -> bool:
-        """Whether the options between these offsets may hold a drop count above zero."""
+    def _has_marks(self, at: Ints, end: Ints) -> bool:
+        """Whether the options between these offsets may hold a drop count above zero, or flags of damage."""
         for _ in range(8):
-            more = at + 12 <= end
+            more = at + 8 <= end
             if not more.any():
                 return False
             at, end = at[more], end[more]
             code, length = gather(self._data, self.order + "u2", at, 2)
             if gather(self._data, "i8", at + 4)[0, code == blocks.EPB_DROPCOUNT].any():
                 break
+            if (gather(self._data, self.order + "u4", at + 4)[0, code == blocks.EPB_FLAGS] & blocks.DAMAGED).any():
+                break
             at = at + 4 + (length + 3 & ~3)
         return True
-
-
-def drops_before(options: bytes, order: str) -> int:
-    """How many frames were lost ahead of the one that has these options."""
-    count = sum(integer(value, order) for code, value in parse_options(options, order) if code == blocks.EPB_DROPCOUNT)
-    return 0 if count == _UNKNOWN_DROPS[1] else count
 
 
 class OddChunk(LooseChunk):
@@ -145,14 +141,17 @@ class PcapngReader:
         self._interfaces = interfaces
         self._order = "<"
         self._ports: list[_Port] = []
-        self._no_interface = {order: Interface(NOT_A_PACKET, order=order) for order in "<>"}
+        self._latest = 0  # the time of the last frame
+        self._no_interface = {order: Interface(NOT_A_PACKET, order=order, checked=True) for order in "<>"}
 
     def read(self, data: bytes, at: int) -> Generator[Event, None, int]:
         """Yields what is whole in `data` from `at` on, and returns where that ended."""
         while True:
             starts, at = self._packets(data, at)
             if starts:
-                yield PacketChunk(data, starts, self._order, self._ports)
+                chunk = PacketChunk(data, starts, self._order, self._ports)
+                self._latest = chunk.records([len(chunk) - 1])[0][0]
+                yield chunk
             if (block := self._block(data, at)) is None:
                 return at
             yield from self._interpret(block)
@@ -242,7 +241,7 @@ class PcapngReader:
         if kept > len(data) - _EMPTY_PACKET_BYTES:
             raise Damaged("a frame is longer than its block")
         options = data[28 + kept + -kept % 4 : -4]
-        if dropped and dropped not in _UNKNOWN_DROPS:
+        if dropped and dropped not in blocks.UNKNOWN_DROPS:
             options = struct.pack(order + "HHQ", blocks.EPB_DROPCOUNT, 8, dropped) + options
         port = self._port(index)
         return port.time(high, low), port.interface, data[28 : 28 + kept], wire, options
@@ -274,8 +273,11 @@ class PcapngReader:
         elif index < len(self._ports):
             port = self._ports[index]
             counts = (integer(options.get(code, b""), order) for code in (blocks.ISB_IFDROP, blocks.ISB_OSDROP))
-            dropped = sum(count for count in counts if count != _UNKNOWN_DROPS[1])
-            time = port.time(high, low)
+            dropped = sum(count for count in counts if count != blocks.UNKNOWN_DROPS[1])
+            # dumpcap writes this time in microseconds, whatever resolution it gave the interface.
+            time = min(port.time(high, low), (high << 32 | low) * 1000, key=lambda time: abs(time - self._latest))
+            if time < self._latest - _STALE_NS:
+                time = MAX_TIME
             if dropped > port.dropped:
                 # What is unknown is left wide: the sorter narrows it to the frames that it has seen.
                 end = time if port.counted_at < time < MAX_TIME else MAX_TIME

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from .items import Blackout, CaptureInfo, Tick
 from .limits import MAX_FRAME_BYTES, MAX_INTERFACES, MAX_TIME, MAX_WARNINGS
-from .links import ETHERNET, LINKS, link_name
+from .links import ETHERNET, READABLE_NAMES, link_name
 
 if TYPE_CHECKING:
     import numpy as np
@@ -20,7 +20,9 @@ Option = tuple[int, bytes]  # of a pcapng block
 
 SECOND = 10**9
 NO_TIME = -1
-NOT_A_PACKET = -1  # the link type of blocks that Wireshark numbers though they hold no frame
+NOT_A_PACKET = (
+    -1
+)  # the link type of records that Wireshark numbers though they hold no frame; its name says what they are
 
 
 class Damaged(Exception):
@@ -35,6 +37,7 @@ class Interface(Struct, eq=False):
     order: str = "<"  # the byte order of its records' options
     options: list[Option] = []  # little-endian, without those that describe its clock
     index: int = 0  # Frame.interface
+    checked: bool = False  # its frames' FCS, if they had one, has been checked and removed
 
 
 # Time, interface, captured bytes, length on the wire, pcapng options. A plain tuple, as there is one for each frame.
@@ -73,7 +76,7 @@ class Block(NamedTuple):
 Event = Chunk | Block | Blackout | Tick
 
 
-def chosen(values: list[T], rows: Iterable[int] | None) -> list[T]:
+def chosen(values: Sequence[T], rows: Iterable[int] | None) -> Sequence[T]:
     """The values in these rows; by default all."""
     if isinstance(rows, range):
         return values[rows.start : rows.stop : rows.step]
@@ -90,7 +93,7 @@ class LooseChunk:
         return len(self._records)
 
     def records(self, rows: Iterable[int] | None = None) -> list[Record]:
-        return chosen(self._records, rows)
+        return list(chosen(self._records, rows))
 
     def columns(self) -> Columns | None:
         import numpy as np
@@ -131,8 +134,14 @@ class Interfaces:
 
 
 def is_readable(info: CaptureInfo) -> bool:
-    """Whether any interface so far has a link layer that we know."""
-    return any(link.name in info.link_types for link in LINKS.values())
+    """Whether any interface so far has a link layer that we know, or one that may wrap it."""
+    return not READABLE_NAMES.isdisjoint(info.link_types)
+
+
+def unsupported(info: CaptureInfo, command: str) -> str:
+    """Why a capture is refused whose interfaces show no Ethernet. The command would bring out AVDECC that they hide."""
+    advice = f"its AVDECC can be read after {command}" if command else "capture on an Ethernet interface"
+    return f"{info.link_types[0]} is not supported: {advice}"
 
 
 def warn(info: CaptureInfo, text: str) -> None:

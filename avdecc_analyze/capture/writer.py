@@ -10,6 +10,7 @@ from .items import Blackout, Tick
 from .limits import MAX_TIME
 from .records import NOT_A_PACKET, Block, Event, Interface, Option, Record
 
+APPLICATION = b"avdecc-analyze"
 _NAMES, _SECRETS = 4, 10  # blocks that belong to no interface, and so can move to another file as they are
 
 
@@ -21,12 +22,12 @@ def comment_options(comments: Iterable[str]) -> list[Option]:
 class PcapngWriter:
     """One little-endian section with nanosecond times. Each call writes whole blocks."""
 
-    def __init__(self, file: BinaryIO, comments: Iterable[Option] = ()) -> None:
+    def __init__(self, file: BinaryIO, comments: Iterable[Option] = (), application: bytes = APPLICATION) -> None:
         self._file = file
         self._ids: dict[int, int] = {}  # by Interface.index
         self._dropped = 0
         header = struct.pack("<IHHq", blocks.BYTE_ORDER_MARK, 1, 0, -1)
-        file.write(pack_block(blocks.SECTION, header, [*comments, (blocks.SHB_USERAPPL, b"avdecc-analyze")]))
+        file.write(pack_block(blocks.SECTION, header, [*comments, (blocks.SHB_USERAPPL, application)]))
 
     def describe(self, interface: Interface) -> int:
         """The interface's ID in this file. It is described on first use."""

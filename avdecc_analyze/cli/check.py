@@ -32,7 +32,8 @@ from avdecc_analyze.report.files.comments import comments
 def check(captures: Sequence[str], settings: Settings, annotated: str | None, merged: bool) -> None:
     """Check captures against IEEE 1722.1 and Milan. A CAPTURE is a pcap or pcapng file, or '-' for standard input.
 
-    The exit status is 0 if the analysis ran, 1 if --fail-on was met, and 2 for bad usage or unreadable input.
+    The exit status is 0 if the analysis ran, 1 if --fail-on was met, and 2 for bad usage, unreadable input, an
+    output that could not be written, or --fail-on with nothing to check.
     """
     if annotated is not None and len(captures) > 1 and not merged:
         raise Refusal("--annotate writes one file: name one capture, or add --merge")
@@ -63,11 +64,10 @@ def check(captures: Sequence[str], settings: Settings, annotated: str | None, me
                 console.show([""])
             try:
                 if annotated is not None:
-                    with outputs.whole("--annotate") as output:
-                        annotate(inputs, output, comments(read[0].findings))
+                    outputs.attempt("--annotate", lambda output: annotate(inputs, output, comments(read[0].findings)))
             finally:
                 console.report(results, outputs, settings.verbose)
-    sys.exit(CANNOT_RUN if errors else settings.status(results))
+    sys.exit(CANNOT_RUN if errors or outputs.failed else settings.status(results))
 
 
 def _is_pipe(path: str | Path) -> bool:

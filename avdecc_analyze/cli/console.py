@@ -13,6 +13,7 @@ from avdecc_analyze.cli.group import complain
 from avdecc_analyze.cli.outputs import Outputs
 from avdecc_analyze.report.data.result import Result
 from avdecc_analyze.report.terminal import check as terminal
+from avdecc_analyze.report.terminal.findings import finding_line
 from avdecc_analyze.report.terminal.text import Page
 from avdecc_analyze.rules.finding import FindingEvidence
 
@@ -31,7 +32,7 @@ def show(lines: Iterable[str], batch: int = _BATCH) -> None:
 def announcer() -> Callable[[FindingEvidence], None]:
     """An `on_case` that prints a line for each finding."""
     page = Page.of(sys.stdout)
-    return lambda case: show([terminal.finding_line(case.finding, page)])
+    return lambda case: show([finding_line(case.finding, page)])
 
 
 def report(results: Sequence[Result], outputs: Outputs, verbose: bool) -> None:

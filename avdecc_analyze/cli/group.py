@@ -7,6 +7,7 @@ import importlib
 import io
 import os
 import signal
+import stat
 import sys
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -23,6 +24,7 @@ from avdecc_analyze.version import __version__
 T = TypeVar("T")
 PROGRAM = "avdecc-analyze"
 FAIL_ON_MET, CANNOT_RUN, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+_VIRTUAL_TERMINAL_PROCESSING = 0x5  # with the processing of output that it needs
 
 _HELP = """Say which AVB or Milan device broke which AVDECC (IEEE 1722.1) clause at which frame.
 
@@ -47,6 +49,28 @@ def complain(text: str) -> None:
     click.echo(f"{PROGRAM}: {printable(text)}", err=True)
 
 
+def is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader of our output has gone. Windows calls that an invalid argument."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None:
+        return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return error.errno == errno.EPIPE
+
+
+def _enable_colour() -> None:
+    """A Windows console shows colour codes as text until it is told otherwise, and an old one always does."""
+    if sys.platform == "win32" and sys.stdout.isatty():
+        import ctypes
+        import msvcrt
+
+        console, mode = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdout.fileno())), ctypes.c_ulong()
+        kernel = ctypes.WinDLL("kernel32")
+        enabled = kernel.GetConsoleMode(console, ctypes.byref(mode)) and kernel.SetConsoleMode(
+            console, mode.value | _VIRTUAL_TERMINAL_PROCESSING
+        )
+        if not enabled and not os.environ.get("FORCE_COLOR"):
+            os.environ["NO_COLOR"] = "1"
+
+
 class Commands(click.Group):
     """Subcommands that are imported on use. Arguments that name none are those of `check`."""
 
@@ -59,6 +83,10 @@ class Commands(click.Group):
         )
         click.version_option(__version__, prog_name=PROGRAM, message="%(prog)s %(version)s")(self)
         self._places = places
+
+    def main(self, *args: Any, **options: Any) -> Any:
+        """On Windows, click would expand `--select 'probe*'` as a pattern of files. Only captures are to be."""
+        return super().main(*args, **{"windows_expand_args": False, **options})
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self._places)
@@ -93,6 +121,7 @@ class Commands(click.Group):
         for stream in sys.stdout, sys.stderr:
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
+        _enable_colour()
         return _guarded(ctx, partial(super().invoke, ctx))
 
 
@@ -109,8 +138,9 @@ def _guarded(ctx: click.Context, work: Callable[[], T]) -> T:
         complain("interrupted")
         ctx.exit(INTERRUPTED)
     except OSError as error:
+        closed = is_closed_pipe(error)
         _abandon_stdout()
-        if error.errno == errno.EPIPE:
+        if closed:
             ctx.exit(PIPE_CLOSED)
         raise Refusal(f"{error.filename or 'cannot write'}: {error.strerror or error}") from None
     except click.UsageError as error:

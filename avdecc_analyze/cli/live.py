@@ -12,13 +12,13 @@ from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.capture import CaptureError, Tick
 from avdecc_analyze.capture.live import BACKENDS, LiveSource, list_nics
 from avdecc_analyze.cli import console
-from avdecc_analyze.cli.group import Refusal
+from avdecc_analyze.cli.group import CANNOT_RUN, Refusal, is_closed_pipe
 from avdecc_analyze.cli.options import Settings, check_options, note_unknown_entities, note_unused_profiles
 from avdecc_analyze.cli.outputs import STANDARD, Outputs
 from avdecc_analyze.protocol.display.values import printable
-from avdecc_analyze.report.data.result import summarise
+from avdecc_analyze.report.data.result import Result, summarise
 from avdecc_analyze.report.files.csv import FindingRows
-from avdecc_analyze.report.terminal.check import finding_line
+from avdecc_analyze.report.terminal.findings import finding_line
 from avdecc_analyze.report.terminal.text import BOLD, DIM, Page, Span
 from avdecc_analyze.rules.finding import Finding, FindingEvidence
 
@@ -33,7 +33,7 @@ def interfaces() -> None:
         nics = list_nics()
     except CaptureError as error:
         raise Refusal(str(error)) from None
-    columns = [("Interface", "Description", "MAC", "Link"), *nics]
+    columns = [("Interface", "Description", "MAC", "Link", "Number"), *nics]
     shown = [column for column in zip(*columns, strict=True) if any(column[1:])]
     heading, *rows = zip(*shown, strict=True) if shown else [("No interface can be captured on.",)]
     table = [[Span(text, DIM) for text in heading], *([Span(name, BOLD), *map(Span, rest)] for name, *rest in rows)]
@@ -47,7 +47,7 @@ def interfaces() -> None:
     "names",
     metavar="IFACE",
     multiple=True,
-    help="Capture on this interface. Give it twice for a redundant network's two sides.",
+    help="Capture on this interface, by name or dumpcap's number. Give it twice for a redundant network.",
 )
 @click.option("--duration", type=float, metavar="SECONDS", help="Stop after this long.")
 @click.option("--write", "saved", metavar="OUT.pcapng", help="Save what is captured.")
@@ -70,7 +70,7 @@ def live(
         raise Refusal("--duration must be a number of seconds above 0")
     if saved == STANDARD and sys.stdout.isatty():
         raise Refusal("--write - would write pcapng to the terminal: name a file, or add a pipe")
-    outputs = Outputs(settings.outputs | ({} if saved is None else {"--write": saved}))
+    outputs = Outputs(settings.outputs | ({} if saved is None else {"--write": saved}), strict=True)
     try:
         if not names:
             raise Refusal(f"name an interface with -i: {', '.join(nic.name for nic in list_nics())}")
@@ -78,13 +78,13 @@ def live(
     except CaptureError as error:
         raise Refusal(str(error)) from None
     with closing(source), _stopping_on_signals(source):
-        result = summarise(_watch(source, settings, outputs))
+        result = _watch(source, settings, outputs)
         note_unknown_entities(settings.options, result.entities)
         note_unused_profiles(settings.options, [result])
         console.report([result], outputs, settings.verbose)
     if source.failure:
         raise Refusal(source.failure)
-    sys.exit(settings.status([result]))
+    sys.exit(CANNOT_RUN if outputs.failed else settings.status([result]))
 
 
 @contextmanager
@@ -98,17 +98,18 @@ def _stopping_on_signals(source: LiveSource) -> Iterator[None]:
         yield
 
 
-def _watch(source: LiveSource, settings: Settings, outputs: Outputs) -> Analysis:
+def _watch(source: LiveSource, settings: Settings, outputs: Outputs) -> Result:
     fresh: list[FindingEvidence] = []
     analysis = Analysis(source, settings.options, fresh.append)
-    take, begun = analysis.network.take, False
+    take, begun, result = analysis.network.take, False, None
     try:
         with ExitStack() as stack:
             listeners = []
             if "--write" in outputs:
                 source.save_to(stack.enter_context(outputs.growing("--write")))
             if "--csv" in outputs:
-                listeners.append(_csv_rows(FindingRows(stack.enter_context(outputs.growing("--csv"))), source))
+                rows = FindingRows(stack.enter_context(outputs.growing("--csv")), bool(settings.options.baseline))
+                listeners.append(_csv_rows(rows, source))
             listeners.append(stack.enter_context(_display(analysis, source, outputs.takes_stdout)))
             begun = True
             for item in source:
@@ -117,13 +118,20 @@ def _watch(source: LiveSource, settings: Settings, outputs: Outputs) -> Analysis
                     for listener in listeners:
                         listener([case.finding for case in fresh])
                     fresh.clear()
+            if "--csv" in outputs and settings.options.baseline:  # rows on a pipe are not written again at the end
+                result = _result(analysis)
+                listeners[0](result.absent or ())
     except Refusal as refusal:
         if not begun:
             raise
         if not source.failure:  # closing a file on a full disk fails a second time
             source.fail(refusal.message)
+    return result or _result(analysis)
+
+
+def _result(analysis: Analysis) -> Result:
     analysis.network.finish()
-    return analysis
+    return summarise(analysis)
 
 
 def _csv_rows(rows: FindingRows, source: LiveSource) -> Listener:
@@ -131,9 +139,9 @@ def _csv_rows(rows: FindingRows, source: LiveSource) -> Listener:
         try:
             if findings and not source.failure:
                 rows.add(*findings)
-        except BrokenPipeError:
-            raise
         except OSError as error:
+            if is_closed_pipe(error):
+                raise
             source.fail(f"cannot write the CSV: {error.strerror}")
 
     return write

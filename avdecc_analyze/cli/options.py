@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import click
 from msgspec import Struct
+from msgspec.structs import replace
 
 from avdecc_analyze.analysis import Options
 from avdecc_analyze.capture import merge, open_capture
@@ -32,10 +33,15 @@ class Settings(Struct, frozen=True):
     verbose: bool
 
     def status(self, results: Sequence[Result]) -> int:
-        """The exit status that the findings call for."""
-        if self.fail_on and self.options.entities and not any(result.entities for result in results):
-            return CANNOT_RUN  # a typing error must not pass a build
-        return FAIL_ON_MET if self.fail_on and reaches(results, self.fail_on) else 0
+        """The exit status that the findings call for. A wrong port or a typing error must not pass a build."""
+        if not self.fail_on:
+            return 0
+        unchecked = [result for result in results if not result.checked]
+        if self.options.entities and len(unchecked) < len(results):
+            unchecked = []  # an entity need not be in every capture
+        for result in unchecked:
+            complain(f"{result.capture.capture}: no rule could be checked, so --fail-on cannot pass it")
+        return CANNOT_RUN if unchecked else FAIL_ON_MET if reaches(results, self.fail_on) else 0
 
 
 def note_unknown_entities(options: Options, entities: Iterable[object]) -> None:
@@ -146,6 +152,11 @@ _CHECK_OPTIONS = (
         type=click.Choice(["error", "warning"]),
         help="Exit with status 1 if a finding is at least this bad.",
     ),
+    click.option(
+        "--baseline",
+        metavar="REPORT.json",
+        help="Compare with an earlier --json report; --fail-on then counts only new findings.",
+    ),
     *(
         click.option(flag, metavar="FILE", help=f"{each.help} '-' is standard output.")
         for flag, each in FORMATS.items()
@@ -196,12 +207,20 @@ def check_options(command: Command) -> Command:
         select: Sequence[str],
         ignore: Sequence[str],
         fail_on: str | None,
+        baseline: str | None,
         verbose: bool,
         **others: Any,
     ) -> None:
         outputs = {flag: path for flag in FORMATS if (path := others.pop(flag.lstrip("-"))) is not None}
         observers = [FORMATS[flag].load().Recorder for flag in outputs if FORMATS[flag].needs_analysis]
-        options = Options(select, ignore, options.entities, options.profiles, options.descriptor_codes, observers)
+        options = replace(options, select=select, ignore=ignore, observers=observers)
+        if baseline is not None:
+            from avdecc_analyze.report.files.baseline import read
+
+            try:
+                options = replace(options, baseline=read(baseline))
+            except ValueError as error:
+                raise Refusal(f"--baseline: {error}") from None
         command(settings=Settings(options, outputs, Severity(fail_on) if fail_on else None, verbose), **others)
 
     return entity_options(_decorated(gather, _CHECK_OPTIONS))

@@ -5,13 +5,17 @@ import importlib
 import os
 import stat
 import sys
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO, NamedTuple
 
-from avdecc_analyze.cli.group import Refusal
+from avdecc_analyze.capture import CaptureError
+from avdecc_analyze.capture.annotation import written_by
+from avdecc_analyze.capture.files import holds_capture
+from avdecc_analyze.cli.group import Refusal, complain
 from avdecc_analyze.report.data.result import Result
 
 STANDARD = "-"
@@ -33,14 +37,20 @@ FORMATS = {
     "--html": Format("html", "Write the report as one page for a browser.", needs_analysis=True),
     "--junit": Format("files.junit", "Write each entity's rules as JUnit XML."),
 }
+_EXAMPLES = {flag: f"report.{flag[2:]}" for flag in FORMATS} | {"--junit": "report.xml", "--annotate": "new.pcapng"}
 
 
 class Outputs:
-    """Paths by option, such as {"--csv": "out.csv"}. Raises Refusal for one that must not or cannot be written."""
+    """Paths by option, such as {"--csv": "out.csv"}. Raises Refusal for one that must not be written, or if none can.
 
-    def __init__(self, paths: Mapping[str, str], inputs: Iterable[str] = ()) -> None:
+    One that cannot be written is told of at once and tried again in its turn, unless `strict` refuses it.
+    """
+
+    def __init__(self, paths: Mapping[str, str], inputs: Iterable[str] = (), strict: bool = False) -> None:
         self._paths = dict(paths)
         self._begun: set[str] = set()
+        self._told: list[str] = []
+        self.failed = False  # whether an output is missing in the end
         taken = {_identity(path, 0): f"the input {path}" for path in inputs}
         for flag, path in paths.items():
             if not path:
@@ -50,8 +60,16 @@ class Outputs:
                 raise Refusal(f"{flag} {path} would overwrite {taken[identity]}")
             taken[identity] = f"the output of {flag}"
             if path != STANDARD:
-                with self._naming(flag):
-                    _probe(Path(path))
+                _spare_capture(flag, path)
+                try:
+                    with self._naming(flag):
+                        _probe(Path(path))
+                except Refusal as refusal:
+                    self._told.append(refusal.message)
+        if self._told and (strict or len(self._told) == len(paths)):
+            raise Refusal(self._told[0])
+        for message in self._told:
+            complain(message)
         self.takes_stdout = _identity(STANDARD, 1) in {_identity(path, 1) or path for path in paths.values()}
 
     def __contains__(self, flag: str) -> bool:
@@ -63,10 +81,20 @@ class Outputs:
 
     def write(self, results: Sequence[Result]) -> None:
         """Write each format that was asked for. A file that was `growing` is replaced by the last word."""
-        for flag, path in self._paths.items():
+        # A closed pipe ends the program, so files come first.
+        for flag, path in sorted(self._paths.items(), key=lambda item: _is_stream(item[1])):
             if flag in FORMATS and not (flag in self._begun and _is_stream(path)):
-                with self.whole(flag) as output:
-                    FORMATS[flag].load().write(results, output)
+                self.attempt(flag, partial(FORMATS[flag].load().write, results))
+
+    def attempt(self, flag: str, write: Callable[[BinaryIO], None]) -> None:
+        """Write one output whole. Its failure is told and noted in `failed`, and does not cost the others."""
+        try:
+            with self.whole(flag) as output:
+                write(output)
+        except Refusal as refusal:
+            self.failed = True
+            if refusal.message not in self._told:
+                complain(refusal.message)
 
     @contextmanager
     def whole(self, flag: str) -> Iterator[BinaryIO]:
@@ -118,7 +146,23 @@ def _identity(path: str, standard_descriptor: int) -> Hashable:
         return None
     if path == STANDARD and not standard_descriptor and not stat.S_ISREG(status.st_mode):
         return None  # a terminal or socket is both standard input and standard output
+    if not status.st_ino and path != STANDARD:  # some of Windows' file systems do not number their files
+        return os.path.normcase(os.path.realpath(path))
     return status.st_dev, status.st_ino
+
+
+def _spare_capture(flag: str, path: str) -> None:
+    """`--csv *.pcapng` makes the first capture the output. A capture gives way only to the option that wrote it."""
+    try:
+        if _is_stream(path) or not holds_capture(Path(path)) or written_by(Path(path)) == flag:
+            return
+    except (CaptureError, OSError):  # there is no such file
+        return
+    if flag in _EXAMPLES:
+        meant = f"to read it, give {flag} a file of its own, as in `{flag} {_EXAMPLES[flag]} {path}`"
+    else:
+        meant = "name another file, or delete it first"
+    raise Refusal(f"{flag} {path} would overwrite a capture: {meant}")
 
 
 def _is_stream(path: str) -> bool:
@@ -137,6 +181,11 @@ def _probe(path: Path) -> None:
             raise OSError(errno.EISDIR, "this is a directory")
         if not os.access(path, os.W_OK):
             raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+        if sys.platform == "win32" and path.is_file():
+            try:
+                path.open("r+b").close()
+            except PermissionError:
+                raise OSError(errno.EACCES, "it cannot be changed; is it open in another program?") from None
     if not _is_stream(str(path)):
         draft = _draft(path.resolve())
         draft.touch(exist_ok=False)

@@ -5,10 +5,10 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, BinaryIO, TypeAlias, cast
 
-from avdecc_analyze.capture import Source, from_pairs, from_pyshark, open_capture
+from avdecc_analyze.capture import Source, from_dpkt, from_pairs, from_pyshark, open_capture
 from avdecc_analyze.engine.profile import editions_by_entity
 
-# A path, a file's content, a binary file, (time, Ethernet frame) pairs, or a pyshark capture.
+# A path, a file's content, a binary file, (time, Ethernet frame) pairs, a dpkt reader, or a pyshark capture.
 Capture: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO | Iterable[Any]
 # A name for every device, or names by entity ID.
 Profiles: TypeAlias = str | Mapping[int, str] | Mapping[str, str] | None
@@ -23,6 +23,8 @@ def source_of(capture: Capture) -> Source:
         return open_capture(cast(BinaryIO, capture))
     if any(cls.__module__.startswith("pyshark.") for cls in type(capture).__mro__):
         return from_pyshark(capture)
+    if hasattr(capture, "datalink") and hasattr(capture, "snaplen") and isinstance(capture, Iterable):
+        return from_dpkt(capture)
     if not isinstance(capture, Iterable):
         raise TypeError(f"a capture is a path, a binary file, (time, bytes) pairs or from pyshark, not {capture!r}")
     if isinstance(capture, list) and capture and hasattr(capture[0], "sniff_timestamp"):

@@ -2,6 +2,7 @@
 
 import io
 import struct
+import zipfile
 import zlib
 
 from avdecc_analyze.capture import Frame, StreamRun, open_capture
@@ -79,6 +80,13 @@ def packet(ticks, data, index=0, options=(), order="<"):
 def pcapng(frames, link=1, order="<"):
     packets = b"".join(packet(time, data, order=order) for time, data in frames)
     return section(order=order) + interface(link, order=order) + packets
+
+
+def zipped(method=zipfile.ZIP_DEFLATED, **members):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", method) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()
 
 
 def commands(count, start=0, step=MS):

@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import io
+import lzma
 import os
 import struct
 import subprocess
@@ -33,12 +35,14 @@ from tests.capture.build import (
     pcapng,
     read,
     section,
+    zipped,
 )
 from tests.support import SAMPLES
 
 FRAMES = commands(40)
 EXPECTED = [Frame(n + 1, T0 + n * MS, TALKER, MULTICAST, 0x22F0, aecp(n)) for n in range(40)] + [Tick(T0 + 39 * MS)]
 PACKERS = {"gzip": gzip.compress, "zstd": zstandard.compress, "lz4": lz4.frame.compress}
+PACKERS |= {"xz": lzma.compress, "bzip2": bz2.compress}
 FORMS = {
     "pcap": pcap(FRAMES),
     "pcap, microseconds": pcap(FRAMES, tick=1000),
@@ -48,6 +52,8 @@ FORMS = {
     "two sections": pcapng(FRAMES[:15]) + pcapng(FRAMES[15:], order=">"),
     **{name: pack(pcapng(FRAMES)) for name, pack in PACKERS.items()},
     **{f"{name} twice": pack(pcapng(FRAMES[:9])) + pack(pcapng(FRAMES[9:])) for name, pack in PACKERS.items()},
+    "zip": zipped(x=pcapng(FRAMES)),
+    "gzip in a zip": zipped(x=gzip.compress(pcap(FRAMES)), notes=b"see frame 7"),
 }
 
 
@@ -109,6 +115,22 @@ def test_drop_counts_become_blackouts():
     assert (info.dropped, items[-1]) == (15, Tick(T0 + 5 * MS))
 
 
+@pytest.mark.parametrize(("stamp", "end"), [((T0 + 50 * MS) // 1000, T0 + 50 * MS), (12345, T0 + 39 * MS)])
+def test_statistics_in_microseconds_or_with_no_usable_time_still_cover_the_capture(stamp, end):
+    items, _ = read(pcapng(FRAMES) + statistics(stamp, 7))
+    assert items[-2] == Blackout(T0, end, 7)
+
+
+def test_statistics_of_a_clock_that_starts_in_1970_are_taken_as_they_are():
+    items, _ = read(pcapng([(5000 * MS, FRAMES[0][1])]) + statistics(6000 * MS, 7))
+    assert items[-2] == Blackout(5000 * MS, 6000 * MS, 7)
+
+
+def test_ethernet_that_is_described_late_is_read_from_any_input():
+    content = pcapng(FRAMES[:1], link=105) + interface() + packet(*FRAMES[1], 1)
+    assert [(frame.number, frame.payload) for frame in frames_of(Trickle(content, 50))] == [(2, aecp(1))]
+
+
 def test_a_pipe_yields_each_frame_as_it_arrives():
     reading, writing = os.pipe()
     with os.fdopen(reading, "rb") as pipe, os.fdopen(writing, "wb", buffering=0) as feed:
@@ -129,7 +151,7 @@ def test_a_pipe_yields_each_frame_as_it_arrives():
         (b"\x1f\x8bnonsense here", "gzip data is damaged"),
         (pcap([])[:10], "cut short"),
         (pcap(FRAMES, link=105), r"link type 105 \(802.11\) is not supported"),
-        (pcapng(FRAMES, link=0), r"link type 0 \(loopback\) is not supported"),
+        (pcapng(FRAMES, link=227), r"link type 227 \(CAN_SOCKETCAN\) is not supported"),
     ],
     ids=range(8),
 )
@@ -177,7 +199,7 @@ def test_a_damaged_file_gives_what_is_readable(content, cause):
     assert info.warnings[0].startswith(f"reading stopped after frame 40: {cause}")
 
 
-@pytest.mark.parametrize("packer", ["gzip", "zstd"])
+@pytest.mark.parametrize("packer", ["gzip", "zstd", "xz", "bzip2"])
 def test_a_decompression_bomb_is_cut_off(packer):
     bomb = PACKERS[packer](block(0x1234, bytes(8 << 20)))
     items, info = read(FORMS[packer] + bomb * 100)

@@ -2,7 +2,6 @@ import pytest
 
 from avdecc_analyze.capture import Frame, parse_ethernet
 from tests.capture.build import (
-    MS,
     MULTICAST,
     T0,
     TALKER,
@@ -12,12 +11,9 @@ from tests.capture.build import (
     cooked2,
     ethernet,
     frames_of,
-    interface,
-    packet,
     pcap,
     preamble,
     read,
-    section,
     with_fcs,
 )
 
@@ -41,13 +37,6 @@ def test_the_link_layer_comes_off(name, tags):
     tci = tags[-1][1] if tags else None
     content = pcap([(T0, wrap(ethernet(aecp(), tags=tags)))], link)
     assert frames_of(content) == [Frame(1, T0, TALKER, destination, 0x22F0, aecp(), 0, tci)]
-
-
-def test_a_frame_with_a_bad_fcs_is_not_judged():
-    damaged = with_fcs(ethernet(aecp(2))).replace(b"\x0c", b"\x0d", 1)
-    content = section() + interface(options=[(13, b"\x04")]) + packet(T0, with_fcs(ethernet(aecp())))
-    items, info = read(content + packet(T0 + MS, damaged))
-    assert (len(items), info.kinds) == (2, {"AVDECC": 1, "bad FCS": 1})
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,20 @@ import pytest
 
 from avdecc_analyze.capture import Blackout, Frame, Tick, annotate, from_pyshark, merge, open_capture
 from avdecc_analyze.capture.writer import PcapngWriter
-from tests.capture.build import MS, T0, aecp, block, commands, ethernet, frames_of, packet, pcap, pcapng, read
+from tests.capture.build import (
+    MS,
+    T0,
+    aecp,
+    block,
+    commands,
+    ethernet,
+    frames_of,
+    interface,
+    packet,
+    pcap,
+    pcapng,
+    read,
+)
 from tests.support import SAMPLES, require
 
 SAMPLE = SAMPLES / "openavnu-connect.pcapng"
@@ -56,7 +69,7 @@ def test_frame_numbers_are_wiresharks(tmp_path):
     assert [[str(frame.number)] for frame in frames_of(path)] == fields(path, "frame.number", where="ieee17221")
 
 
-@pytest.mark.parametrize("form", ["pcap", "nsecpcap", "modpcap", "pcapng"])
+@pytest.mark.parametrize("form", ["pcap", "nsecpcap", "modpcap", "nokiapcap", "rh6_1pcap", "suse6_3pcap", "pcapng"])
 def test_files_written_by_editcap(tmp_path, form):
     run("editcap", "-F", form, SAMPLE, path := tmp_path / "converted")
     frames = frames_of(path)
@@ -74,16 +87,30 @@ def test_a_merge_is_numbered_as_mergecap_numbers_it(tmp_path):
     assert ours == [(f.number, f.time, f.payload) for f in frames_of(tmp_path / "merged")]
 
 
-def test_pyshark_gives_what_the_file_gives(tmp_path, pyshark):
-    (path := tmp_path / "few").write_bytes(pcapng(commands(5, step=MS + 1)))
+@pytest.mark.parametrize("display_filter", [None, "eth"])
+def test_pyshark_gives_what_the_file_gives(tmp_path, pyshark, display_filter):
+    content = pcapng(commands(5, step=MS + 1)) + interface(options=[(2, b"second")])
+    content += packet(*commands(7)[5], 1) + packet(*commands(7)[6], 1, [(2, struct.pack("<I", 1 << 24))])
+    (path := tmp_path / "few").write_bytes(content)
+    with pyshark.FileCapture(str(path), display_filter=display_filter, use_json=True, include_raw=True) as capture:
+        assert list(from_pyshark(capture)) == read(path)[0]
+
+
+def test_a_custom_block_does_not_stop_pyshark(tmp_path, pyshark):
+    (path := tmp_path / "blocks").write_bytes(every_kind_of_block())
     with pyshark.FileCapture(str(path), use_json=True, include_raw=True) as capture:
         assert list(from_pyshark(capture)) == read(path)[0]
 
 
-def test_annotating_without_comments_changes_nothing():
+def test_annotating_without_comments_changes_only_the_applications_name():
+    def after_section(content):
+        return content[int.from_bytes(content[4:8], "little") :]
+
     for content in (SAMPLE.read_bytes(), every_kind_of_block() + every_kind_of_block(">")):
         annotate(io.BytesIO(gzip.compress(content)), output := io.BytesIO(), {})
-        assert output.getvalue() == content
+        assert after_section(output.getvalue()) == after_section(content)
+        annotate(io.BytesIO(output.getvalue()), again := io.BytesIO(), {})
+        assert again.getvalue() == output.getvalue()
 
 
 INPUTS = {

@@ -12,6 +12,7 @@ from avdecc_analyze import __version__, analyze
 from avdecc_analyze.analysis import Options
 from avdecc_analyze.capture import open_capture
 from avdecc_analyze.cli import batch
+from avdecc_analyze.cli.options import expanded
 from avdecc_analyze.rules.finding import Finding
 from tests.cli.program import BIND, ENUMERATE, RULE, faulty, refusal, report, run, saved, start
 from tests.scenario import Net
@@ -22,7 +23,7 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals 
 def test_the_sample_names_the_fault_and_blames_no_controller():
     text = run(ENUMERATE).out
     assert "1,772 frames in 36.4 s: 527 AVDECC" in text
-    assert re.search(r"PipeWire +0x020000fffe000a01 +Milan 1.0-1.2 +[1-9]", text)
+    assert re.search(r"PipeWire #0a01 +0x020000fffe000a01 +Milan 1.0-1.2 +[1-9]", text)
     assert len(re.findall(r"\(controller\) +0x\w+ +IEEE +0 ", text)) == 2
     assert f"error {RULE}  13x from frames 356, 490  Milan 2019 9.2" in text
     assert max(map(len, text.splitlines()[1:])) <= 80
@@ -38,7 +39,7 @@ def test_the_json_follows_the_contract():
     assert tuple(first) == Finding.__struct_fields__
     assert (first["frame"], first["entity_id"], first["mac"]) == (356, "0x020000fffe000a01", "02:00:00:00:0a:01")
     device = next(each for each in whole["entities"] if each["entity_id"] == first["entity_id"])
-    assert (device["editions"], device["coverage"]["failed"]) == (["milan-1.0", "milan-1.2"], [RULE])
+    assert (device["editions"], device["coverage"]["failed"]) == (["milan-1.0", "milan-1.1", "milan-1.2"], [RULE])
     assert 0 < device["responses"]["mean_seconds"] <= device["responses"]["longest_seconds"] < 0.25
 
 
@@ -80,6 +81,29 @@ def test_fail_on_weighs_severity(tmp_path):
     warned = saved(net, tmp_path / "warned.pcap")
     run(warned, "--select", "adp-valid-time-zero", "--fail-on", "error")
     run(warned, "--select", "adp-valid-time-zero", "--fail-on", "warning", status=1)
+
+
+def test_fail_on_does_not_pass_what_it_could_not_check(tmp_path):
+    empty, sound = saved(Net(), tmp_path / "arp.pcap"), saved(faulty("A"), tmp_path / "a.pcap")
+    line = f"avdecc-analyze: {empty}: no rule could be checked, so --fail-on cannot pass it\n"
+    assert run(sound, empty, "--select", "adp-entity-id", "--fail-on", "error", status=2).err == line
+    run(sound, "--select", "probe-fields", "--fail-on", "error", status=2)
+    run(sound, empty, "--select", "adp-entity-id", "--entity", "A", "--fail-on", "error")
+
+
+def test_only_windows_leaves_patterns_to_the_program(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in "b[1].pcap", "a.pcap", "b1.pcap":
+        (tmp_path / name).touch()
+    assert expanded(["b[1]*", "*.pcap", "none*", "-"], "win32") == ["b[1].pcap", "a.pcap", "b1.pcap", "none*", "-"]
+    assert expanded(["*.pcap"], "linux") == ["*.pcap"]
+
+
+def test_a_baseline_may_be_replaced_by_the_run_that_reads_it(tmp_path):
+    capture, stored = saved(faulty("A"), tmp_path / "a.pcap"), tmp_path / "report.json"
+    run(capture, "--json", stored, "--fail-on", "error", status=1)
+    run(capture, "--baseline", stored, "--json", stored, "--fail-on", "error")
+    assert refusal(capture, "--baseline", capture) == f"--baseline: {capture}: it is not a report of --json"
 
 
 def test_select_and_ignore_take_lists_and_patterns():

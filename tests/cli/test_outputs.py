@@ -1,21 +1,26 @@
 """The files that a check writes."""
 
 import csv
+import gzip
 import io
 import json
 import os
 import shutil
 import subprocess
 import sys
+from itertools import chain
 from pathlib import Path
 from threading import Event
 from xml.etree import ElementTree
 
 import pytest
 
+from avdecc_analyze.capture.writer import PcapngWriter
 from avdecc_analyze.cli import console
-from avdecc_analyze.cli.outputs import Outputs
-from avdecc_analyze.rules.finding import Finding
+from avdecc_analyze.cli.group import Refusal
+from avdecc_analyze.cli.outputs import FORMATS, Outputs
+from avdecc_analyze.rules.finding import COLUMNS
+from tests.capture.build import zipped
 from tests.cli.program import ENUMERATE, RULE, faulty, refusal, report, run, saved
 from tests.support import require
 
@@ -28,7 +33,7 @@ def test_the_csv_opens_rightly_in_a_spreadsheet(tmp_path):
     content = (tmp_path / "out.csv").read_bytes()
     assert content.startswith(b"\xef\xbb\xbf")
     rows = list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"))))
-    assert tuple(rows[0]) == Finding.__struct_fields__
+    assert tuple(rows[0]) == COLUMNS
     assert (rows[0]["entity_id"], rows[0]["seconds"]) == ("0x020000fffe000002", "0.000000000")
     names = ["'=1+1", "' @SUM(A1)", "a;'-2", 'Bühne, "links"', "<b>&]]>\\x01\\x9b\\ufffe"]
     assert [row["entity_name"] for row in rows] == names
@@ -63,12 +68,12 @@ def test_wireshark_shows_each_finding_as_a_comment(tmp_path, piped):
     require(shutil.which("tshark"), "tshark")
     annotated = tmp_path / "out.pcapng"
     run("-" if piped else ENUMERATE, "--select", RULE, "--annotate", annotated, input=ENUMERATE.read_bytes() * piped)
-    fields = ["-T", "fields", "-e", "frame.number", "-e", "frame.comment"]
+    fields = ["-T", "fields", "-Eoccurrence=f", "-e", "frame.number", "-e", "frame.comment"]
     shown = subprocess.run(["tshark", "-r", annotated, *fields], capture_output=True, text=True, check=True).stdout
     comments = dict(line.split("\t") for line in shown.splitlines())
     assert len(comments) == 1772
     assert {int(frame): text for frame, text in comments.items() if text} == {
-        each["frame"]: f"avdecc-analyze: error {RULE}: {each['message']} (Milan 2019 9.2)"
+        each["frame"]: f"avdecc-analyze: error {RULE}: {each['message']} ({each['reference']})"
         for each in report(ENUMERATE, "--select", RULE)["findings"]
     }
 
@@ -98,6 +103,69 @@ def test_an_output_never_overwrites_an_input(tmp_path, alias):
 def test_a_bad_output_is_refused_before_the_input_is_read(tmp_path, arguments, line):
     assert refusal("missing.pcap", *arguments, cwd=tmp_path) == line
     assert not list(tmp_path.iterdir())
+
+
+CAPTURES = {
+    "pcapng": ENUMERATE.read_bytes,
+    "cut": lambda: ENUMERATE.read_bytes()[:10],
+    "gzip": lambda: gzip.compress(faulty("A").pcap()),
+    "zip of two": lambda: zipped(a=faulty("A").pcap(), b=faulty("B").pcap()),
+    "BLF": lambda: b"LOGG" + bytes(200),
+    "hex dump": lambda: b"0000  91 e0 f0 01 00 00 02 00 00 00 0c 01 22 f0 fa 02\n",
+}
+
+
+@pytest.mark.parametrize("flag", [*FORMATS, "--annotate", "--write"])
+@pytest.mark.parametrize("kind", CAPTURES)
+def test_no_output_replaces_a_capture_whatever_its_name(tmp_path, flag, kind):
+    (path := tmp_path / "named.csv").write_bytes(CAPTURES[kind]())
+    with pytest.raises(Refusal, match="would overwrite a capture"):
+        Outputs({flag: str(path)})
+
+
+def test_a_pattern_after_an_option_costs_no_capture(tmp_path):
+    for name in "ab":
+        saved(faulty(name), tmp_path / f"{name}.pcap")
+    assert refusal("--csv", "a.pcap", "b.pcap", cwd=tmp_path) == (
+        "--csv a.pcap would overwrite a capture: "
+        "to read it, give --csv a file of its own, as in `--csv report.csv a.pcap`"
+    )
+    assert (tmp_path / "a.pcap").read_bytes() == faulty("a").pcap()
+
+
+@pytest.mark.parametrize("capture", [ENUMERATE, "in.pcap"])
+def test_each_output_replaces_its_own_earlier_file(tmp_path, capture):
+    saved(faulty("A"), tmp_path / "in.pcap")
+    paths = {flag: str(tmp_path / flag[2:]) for flag in (*FORMATS, "--annotate")}
+    run(capture, *chain(*paths.items()), cwd=tmp_path)
+    Outputs(paths)
+    with pytest.raises(Refusal, match="would overwrite a capture"):
+        Outputs({"--json": paths["--annotate"]})
+
+
+def test_a_live_recording_gives_way_only_to_another(tmp_path):
+    with (path := tmp_path / "show").open("wb") as file:
+        PcapngWriter(file)
+    Outputs({"--write": str(path)})
+    with pytest.raises(Refusal, match="would overwrite a capture"):
+        Outputs({"--annotate": str(path)})
+
+
+def test_an_output_that_cannot_be_written_is_told_once_and_does_not_cost_the_others(tmp_path):
+    done = run(ENUMERATE, "--csv", "absent/x", "--json", "j", "--annotate", "a", status=2, cwd=tmp_path)
+    assert done.err == "avdecc-analyze: --csv absent/x: No such file or directory\n"
+    assert json.loads((tmp_path / "j").read_text("utf-8"))["findings"]
+    assert (tmp_path / "a").exists()
+    assert RULE in done.out
+
+
+def test_a_failure_that_comes_late_does_not_cost_the_others_either(tmp_path):
+    (tmp_path / "gone").mkdir()
+    outputs = Outputs({"--csv": str(tmp_path / "gone" / "x"), "--json": str(tmp_path / "j")})
+    (tmp_path / "gone").rmdir()
+    outputs.write([])
+    assert outputs.failed
+    assert json.loads((tmp_path / "j").read_text())["findings"] == []
 
 
 @linux

@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 import avdecc_analyze
 from avdecc_analyze import CaptureError, analyze, decode_frame, read_messages, read_transactions
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus
+from tests.capture.build import commands, cooked, interface, packet, pcap, pcapng
+from tests.capture.wrap import pktap
 from tests.cli.program import BIND, ENUMERATE, RULE, faulty, run
 from tests.scenario import START, Net
 from tests.support import ROOT
@@ -30,7 +32,7 @@ def test_the_examples_in_the_manual(monkeypatch):
 
 def test_the_public_names_load_on_use():
     code = "import sys, avdecc_analyze; print([name for name in sys.modules if 'avdecc_analyze.' in name])"
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "[]\n"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "['avdecc_analyze.version']\n"
     assert [getattr(avdecc_analyze, name).__name__ for name in avdecc_analyze.__all__] == avdecc_analyze.__all__
     assert set(avdecc_analyze.__all__) <= set(dir(avdecc_analyze))
     assert not hasattr(avdecc_analyze, "analyse")
@@ -46,6 +48,36 @@ def test_every_kind_of_input_gives_the_same_findings():
     pairs = dpkt.pcapng.Reader(io.BytesIO(content))
     for capture in str(ENUMERATE), content, io.BytesIO(content), pairs, list(dpkt.pcapng.Reader(io.BytesIO(content))):
         assert found(capture) == expected
+
+
+class Unseekable(io.BytesIO):
+    def seek(self, *_):
+        raise io.UnsupportedOperation("seek")
+
+
+@pytest.mark.parametrize("file", [io.BytesIO, Unseekable])
+@pytest.mark.parametrize(("link", "wrap", "snap"), [(1, bytes, 128), (113, cooked, None), (258, pktap, None)])
+def test_a_dpkt_reader_keeps_its_link_type_and_snap_length(file, link, wrap, snap):
+    with ENUMERATE.open("rb") as sample:
+        frames = [(round(time * 1e6) * 1000, wrap(data)) for time, data in dpkt.pcapng.Reader(sample)][:600]
+    content = pcap(frames, link, snap=snap)
+    expected = [(each.frame, each.rule) for each in analyze(content).findings]
+    assert [(each.frame, each.rule) for each in analyze(dpkt.pcap.Reader(file(content))).findings] == expected != []
+
+
+def test_a_dpkt_reader_gives_all_interfaces_and_goes_on_from_where_it_is():
+    first, second = commands(2)
+    content = pcapng([first], link=105) + interface() + packet(*second, 1)
+    assert [each.frame for each in read_messages(dpkt.pcapng.Reader(io.BytesIO(content)))] == [2]
+    next(reader := dpkt.pcap.Reader(io.BytesIO(pcap(commands(3)))))
+    assert [each.sequence_id for each in read_messages(reader)] == [1, 2]
+
+
+def test_an_entity_that_is_not_there_gives_a_warning():
+    with pytest.warns(UserWarning, match="no entity is called Stagebox") as caught:
+        report = analyze(faulty("A").pcap(), entity="Stagebox")
+    assert (report.findings, report.capture.warnings) == ([], ("no entity is called Stagebox",))
+    assert caught[0].filename == __file__
 
 
 def test_bad_input_raises_with_its_cause():

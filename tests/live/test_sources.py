@@ -1,8 +1,12 @@
 """The live sources on their own. The program below runs in the namespace, and leaves what it captured in a file."""
 
+import os
 import pickle
+import re
+import shutil
 import signal
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -10,13 +14,15 @@ from avdecc_analyze.capture import Blackout, CaptureError, Frame, StreamRun, Tic
 from avdecc_analyze.capture.live.nics import Nic, find_nic
 from avdecc_analyze.capture.live.source import permission_advice
 from tests.capture.build import MS, T0, aaf, aecp, commands, ethernet, read
+from tests.support import require
 
 PROGRAM = """
 import pickle, signal, sys
-from avdecc_analyze.capture.live import LiveSource, afpacket
+from avdecc_analyze.capture.live import LiveSource, afpacket, dumpcap
 
 folder, backend, streams, blocks, *names = sys.argv[1:]
 afpacket.BLOCKS = int(blocks)
+dumpcap._BUFFER_MIB = min(int(blocks), dumpcap._BUFFER_MIB)
 source = LiveSource(names, streams=streams == "True", backend=backend)
 signal.signal(signal.SIGTERM, lambda *_: source.stop())
 with open(folder + "/saved.pcapng", "wb") as saved, open(folder + "/result", "wb") as result:
@@ -90,6 +96,40 @@ def test_kernel_drops_become_blackouts(namespace):
     (blackout,) = only(Blackout, items)
     assert 0 < info.dropped == blackout.dropped == 5000 - info.frames
     assert blackout.start < only(Frame, items)[-1].time < blackout.end
+
+
+def test_the_drops_of_a_real_dumpcap_cover_its_capture(namespace):
+    """In its file, and in a live capture. It writes their time in microseconds on a nanosecond interface."""
+    require(shutil.which("dumpcap"), "dumpcap")
+    flood = [(time, frame.ljust(1400, b"\0")) for time, frame in commands(5000)]
+
+    def overflow(process):
+        namespace.replay(commands(1, start=6000))
+        os.kill(process, signal.SIGSTOP)
+        namespace.replay(flood, "a1", "--topspeed")
+        os.kill(process, signal.SIGCONT)
+        namespace.run("sleep", 1)
+
+    def overflow_its_child(parent):
+        (child,) = Path(f"/proc/{parent.pid}/task/{parent.pid}/children").read_text().split()
+        overflow(int(child))
+
+    path = namespace.folder / "dumpcap.pcapng"
+    alone = namespace.start("dumpcap", "-i", "a0", "-B", 1, "-w", path)
+    assert any(line.startswith("File:") for line in alone.stderr)
+    overflow(alone.pid)
+    alone.terminate()
+    alone.wait(30)
+    for items, info in read(path), capture(namespace, "dumpcap", overflow_its_child, blocks=1):
+        (blackout,), frames = only(Blackout, items), only(Frame, items)
+        assert info.dropped == blackout.dropped > 0
+        assert blackout.start <= frames[0].time < frames[-1].time <= blackout.end
+
+
+def test_an_interface_may_be_named_by_dumpcaps_number(namespace):
+    require(shutil.which("dumpcap"), "dumpcap")
+    (number,) = re.findall(r"^(\d+)\. b0$", namespace.run("dumpcap", "-D").stdout, re.MULTILINE)
+    assert capture(namespace, "af-packet", lambda _: None, names=[number])[1].name == "b0"
 
 
 @pytest.mark.parametrize("end", ["a0", "a1"], ids=["switched off", "unplugged"])

@@ -4,6 +4,7 @@ import ctypes
 import mmap
 import socket
 import struct
+import sys
 import time
 
 from ..items import Blackout, CaptureError
@@ -26,14 +27,16 @@ _PACKET = struct.Struct("6IH6xIH")  # tp_next_offset, sec, nsec, snaplen, len, s
 
 
 class PacketTap:
-    trouble = ""
+    trouble, told_drops = "", True
+    _socket: socket.socket
+    _ring: mmap.mmap
 
     def __init__(self, interface: Interface, streams: bool) -> None:
         self._interface = interface
         self._block = 0
         self.delivered = self._counted_at = time.time_ns()
         self.behind = False
-        if not hasattr(socket, "AF_PACKET"):
+        if sys.platform != "linux":
             raise CaptureError("the built-in capture needs Linux: use dumpcap")
         try:
             # Protocol 0 receives nothing until the filter and the ring stand.

@@ -3,7 +3,9 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -42,15 +44,15 @@ def _failure(messages: str) -> CaptureError:
     return CaptureError(lines[0].strip() if lines else "dumpcap stopped without saying why")
 
 
-def listing() -> list[tuple[str, str]]:
-    """The name and description of each interface."""
+def listing() -> list[tuple[str, str, str]]:
+    """The number, name and description of each interface."""
     try:
         run = subprocess.run([locate(), "-D"], capture_output=True, timeout=_PATIENCE_S, check=False)
     except (OSError, subprocess.TimeoutExpired) as error:
         raise CaptureError(f"dumpcap cannot be run: {error}") from None
     if run.returncode:
         raise _failure(run.stderr.decode(errors="replace"))
-    return re.findall(r"^\d+\. (\S+)(?: \((.*)\))?\r?$", run.stdout.decode(errors="replace"), re.MULTILINE)
+    return re.findall(r"^(\d+)\. (\S+)(?: \((.*)\))?\r?$", run.stdout.decode(errors="replace"), re.MULTILINE)
 
 
 class _Process:
@@ -60,14 +62,30 @@ class _Process:
         self.queue: Queue[Event | CaptureError] = Queue(_QUEUED)  # an error comes last, whatever the end
         self._messages = tempfile.TemporaryFile()  # noqa: SIM115 - closed by _read
         try:
-            # In a session of its own, Ctrl-C does not reach it while it still holds frames.
+            # In a session or group of its own, Ctrl-C does not reach it while it still holds frames.
             self.child = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=self._messages, start_new_session=True
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=self._messages,
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         except OSError as error:
             self._messages.close()
             raise _failure(f"dumpcap: {error.strerror}") from None
         Thread(target=self._read, daemon=True).start()
+
+    def ask_to_stop(self) -> bool:
+        """Whether it could be asked. On Windows `terminate` is a kill, and Ctrl-Break needs a console."""
+        try:
+            if sys.platform == "win32":
+                self.child.send_signal(signal.CTRL_BREAK_EVENT)
+            else:
+                self.child.terminate()
+        except OSError:
+            return False
+        return True
 
     def _read(self) -> None:
         with self._messages, self.child:
@@ -83,6 +101,8 @@ class _Process:
 
 class DumpcapTap:
     """Starts dumpcap again whenever it stops, as some releases do when a link goes down."""
+
+    told_drops = True
 
     def __init__(self, interface: Interface, streams: bool) -> None:
         self._interface = interface
@@ -136,9 +156,10 @@ class DumpcapTap:
         """dumpcap tells of drops only as it exits."""
         blackouts: list[Blackout] = []
         if process := self._process:
-            process.child.terminate()
-            with suppress(Empty):
-                while self._process:
-                    self._take(process.queue.get(timeout=5), [], blackouts)
+            if process.ask_to_stop():
+                with suppress(Empty):
+                    while self._process:
+                        self._take(process.queue.get(timeout=5), [], blackouts)
             process.child.kill()
+            self.told_drops = self._process is None
         return blackouts

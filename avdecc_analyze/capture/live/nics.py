@@ -26,6 +26,12 @@ class Nic(NamedTuple):
     description: str = ""
     mac: str = ""
     state: str = ""  # empty where the platform does not say
+    number: str = ""  # in dumpcap's list, where that is the list
+
+    @property
+    def friendly_name(self) -> str:
+        """Windows keeps the name that people know, such as "Ethernet 2", in the description."""
+        return self.description if self.description and self.name.startswith("\\Device\\") else self.name
 
 
 def _state(flags: int) -> str:
@@ -33,6 +39,8 @@ def _state(flags: int) -> str:
 
 
 def _ask(name: str, request: int) -> bytes:
+    if sys.platform != "linux":
+        raise OSError("only Linux can be asked")
     import fcntl
 
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as handle:
@@ -49,7 +57,7 @@ def _current_state(name: str) -> str:
 def list_nics() -> list[Nic]:
     """The interfaces that could carry AVB."""
     if not LINUX:
-        return [Nic(*each) for each in dumpcap.listing()]
+        return [Nic(name, description, number=number) for number, name, description in dumpcap.listing()]
     nics = []
     for _, name in socket.if_nameindex():
         with suppress(OSError):  # it has gone since it was listed
@@ -60,11 +68,16 @@ def list_nics() -> list[Nic]:
 
 
 def find_nic(wanted: str, nics: list[Nic]) -> Nic:
-    """By name, or on Windows and macOS by the name that people know, such as "Ethernet 2"."""
+    """By name or by dumpcap's number; on Windows and macOS also by the name that people know, in any case."""
     known = {nic.description: nic for nic in nics if nic.description and not LINUX} | {nic.name: nic for nic in nics}
     if wanted in known:
         return known[wanted]
     folded = {name.casefold(): name for name in known}
+    if not LINUX and wanted.casefold() in folded:
+        return known[folded[wanted.casefold()]]
+    if wanted.isdecimal():
+        with suppress(CaptureError, KeyError):
+            return known[{number: name for number, name, _ in dumpcap.listing()}[wanted]]
     close = [folded[name] for name in get_close_matches(wanted.casefold(), folded)]
     hint = f"did you mean {' or '.join(close)}?" if close else f"there are: {', '.join(known) or 'none'}"
     raise CaptureError(f"there is no Ethernet interface named {wanted}; {hint}")
@@ -77,7 +90,7 @@ class LinkWatch:
         self._socket: socket.socket | None = None
         self._names: dict[int, str] = {}
         self._recheck = LINUX
-        if LINUX:
+        if sys.platform == "linux":
             with suppress(OSError):  # a sandbox may forbid netlink; then the links are polled
                 self._names = {socket.if_nametoindex(name): name for name in names}
                 listener = socket.socket(

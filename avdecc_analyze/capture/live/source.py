@@ -61,8 +61,9 @@ class LiveSource(RecordSource):
         self, names: Sequence[str], *, streams: bool = False, backend: str | None = None, duration: float | None = None
     ) -> None:
         nics = list_nics()
-        chosen = list(dict.fromkeys(find_nic(name, nics).name for name in names))
-        self.info = CaptureInfo(" + ".join(dict.fromkeys(names)), "live")
+        found = list(dict.fromkeys(find_nic(name, nics) for name in names))
+        chosen = [nic.name for nic in found]
+        self.info = CaptureInfo(" + ".join(nic.friendly_name for nic in found), "live")
         self.links = dict.fromkeys(chosen, UP)  # the state of each
         self.failure = ""  # why the capture ended by itself
         numbered = Interfaces(self.info)
@@ -95,7 +96,10 @@ class LiveSource(RecordSource):
     def close(self) -> list[Blackout]:
         self._watch.close()
         taps, self._taps = self._taps, {}
-        return [blackout for tap in taps.values() for blackout in tap.close()]
+        blackouts = [blackout for tap in taps.values() for blackout in tap.close()]
+        if not all(tap.told_drops for tap in taps.values()):
+            warn(self.info, "dumpcap had to be killed, so it is not known whether it dropped frames")
+        return blackouts
 
     def events(self) -> Generator[Event, None, None]:
         with closing(self), closing(self._captured()) as events:
@@ -187,13 +191,16 @@ class LiveSource(RecordSource):
     def _outages(self, now: int) -> Iterator[Blackout]:
         """While a link is down, its blackout is told again and again, always reaching ahead of the clock."""
         states = list(self._watch.changes())
-        for name, tap in self._taps.items():
+        # Ctrl-Break and a closing console stop dumpcap as well as us, and that is no outage.
+        stopping = self._stop_at is not None and self._stop_at <= self._steady
+        taps = {} if stopping else self._taps
+        for name, tap in taps.items():
             if not LINUX:
                 states.append((name, _state_by_listing(name, self.links[name]) if tap.trouble else UP))
             if tap.trouble and not self._outage:
                 warn(self.info, f"{name}: the capture was interrupted at {time_of_day(now)} ({tap.trouble})")
         was_down = self._outage is not None
-        down = any(tap.trouble for tap in self._taps.values())
+        down = any(tap.trouble for tap in taps.values())
         for name, state in states:
             if state == GONE:
                 self.fail(f"the interface {name} has gone")

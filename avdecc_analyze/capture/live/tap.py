@@ -16,6 +16,7 @@ class Tap(Protocol):
     delivered: int  # every frame up to this time has been read
     behind: bool  # more can be read at once
     trouble: str  # why it is not capturing; empty while it is
+    told_drops: bool  # after `close`: whether it stopped in good order, so that all its drops are known
 
     def read(self, now: int) -> tuple[list[Record], list[Blackout]]:
         """What has arrived, without waiting."""
