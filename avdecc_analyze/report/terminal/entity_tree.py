@@ -1,6 +1,6 @@
-"""An entity's model and state as a tree for the terminal, drawn from the data of `entity_state`."""
+"""An entity's model and state as a tree for the terminal, drawn from the data of `report.data.entities`."""
 
-from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 
@@ -11,19 +11,6 @@ from avdecc_analyze.report.terminal.text import BOLD, DIM, Branch, Piece, Span, 
 Note = tuple[str, object]  # a label and a value; one with an empty value is left out
 Parts = dict[tuple[str, int], Json]  # the descriptors of a configuration, by type and index
 
-# What a descriptor contains: the type, and the end of the names of its base_ and number_of_ fields.
-_PORT = ("AUDIO_CLUSTER", "cluster"), ("AUDIO_MAP", "map"), ("CONTROL", "control")
-_UNIT_PORTS = [
-    (f"{kind}_PORT_{way}".upper(), f"{kind}_{way}_port")
-    for kind in ("stream", "external", "internal")
-    for way in ("input", "output")
-]
-_CONTAINS: dict[str, Sequence[tuple[str, str]]] = {
-    "AUDIO_UNIT": (*_UNIT_PORTS, ("CONTROL", "control"), ("SIGNAL_SELECTOR", "signal_selector"), ("MIXER", "mixer")),
-    "STREAM_PORT_INPUT": _PORT,
-    "STREAM_PORT_OUTPUT": _PORT,
-    "LOCALE": [("STRINGS", "strings")],
-}
 _NUMEROUS = "AUDIO_CLUSTER", "AUDIO_MAP", "STRINGS"  # a run of these is one line, without -v
 _NAMES_LISTED = 8
 
@@ -79,9 +66,10 @@ def _configuration(configuration: Json, entity: Json, verbose: bool) -> Branch:
         label.append(f" {quoted(configuration['name'])}")
     if number == entity["current_configuration"]:
         label.append(Span(" (current)", DIM))
-    parts = {(part["descriptor_type"], part["descriptor_index"]): part for part in configuration["descriptors"]}
-    free = {kind: [index for _, index in keys] for kind, keys in groupby(parts, key=lambda key: key[0])}
-    contents = {key: list(_claim(part, free)) for key, part in parts.items()}
+    parts = {_key(part): part for part in configuration["descriptors"]}
+    contents: defaultdict[tuple[str, int] | None, list[tuple[str, int]]] = defaultdict(list)
+    for key, part in parts.items():
+        contents[part["parent"] and _key(part["parent"])].append(key)
 
     def branches(keys: Iterable[tuple[str, int]]) -> Iterator[Branch]:
         for kind, run in groupby(keys, key=lambda key: key[0]):
@@ -91,18 +79,11 @@ def _configuration(configuration: Json, entity: Json, verbose: bool) -> Branch:
                 for key in run:
                     yield _branch(parts[key], parts, verbose)._replace(children=list(branches(contents[key])))
 
-    return Branch(label, children=list(branches((kind, index) for kind in free for index in free[kind])))
+    return Branch(label, children=list(branches(contents[None])))
 
 
-def _claim(part: Json, free: dict[str, list[int]]) -> Iterator[tuple[str, int]]:
-    """Take what a descriptor contains out of the sorted indices that no other has claimed."""
-    descriptor = part["descriptor"] or {}
-    for kind, field in _CONTAINS.get(part["descriptor_type"], ()):
-        base, number = descriptor.get(f"base_{field}", 0), descriptor.get(f"number_of_{field.removesuffix('s')}s", 0)
-        indices = free.get(kind, [])
-        claimed = slice(bisect_left(indices, base), bisect_left(indices, base + number))
-        yield from ((kind, index) for index in indices[claimed])
-        del indices[claimed]
+def _key(part: Json) -> tuple[str, int]:
+    return part["descriptor_type"], part["descriptor_index"]
 
 
 def _folded(run: Sequence[Json]) -> Branch:

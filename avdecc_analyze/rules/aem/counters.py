@@ -241,7 +241,7 @@ def counters_not_reset(event: AemAnswer, network: Network) -> Verdict:
         return None
     type_, index = after.descriptor_type, after.descriptor_index
     if type_ == INPUT:
-        bind = network.readings.of[entity].to_reset.get(index)
+        bind = network.counters.of[entity].to_reset.get(index)
         if not bind or bind.time > event.earliest:
             return None
         before, cause, related = bind.value, "it was bound", [bind.frame]
@@ -286,7 +286,7 @@ def counters_streaming_state(event: AemAnswer, network: Network) -> Verdict:
     info, last = model.state(StreamInfo, OUTPUT, index), model.state(Counters, OUTPUT, index)
     if not info or not last or not last.time <= info.time + SECOND < network.now:
         return None  # each response is judged once
-    steady = network.readings.of[event.entity].starts.get(index)
+    steady = network.counters.of[event.entity].starts.get(index)
     counted, said = streaming_by(counters), streaming_by(info.value)
     if not steady or steady.value != counters.counters_block[:2] or steady.time > info.time - SECOND:
         return None
