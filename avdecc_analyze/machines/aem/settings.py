@@ -6,7 +6,7 @@ from avdecc_analyze.engine.bus import Bus, Event
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import MILAN_1_3, Profile
-from avdecc_analyze.engine.tolerances import SECOND, SLACK
+from avdecc_analyze.engine.tolerances import QUEUED, SECOND, SLACK
 from avdecc_analyze.machines.adp.discovery import Advertisement, Restarted
 from avdecc_analyze.machines.aecp.dispatch import AecpCommand, AemAnswer
 from avdecc_analyze.machines.aem.model import (
@@ -75,6 +75,11 @@ def _gives_offset(info: aem.StreamInfo, profile: Profile) -> bool:
     return not profile.possible & MILAN_1_3 or (info.flags_ex is not None and not profile.within(MILAN_1_3))
 
 
+def _may_be_older(event: AemAnswer, before: Fact[object]) -> bool:
+    """Whether a response may be older than a fact from the entity's other port: two captures have two clocks."""
+    return before.frame.source != event.frame.source and not event.pdu.u and event.asked_at < before.time + QUEUED
+
+
 class Settings:
     def __init__(self, bus: Bus, models: dict[Entity, EntityModel]) -> None:
         self._bus = bus
@@ -91,7 +96,7 @@ class Settings:
             if not has_room(self._bus.limits, model.settings, "settings of one entity"):
                 return
         elif before.value != value:
-            if event.asked_at < before.time and event.topic not in SETS:
+            if (event.asked_at < before.time or _may_be_older(event, before)) and event.topic not in SETS:
                 model.unsettled.add(key)  # a slow response may have been built before the last change
                 return
             self._changed(event, model, key, before, value)
@@ -138,6 +143,8 @@ class Settings:
             place = getattr(payload, "descriptor_type", DescriptorType.AVB_INTERFACE), payload.descriptor_index
             before = model.states.get(state := (type(payload), *place))
             if before and before.value is not payload and before.value != payload:
+                if _may_be_older(event, before):
+                    return
                 address = DescriptorAddress(*place)
                 self._bus.emit(StateChanged(event.entity, event.frame, event.topic, event, address, before))
             if before or has_room(self._bus.limits, model.states, "states of one entity"):

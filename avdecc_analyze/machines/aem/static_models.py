@@ -6,7 +6,7 @@ from typing import NamedTuple
 from avdecc_analyze.engine.bus import Bus
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
-from avdecc_analyze.machines.aem.model import DescriptorFound
+from avdecc_analyze.machines.aem.model import D, DescriptorFound, EntityModel
 from avdecc_analyze.protocol.aem import descriptors
 from avdecc_analyze.protocol.aem.controls import ArrayValues, LinearValue, LinearValues, SelectorValue
 from avdecc_analyze.protocol.aem.descriptors import Descriptor, EntityDescriptor
@@ -76,6 +76,17 @@ class StaticModels:
         # By model ID and `DescriptorRead.key`.
         self.first: dict[tuple[int | None, tuple[int, int, int]], FirstReading] = {}
         bus.on(DescriptorFound, self._read)
+
+    def descriptor(self, entity: Entity, model: EntityModel, kind: type[D], type_: int, index: int) -> D | None:
+        """A descriptor of the current configuration: the entity's own, or else the first read under its model ID.
+
+        Only the static fields of the second kind hold for this entity.
+        """
+        if own := model.descriptor(kind, type_, index):
+            return own.value
+        model_id = entity.advert.entity_model_id if entity.advert else None
+        first = self.first.get((model_id, (model.configuration or 0, type_, index)))
+        return first.descriptor.value if first and isinstance(first.descriptor.value, kind) else None
 
     def _read(self, event: DescriptorFound) -> None:
         key, bus = (event.model_id, event.key), self._bus

@@ -3,7 +3,7 @@
 import pytest
 
 from avdecc_analyze.protocol.aem import commands as aem
-from avdecc_analyze.protocol.aem.descriptors import AudioMapDescriptor, AudioMapping
+from avdecc_analyze.protocol.aem.descriptors import AudioMapDescriptor, AudioMapping, StreamDescriptor
 from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from tests.models import aaf, changed, find, milan_model, read_model
@@ -97,3 +97,14 @@ def test_a_format_that_no_configuration_lists(other_formats, severity):
     read_model(read_model(device, model), other[1:], configuration=1)
     net.controller.ask(device, C.SET_STREAM_FORMAT, UNLISTED)
     assert found(net, "current-format-unlisted") == [severity]
+
+
+@pytest.mark.parametrize(("model_id", "known"), [(0x0200000000000001, True), (0x0200000000000009, False)])
+def test_an_entity_that_was_not_read_has_the_descriptors_of_its_model(model_id, known):
+    net = Net()
+    read_model(net.milan())
+    device = net.milan(entity_model_id=model_id)
+    network = net.analyse().network
+    entity = network.directory.get(device.id)
+    stream = network.static_models.descriptor(entity, network.models.of[entity], StreamDescriptor, T.STREAM_INPUT, 0)
+    assert (stream and stream.buffer_length) == (2_126_000 if known else None)

@@ -155,3 +155,17 @@ def test_another_model_with_other_firmware(net, fault):
     device = net.milan()
     model = changed(milan_model(device), T.ENTITY, firmware_version="2.0")
     return read_model(device, changed(model, T.STREAM_INPUT, clock_domain_index=int(fault)))
+
+
+@pytest.mark.parametrize(("gap", "rules"), [(0.2, []), (3, ["counters-decreased", "setting-disagrees"])])
+def test_two_joined_captures_may_put_an_older_response_later(gap, rules):
+    net = Net()
+    device, second_port = net.milan(**REDUNDANT), net.add_controller()
+    second_port.id, second_port.advert = device.id, {**device.advert, "interface_index": 1}
+    second_port.advertise()
+    device.advertise()
+    get_format(count(device, T.CLOCK_DOMAIN, 2, 1), aaf(2))
+    net.wait(gap)
+    count(second_port, T.CLOCK_DOMAIN, 1, 1)
+    net.controller.read(second_port, find(milan_model(device), T.STREAM_INPUT))
+    assert [each.rule for each in net.findings() if each.rule in ("counters-decreased", "setting-disagrees")] == rules
