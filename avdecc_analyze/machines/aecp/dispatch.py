@@ -47,7 +47,7 @@ class AecpCommand(Command):
 
 
 class IrregularCommand(AecpCommand):
-    """One that is not plain unicast AEM or MVU with status 0, no u bit and a length within the limit."""
+    """Any but AEM or MVU to its target's address, with status 0, no u bit and a length within the limit."""
 
 
 class AecpResponse(Response):
@@ -125,7 +125,9 @@ _ANSWERS = {AemPdu: (AemAnswer, AemRefusal), MvuPdu: (MvuAnswer, MvuRefusal)}
 def _answers(pdu: AemPdu | MvuPdu, asked: Transaction) -> bool:
     """Whether a response with the u bit is no notification: it copies its command's bit, or cannot be one."""
     same = pdu.command_type == field_of(asked.pdu, "command_type")
-    return bool(field_of(asked.pdu, "u")) or (same and (type(pdu), pdu.command_type) in _NEVER_UNSOLICITED)
+    if field_of(asked.pdu, "u"):
+        return True
+    return same and asked.response is None and (type(pdu), pdu.command_type) in _NEVER_UNSOLICITED
 
 
 class Aecp:
@@ -165,7 +167,8 @@ class Aecp:
             directory.note_controller(sender)
         target = directory.addressee(pdu.target_entity_id, frame)
         transaction = self._transactions.command(key, sender, target, frame, pdu, TIMEOUT)
-        self._bus.emit((AecpCommand if plain and unicast else IrregularCommand)(sender, frame, topic, pdu, transaction))
+        regular = plain and unicast and frame.destination in target.macs
+        self._bus.emit((AecpCommand if regular else IrregularCommand)(sender, frame, topic, pdu, transaction))
         return sender
 
     def _response(self, frame: Frame, pdu: Aecpdu, key: Hashable, typed: AemPdu | MvuPdu | None, plain: bool) -> Entity:

@@ -1,9 +1,11 @@
 """Which notifications a change requires, and whether each registered controller got one."""
 
 from avdecc_analyze.engine.bus import Bus, Event, Needs
+from avdecc_analyze.engine.profile import MILAN, MILAN_1_2, MILAN_1_3
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.milan_reports import Started
 from avdecc_analyze.machines.acmp.milan_sink import Bound
+from avdecc_analyze.machines.aecp.mvu import MVU_SETS, MvuChanged
 from avdecc_analyze.machines.aecp.ownership import LockChanged
 from avdecc_analyze.machines.aecp.registrations import Registration, Registrations, Subject
 from avdecc_analyze.machines.aem.model import (
@@ -18,14 +20,19 @@ from avdecc_analyze.machines.aem.model import (
 from avdecc_analyze.protocol.aem import commands as aem
 from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType, MvuCommand
+from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags
 from avdecc_analyze.protocol.display.values import name_of
 
 _NOTIFY_WITHIN = 2 * SECOND  # "immediately", and a counter's notification may wait a second for its turn
 _Place = DescriptorAddress | None
 _Commands = tuple[int, ...]
+_Expected = tuple[_Commands, int]  # any one of these commands, in these editions
 
 # Any of these commands, sent unsolicited for the descriptor, tells a controller of the change. MVU's are negative.
-_MVU_BINDING = tuple(-1 - command for command in MvuCommand if "STREAM" in command.name)
+_INPUT_INFO = (-1 - MvuCommand.GET_STREAM_INPUT_INFO_EX,)
+_MVU_BINDING = -1 - MvuCommand.BIND_STREAM, -1 - MvuCommand.UNBIND_STREAM, *_INPUT_INFO
+_SYSTEM_ID = -1 - MvuCommand.SET_SYSTEM_UNIQUE_ID, -1 - MvuCommand.GET_SYSTEM_UNIQUE_ID
+_CLOCK_REFERENCE = -1 - MvuCommand.SET_MEDIA_CLOCK_REFERENCE_INFO, -1 - MvuCommand.GET_MEDIA_CLOCK_REFERENCE_INFO
 _STREAM_STATE = C.GET_STREAM_INFO, C.START_STREAMING, C.STOP_STREAMING, *_MVU_BINDING
 _NOTIFIED_BY: dict[object, tuple[int, ...]] = {
     Setting.CONFIGURATION: (C.SET_CONFIGURATION, C.GET_CONFIGURATION),
@@ -47,6 +54,8 @@ _WATCHED: dict[type[object], tuple[str, ...]] = {
     aem.AsPath: ("path_sequence",),
     aem.Counters: ("counters_block",),
 }
+_PROBING = "probing_status", "acmp_status"  # in Milan 1.2; 1.3 moved them to GET_STREAM_INPUT_INFO_EX
+_REGISTRATION = StreamInfoFlags.CONNECTED | StreamInfoFlags.NOT_REGISTERING_SRP  # 1.3 has these in place of flags_ex
 _BUSY_COUNTERS = DescriptorType.AVB_INTERFACE, DescriptorType.ENTITY  # frame and vendor counters change all the time
 
 
@@ -57,19 +66,22 @@ class NotificationDue(Event):
     awaits = True
 
     what: str
-    command: int  # the usual notification for it
+    command: int  # the usual notification for it; negative for MVU, as in a Subject
+    editions: int
     since: int
     not_notified: list[Registration]
+    presumed: bool = False  # the old value is not in the capture, and is taken to be the default
 
 
 class NotificationsDue:
     """Waits after each change for its notifications."""
 
-    def __init__(self, bus: Bus, registrations: Registrations, _: object = None) -> None:
+    def __init__(self, bus: Bus, registrations: Registrations) -> None:
         self._bus = bus
         self._registrations = registrations
         bus.on(Changed, self._changed, _NOTIFIED_BY)
         bus.on(StateChanged, self._state_changed)
+        bus.on(MvuChanged, self._mvu_changed)
         bus.on(Bound, self._bound)
         bus.on(Started, self._started)
         bus.on(LockChanged, self._locked)
@@ -85,52 +97,91 @@ class NotificationsDue:
             cause = report.pdu.controller_entity_id if commanded or event.explained else None
             since = report.asked_at if commanded and report.transaction else event.before.time
             place = None if event.topic is Setting.CONFIGURATION else event.place
-            self._expect(event, f"the {event.topic}", place, _NOTIFIED_BY[event.topic], since, cause)
+            self._expect(event, f"the {event.topic}", place, since, cause, (_NOTIFIED_BY[event.topic], MILAN))
 
     def _state_changed(self, event: StateChanged) -> None:
         before, state = event.before.value, event.report.payload
         busy = isinstance(state, aem.Counters) and state.descriptor_type in _BUSY_COUNTERS
-        changed = [name for name in _WATCHED[type(before)] if getattr(before, name) != getattr(state, name)]
-        if changed and not busy and not event.report.pdu.u and isinstance(event.topic, int):
-            self._expect(event, f"the {changed[0]}", event.place, (event.topic,), event.before.time, None)
+        if busy or event.report.pdu.u or not isinstance(event.topic, int):
+            return
+        changed = [(name, MILAN) for name in _WATCHED[type(before)] if getattr(before, name) != getattr(state, name)]
+        if isinstance(before, aem.StreamInfo) and isinstance(state, aem.StreamInfo):
+            changed += [(name, MILAN_1_2) for name in _PROBING if getattr(before, name) != getattr(state, name)]
+            changed += [("flags", MILAN_1_3)] * bool((before.flags ^ state.flags) & _REGISTRATION)
+        for name, editions in changed[:1]:
+            self._expect(event, f"the {name}", event.place, event.before.time, None, ((event.topic,), editions))
+
+    def _mvu_changed(self, event: MvuChanged) -> None:
+        answer, (name, index) = event.answer, event.key
+        if answer.pdu.u:
+            return
+        commanded = answer.topic in MVU_SETS and answer.transaction
+        since = answer.asked_at if commanded or not event.before else event.before.time
+        commands: _Commands
+        if answer.topic == MvuCommand.GET_STREAM_INPUT_INFO_EX:
+            commands, place = (*_INPUT_INFO, *_MVU_BINDING), DescriptorAddress(DescriptorType.STREAM_INPUT, index)
+        elif -1 - answer.pdu.command_type in _CLOCK_REFERENCE:
+            commands, place = _CLOCK_REFERENCE, DescriptorAddress(DescriptorType.CLOCK_DOMAIN, index)
+        else:
+            commands, place = _SYSTEM_ID, None
+        by = None if place and place.descriptor_type == DescriptorType.STREAM_INPUT else answer.pdu.controller_entity_id
+        if due := self._expect(event, f"the {name}", place, since, by, (commands, MILAN_1_3)):
+            due.presumed = event.before is None
 
     def _bound(self, event: Bound) -> None:
+        place, before = DescriptorAddress(DescriptorType.STREAM_INPUT, event.sink.index), event.sink.source
+        expected: list[_Expected] = [(_INPUT_INFO, MILAN_1_3)]
+        if event.cause is not None:
+            expected.append((_MVU_BINDING[:1] if event.source else _MVU_BINDING[1:2], MILAN_1_3))
         if event.was_bound == (event.source is None):
-            place = DescriptorAddress(DescriptorType.STREAM_INPUT, event.sink.index)
-            self._expect(event, "the bound state", place, _STREAM_STATE, event.asked_at, None)
+            self._expect(
+                event, "the bound state", place, event.asked_at, event.cause, (_STREAM_STATE, MILAN), *expected
+            )
+        elif event.was_bound and before and before != event.source:
+            self._expect(event, "the talker", place, event.asked_at, event.cause, *expected)
 
     def _started(self, event: Started) -> None:
         place = DescriptorAddress(DescriptorType.STREAM_INPUT, event.sink.index)
-        self._expect(event, "the started state", place, _STREAM_STATE, event.asked_at, event.cause)
+        self._expect(event, "the started state", place, event.asked_at, event.cause, (_STREAM_STATE, MILAN))
 
     def _locked(self, event: LockChanged) -> None:
         # A controller that has only just registered has not been holding a lock from before the capture.
         entries = self._registrations.of[event.entity].get(event.cause or 0, ())
         if event.sure or any(each.registered_at for each in entries):
-            self._expect(event, "the lock", ENTITY, (C.LOCK_ENTITY,), event.since, event.cause)
+            self._expect(event, "the lock", ENTITY, event.since, event.cause, ((C.LOCK_ENTITY,), MILAN))
 
     def _mapped(self, event: MappingsChanged) -> None:
-        self._expect(event, "the mappings", event.place, _MAPPINGS, event.since, event.cause)
+        self._expect(event, "the mappings", event.place, event.since, event.cause, (_MAPPINGS, MILAN))
 
-    def _expect(self, event: Event, what: str, place: _Place, commands: _Commands, since: int, by: int | None) -> None:
-        """Expect one of these commands as a notification. `by` is the controller that made the change."""
+    def _expect(
+        self, event: Event, what: str, place: _Place, since: int, by: int | None, *expected: _Expected
+    ) -> NotificationDue | None:
+        """Expect notifications for all but `by`, the controller that made the change. The first one missing counts."""
         listening = self._registrations.listening(event.entity, since)
-        if recipients := [each for each in listening if each.controller_entity_id != by]:
-            if place and place != ENTITY:
-                what += f" of {name_of(DescriptorType, place.descriptor_type)} {place.descriptor_index}"
-            due = NotificationDue(event.entity, event.frame, None, what, commands[0], since, recipients)
-            self._bus.at(self._bus.now + _NOTIFY_WITHIN, self._review, due, place, commands)
+        recipients = [each for each in listening if each.controller_entity_id != by]
+        if not recipients:
+            return None
+        if place and place != ENTITY:
+            what += f" of {name_of(DescriptorType, place.descriptor_type)} {place.descriptor_index}"
+        due = NotificationDue(event.entity, event.frame, None, what, 0, 0, since, recipients)
+        self._bus.at(self._bus.now + _NOTIFY_WITHIN, self._review, due, place, expected)
+        return due
 
-    def _review(self, due: NotificationDue, place: _Place, commands: _Commands) -> None:
+    def _review(self, due: NotificationDue, place: _Place, expected: tuple[_Expected, ...]) -> None:
         # Some payloads name no descriptor, and a notification may be too short to.
         places = [(None, None), place, (None, place.descriptor_index)] if place else [(None, None)]
-        subjects: list[Subject] = [(command, *each) for command in commands for each in places]
         registered = set(self._registrations.listening(due.entity, due.since))
         recipients = [each for each in due.not_notified if each in registered]
-        due.not_notified = [
-            each
-            for each in recipients
-            if not any((told := each.notified.get(key)) and told.time >= due.since for key in subjects)
-        ]
+        for commands, editions in expected:
+            subjects: list[Subject] = [(command, *each) for command in commands for each in places]
+            due.not_notified = [
+                each
+                for each in recipients
+                if not any((told := each.notified.get(key)) and told.time >= due.since for key in subjects)
+            ]
+            if due.not_notified and due.entity.profile.open & editions:
+                due.command, due.editions = commands[0], editions
+                break
+            due.not_notified = []
         if recipients:
             self._bus.emit(due)

@@ -15,6 +15,7 @@ from avdecc_analyze.machines.aecp.dispatch import AecpCommand, AemAnswer
 from avdecc_analyze.protocol.aem.commands import AcquireEntity, LockEntity
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus, DescriptorType
 from avdecc_analyze.protocol.avdecc.flags import AcquireFlags, LockFlags
+from avdecc_analyze.protocol.schema.records import field_of
 
 LOCK_LIFE = 60 * SECOND
 LOCK_SLACK = 2 * SECOND  # a minute is often counted in whole seconds
@@ -60,13 +61,15 @@ class Claim(Struct):
     state: Hold = Hold.UNKNOWN
     holder: Fact[int] | None = None  # the last controller to get it, by the response that granted it
     seen_directly: bool = False  # that was the response to the holder, so its further commands would show too
+    persistent: bool = False  # the holder asked to keep it even when it does not answer CONTROLLER_AVAILABLE
+    checked_at: int | None = None  # the latest CONTROLLER_AVAILABLE to the holder
     ended: tuple[Input, Fact[int]] | None = None  # how it became free, with the last holder by the frame that shows it
 
     def move(self, move: Input) -> None:
         self.state, self.ended = OWNERSHIP.step(self.state, move), None
 
-    def against(self, controller_entity_id: int, asked_at: int) -> Fact[int] | None:
-        """The holder, if another than this controller surely held it when its command was sent."""
+    def against(self, controller_entity_id: int | None, asked_at: int) -> Fact[int] | None:
+        """The holder, if it is not this controller and surely held it when the command was sent."""
         holder = self.holder
         if self.state is Hold.HELD and holder and holder.value != controller_entity_id and holder.time < asked_at:
             return holder
@@ -106,13 +109,17 @@ class Ownership:
         holder = claim.ended[1] if claim.ended else claim.holder
         if holder and holder.value == event.pdu.controller_entity_id:
             claim.move(Input.ASKED)
+            claim.persistent |= _persistent(field_of(event.pdu, "payload"))
 
     def _refused(self, event: AemAnswer) -> None:
         if event.status == AemStatus.ENTITY_LOCKED:
             self.locks[event.entity].move(Input.OTHERS)
 
     def _checked(self, event: AecpCommand) -> None:
-        self.acquisitions[event.entity].move(Input.CHECKED)
+        claim = self.acquisitions[event.entity]
+        if not claim.holder or claim.holder.value == event.pdu.target_entity_id:
+            claim.move(Input.CHECKED)
+            claim.checked_at = self._bus.now
 
     def _reported(self, event: AemAnswer) -> None:
         payload, claim = event.payload, self.claim(event.entity, event.topic)
@@ -122,6 +129,7 @@ class Ownership:
             claim.move(Input.OTHERS)
             if not claim.holder and holder_in(payload) not in (0, event.pdu.controller_entity_id):
                 claim.holder = Fact(holder_in(payload), event.frame, self._bus.now)  # its next grant is no change
+                claim.seen_directly = False
         if event.status:
             return
         asker, named = event.pdu.controller_entity_id, holder_in(payload)
@@ -142,6 +150,7 @@ class Ownership:
                 self._announce(event, event.frame, event.asked_at, asker, sure=claim.state is Hold.FREE)
             claim.move(Input.GRANTED)
             claim.holder, claim.seen_directly = Fact(holder, event.frame, self._bus.now), not event.pdu.u
+            claim.persistent = _persistent(payload) or _persistent(event.asked)
             if isinstance(payload, LockEntity):
                 self._bus.at(self._bus.now + LOCK_LIFE - LOCK_SLACK, self._age, event, claim.holder, Input.NEARLY_OVER)
                 self._bus.at(self._bus.now + LOCK_LIFE + LOCK_SLACK, self._age, event, claim.holder, Input.OVER)
@@ -164,7 +173,7 @@ class Ownership:
 
     def _restarted(self, event: Restarted) -> None:
         lock = self.locks[event.entity]
-        holder = lock.holder if lock.state is Hold.HELD else None
+        holder = lock.holder if lock.state is Hold.HELD and lock.seen_directly else None
         lock.move(Input.RESTART)
         lock.holder = None
         if holder and event.power_cycled and holder.time < event.before.time:  # else it may have been granted since
@@ -174,6 +183,10 @@ class Ownership:
 
 def holder_in(payload: LockEntity | AcquireEntity) -> int:
     return payload.locked_id if isinstance(payload, LockEntity) else payload.owner_id
+
+
+def _persistent(payload: object) -> bool:
+    return isinstance(payload, AcquireEntity) and bool(payload.flags & AcquireFlags.PERSISTENT)
 
 
 def releases(payload: LockEntity | AcquireEntity) -> bool:

@@ -11,13 +11,14 @@ from avdecc_analyze.engine.directory import MAX_MACS
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.table import Table
-from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SLACK
+from avdecc_analyze.engine.tolerances import MILLISECOND, QUEUED, SECOND, SLACK
 from avdecc_analyze.engine.transactions import Transaction
 from avdecc_analyze.engine.visibility import Visibility
 from avdecc_analyze.machines.adp.discovery import Restarted
 from avdecc_analyze.machines.aecp.dispatch import TIMEOUT, AecpCommand, AemAnswer, Notification
 from avdecc_analyze.protocol.avdecc.aecp import AemPdu, MvuPdu
 from avdecc_analyze.protocol.avdecc.enums import AemCommand
+from avdecc_analyze.protocol.avdecc.flags import RegisterFlags
 from avdecc_analyze.protocol.schema.records import field_of
 
 MAX_REGISTRATIONS = 256  # with one entity
@@ -25,7 +26,7 @@ MAX_TOPICS = 4096  # of the notifications to one controller
 MONITOR = 30 * SECOND, 60 * SECOND
 MONITOR_SLACK = 2 * SECOND
 _WHAT, _ADDRESSES = "controllers registered with one entity", "addresses of one controller"
-_TIME_LIMIT = 300 * SECOND
+TIME_LIMIT = 300 * SECOND
 _BURST = 20 * MILLISECOND  # in which the copies of one notification go out
 _REGISTER = int(AemCommand.REGISTER_UNSOLICITED_NOTIFICATION)
 _DEREGISTER = int(AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION)
@@ -48,7 +49,7 @@ class Input(StrEnum):
     REGISTER = "REGISTER succeeds"
     NOTIFIED = "a notification"
     DEREGISTER = "DEREGISTER succeeds"
-    DOUBT = "DEREGISTER is asked, or a time limit ends"
+    DOUBT = "DEREGISTER is asked or may be another's, or a time limit ends"
     CHECK = "CONTROLLER_AVAILABLE"
     ALIVE = "the controller answers"
     DROP = "unsolicited DEREGISTER"
@@ -88,7 +89,12 @@ class Registration(Struct, eq=False):
     watched: bool = False  # a timer is running for it
     registered_at: int = 0
     asked_at: int = 0  # its latest REGISTER command
+    limited: bool = False  # that asked for a time limit
+    active_elsewhere: int = 0  # its controller's latest command from another address or to another port
     removed: Fact[None] | None = None  # what makes the entry a new one, until its first notification
+
+    def expired(self, now: int) -> bool:
+        return self.limited and now > self.registered_at + TIME_LIMIT - MONITOR_SLACK
 
     def continues(self, sequence_id: int) -> bool:
         """Whether a number follows the last of either kind: a device may count AEM and MVU together or separately."""
@@ -103,6 +109,8 @@ class Notified(Event, gc=False):
     pdu: AemPdu | MvuPdu
     registration: Registration
     subject: Subject
+    other_left: Fact[int] | None  # for DEREGISTER: another controller that has just deregistered
+    drops: bool  # it surely ends this registration
 
 
 class ContentDiffers(Event):
@@ -142,6 +150,15 @@ class CheckFailed(Event):
     check: Transaction
 
 
+class TimeLimitOver(Event):
+    """The entity accepted a registration with a time limit, and it was not renewed. The frame is that response."""
+
+    needs = Needs.REGISTRATION
+    awaits = True
+
+    registration: Registration
+
+
 class DropIgnored(Event):
     """A controller that was dropped goes on with its commands, and does not register again. It is the entity."""
 
@@ -158,6 +175,10 @@ def subject_of(pdu: AemPdu | MvuPdu) -> Subject:
     return command, field_of(pdu.payload, "descriptor_type"), field_of(pdu.payload, "descriptor_index")
 
 
+def _monitor_ends(entry: Registration) -> int:
+    return max(entry.active.time, entry.active_elsewhere) + MONITOR[1] + MONITOR_SLACK
+
+
 def _size(entries: dict[int, list[Registration]]) -> int:
     return sum(1 + len(each.notified) for own in entries.values() for each in own)
 
@@ -170,6 +191,7 @@ class Registrations:
         self._visibility = visibility
         self.of = bus.limits.per_entity(dict[int, list[Registration]], _size)  # by controller
         self.asked_for_room = bus.limits.per_entity(int)  # the latest REGISTER or ACQUIRE: it may check early
+        self._left = bus.limits.per_entity(list[Fact[int]])  # the latest controller to deregister, if any
         self._latest = bus.limits.per_entity(list[Notified])  # none or one
         bus.on(AecpCommand, self._checked, [AemCommand.CONTROLLER_AVAILABLE])
         bus.on(AecpCommand, self._asked_for_room, [_REGISTER, AemCommand.ACQUIRE_ENTITY])
@@ -210,8 +232,16 @@ class Registrations:
     def _commanded(self, event: AecpCommand) -> None:
         """Any AECP command restarts the monitor timer."""
         transaction, frame, topic = event.transaction, event.frame, event.topic
-        device = transaction.responder
-        entry = self.find(device, event.pdu.controller_entity_id, frame.source, frame.destination)
+        device, controller = transaction.responder, event.pdu.controller_entity_id
+        if topic == _DEREGISTER:
+            self._left[device][:] = [Fact(controller, frame, self._bus.now)]
+        entries = self.of[device].get(controller)
+        if not entries:
+            return
+        entry = self.find(device, controller, frame.source, frame.destination)
+        for each in entries:  # an entity may keep one timer for each controller, and not one for each entry
+            if each is not entry:
+                each.active_elsewhere = self._bus.now
         if entry is None:
             return
         entry.active = Fact(None, frame, self._bus.now)
@@ -223,7 +253,7 @@ class Registrations:
                 entry.removed = entry.since
             if entry.state not in ACTIVE:
                 entry.state = State.UNKNOWN
-        elif entry.check is not None and entry.state is State.DROPPED:
+        elif entry.check is not None and not entry.check.response and entry.state is State.DROPPED:
             entry.check = None  # say it once
             self._bus.at(self._bus.now + 5 * SECOND, self._review_drop, transaction, frame, entry, entry.since)
         if not entry.watched:
@@ -244,23 +274,35 @@ class Registrations:
         entry.registered_at, entry.active = now, Fact(None, event.frame, now)
         for each in self.of[event.entity].get(entry.controller_entity_id, ()):  # it may notify at another address
             each.renewed = True
-        if event.topic == _REGISTER and (
-            field_of(event.payload, "flags") or (event.asked and field_of(event.asked, "flags"))
-        ):
-            self._bus.at(now + _TIME_LIMIT - MONITOR_SLACK, self._expire, entry, now, event.frame)
+        asked, echoed = ((field_of(each, "flags") or 0) if each else 0 for each in (event.asked, event.payload))
+        entry.limited = bool((asked | echoed) & RegisterFlags.TIME_LIMITED)
+        if entry.limited:
+            over = TimeLimitOver(event.entity, event.frame, None, entry)
+            self._bus.at(now + TIME_LIMIT + MONITOR_SLACK, self._expire, over, now, bool(echoed))
         self._watch(event.entity, entry)
 
-    def _expire(self, entry: Registration, registered_at: int, frame: Frame) -> None:
-        if entry.registered_at == registered_at:
-            self._move(entry, Input.DOUBT, frame)
-            entry.check = None
+    def _expire(self, event: TimeLimitOver, registered_at: int, accepted: bool) -> None:
+        entry = event.registration
+        if entry.registered_at != registered_at:
+            return
+        if accepted and entry.asked_at <= registered_at and entry.state in (*ACTIVE, State.DROPPED):
+            self._bus.emit(event)
+        self._move(entry, Input.DOUBT, event.frame)
+        entry.check = None
 
     def _notified(self, event: Notification) -> None:
         if event.topic == _IDENTIFY:
             return
         pdu, frame, entry, now = event.pdu, event.frame, self._entry(event), self._bus.now
         subject = subject_of(pdu)
-        notified = Notified(event.entity, frame, event.topic, pdu, entry, subject)
+        other, drops = None, False
+        if event.topic == _DEREGISTER:
+            recent = (each for each in self._left[event.entity] if now - each.time < QUEUED)
+            other = next((each for each in recent if each.value != entry.controller_entity_id), None)
+            # An entity that is not Milan also tells the remaining controllers when one of them deregisters.
+            unanswered = entry.state is State.CHECKED and entry.check is not None and not entry.check.response
+            drops = unanswered or entry.expired(now) or (event.entity.profile.milan and other is None)
+        notified = Notified(event.entity, frame, event.topic, pdu, entry, subject, other, drops)
         self._bus.emit(notified)
         self._compare(notified)
         last, counted = entry.sequences.get(type(pdu)), Fact(pdu.sequence_id, frame, now)
@@ -273,7 +315,7 @@ class Registrations:
         if subject in entry.notified or self._bus.limits.has_share(entry.notified, MAX_TOPICS, "kinds of notification"):
             entry.notified[subject] = counted
         if event.topic == _DEREGISTER:
-            self._move(entry, Input.DROP, frame)
+            self._move(entry, Input.DROP if drops else Input.DOUBT, frame)
         elif entry.state not in ACTIVE and (entry.since.frame is frame or now - entry.since.time > SLACK):
             self._move(entry, Input.NOTIFIED, frame)  # one that was on its way when the entry went does not count
             self._watch(event.entity, entry)
@@ -331,13 +373,13 @@ class Registrations:
     def _watch(self, entity: Entity, entry: Registration) -> None:
         if entry.state is State.REGISTERED and not entry.watched:
             entry.watched = True
-            self._bus.at(entry.active.time + MONITOR[1] + MONITOR_SLACK, self._monitor, entity, entry)
+            self._bus.at(_monitor_ends(entry), self._monitor, entity, entry)
 
     def _monitor(self, entity: Entity, entry: Registration) -> None:
         entry.watched = False
         if entry.state is not State.REGISTERED:
             return
-        if self._bus.now < entry.active.time + MONITOR[1] + MONITOR_SLACK:
+        if self._bus.now < _monitor_ends(entry):
             self._watch(entity, entry)
         elif entry.mac is None or self._visibility.shows(entry.mac, entry.port) or len(entry.notified) > 1:
             self._bus.emit(Unchecked(entity, entry.active.frame, None, entry))

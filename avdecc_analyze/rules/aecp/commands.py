@@ -2,27 +2,36 @@
 
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from avdecc_analyze.engine.bus import Needs
-from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_1, MILAN_TO_1_2, NOT_MILAN
+from avdecc_analyze.engine.profile import ANY, MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_1, MILAN_TO_1_2, NOT_MILAN
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT, Running
-from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal, Answer, MvuAnswer, MvuRefusal
+from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal, MvuAnswer, MvuRefusal
 from avdecc_analyze.machines.aem.hierarchy import STREAMS
 from avdecc_analyze.machines.aem.model import ENTITY, DescriptorAddress
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem import commands as aem
 from avdecc_analyze.protocol.aem.descriptor_table import DESCRIPTORS
-from avdecc_analyze.protocol.aem.descriptors import NamedDescriptor
+from avdecc_analyze.protocol.aem.descriptors import NamedDescriptor, StreamDescriptor
 from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
 from avdecc_analyze.protocol.avdecc.enums import AemStatus as S
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
-from avdecc_analyze.protocol.avdecc.enums import MvuCommand, MvuStatus
+from avdecc_analyze.protocol.avdecc.enums import MvuCommand
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities, LockFlags
 from avdecc_analyze.protocol.display.values import name_of
 from avdecc_analyze.protocol.schema.records import Record, field_of, layout_class
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Severity, Verdict, rule
-from avdecc_analyze.rules.shared.responses import advertises, command_name, exists, first_answer, is_identify, target_of
+from avdecc_analyze.rules.shared.responses import (
+    advertises,
+    command_name,
+    exists,
+    first_answer,
+    in_other_configuration,
+    is_identify,
+    status_fault,
+    target_of,
+)
 from avdecc_analyze.rules.shared.wording import differences, place
 
 
@@ -36,7 +45,7 @@ class _Mandatory(NamedTuple):
 
 
 _NAMED = T.ENTITY, *(type_ for type_, case in DESCRIPTORS.items() if issubclass(case.record, NamedDescriptor))
-_MANDATORY: dict[object, _Mandatory] = {
+MANDATORY: dict[int, _Mandatory] = {
     C.ACQUIRE_ENTITY: _Mandatory("IEEE 1722.1-2013 7.4", (T.ENTITY,), NOT_MILAN, WARNING),
     C.LOCK_ENTITY: _Mandatory("Milan 2019 7.3.2", (T.ENTITY,)),
     C.ENTITY_AVAILABLE: _Mandatory("Milan 2019 7.3.3"),
@@ -63,8 +72,8 @@ _MANDATORY: dict[object, _Mandatory] = {
     C.GET_AS_PATH: _Mandatory("Milan 2019 7.3.24", (T.AVB_INTERFACE,)),
     C.GET_COUNTERS: _Mandatory("Milan 2019 7.3.25", (T.AVB_INTERFACE, T.CLOCK_DOMAIN, *STREAMS)),
     C.GET_DYNAMIC_INFO: _Mandatory("Milan 1.2 5.4.2.29", (), MILAN_FROM_1_2),
-    C.SET_MAX_TRANSIT_TIME: _Mandatory("Milan 1.3 5.4.2", (OUTPUT,), MILAN_1_3, WARNING),
-    C.GET_MAX_TRANSIT_TIME: _Mandatory("Milan 1.3 5.4.2", (OUTPUT,), MILAN_1_3, WARNING),
+    C.SET_MAX_TRANSIT_TIME: _Mandatory("Milan 1.3 5.4.2.30", (OUTPUT,), MILAN_1_3),
+    C.GET_MAX_TRANSIT_TIME: _Mandatory("Milan 1.3 5.4.2.31", (OUTPUT,), MILAN_1_3),
 }
 # To these, NOT_SUPPORTED may be about the value and not the command.
 _WITH_VALUES = {command for command in C if command.name.startswith("SET_")} - {C.SET_NAME} | {C.GET_DYNAMIC_INFO}
@@ -96,14 +105,6 @@ _IDLE_ONLY: dict[object, str] = {C.SET_CONFIGURATION: "7.3.5", C.SET_STREAM_FORM
 _ECHOED = "descriptor_type", "descriptor_index", "name_index", "clock_domain_index", "map_index"
 
 
-def _status_fault(event: Answer, text: str, expected: str = "") -> Fault:
-    """The text follows "GET_NAME for STREAM_INPUT 0 is refused with BAD_ARGUMENTS"."""
-    target, observed = target_of(event), name_of(MvuStatus if isinstance(event, MvuAnswer) else S, event.status)
-    subject = command_name(event) + (f" for {place(*target)}" if target and target != ENTITY else "")
-    message = f"{subject} is {'refused' if event.status else 'answered'} with {observed}{text}."
-    return Fault(message, expected=expected, observed=observed, related=event.evidence, subject=subject)
-
-
 def _applies(
     event: AemAnswer, network: Network, mandatory: _Mandatory, target: DescriptorAddress | None
 ) -> bool | None:
@@ -129,14 +130,15 @@ def _applies(
     return exists(event.entity, network, target, field_of(asked, "configuration_index"))
 
 
-@rule(ERROR, "Milan 2019 7.3", topics=_MANDATORY, passes_on=(AemAnswer,))
+@rule(ERROR, "Milan 2019 7.3", topics=MANDATORY, passes_on=(AemAnswer,))
 def aem_mandatory_command(event: AemRefusal, network: Network) -> Verdict:
     """An entity implements every command that its edition requires, on every descriptor that it is required for.
 
     Controllers rely on these commands without asking, and no longer treat the entity as Milan when one fails. It is a
-    warning where the capture does not show that the descriptor exists, for a plain read refused with BAD_ARGUMENTS, for
-    a record of GET_DYNAMIC_INFO, and for the commands known only from implementations of Milan 1.3. An entity without
-    GET_DYNAMIC_INFO that may be Milan 1.0 gets an info.
+    warning where the capture does not show that the descriptor exists, and for a plain read refused with BAD_ARGUMENTS.
+    A record of GET_DYNAMIC_INFO may be refused alone, which gives an info. So does an entity without GET_DYNAMIC_INFO
+    that may be older than Milan 1.2. Milan 1.3 requires SET_MAX_TRANSIT_TIME and GET_MAX_TRANSIT_TIME, and makes
+    SET_STREAM_INFO optional.
 
     Fix: implement the command. Where there is only one configuration, rate or format, accept a command to set that one.
     """
@@ -144,20 +146,24 @@ def aem_mandatory_command(event: AemRefusal, network: Network) -> Verdict:
     unavailable = status == S.NOT_IMPLEMENTED or (status == S.NOT_SUPPORTED and event.topic not in _WITH_VALUES)
     if not (unavailable or (status == S.BAD_ARGUMENTS and event.topic in _PLAIN_READS)):
         return None
-    mandatory, profile, target = _MANDATORY[event.topic], event.entity.profile, target_of(event)
+    mandatory, profile, target = MANDATORY[cast(int, event.topic)], event.entity.profile, target_of(event)
     # Without the command, the response may have a wrong command_type; and a command cut short may be refused.
     if not event.transaction or event.transaction.pdu.problems or not mandatory.editions & profile.open:
         return None
     applies = _applies(event, network, mandatory, target)
     if applies is False or (event.inner and not applies):
         return None
-    if event.topic == C.GET_DYNAMIC_INFO and profile.possible & MILAN_TO_1_1:
-        fault = _status_fault(event, ", which is allowed before Milan 1.2 only")
+    if event.topic == C.GET_DYNAMIC_INFO and profile.possible & MILAN_TO_1_1 and profile.open != ANY:
+        fault = status_fault(event, ", which is allowed before Milan 1.2 only")
         return replace(fault, severity=INFO, reference=mandatory.reference, profiles=MILAN)
-    severity = mandatory.severity if applies and unavailable and not event.inner else WARNING
+    if event.inner and unavailable:
+        fault = status_fault(event, " inside GET_DYNAMIC_INFO, so the controller must ask for it alone")
+        return replace(fault, severity=INFO, reference="IEEE 1722.1-2021 7.4.76.1", profiles=mandatory.editions)
+    severity = mandatory.severity if applies and unavailable else WARNING
     condition = "" if applies else " if that descriptor exists"
-    fault = _status_fault(event, f", but the command is mandatory{condition}", "SUCCESS")
-    return replace(fault, severity=severity, reference=mandatory.reference, profiles=mandatory.editions)
+    fault = status_fault(event, f", but the command is mandatory{condition}", "SUCCESS")
+    editions = mandatory.editions & MILAN_TO_1_1 if in_other_configuration(event, network) else mandatory.editions
+    return replace(fault, severity=severity, reference=mandatory.reference, profiles=editions)
 
 
 @rule(ERROR, "Milan 2019 7.3.1, 7.3.2, 7.3.9, 7.3.19, 7.3.20", MILAN, topics=_FORBIDDEN, needs=Needs.CHANGES)
@@ -166,7 +172,7 @@ def aem_forbidden_command(event: AemAnswer, _: Network) -> Verdict:
 
     They are ACQUIRE_ENTITY, LOCK_ENTITY on anything but the entity, SET_STREAM_INFO on an input, and START_STREAMING
     and STOP_STREAMING on an output. Each would put the device in a state that Milan controllers neither expect nor
-    undo. Refusing with NOT_IMPLEMENTED in place of NOT_SUPPORTED is a warning.
+    undo. Refusing with NOT_IMPLEMENTED in place of NOT_SUPPORTED is a warning, but Milan 1.3 may lack SET_STREAM_INFO.
 
     Fix: answer NOT_SUPPORTED. For ACQUIRE_ENTITY, Milan 1.0 has NOT_IMPLEMENTED; either is accepted.
     """
@@ -183,8 +189,13 @@ def aem_forbidden_command(event: AemAnswer, _: Network) -> Verdict:
     if status not in (S.SUCCESS, S.ENTITY_ACQUIRED, S.NOT_IMPLEMENTED):
         return None  # another reason for refusing came first
     expected = "NOT_IMPLEMENTED or NOT_SUPPORTED" if acquire else "NOT_SUPPORTED"
-    fault = _status_fault(event, f"; it must be refused with {expected}", expected)
-    return replace(fault, severity=WARNING if status == S.NOT_IMPLEMENTED else ERROR, reference=f"Milan 2019 {clause}")
+    fault = status_fault(event, f"; it must be refused with {expected}", expected)
+    fault.reference = f"Milan 2019 {clause}"
+    if status == S.NOT_IMPLEMENTED:
+        fault.severity, fault.profiles = WARNING, MILAN_TO_1_2 if event.topic == C.SET_STREAM_INFO else MILAN
+    elif status or event.topic == C.SET_STREAM_INFO:
+        fault.error_in = MILAN_TO_1_2  # Milan 1.3 is known to be less strict about both
+    return fault
 
 
 def _state(stream: DescriptorAddress, running: Running) -> str:
@@ -221,22 +232,38 @@ def set_while_running(event: AemAnswer, network: Network) -> Verdict:
         severity=ERROR if running.firm else WARNING,
         reference=f"Milan 2019 {_IDLE_ONLY[event.topic]}",
         unless=running.refuted,
+        changeable=True,
+        subject=place(*stream),
     )
+
+
+def _pair_may_run(event: AemAnswer, network: Network, stream: DescriptorAddress) -> bool:
+    if not network.networks.redundant(event.entity):
+        return False
+    read = network.models.of[event.entity].descriptor(StreamDescriptor, *stream)
+    indices = read.value.redundant_streams or () if read else ()
+    others = (network.stream_state.running(event.entity, stream[0], index, event.asked_at) for index in indices)
+    return read is None or any(other is None or other.value for other in others)
 
 
 @rule(WARNING, "Milan 2019 7.3.7, 7.3.9", MILAN, topics=[C.SET_STREAM_FORMAT, C.SET_STREAM_INFO], needs=Needs.CHANGES)
 def refused_though_idle(event: AemAnswer, network: Network) -> Verdict:
     """STREAM_IS_RUNNING is given only for an input that is bound or an output that is streaming.
 
-    The user is told to stop a stream that has already stopped, and cannot change its format. Redundant entities are
-    not judged, since the other stream of a pair may be running.
+    The user is told to stop a stream that has already stopped, and cannot change its format. A stream of a redundant
+    pair is judged only if the other is known not to be running too.
 
     Fix: clear the stream's running state when it is unbound, or when its last listener leaves.
     """
     if not event.status:
         return PASS
     stream = target_of(event)
-    if event.status != S.STREAM_IS_RUNNING or not stream or not first_answer(event) or event.entity.may_be_redundant:
+    if (
+        event.status != S.STREAM_IS_RUNNING
+        or not stream
+        or not first_answer(event)
+        or _pair_may_run(event, network, stream)
+    ):
         return None
     running = network.stream_state.running(event.entity, *stream, event.asked_at)
     if running is None or running.value:
@@ -250,6 +277,8 @@ def refused_though_idle(event: AemAnswer, network: Network) -> Verdict:
         related=related,
         since=running.time,
         unless=running.refuted,
+        changeable=True,
+        subject=place(*stream),
     )
 
 
@@ -267,7 +296,7 @@ def aem_improper_status(event: AemRefusal | MvuRefusal, _: Network) -> Verdict:
     if event.pdu.u or not (running or status == S.ENTITY_MISBEHAVING):
         return None
     reason = "which is no reason for refusing a read" if running else "which reports a fault inside the entity"
-    return _status_fault(event, f", {reason}", "SUCCESS, or a status that says why not")
+    return status_fault(event, f", {reason}", "SUCCESS, or a status that says why not")
 
 
 @cache
@@ -327,6 +356,6 @@ def command_refused(event: AemRefusal | MvuRefusal, network: Network) -> Verdict
     if isinstance(event, AemAnswer):
         if event.topic in _FEATURE_TESTS and status not in _BUSY:
             return None
-        if event.topic in _MANDATORY and event.entity.profile.milan and aem_mandatory_command.check(event, network):
+        if event.topic in MANDATORY and event.entity.profile.milan and aem_mandatory_command.check(event, network):
             return None
-    return _status_fault(event, "")
+    return status_fault(event, "")

@@ -1,29 +1,44 @@
-"""Milan's own commands and GET_DYNAMIC_INFO: what they must hold in each edition."""
+"""Milan's own commands: what they must hold in each edition."""
 
-from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_2, NOT_MILAN
-from avdecc_analyze.machines.aecp.dispatch import AecpCommand, AemAnswer, MvuAnswer
+from avdecc_analyze.engine.bus import Needs
+from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_1, MILAN_TO_1_2, NOT_MILAN
+from avdecc_analyze.machines.acmp.stream_state import INPUT
+from avdecc_analyze.machines.aecp.dispatch import AecpCommand, MvuAnswer
+from avdecc_analyze.machines.aecp.mvu import FLAGGED, values_in
+from avdecc_analyze.machines.milan_edition import stated_editions
 from avdecc_analyze.network import Network
-from avdecc_analyze.protocol.aem.commands import DYNAMIC_INFO_PAYLOADS, DynamicInfo
 from avdecc_analyze.protocol.avdecc.aecp import MvuPdu
-from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus, MvuStatus
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType, MvuStatus
 from avdecc_analyze.protocol.avdecc.enums import MvuCommand as M
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
 from avdecc_analyze.protocol.avdecc.mvu import MediaClockReferenceInfo, MilanInfo, MvuQuery, SystemUniqueId
 from avdecc_analyze.protocol.display.values import name_of, names_by_value, version
-from avdecc_analyze.protocol.schema.records import Record, field_of
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.responses import command_name, first_answer
-from avdecc_analyze.rules.shared.wording import differences, flags, listed
+from avdecc_analyze.rules.shared.responses import (
+    advertises,
+    command_name,
+    exists,
+    first_answer,
+    several_configurations,
+    status_fault,
+    target_of,
+)
+from avdecc_analyze.rules.shared.wording import differences, flags, place
 
-_INFO, _DYNAMIC = [M.GET_MILAN_INFO], [AemCommand.GET_DYNAMIC_INFO]
+_INFO = [M.GET_MILAN_INFO]
+_CLOCK_REFERENCE = M.SET_MEDIA_CLOCK_REFERENCE_INFO, M.GET_MEDIA_CLOCK_REFERENCE_INFO
 _FEATURES = sum(MilanFeatures)
 _FEATURES_OF_1_3 = MilanFeatures.MVU_BINDING | MilanFeatures.TALKER_SIGNAL_PRESENCE
-_VERSION_1_3 = 0x01030000
+_VERSION_1_3 = 0x0103  # major and minor number
 _BINDING = M.BIND_STREAM, M.UNBIND_STREAM
-_MANDATORY = M.GET_MILAN_INFO, M.GET_MEDIA_CLOCK_REFERENCE_INFO, M.GET_STREAM_INPUT_INFO_EX, *_BINDING
+_MANDATORY: dict[object, str] = {  # in Milan 1.3, with the clause
+    M.SET_MEDIA_CLOCK_REFERENCE_INFO: "5.4.4.4",
+    M.GET_MEDIA_CLOCK_REFERENCE_INFO: "5.4.4.5",
+    M.BIND_STREAM: "5.4.4.6",
+    M.UNBIND_STREAM: "5.4.4.7",
+    M.GET_STREAM_INPUT_INFO_EX: "5.4.4.8",
+}
 _STATIC = "protocol_version", "features_flags", "certification_version", "specification_version"
-_AEM_HEADER, _MAX_LENGTH = 12, 524  # of control_data_length
-_LARGEST_RECORD = 8 + 136  # GET_COUNTERS
 
 
 def _reserved(role: str, value: int) -> Verdict:
@@ -39,11 +54,11 @@ def _milan_info(event: MvuAnswer) -> MilanInfo | None:
 
 @rule(WARNING, "Milan 2019 7.4.1", topics=_INFO)
 def milan_info_version(event: MvuAnswer, _: Network) -> Verdict:
-    """GET_MILAN_INFO has protocol_version 1, and a specification_version only from Milan 1.3.
+    """GET_MILAN_INFO has protocol_version 1, and any specification_version names an edition.
 
     Controllers use these to choose their commands, and treat version 0 as not Milan.
 
-    Fix: send protocol_version 1. Append specification_version only if the entity follows 1.3 or later.
+    Fix: send protocol_version 1. Write specification_version as major.minor.0.0, such as 0x01030000.
     """
     info = _milan_info(event)
     if info is None:
@@ -51,13 +66,12 @@ def milan_info_version(event: MvuAnswer, _: Network) -> Verdict:
     if info.protocol_version != 1:
         message = f"GET_MILAN_INFO has protocol_version {info.protocol_version}, not 1."
         return Fault(message, expected="1", observed=str(info.protocol_version), related=event.evidence)
-    if info.specification_version is None or info.specification_version >= _VERSION_1_3 or event.pdu.problems:
+    stated = info.specification_version
+    if stated is None or event.pdu.problems or (stated_editions(info) != MILAN and not stated & 0xFFFF):
         return PASS
-    observed = version(info.specification_version)
-    message = f"GET_MILAN_INFO has specification_version {observed}, but that field came with Milan 1.3."
-    return Fault(
-        message, expected="1.3.0.0 or later", observed=observed, related=event.evidence, reference="Milan 1.3 5.4.4.1"
-    )
+    expected, observed = "an edition such as 1.3.0.0", version(stated)
+    message = f"GET_MILAN_INFO has specification_version {observed}, but {expected} is expected."
+    return Fault(message, expected=expected, observed=observed, related=event.evidence, reference="Milan 1.3 5.4.4.1")
 
 
 @rule(WARNING, "Milan 2019 7.4.1; Milan 1.3 5.4.4.1", MILAN, topics=_INFO)
@@ -70,13 +84,14 @@ def milan_info_features(event: MvuAnswer, _: Network) -> Verdict:
     Fix: clear the bits, or send the specification_version that has them.
     """
     info = _milan_info(event)
-    if info is None or (info.specification_version or 0) >> 16 > _VERSION_1_3 >> 16:
+    if info is None or (info.specification_version or 0) >> 16 > _VERSION_1_3:
         return None
-    known = _FEATURES if info.specification_version is not None else _FEATURES & ~_FEATURES_OF_1_3
+    earlier = not stated_editions(info) & MILAN_1_3
+    known = _FEATURES & ~_FEATURES_OF_1_3 if earlier else _FEATURES
     extra = info.features_flags & ~known
     if not extra:
         return PASS
-    edition = "before Milan 1.3" if info.specification_version is None else "in Milan 1.3"
+    edition = "before Milan 1.3" if earlier else "in Milan 1.3"
     message = f"GET_MILAN_INFO sets the feature {flags(MilanFeatures, extra)}, which is reserved {edition}."
     expected, observed = f"0x{info.features_flags & known:08x}", f"0x{info.features_flags:08x}"
     return Fault(message, expected=expected, observed=observed, related=event.evidence)
@@ -109,10 +124,11 @@ def milan_info_command_reserved(event: AecpCommand, _: Network) -> Verdict:
 
 
 @rule(WARNING, "Milan 2019 7.4.1", MILAN, topics=_INFO)
-def milan_info_changed(event: MvuAnswer, _: Network) -> Verdict:
+def milan_info_changed(event: MvuAnswer, network: Network) -> Verdict:
     """GET_MILAN_INFO stays the same until the entity restarts or changes its configuration.
 
-    Controllers read it once, so two of them would treat the entity differently.
+    Controllers read it once, so two of them would treat the entity differently. An entity with several configurations
+    is not judged, since it may have changed to another unseen.
 
     Fix: answer from constants, and do not advertise before they are set.
     """
@@ -123,46 +139,61 @@ def milan_info_changed(event: MvuAnswer, _: Network) -> Verdict:
     if not wrong:
         return PASS
     message = f"GET_MILAN_INFO has {wrong[0]}, but it had {wrong[1]} and the entity has not restarted."
-    return Fault(message, expected=wrong[1], observed=wrong[0], related=[before.frame], since=before.time)
+    fault = Fault(message, expected=wrong[1], observed=wrong[0], related=[before.frame], since=before.time)
+    fault.unless = lambda: several_configurations(event.entity, network)
+    return fault
 
 
-@rule(ERROR, "Milan 2019 7.4.1; Milan 1.3 5.4.4", MILAN, topics=_MANDATORY)
-def mvu_mandatory_command(event: MvuAnswer, _: Network) -> Verdict:
+def _milan_info_refused(event: MvuAnswer, network: Network, fault: Fault) -> Fault | None:
+    profile, fault.reference = event.entity.profile, "Milan 2019 7.4.1"
+    if profile.forced:
+        fault.unless = lambda: not profile.within(MILAN_TO_1_1) and several_configurations(event.entity, network)
+        return fault
+    if profile.info is None or profile.open & NOT_MILAN:
+        return None
+    model = network.models.of[event.entity]
+    fault.severity, fault.related, fault.since = WARNING, [profile.info.frame, *event.evidence], profile.info.time
+    fault.unless = lambda: model.configurations != 1 and not profile.within(MILAN_TO_1_1)
+    return fault
+
+
+@rule(ERROR, "Milan 2019 7.4.1; Milan 1.3 5.4.4", MILAN, topics=[*_INFO, *_MANDATORY])
+def mvu_mandatory_command(event: MvuAnswer, network: Network) -> Verdict:
     """An entity implements the MVU commands of its edition and its features.
 
     Every Milan entity has GET_MILAN_INFO: refusing it is an error where --profile says that the entity is Milan, and a
-    warning where it has answered before. Milan 1.3 is said to add GET_MEDIA_CLOCK_REFERENCE_INFO and
-    GET_STREAM_INPUT_INFO_EX, and the MVU_BINDING feature promises BIND_STREAM and UNBIND_STREAM; these are warnings.
+    warning where it has answered before. From Milan 1.2 it may be refused in another configuration. Milan 1.3 adds
+    SET_MEDIA_CLOCK_REFERENCE_INFO, GET_MEDIA_CLOCK_REFERENCE_INFO and GET_STREAM_INPUT_INFO_EX; the system ID stays
+    optional. It is a warning where the descriptor may not exist, and for BIND_STREAM and UNBIND_STREAM, which the
+    MVU_BINDING feature announces.
 
     Fix: implement the command, or claim the edition and the features that the entity has.
     """
-    entity = event.entity
-    if event.status != MvuStatus.NOT_IMPLEMENTED or not event.transaction:
+    entity, target = event.entity, target_of(event)
+    if event.status != MvuStatus.NOT_IMPLEMENTED or not event.transaction or event.transaction.pdu.problems:
         return None if event.status else PASS
-    message = f"{command_name(event)} is answered with NOT_IMPLEMENTED, but the command is mandatory."
-    fault = Fault(message, expected="SUCCESS", observed="NOT_IMPLEMENTED", related=event.evidence)
-    fault.severity, fault.reference, fault.profiles = WARNING, "Milan 1.3 5.4.4", MILAN_1_3
+    fault = status_fault(event, ", but the command is mandatory", "SUCCESS")
     if event.topic == M.GET_MILAN_INFO:
-        before = entity.profile.info
-        fault.reference, fault.profiles = "Milan 2019 7.4.1", MILAN
-        if entity.profile.forced:
-            fault.severity = ERROR
-        elif before and not entity.profile.open & NOT_MILAN:
-            fault.related, fault.since = [before.frame, *event.evidence], before.time
-        else:
-            return None
-        return fault
-    if event.topic in _BINDING:
-        return fault if entity.has_feature(MilanFeatures.MVU_BINDING) else None
-    listens = entity.advert is not None and entity.advert.listener_stream_sinks > 0
-    return fault if listens or event.topic != M.GET_STREAM_INPUT_INFO_EX else None
+        return _milan_info_refused(event, network, fault)
+    if target is None or target.descriptor_type not in (INPUT, DescriptorType.CLOCK_DOMAIN):
+        return None
+    if event.topic in _BINDING and not entity.has_feature(MilanFeatures.MVU_BINDING):
+        return None
+    there = exists(entity, network, target)
+    if there is False:
+        return None
+    first = not target.descriptor_index and (event.topic in _CLOCK_REFERENCE or advertises(entity, target))
+    fault.severity = ERROR if (there or first) and event.topic not in _BINDING else WARNING
+    fault.reference, fault.profiles = f"Milan 1.3 {_MANDATORY[event.topic]}", MILAN_1_3
+    return fault
 
 
 @rule(WARNING, "Milan 2019 7.2.3; Milan 1.3 5.4.3")
 def mvu_status_code(event: MvuAnswer, _: Network) -> Verdict:
     """An MVU response has SUCCESS or NOT_IMPLEMENTED; Milan 1.3 adds more codes, but not for GET_MILAN_INFO.
 
-    Controllers treat an entity as broken if GET_MILAN_INFO gets another status. Older ones know no other codes.
+    Controllers treat an entity as broken if GET_MILAN_INFO gets another status. Older ones know no other codes. Sources
+    disagree on how Milan 1.2 refuses a command for the system ID or a clock reference, so that gives an info.
 
     Fix: answer NOT_IMPLEMENTED to what the entity does not support.
     """
@@ -175,7 +206,9 @@ def mvu_status_code(event: MvuAnswer, _: Network) -> Verdict:
     opening = f"{command_name(event)} is answered with {observed}"
     if event.topic != M.GET_MILAN_INFO:
         message = f"{opening}, a status that is reserved before Milan 1.3."
-        return Fault(message, expected=expected, observed=observed, profiles=MILAN_TO_1_2)
+        disputed = event.pdu.command_type < M.BIND_STREAM and not event.entity.profile.within(MILAN_TO_1_1)
+        severity = INFO if disputed else None
+        return Fault(message, expected=expected, observed=observed, severity=severity, profiles=MILAN_TO_1_2)
     if not event.transaction or event.transaction.pdu.problems:
         return None
     return Fault(f"{opening}; {expected} is expected.", expected=expected, observed=observed, related=event.evidence)
@@ -203,12 +236,7 @@ def mvu_edition_layout(event: MvuAnswer, _: Network) -> Verdict:
     )
 
 
-@rule(
-    WARNING,
-    "Milan 1.3 5.4.4.4, 5.4.4.5",
-    MILAN_FROM_1_2,
-    topics=[M.SET_MEDIA_CLOCK_REFERENCE_INFO, M.GET_MEDIA_CLOCK_REFERENCE_INFO],
-)
+@rule(WARNING, "Milan 1.3 5.4.4.4, 5.4.4.5", MILAN_FROM_1_2, topics=_CLOCK_REFERENCE)
 def mvu_default_priority(event: MvuAnswer, network: Network) -> Verdict:
     """A clock domain's default media clock reference priority never changes.
 
@@ -220,7 +248,7 @@ def mvu_default_priority(event: MvuAnswer, network: Network) -> Verdict:
     info = event.payload
     if event.status or not isinstance(info, MediaClockReferenceInfo):
         return None
-    before = network.readings.of[event.entity].default_priorities.get(info.clock_domain_index)
+    before = network.mvu.of[event.entity].get(("default_mcr_prio", info.clock_domain_index))
     if before is None or before.value == info.default_mcr_prio:
         return PASS if before else None
     old, new = str(before.value), str(info.default_mcr_prio)
@@ -228,57 +256,36 @@ def mvu_default_priority(event: MvuAnswer, network: Network) -> Verdict:
     return Fault(message, expected=old, observed=new, related=[before.frame], since=before.time)
 
 
-def _forbidden(questions: DynamicInfo) -> str:
-    types = sorted({record.command_type for record in questions.records} - DYNAMIC_INFO_PAYLOADS.keys())
-    return listed(name_of(AemCommand, each) for each in types) if types else ""
+@rule(WARNING, "Milan 1.3 5.4.4.4", MILAN_FROM_1_2, topics=_CLOCK_REFERENCE, needs=Needs.CHANGES)
+def mvu_clock_reference_set(event: MvuAnswer, network: Network) -> Verdict:
+    """SET_MEDIA_CLOCK_REFERENCE_INFO changes the fields whose flags are set, and no others.
 
+    A controller that sets only the priority otherwise clears the domain's name, and the reverse.
 
-@rule(INFO, "IEEE 1722.1-2021 7.4.76", topics=_DYNAMIC)
-def dynamic_info_command(event: AecpCommand, _: Network) -> Verdict:
-    """A GET_DYNAMIC_INFO command holds only the GET commands whose responses have a fixed size.
-
-    Any other makes the entity refuse the whole command.
-
-    Fix: send GET_CONTROL, GET_AVB_INFO, GET_AS_PATH, the map commands and all others on their own.
+    Fix: test USER_MCR_PRIO_VALID and MEDIA_CLOCK_DOMAIN_NAME_VALID before storing each field.
     """
-    questions = getattr(event.pdu, "payload", None)
-    if not isinstance(questions, DynamicInfo):
+    info, commands = event.payload, network.mvu.last_set.get(event.entity)
+    if event.status or event.pdu.u or not commands or not isinstance(info, MediaClockReferenceInfo):
         return None
-    if forbidden := _forbidden(questions):
-        message = f"The GET_DYNAMIC_INFO command holds {forbidden}, which is not allowed there."
-        return Fault(message, expected="fixed-size GET commands", observed=forbidden)
+    command, known = commands[-1], network.mvu.of[event.entity]
+    own = event.asked is command.value and first_answer(event)
+    if command.value.clock_domain_index != info.clock_domain_index or not (own or command.time < event.asked_at):
+        return None
+    for key, value in values_in(info):
+        name, before = key[0], known.get(key)
+        if name not in FLAGGED:
+            continue
+        sent, flagged = getattr(command.value, name), command.value.flags & FLAGGED[name]
+        # A value that is the command's own shows that the command changed it, and not a front panel.
+        only_command = before and before.time < command.time and all(each.time < before.time for each in commands[:-1])
+        if flagged and own and value != sent:
+            expected, text, related, since = sent, f"sets it to {sent!r}", [command.frame], command.time
+        elif not flagged and before and only_command and before.value != value == sent:
+            expected, text = before.value, f"does not have its flag and it was {before.value!r}"
+            related, since = [before.frame, command.frame], before.time
+        else:
+            continue
+        domain = place(DescriptorType.CLOCK_DOMAIN, info.clock_domain_index)
+        message = f"The {name} of {domain} is {value!r}, although SET_MEDIA_CLOCK_REFERENCE_INFO {text}."
+        return Fault(message, expected=str(expected), observed=str(value), related=related, since=since, subject=domain)
     return PASS
-
-
-@rule(WARNING, "IEEE 1722.1-2021 7.4.76; Milan 1.2 5.4.2.29", topics=_DYNAMIC)
-def dynamic_info_records(event: AemAnswer, _: Network) -> Verdict:
-    """A GET_DYNAMIC_INFO response has one record for each question, in order, except those that do not fit.
-
-    Controllers match the records to their questions, and test for the command by sending an empty one. A command that
-    holds a forbidden command is refused as a whole.
-
-    Fix: set control_data_length from the records written, and answer BAD_ARGUMENTS to a command that is not allowed.
-    """
-    questions, records = event.asked, field_of(event.payload, "records")
-    if event.status or not isinstance(questions, DynamicInfo) or not first_answer(event):
-        return None
-    if not isinstance(event.payload, Record) or event.pdu.problems:
-        return None  # a wrong length is a fault of its own
-    size, related = event.pdu.control_data_length - _AEM_HEADER, event.evidence
-    if not questions.records and size > 0:
-        message = f"An empty GET_DYNAMIC_INFO is answered with {size} bytes of records; none are expected."
-        return Fault(message, expected="0 bytes", observed=f"{size} bytes", related=related)
-    if forbidden := _forbidden(questions):
-        message = f"GET_DYNAMIC_INFO with {forbidden} inside is answered with SUCCESS; BAD_ARGUMENTS is expected."
-        return Fault(message, expected=AemStatus.BAD_ARGUMENTS.name, observed="SUCCESS", related=related)
-    unanswered = (question.command_type for question in questions.records)
-    for position, record in enumerate(records):
-        if record.command_type not in unanswered:  # this consumes the questions up to the one that it answers
-            observed = name_of(AemCommand, record.command_type)
-            message = f"Record {position} of the GET_DYNAMIC_INFO response is {observed}, which was not asked there."
-            return Fault(message, expected="the command's records, in order", observed=observed, related=related)
-    if len(records) == len(questions.records) or event.pdu.control_data_length + _LARGEST_RECORD > _MAX_LENGTH:
-        return PASS
-    expected, observed = str(len(questions.records)), str(len(records))
-    message = f"GET_DYNAMIC_INFO answers {observed} of {expected} questions, although there is room for more."
-    return Fault(message, expected=expected, observed=observed, related=related)

@@ -1,40 +1,35 @@
-"""Notifications: who gets which, in what order, and how an entity monitors its controllers."""
+"""Notifications: who gets which, and in what order."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 from avdecc_analyze.engine.bus import Needs
-from avdecc_analyze.engine.profile import MILAN
-from avdecc_analyze.engine.tolerances import SECOND, SLACK
+from avdecc_analyze.engine.profile import IEEE_2021, MILAN, MILAN_FROM_1_2
+from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SLACK
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, Notification
+from avdecc_analyze.machines.aecp.identify import PAUSE, REPEATS, Identified
 from avdecc_analyze.machines.aecp.notifications_due import NotificationDue
 from avdecc_analyze.machines.aecp.registrations import (
     ACTIVE,
     ENDED,
-    Checked,
-    CheckFailed,
     ContentDiffers,
-    DropIgnored,
     Notified,
     State,
-    Unchecked,
 )
 from avdecc_analyze.network import Network
-from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus, DescriptorType
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus, DescriptorType, MvuCommand
 from avdecc_analyze.protocol.display.durations import duration
 from avdecc_analyze.protocol.display.values import eui64, mac, name_of
 from avdecc_analyze.protocol.schema.records import field_of
-from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.shared.responses import status_fault
 from avdecc_analyze.rules.shared.wording import differences, listed, message_name, place
 
 IDENTIFY_ADDRESS = bytes.fromhex("91e0f0010001")
 IDENTIFY_CONTROLLER = 0x90E0F0FFFE010001
-_REGISTER = AemCommand.REGISTER_UNSOLICITED_NOTIFICATION
-_DEREGISTER = AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION
-
-
-def _others_heard(controller_entity_id: int, network: Network) -> bool:
-    """Whether the capture shows any sign of another controller."""
-    return any(each.entity_id != controller_entity_id for each in network.directory.controllers)
+_IDENTIFY = [AemCommand.IDENTIFY_NOTIFICATION]
+_IDENTIFY_EVERY = 150 * MILLISECOND
+_OF_2021 = IEEE_2021 | MILAN_FROM_1_2
 
 
 @rule(WARNING, "Milan 2019 7.5.1", MILAN)
@@ -97,36 +92,6 @@ def notification_content(event: ContentDiffers, _: Network) -> Verdict:
     )
 
 
-@rule(WARNING, "Milan 2019 6.4.2, 7.3.21", MILAN, topics=[_REGISTER], needs=Needs.REGISTRATION)
-def registration_refused(event: AemAnswer, network: Network) -> Verdict:
-    """NO_RESOURCES is only for a controller that needs a new entry in a full list.
-
-    The controller gets no updates. The list has room for at least one. A registered controller needs no second entry.
-
-    Fix: look for an entry with the same ID, address and port before creating one.
-    """
-    if event.status != AemStatus.NO_RESOURCES:
-        return None if event.status else PASS
-    entity, controller, frame = event.entity, event.pdu.controller_entity_id, event.frame
-    entry = network.registrations.find(entity, controller, frame.destination, frame.source)
-    refusal = f"The registration of {eui64(controller)} gets NO_RESOURCES"
-    if entry and entry.state is State.REGISTERED and frame.destination:
-        message = f"{refusal}, although it has been registered since frame {entry.since.frame.number}."
-        return Fault(
-            message,
-            expected="SUCCESS",
-            observed="NO_RESOURCES",
-            related=[entry.since.frame, *event.evidence],
-            since=entry.since.time,
-        )
-    if not entity.absences or network.registrations.listening(entity, network.now):
-        return None
-    message = f"{refusal}, although no other controller has been heard since the entity started."
-    fault = Fault(message, expected="SUCCESS", observed="NO_RESOURCES", related=event.evidence, since=event.asked_at)
-    fault.unless = lambda: _others_heard(controller, network)
-    return fault
-
-
 @rule(WARNING, "Milan 2019 6.4.2, 7.5.1", MILAN)
 def notification_destination(event: Notified, network: Network) -> Verdict:
     """Notifications go to the MAC address from which their controller registered.
@@ -155,21 +120,29 @@ def notification_destination(event: Notified, network: Network) -> Verdict:
 def notification_missing(event: NotificationDue, _: Network) -> Verdict:
     """Every registered controller is notified of a change.
 
-    Otherwise it continues to show the old value. The controller that made the change needs no notification.
+    Otherwise it continues to show the old value. The controller that made the change needs no notification. Milan 1.2
+    also notifies a new probing or ACMP status. Milan 1.3 notifies those and a new talker by GET_STREAM_INPUT_INFO_EX,
+    and notifies what an MVU command sets.
 
     Fix: send the unsolicited response to each of the others whenever the state changes, by a command or otherwise.
     """
     if not event.not_notified:
         return PASS
     controllers = listed(eui64(entry.controller_entity_id) for entry in event.not_notified)
-    name = name_of(AemCommand, event.command)
-    message = f"No {name} notification is sent to the registered {controllers} after the change to {event.what}."
+    name = name_of(AemCommand, event.command) if event.command >= 0 else name_of(MvuCommand, -1 - event.command)
+    change = (
+        f"{event.what} is set to a value that is not its default" if event.presumed else f"the change to {event.what}"
+    )
+    message = f"No {name} notification is sent to the registered {controllers} after {change}."
     return Fault(
         message,
         expected=f"a {name} notification",
         observed="none",
         related=[entry.since.frame for entry in event.not_notified],
         since=event.since,
+        profiles=event.editions,
+        changeable=event.presumed,
+        subject=event.what,
     )
 
 
@@ -205,7 +178,8 @@ def notification_after_deregistration(event: Notified, network: Network) -> Verd
     entry = event.registration
     if entry.state not in ENDED:
         return PASS if entry.state is State.REGISTERED else None
-    if network.now - entry.since.time <= SLACK:
+    owner = network.ownership.acquisitions[event.entity].holder  # which may be notified without registering
+    if network.now - entry.since.time <= SLACK or (owner and owner.value == entry.controller_entity_id):
         return None
     name, controller = message_name(event.pdu, event.entity), eui64(entry.controller_entity_id)
     message = f"A {name} goes to {controller}, but its registration ended in frame {entry.since.frame.number}."
@@ -214,121 +188,7 @@ def notification_after_deregistration(event: Notified, network: Network) -> Verd
     )
 
 
-@rule(WARNING, "Milan 2019 7.5.3", MILAN, passes_on=(Checked,))
-def controller_not_monitored(event: Unchecked, _: Network) -> Verdict:
-    """A registered controller that has been silent for 30 to 60 s is sent CONTROLLER_AVAILABLE.
-
-    Controllers that crash otherwise stay registered, until there is no room for new ones.
-
-    Fix: run a timer for each registered controller, and restart it at each of its commands.
-    """
-    entry = event.registration
-    message = (
-        f"No CONTROLLER_AVAILABLE goes to the registered controller {eui64(entry.controller_entity_id)}, "
-        "although it is silent for more than 60 s after this frame."
-    )
-    return Fault(
-        message, expected="a check within 60 s", observed="none", related=[entry.since.frame], since=entry.active.time
-    )
-
-
-@rule(WARNING, "Milan 2019 7.5.3", MILAN)
-def controller_checked_early(event: Checked, network: Network) -> Verdict:
-    """A registered controller is checked no sooner than 30 s after it was last heard.
-
-    With many devices, faster checks keep a controller busy. A full list of controllers is a reason for one early check,
-    so where there are other controllers only two in a row count.
-
-    Fix: set the timer to a random time between 30 and 60 s, and restart it at each command and each answer.
-    """
-    entry = event.registration
-    if not entry.early_checks:
-        return PASS
-    silent = duration(network.now - entry.active.time)
-    message = f"CONTROLLER_AVAILABLE goes to {eui64(entry.controller_entity_id)} after only {silent} of silence."
-    fault = Fault(
-        message, expected="30 to 60 s", observed=silent, related=[entry.active.frame], since=entry.active.time
-    )
-    if entry.early_checks == 1:
-        fault.unless = lambda: _others_heard(entry.controller_entity_id, network)
-    return fault
-
-
-@rule(WARNING, "Milan 2019 7.5.3", MILAN, passes_on=(Checked,))
-def controller_not_dropped(event: CheckFailed, _: Network) -> Verdict:
-    """A controller that answers neither CONTROLLER_AVAILABLE nor its retry is deregistered, and is notified of that.
-
-    If it was only disconnected for a moment, that notification is its only hint to register again.
-
-    Fix: after the retry's timeout, remove the entry and send an unsolicited DEREGISTER_UNSOLICITED_NOTIFICATION.
-    """
-    controller, check = eui64(event.registration.controller_entity_id), event.check
-    message = f"{controller} does not answer CONTROLLER_AVAILABLE, but no deregistration is sent to it."
-    return Fault(
-        message, expected="an unsolicited deregistration", observed="none", related=check.attempts, since=check.sent_at
-    )
-
-
-@rule(WARNING, "Milan 2019 7.3.21, 7.5.3", MILAN, topics=[_DEREGISTER])
-def controller_dropped_wrongly(event: Notified, _: Network) -> Verdict:
-    """A controller is dropped only after it has failed to answer CONTROLLER_AVAILABLE and a retry.
-
-    It stops getting updates, and shows old values. Its answer may have been lost after the capture point.
-
-    Fix: take any answer, whatever its status, as a sign of life.
-    """
-    entry = event.registration
-    check = entry.check if entry.state is State.CHECKED else None
-    if entry.state not in (State.REGISTERED, State.CHECKED) or not entry.registered_at:
-        return None
-    if check and not check.response and len(check.attempts) > 1:
-        return PASS
-    why = (
-        "without CONTROLLER_AVAILABLE" if not check else "although it answered" if check.response else "without a retry"
-    )
-    related = [entry.since.frame, *(check.attempts if check else ())]
-    message = f"The controller {eui64(entry.controller_entity_id)} is deregistered {why}."
-    return Fault(
-        message, expected="two unanswered checks first", observed=why, related=related, since=entry.active.time
-    )
-
-
-@rule(INFO, "Milan 2019 7.5.3", topics=[_DEREGISTER])
-def controller_dropped(event: Notified, _: Network) -> Verdict:
-    """An entity dropped a registered controller.
-
-    The controller crashed, or was unreachable, and gets no updates from now on.
-
-    Fix: none, if the controller was shut down.
-    """
-    return Fault(f"The entity deregisters the controller {eui64(event.registration.controller_entity_id)}.")
-
-
-@rule(WARNING, "Milan 2019 7.5.3")
-def controller_unaware(event: DropIgnored, _: Network) -> Verdict:
-    """A controller that an entity has dropped registers again before it continues.
-
-    It was unreachable when it was checked, missed the notification too, and now shows values that are no longer
-    updated.
-
-    Fix: register again after a link outage, or from time to time.
-    """
-    if event.again:
-        return PASS
-    message = (
-        f"The controller continues to use {event.device.address} without registering again, although it was "
-        f"deregistered in frame {event.dropped.frame.number} for not answering CONTROLLER_AVAILABLE."
-    )
-    return Fault(
-        message,
-        expected="REGISTER_UNSOLICITED_NOTIFICATION",
-        observed="other commands",
-        related=[event.dropped.frame],
-        since=event.dropped.time,
-    )
-
-
-@rule(WARNING, "IEEE 1722.1-2013 7.5.1; Milan 2019 7.5.4", topics=[AemCommand.IDENTIFY_NOTIFICATION])
+@rule(WARNING, "IEEE 1722.1-2013 7.5.1; Milan 2019 7.5.4", topics=_IDENTIFY)
 def identify_notification_fields(event: Notification, _: Network) -> Verdict:
     """An identify notification names a CONTROL, and goes to the address and controller ID that are reserved for it.
 
@@ -352,3 +212,45 @@ def identify_notification_fields(event: Notification, _: Network) -> Verdict:
         return PASS
     message = f"The IDENTIFY_NOTIFICATION has {wrong[0]}, but {wrong[1]} is expected."
     return Fault(message, expected=wrong[1], observed=wrong[0])
+
+
+@rule(WARNING, "IEEE 1722.1-2021 7.5.1", _OF_2021)
+def identify_notification_repeats(event: Identified, network: Network) -> Verdict:
+    """An identify notification is sent three times, 150 ms apart.
+
+    It is multicast and is not answered, so only the repeats protect it against the loss of a frame.
+
+    Fix: send it three times from a timer, and then wait a second while the button is held.
+    """
+    series, first = event.series, event.series[0].time
+    gaps = [later.time - earlier.time for earlier, later in pairwise(series)]
+    wrong = [gap for gap in gaps if not _IDENTIFY_EVERY / 2 < gap < _IDENTIFY_EVERY + SLACK]
+    if len(series) == REPEATS and not wrong:
+        return PASS
+    if first - network.visibility.start < PAUSE:
+        return None
+    count = "once" if len(series) == 1 else f"{len(series)} times"
+    observed = f"{count}, {duration(wrong[0])} apart" if wrong else count
+    return Fault(
+        f"The IDENTIFY_NOTIFICATION is sent {observed}; 3 times, 150 ms apart, is expected.",
+        expected="3 times, 150 ms apart",
+        observed=observed,
+        related=[each.frame for each in series],
+        since=first - PAUSE,
+        subject="IDENTIFY_NOTIFICATION",
+    )
+
+
+@rule(WARNING, "IEEE 1722.1-2021 7.4.39", _OF_2021, topics=_IDENTIFY, needs=Needs.REGISTRATION)
+def identify_notification_as_command(event: AemAnswer, _: Network) -> Verdict:
+    """IDENTIFY_NOTIFICATION that is sent as a command is refused with BAD_ARGUMENTS.
+
+    It exists only as a notification. An entity that has no identify button may also answer NOT_IMPLEMENTED.
+
+    Fix: answer BAD_ARGUMENTS. A controller makes a device identify itself with SET_CONTROL.
+    """
+    if not event.transaction:
+        return None
+    if event.status in (AemStatus.BAD_ARGUMENTS, AemStatus.NOT_IMPLEMENTED):
+        return PASS
+    return status_fault(event, "; as a command it must be refused with BAD_ARGUMENTS", "BAD_ARGUMENTS")

@@ -1,8 +1,10 @@
 """Acquire and lock: who gets an entity, and what others may then not do."""
 
 from avdecc_analyze.engine.bus import Needs
+from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import ANY, MILAN, MILAN_1_3, NOT_MILAN
+from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal, MvuAnswer
 from avdecc_analyze.machines.aecp.ownership import CHANGES, Hold, Input, holder_in, releases
@@ -20,6 +22,7 @@ from avdecc_analyze.protocol.display.durations import duration
 from avdecc_analyze.protocol.display.values import eui64
 from avdecc_analyze.protocol.schema.records import field_of
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.shared.responses import status_fault
 from avdecc_analyze.rules.shared.wording import message_name
 
 # The commands that Milan says a lock blocks, with the clause. For the others it is known only second-hand.
@@ -42,6 +45,11 @@ _CLAIMS = _ACQUIRE, _LOCK = AemCommand.ACQUIRE_ENTITY, AemCommand.LOCK_ENTITY
 _BINDS = AcmpMessage.CONNECT_RX_RESPONSE, AcmpMessage.DISCONNECT_RX_RESPONSE
 
 
+def _may_have_other_port(entity: Entity, network: Network) -> bool:
+    """Whether its holder could have given it up on another network. Without a sign of one, only Milan has two."""
+    return bool(network.networks.redundant(entity)) or not entity.profile.within(NOT_MILAN)
+
+
 def _not_blocked(event: AemAnswer | MvuAnswer | AcmpResponse, network: Network, by: object, sure: bool) -> Verdict:
     """Judge the response to a command that another controller's lock or acquisition should block."""
     transaction, claim, asker = (
@@ -54,6 +62,11 @@ def _not_blocked(event: AemAnswer | MvuAnswer | AcmpResponse, network: Network, 
         return None
     if event.pdu.status:
         return PASS
+    entity, responders = event.entity, network.visibility.responders
+    if not claim.seen_directly and not network.registrations.listening(entity, holder.time + 1):
+        return None  # neither a release nor its notification would be in the capture
+    if network.networks.redundant(entity) and sum(mac in responders for mac in entity.macs) < 2:
+        sure = False  # nor need the capture hold the unicast of the other port
     held, refusal = ("locked", "ENTITY_LOCKED") if by == _LOCK else ("acquired", "ENTITY_ACQUIRED")
     refusal = "CONTROLLER_NOT_AUTHORIZED" if isinstance(event, AcmpResponse) else refusal
     return Fault(
@@ -64,6 +77,8 @@ def _not_blocked(event: AemAnswer | MvuAnswer | AcmpResponse, network: Network, 
         related=[holder.frame, *transaction.attempts],
         since=holder.time,
         severity=None if sure and claim.seen_directly else WARNING,
+        changeable=_may_have_other_port(entity, network),
+        subject=message_name(transaction.pdu, entity),
     )
 
 
@@ -157,9 +172,9 @@ def ownership_holder_named(event: AemAnswer, network: Network) -> Verdict:
     outcome = "refuses" if holder else "has status SUCCESS"
     message = f"The {message_name(event.pdu, event.entity)} {outcome} but names {eui64(named)}, not {eui64(expected)}."
     related = [*event.evidence, *([holder.frame] if holder else [])]
-    return Fault(
-        message, expected=eui64(expected), observed=eui64(named), related=related, since=holder.time if holder else None
-    )
+    fault = Fault(message, expected=eui64(expected), observed=eui64(named), related=related)
+    fault.since, fault.changeable = holder.time if holder else None, holder is not None
+    return fault
 
 
 @rule(
@@ -171,8 +186,8 @@ def ownership_holder_named(event: AemAnswer, network: Network) -> Verdict:
 def lock_not_expired(event: AemAnswer, network: Network) -> Verdict:
     """A lock ends a minute after it was last granted, when its holder unlocks it, and at a power cycle.
 
-    A controller that crashes would otherwise block all others until the device is restarted. A new lock by a
-    controller that the capture does not show looks the same, except to LOCK_ENTITY, which names the holder.
+    A controller that crashes would otherwise block all others until the device is restarted. Only the response to
+    LOCK_ENTITY names the holder, so other commands are not judged where a third controller may have locked it unseen.
 
     Fix: start a 60 s timer at each granted LOCK_ENTITY, and do not save the lock.
     """
@@ -187,7 +202,13 @@ def lock_not_expired(event: AemAnswer, network: Network) -> Verdict:
         f"The entity is still locked by {eui64(holder.value)} {age} after frame {holder.frame.number} {_ENDINGS[how]}."
     )
     related = [holder.frame, *event.evidence]
-    return Fault(message, expected="no lock", observed="ENTITY_LOCKED", related=related, since=holder.time)
+    fault = Fault(
+        message, expected="no lock", observed="ENTITY_LOCKED", related=related, since=holder.time, changeable=True
+    )
+    if event.topic != _LOCK and not network.registrations.listening(event.entity, holder.time):
+        seen = holder.value, event.pdu.controller_entity_id
+        fault.unless = lambda: any(each.entity_id not in seen for each in network.directory.controllers)
+    return fault
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 7.3.2", topics=_CLAIMS, needs=Needs.CHANGES)
@@ -231,4 +252,30 @@ def ownership_refusal_wrong(event: AemRefusal | AcmpResponse, network: Network) 
         f"The {name} is refused because the entity is {held}, but its sender {held} it in frame {holder.frame.number}."
     )
     related, profiles = [holder.frame, *event.evidence], MILAN if acmp else ANY
-    return Fault(message, expected="no refusal", observed=held, related=related, since=holder.time, profiles=profiles)
+    fault = Fault(message, expected="no refusal", observed=held, related=related, since=holder.time, profiles=profiles)
+    fault.changeable = True
+    return fault
+
+
+@rule(WARNING, "IEEE 1722.1-2013 7.4.1", NOT_MILAN, topics=[_ACQUIRE], needs=Needs.CHANGES)
+def acquire_owner_not_checked(event: AemAnswer, network: Network) -> Verdict:
+    """Before an entity refuses ACQUIRE_ENTITY, it sends CONTROLLER_AVAILABLE to its owner.
+
+    An owner that has crashed otherwise keeps the entity until it is restarted. A persistent owner is not asked.
+
+    Fix: answer IN_PROGRESS, ask the owner, and refuse only if the owner answers.
+    """
+    claim, payload = network.ownership.acquisitions[event.entity], event.payload
+    owner = claim.holder if claim.seen_directly and not claim.persistent else None
+    if event.status != AemStatus.ENTITY_ACQUIRED or not event.transaction or _releases(event) is not False:
+        return None
+    if owner is None or owner.time >= event.asked_at or owner.value == event.pdu.controller_entity_id:
+        return None
+    if field_of(payload, "owner_id") not in (0, owner.value, event.pdu.controller_entity_id):
+        return None  # it has another owner now
+    if claim.checked_at is not None and claim.checked_at > event.asked_at - SECOND:
+        return PASS
+    fault = status_fault(event, f", but no CONTROLLER_AVAILABLE was sent to the owner {eui64(owner.value)}")
+    fault.expected, fault.observed = "CONTROLLER_AVAILABLE to the owner", "none"
+    fault.related, fault.since, fault.changeable = [owner.frame, *event.evidence], event.asked_at, True
+    return fault

@@ -1,7 +1,9 @@
 """Message format: lengths, addresses and reserved values, whatever the message means."""
 
+from dataclasses import replace
+
 from avdecc_analyze.engine.pdu_events import Malformed, Sent, Stray
-from avdecc_analyze.engine.profile import MILAN, NOT_MILAN
+from avdecc_analyze.engine.profile import IEEE_2013, MILAN, MILAN_TO_1_1, NOT_MILAN
 from avdecc_analyze.machines.acmp.dispatch import AcmpCommand, AcmpResponse, Misanswered
 from avdecc_analyze.machines.adp.discovery import Advertisement, Departing, Discover
 from avdecc_analyze.machines.aecp.dispatch import (
@@ -14,11 +16,14 @@ from avdecc_analyze.machines.aecp.dispatch import (
     RoutineResponse,
 )
 from avdecc_analyze.network import Network
+from avdecc_analyze.protocol.aem.command_table import AEM_PAYLOADS
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
 from avdecc_analyze.protocol.avdecc.adp import Adpdu
 from avdecc_analyze.protocol.avdecc.aecp import Aecpdu, AemPdu, MvuPdu
-from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus, MvuStatus
+from avdecc_analyze.protocol.avdecc.mvu import MVU_PAYLOADS
 from avdecc_analyze.protocol.display.values import mac, name_of
+from avdecc_analyze.protocol.schema.layout import layout_of
 from avdecc_analyze.protocol.schema.records import ProblemKind, field_of, layout_class
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.wording import acmp_name, message_name
@@ -26,13 +31,10 @@ from avdecc_analyze.rules.shared.wording import acmp_name, message_name
 ADP_ACMP_ADDRESS = bytes.fromhex("91e0f0010000")
 _CLAUSES = "IEEE 1722.1-2013 6.2.1.7, 8.2.1.7, 9.2.1.1.7"
 _ACMP_LENGTH = 44
-_MAY_BE_LONG = {
-    AemCommand.READ_DESCRIPTOR,
-    AemCommand.GET_AVB_INFO,
-    AemCommand.GET_AS_PATH,
-    AemCommand.GET_AUDIO_MAP,
-    AemCommand.ADD_AUDIO_MAPPINGS,
-    AemCommand.REMOVE_AUDIO_MAPPINGS,
+# Their layouts are known from one implementation only, or may differ between the editions.
+_UNSURE_LAYOUTS = {
+    *range(AemCommand.AUTH_ADD_KEY, AemCommand.SET_MEMORY_OBJECT_LENGTH),
+    *range(AemCommand.SET_SAMPLING_RATE_RANGE, max(AemCommand) + 1),
 }
 _LENGTH_IN_DOUBT = {ProblemKind.OVERRUN, ProblemKind.LENGTH}
 _NOT_IMPLEMENTED, _IN_PROGRESS = int(AemStatus.NOT_IMPLEMENTED), int(AemStatus.IN_PROGRESS)
@@ -84,11 +86,13 @@ def pdu_length_illegal(event: Malformed, _: Network) -> Verdict:
 def payload_short(event: Malformed, _: Network) -> Verdict:
     """A command or a successful response holds its whole payload, arrays included.
 
-    Receivers reject it, or read the padding as the missing fields.
+    Receivers reject it, or read the padding as the missing fields. It is a warning for the authentication and PTP
+    commands, whose layouts are known from one implementation only.
 
     Fix: send every field, and let control_data_length count the entries that the payload announces.
     """
-    return None if _failed(event) else _malformed(event)
+    unsure = layout_class(event.pdu) is AemPdu and field_of(event.pdu, "command_type") in _UNSURE_LAYOUTS
+    return None if _failed(event) else replace(_malformed(event), severity=WARNING if unsure else None)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4, 9.2.1.1.7", topics=[ProblemKind.LONG], passes_on=_AECP)
@@ -114,11 +118,20 @@ def descriptor_offset(event: Malformed, _: Network) -> Verdict:
     return _malformed(event)
 
 
+def _has_response_size(pdu: AemPdu | MvuPdu) -> bool:
+    payloads, header = (AEM_PAYLOADS, 12) if isinstance(pdu, AemPdu) else (MVU_PAYLOADS, 18)
+    shapes = payloads.get(pdu.command_type)
+    sizes = [shape.size for shape in layout_of(shapes.response).shapes] if shapes and not shapes.echoes else []
+    return pdu.control_data_length - header in sizes
+
+
 @rule(WARNING, "IEEE 1722.1-2013 7.4, 9.2.1.2")
 def aecp_failure_length(event: IrregularResponse, _: Network) -> Verdict:
     """NOT_IMPLEMENTED has the size of its command; any other failure has the layout of the response.
 
-    Controllers check the size before the status, and drop a response of the wrong size as if none had come.
+    Controllers check the size before the status, and drop a response of the wrong size as if none had come. IEEE
+    1722.1-2021 can also be read to give NOT_IMPLEMENTED the size of the response, so that is an info for an entity that
+    shows that edition or may follow Milan 1.2.
 
     Fix: for NOT_IMPLEMENTED, return the command with only the message type and status changed.
     """
@@ -133,7 +146,8 @@ def aecp_failure_length(event: IrregularResponse, _: Network) -> Verdict:
         short = kinds.get(ProblemKind.SHORT)
         if short is None:
             return PASS
-        message = f"The {name} with status {name_of(AemStatus, pdu.status)} is too short: {short.text}."
+        status = name_of(MvuStatus if isinstance(pdu, MvuPdu) else AemStatus, pdu.status)
+        message = f"The {name} with status {status} is too short: {short.text}."
         return Fault(message, expected=str(short.expected), observed=str(short.observed))
     if event.transaction is None:
         return None
@@ -141,17 +155,20 @@ def aecp_failure_length(event: IrregularResponse, _: Network) -> Verdict:
     if length == command.control_data_length:
         return PASS
     message = f"The NOT_IMPLEMENTED {name} has a length of {length}, not its command's {command.control_data_length}."
-    return Fault(
+    fault = Fault(
         message, expected=str(command.control_data_length), observed=str(length), related=event.transaction.attempts[:1]
     )
+    profile = event.entity.profile
+    disputed = _has_response_size(pdu) and not (profile.possible & IEEE_2013 or profile.within(MILAN_TO_1_1))
+    return replace(fault, severity=INFO if disputed else None)
 
 
 @rule(ERROR, "IEEE 1722.1-2013 9.2.1.1.7", passes_on=(AecpCommand, RoutineResponse))
 def aecp_length_limit(event: IrregularCommand | IrregularResponse | Notification, _: Network) -> Verdict:
     """An AECP message has a control_data_length of at most 524.
 
-    Receivers size their buffers by it. Milan removes the limit for responses, and names six that need it: another long
-    one from a Milan device gives a warning.
+    Receivers size their buffers by it. Milan removes the limit for responses. GET_DYNAMIC_INFO keeps it, which gives a
+    warning.
 
     Fix: split audio maps into pages, and long lists of mappings into several commands.
     """
@@ -165,8 +182,8 @@ def aecp_length_limit(event: IrregularCommand | IrregularResponse | Notification
     )
     fault = Fault(message, expected="at most 524", observed=str(pdu.control_data_length))
     if pdu.is_response and event.entity.profile.milan:
-        fault.severity, fault.reference = WARNING, "Milan 2019 7.1"
-        return PASS if isinstance(pdu, AemPdu) and pdu.command_type in _MAY_BE_LONG else fault
+        fault.severity, fault.reference = WARNING, "IEEE 1722.1-2021 7.4.76"
+        return fault if isinstance(pdu, AemPdu) and pdu.command_type == AemCommand.GET_DYNAMIC_INFO else PASS
     if pdu.is_response:
         fault.profiles = NOT_MILAN
     return fault

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from avdecc_analyze.engine.profile import ANY, MILAN
+from avdecc_analyze.engine.profile import ANY, MILAN, MILAN_FROM_1_2, NOT_MILAN
 from avdecc_analyze.engine.tolerances import MILLISECOND, ROUND_TRIP
 from avdecc_analyze.engine.transactions import (
     Abandoned,
@@ -17,15 +17,17 @@ from avdecc_analyze.engine.transactions import (
 )
 from avdecc_analyze.machines.acmp import dispatch as acmp
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
+from avdecc_analyze.machines.adp.discovery import valid_for
 from avdecc_analyze.machines.aecp import dispatch as aecp
 from avdecc_analyze.machines.aecp.dispatch import IrregularResponse, RoutineResponse
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
 from avdecc_analyze.protocol.avdecc.aecp import AddressAccessPdu, AemPdu, MvuPdu
-from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand, AemStatus
+from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand, AemStatus, DescriptorType, MvuCommand
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
 from avdecc_analyze.protocol.display.durations import duration
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.shared.responses import several_configurations
 from avdecc_analyze.rules.shared.wording import differences, message_name
 
 _AECP, _ACMP, _MILAN_ACMP = "IEEE 1722.1-2013 9.2.1.2.5", "IEEE 1722.1-2013 8.2.2", "Milan 2019 8.2.3"
@@ -67,23 +69,55 @@ def _other_port(event: Repeated) -> bool:
     return event.frame.source != event.earlier.attempts[-1].source
 
 
-def _silence_is_legal(transaction: Transaction) -> bool:
+def _reaches(transaction: Transaction, network: Network) -> bool | None:
+    """Whether the command was sent on a network where its responder advertises. None if the capture cannot tell."""
+    command, entity = transaction.attempts[0], transaction.responder
+    ports = [command.destination] if command.destination in entity.macs else entity.macs
+    adverts = [advert for port in ports if port and (advert := network.discovery.advert_at(entity, port))]
+    valid = [each.frame for each in adverts if each.time + valid_for(each.value) > transaction.sent_at]
+    if not isinstance(transaction.pdu, Acmpdu):
+        return True if valid or not adverts else None
+    together = {network.networks.together(command, frame) for frame in valid}
+    return True if True in together or not adverts else False if together == {False} else None
+
+
+def _other_interface(probe: Acmpdu, transaction: Transaction, network: Network) -> bool:
+    """Whether a probe may have come to another port than that of its source, where a talker may ignore it."""
+    talker, networks = transaction.responder, network.networks
+    if transaction.commander.entity_id is None:  # it may be a second port that has not advertised yet
+        return True
+    redundant = networks.redundant(talker)
+    if redundant is None and talker.advert and not talker.profile.within(NOT_MILAN):
+        return 0 < probe.talker_unique_id < talker.advert.talker_stream_sources  # it may be a secondary stream
+    if not redundant:
+        return False
+    interface = networks.interface_of(talker, DescriptorType.STREAM_OUTPUT, probe.talker_unique_id)
+    return interface is None or interface != networks.of(transaction.attempts[0].source)
+
+
+def _is_cleared(transaction: Transaction, network: Network) -> bool:
+    """Whether later frames show that no response is missing. From Milan 1.2, a configuration may lack the claim."""
+    pdu = transaction.pdu
+    milan_info = isinstance(pdu, MvuPdu) and pdu.command_type == MvuCommand.GET_MILAN_INFO
+    return transaction.response is not None or (milan_info and several_configurations(transaction.responder, network))
+
+
+def _silence_is_legal(transaction: Transaction, network: Network) -> bool:
     pdu, entity = transaction.pdu, transaction.responder
-    if isinstance(pdu, Acmpdu):  # a talker may ignore a probe at its other port, or not be on the prober's network
-        prober = transaction.commander  # without an ID it may be a second port that has not advertised yet
-        redundant = entity.may_be_redundant or prober.may_be_redundant or prober.entity_id is None
-        return pdu.message_type == AcmpMessage.CONNECT_TX_COMMAND and redundant
+    if isinstance(pdu, Acmpdu):
+        return pdu.message_type == AcmpMessage.CONNECT_TX_COMMAND and _other_interface(pdu, transaction, network)
     if isinstance(pdu, AemPdu) and pdu.command_type == AemCommand.CONTROLLER_AVAILABLE:
         return entity.last_heard < transaction.sent_at  # its purpose is to find controllers that have gone
     return entity.advert is not None and not entity.advert.entity_capabilities & _ANNOUNCED_BY[type(pdu)]
 
 
 @rule(WARNING, _BOTH, passes_on=(Response,))
-def command_unanswered(event: Unanswered, _: Network) -> Verdict:
+def command_unanswered(event: Unanswered, network: Network) -> Verdict:
     """Every command is answered, even if it is refused.
 
     The controller waits, retries and gives up, which slows or stops its enumeration. A lost frame looks the same.
-    Silence that may be legal, such as to a kind of AECP that is not advertised, gives an info.
+    Silence that may be legal, such as to a kind of AECP that is not advertised or on a network that the entity may not
+    be on, gives an info.
 
     Fix: answer what is not implemented with NOT_IMPLEMENTED, and an unknown sink or source with LISTENER_UNKNOWN_ID
     or TALKER_UNKNOWN_ID.
@@ -91,7 +125,8 @@ def command_unanswered(event: Unanswered, _: Network) -> Verdict:
     transaction = event.transaction
     if transaction.pdu.problems or not (isinstance(transaction.pdu, Acmpdu) or type(transaction.pdu) in _ANNOUNCED_BY):
         return None
-    if transaction.near_match:
+    reaches = _reaches(transaction, network)
+    if transaction.near_match or reaches is False:
         return None
     retried = "and its retry are" if len(transaction.attempts) > 1 else "is"
     limit = duration(transaction.timeout)
@@ -101,9 +136,10 @@ def command_unanswered(event: Unanswered, _: Network) -> Verdict:
         observed="none",
         related=transaction.attempts,
         since=transaction.sent_at,
-        severity=INFO if _silence_is_legal(transaction) else None,
+        severity=INFO if reaches is None or _silence_is_legal(transaction, network) else None,
         reference=_clause(transaction),
-        unless=lambda: transaction.response is not None,
+        unless=lambda: _is_cleared(transaction, network),
+        subject=_name(transaction),
     )
 
 
@@ -217,8 +253,9 @@ def response_repeated(event: IrregularResponse | AcmpResponse, network: Network)
 def response_command_type(event: IrregularResponse, _: Network) -> Verdict:
     """A response has the command_type of its command.
 
-    The controller reads the payload as that of another command, or drops it. Some certified Milan 1.0 devices do this
-    in MVU, whose first edition does not state the rule, so there it gives a warning.
+    The controller reads the payload as that of another command, or drops it. The first edition of MVU does not state
+    the rule, so there it gives a warning. Some certified Milan 1.0 devices refuse an unknown MVU command this way, and
+    controllers accept it: that is an info unless the entity is known to follow Milan 1.2 or later.
 
     Fix: copy command_type from the command, also when refusing it.
     """
@@ -232,7 +269,11 @@ def response_command_type(event: IrregularResponse, _: Network) -> Verdict:
     observed = message_name(pdu, event.entity)
     message = f"The {_name(transaction)} is answered with a {observed}."
     fault = _fault(transaction, message, _name(transaction), observed)
-    return replace(fault, severity=WARNING if isinstance(pdu, MvuPdu) else None)
+    if not isinstance(pdu, MvuPdu):
+        return fault
+    if pdu.status and not pdu.command_type and not event.entity.profile.within(MILAN_FROM_1_2):
+        return replace(fault, message=f"{message[:-1]}, as some certified Milan 1.0 devices do.", severity=INFO)
+    return replace(fault, severity=WARNING)
 
 
 @rule(INFO, _RETRIES)

@@ -5,15 +5,23 @@ from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.aecp.dispatch import Answer, MvuAnswer
 from avdecc_analyze.machines.aem.model import ENTITY, DescriptorAddress
 from avdecc_analyze.network import Network
-from avdecc_analyze.protocol.aem.commands import AsPath, AsPathCommand
+from avdecc_analyze.protocol.aem.commands import AsPath, AsPathCommand, MemoryObjectRef
 from avdecc_analyze.protocol.aem.control_types import ControlType
 from avdecc_analyze.protocol.aem.descriptors import ConfigurationDescriptor, ControlDescriptor, Descriptor
-from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType, MvuCommand
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus, DescriptorType, MvuCommand, MvuStatus
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
+from avdecc_analyze.protocol.avdecc.mvu import ClockDomainRef
 from avdecc_analyze.protocol.display.values import name_of
 from avdecc_analyze.protocol.schema.records import field_of
+from avdecc_analyze.rules.rule import Fault
+from avdecc_analyze.rules.shared.wording import place
 
 _STARTING = 2 * SECOND
+_IMPLIED = (  # the descriptor type, for the payloads that have no field for it
+    ((AsPath, AsPathCommand), DescriptorType.AVB_INTERFACE),
+    (MemoryObjectRef, DescriptorType.MEMORY_OBJECT),
+    (ClockDomainRef, DescriptorType.CLOCK_DOMAIN),
+)
 _ADVERTISED: dict[int, str] = {
     DescriptorType.STREAM_INPUT: "listener_stream_sinks",
     DescriptorType.STREAM_OUTPUT: "talker_stream_sources",
@@ -34,10 +42,33 @@ def first_answer(event: Answer) -> bool:
 def target_of(event: Answer) -> DescriptorAddress | None:
     """The descriptor that the command named, or without the command the response."""
     payload = event.asked or event.payload
-    interface = isinstance(payload, AsPath | AsPathCommand)
-    type_ = DescriptorType.AVB_INTERFACE if interface else field_of(payload, "descriptor_type")
-    index = field_of(payload, "descriptor_index")
+    type_ = next((type_ for kind, type_ in _IMPLIED if isinstance(payload, kind)), field_of(payload, "descriptor_type"))
+    index = field_of(payload, "clock_domain_index" if isinstance(payload, ClockDomainRef) else "descriptor_index")
     return None if type_ is None or index is None else DescriptorAddress(type_, index)
+
+
+def status_fault(event: Answer, text: str, expected: str = "") -> Fault:
+    """The text follows "GET_NAME for STREAM_INPUT 0 is refused with BAD_ARGUMENTS"."""
+    target, observed = target_of(event), name_of(MvuStatus if isinstance(event, MvuAnswer) else AemStatus, event.status)
+    subject = command_name(event) + (f" for {place(*target)}" if target and target != ENTITY else "")
+    message = f"{subject} is {'refused' if event.status else 'answered'} with {observed}{text}."
+    return Fault(message, expected=expected, observed=observed, related=event.evidence, subject=subject)
+
+
+def in_other_configuration(event: Answer, network: Network) -> bool:
+    """Whether the command names a descriptor of a configuration that is not known to be the current one."""
+    target, configuration = target_of(event), field_of(event.asked or event.payload, "configuration_index")
+    if target is None or target.descriptor_type in (DescriptorType.ENTITY, DescriptorType.CONFIGURATION):
+        return False
+    return configuration not in (None, network.models.of[event.entity].configuration or 0)
+
+
+def several_configurations(entity: Entity, network: Network) -> bool:
+    """Whether the entity is known to have another configuration, which may have been selected unseen."""
+    model, advert = network.models.of[entity], entity.advert
+    indexed = advert and advert.entity_capabilities & EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
+    later = model.configuration or (advert and indexed and advert.current_configuration_index)
+    return bool(model.configurations > 1 or model.surprises or later)
 
 
 def exists(
@@ -49,12 +80,16 @@ def exists(
         return target == ENTITY
     if model.descriptor(Descriptor, type_, index, configuration):
         return True
+    if type_ == DescriptorType.CONFIGURATION:
+        return index < model.configurations if model.configurations else None
     configuration = model.configuration if configuration is None else configuration
     if configuration is not None:
         listing = model.descriptor(ConfigurationDescriptor, DescriptorType.CONFIGURATION, configuration)
         for entry in listing.value.descriptor_counts if listing else ():
             if entry.descriptor_type == type_ and (index < entry.count or type_ != DescriptorType.CONTROL):
                 return index < entry.count
+    if (tree := network.trees.get(entity, configuration)) and tree.parent(type_, index):
+        return True
     return False if advertises(entity, target) is False else None
 
 

@@ -2,15 +2,16 @@ import pytest
 
 from avdecc_analyze.protocol.aem import commands as aem
 from avdecc_analyze.protocol.avdecc import mvu
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
 from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
 from avdecc_analyze.protocol.avdecc.enums import AemStatus as S
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.avdecc.enums import MvuCommand
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
-from tests.models import aaf, read_model
+from tests.models import REDUNDANT, aaf, changed, milan_model, read_model
 from tests.rules.answers import IDLE_OUTPUT, UNBOUND, count, found, stream_info
 from tests.rules.cases import case
-from tests.scenario import Net
+from tests.scenario import MULTICAST, Net
 
 
 def set_format(device, type_=T.STREAM_INPUT, **response):
@@ -224,7 +225,7 @@ def test_what_exists_without_a_descriptor_to_show_it(type_, index, severities):
     assert found(net, "aem-mandatory-command") == severities
 
 
-@case("aem-mandatory-command", "warning")
+@case("aem-mandatory-command", "info")
 def test_a_record_of_dynamic_info_is_refused(net, fault):
     device = read_model(net.milan())
     question = aem.DynamicInfoRecord(command_type=C.GET_SAMPLING_RATE, payload=aem.DescriptorRef(T.AUDIO_UNIT))
@@ -233,3 +234,54 @@ def test_a_record_of_dynamic_info_is_refused(net, fault):
     )
     net.controller.ask(device, C.GET_DYNAMIC_INFO, *(aem.DynamicInfo(records=(each,)) for each in (question, answer)))
     return device
+
+
+@pytest.mark.parametrize(
+    ("command", "payload", "status", "rule", "severities"),
+    [
+        (C.SET_STREAM_INFO, aem.StreamInfo(T.STREAM_INPUT), S.NOT_IMPLEMENTED, "aem-forbidden-command", []),
+        (C.SET_STREAM_INFO, aem.StreamInfo(T.STREAM_INPUT), S.SUCCESS, "aem-forbidden-command", ["warning"]),
+        (C.ACQUIRE_ENTITY, aem.AcquireEntity(), S.ENTITY_ACQUIRED, "aem-forbidden-command", ["warning"]),
+        (C.ACQUIRE_ENTITY, aem.AcquireEntity(), S.SUCCESS, "aem-forbidden-command", ["error"]),
+        (C.SET_STREAM_INFO, aem.StreamInfo(T.STREAM_OUTPUT), S.NOT_IMPLEMENTED, "aem-mandatory-command", []),
+        (C.SET_MAX_TRANSIT_TIME, aem.MaxTransitTime(), S.NOT_IMPLEMENTED, "aem-mandatory-command", ["error"]),
+    ],
+)
+def test_what_milan_1_3_changed(command, payload, status, rule, severities):
+    net = Net()
+    net.controller.ask(net.milan(version="1.3"), command, payload, status=status)
+    assert found(net, rule) == severities
+
+
+@pytest.mark.parametrize(("configuration", "severities"), [(0, ["error"]), (1, [])])
+def test_another_configuration_need_not_be_milan(configuration, severities):
+    net = Net()
+    device = net.milan(version="1.3")
+    model = changed(milan_model(device), T.ENTITY, configurations_count=2)
+    read_model(read_model(device, model), model[2:4], 1)
+    question = aem.NameRef(T.STREAM_INPUT, configuration_index=configuration)
+    net.controller.ask(device, C.GET_NAME, question, status=S.NOT_IMPLEMENTED)
+    assert found(net, "aem-mandatory-command") == severities
+
+
+def test_the_unbind_may_have_gone_by_the_other_network():
+    net = Net()
+    set_format(bound_listener(net, **REDUNDANT))
+    assert found(net, "set-while-running") == []
+
+
+@pytest.mark.parametrize(("other_unbound", "severities"), [(True, ["warning"]), (False, [])])
+def test_the_other_stream_of_a_pair_may_be_running(other_unbound, severities):
+    net = Net()
+    device = net.milan(**REDUNDANT)
+    net.send(second_port(device), MULTICAST, Adpdu(**device.advert, interface_index=1))
+    read_model(device, milan_model(device, redundant=True))
+    device.advertise()
+    for index in (0, 2) if other_unbound else (0,):
+        net.controller.unbind(device, listener_unique_id=index)
+    set_format(device, status=S.STREAM_IS_RUNNING)
+    assert found(net, "refused-though-idle") == severities
+
+
+def second_port(device):
+    return bytes([device.mac[0], 1]) + device.mac[2:]

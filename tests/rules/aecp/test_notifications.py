@@ -1,15 +1,32 @@
-from avdecc_analyze.protocol.aem.commands import Counters, DescriptorRef, LockEntity, Name, NameRef, StreamInfo
+import pytest
+from msgspec.structs import replace
+
+from avdecc_analyze.protocol.aem.commands import (
+    Counters,
+    DescriptorRef,
+    LockEntity,
+    Name,
+    NameRef,
+    Registration,
+    StreamInfo,
+)
+from avdecc_analyze.protocol.avdecc import mvu
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus, DescriptorType
+from avdecc_analyze.protocol.avdecc.enums import MvuCommand as M
+from avdecc_analyze.protocol.avdecc.flags import MilanFeatures, RegisterFlags
 from avdecc_analyze.rules.aecp.notifications import IDENTIFY_ADDRESS, IDENTIFY_CONTROLLER
+from tests.models import REDUNDANT
+from tests.rules.answers import PROBING, found, stream_info
 from tests.rules.cases import case
 from tests.scenario import Net
 
 DEREGISTER = AemCommand.DEREGISTER_UNSOLICITED_NOTIFICATION
+REGISTER = AemCommand.REGISTER_UNSOLICITED_NOTIFICATION
 SET_NAME = AemCommand.SET_NAME
 
 
-def registered(net):
-    device = net.milan()
+def registered(net, **device):
+    device = net.milan(**device)
     net.controller.register(device)
     net.wait(0.1)
     return device
@@ -286,3 +303,201 @@ def test_one_early_check_needs_another_controller_to_explain_it(net, fault):
         net.add_controller().advertise()
     net.wait(35, device)
     check(net, device, answered=True)
+
+
+def fill(net, controllers, version="1.3"):
+    """So many controllers register, and one more is refused."""
+    device = net.milan(version=version)
+    for controller in (net.controller, *(net.add_controller() for _ in range(controllers - 1))):
+        controller.register(device)
+    net.add_controller().ask(device, REGISTER, status=AemStatus.NO_RESOURCES)
+    return device
+
+
+@case("registration-refused")
+def test_room_for_sixteen(net, fault):
+    return fill(net, 15 if fault else 16)
+
+
+def test_milan_1_0_needs_room_for_only_one():
+    net = Net()
+    fill(net, 1, "1.2")
+    assert net.faults() == []
+
+
+def test_the_sixteenth_may_have_registered_unseen():
+    net = Net()
+    fill(net, 15)
+    net.add_controller().advertise()
+    assert net.faults() == []
+
+
+def limited(net, echoed=RegisterFlags.TIME_LIMITED):
+    """A time-limited registration, whose controller stays active for 299 s."""
+    device = net.milan(version="1.3")
+    net.controller.ask(device, REGISTER, Registration(RegisterFlags.TIME_LIMITED), Registration(echoed))
+    for _ in range(13):
+        net.wait(23, device)
+        net.controller.ask(device, AemCommand.GET_NAME, NameRef(), Name())
+    return device
+
+
+@case("registration-not-expired")
+def test_the_time_limit(net, fault):
+    device = limited(net)
+    device.notify(net.controller, SET_NAME, Name())
+    net.wait(1)
+    if not fault:
+        device.notify(net.controller, DEREGISTER)
+    net.wait(5, device)
+    assert len(net.faults()) == fault
+    return device
+
+
+@pytest.mark.parametrize("renewed", [True, False], ids=["renewed", "limit not accepted"])
+def test_no_time_limit_applies(renewed):
+    net = Net()
+    device = limited(net, int(renewed))
+    if renewed:
+        net.controller.register(device)
+    net.wait(10, device)
+    assert net.faults() == []
+
+
+def another_leaves(net, device, *, told=True):
+    other = net.add_controller()
+    net.controller.register(device)
+    other.register(device)
+    other.ask(device, DEREGISTER)
+    if told:
+        device.notify(net.controller, DEREGISTER)
+    net.wait(3)
+    device.notify(net.controller, SET_NAME, Name())
+    return device
+
+
+def test_an_ieee_entity_tells_the_others_of_a_deregistration():
+    net = Net()
+    another_leaves(net, net.ieee())
+    assert [each.rule for each in net.findings() if "controller" in each.rule or "notification" in each.rule] == []
+
+
+@case("controller-dropped-wrongly")
+def test_a_milan_entity_does_not(net, fault):
+    device = another_leaves(net, net.milan(), told=fault)
+    assert len(net.faults()) == fault
+    net.controller.register(device)
+    check(net, device, answered=False)
+    device.notify(net.controller, DEREGISTER)
+    return device
+
+
+def test_a_notification_of_a_registration_is_no_second_response():
+    net = Net()
+    device = net.ieee()
+    net.controller.register(device)
+    device.notify(net.controller, REGISTER)
+    assert net.faults() == []
+
+
+def test_commands_on_the_other_network_may_restart_the_monitor_timer():
+    net = Net()
+    net.wait(70, registered(net, **REDUNDANT))
+    assert found(net, "controller-not-monitored") == []
+
+
+@case("notification-missing")
+def test_an_mvu_set_is_not_notified(net, fault):
+    device, info = registered(net, version="1.3"), mvu.MediaClockReferenceInfo(0, 1, 0, 128, 200)
+    net.add_controller().ask(device, M.SET_MEDIA_CLOCK_REFERENCE_INFO, info)
+    if not fault:
+        device.notify(net.controller, M.SET_MEDIA_CLOCK_REFERENCE_INFO, info)
+    net.wait(3)
+    return device
+
+
+@pytest.mark.parametrize(
+    ("version", "old", "new", "severities"),
+    [("1.3", 1, 2, ["warning"]), ("1.3", 2, 2, []), ("1.3", None, 2, []), ("1.2", 1, 2, [])],
+)
+def test_when_a_new_system_id_is_notified(version, old, new, severities):
+    net = Net()
+    device, other = registered(net, version=version), net.add_controller()
+    if old:
+        other.ask(device, M.GET_SYSTEM_UNIQUE_ID, mvu.MvuQuery(), mvu.SystemUniqueId(0, None, old, ""))
+    other.ask(device, M.SET_SYSTEM_UNIQUE_ID, mvu.SystemUniqueId(0, None, new, ""))
+    net.wait(3)
+    assert found(net, "notification-missing") == severities
+
+
+def input_info(device, info):
+    device.net.controller.ask(device, M.GET_STREAM_INPUT_INFO_EX, mvu.StreamInputRef(), info)
+
+
+@case("notification-missing")
+def test_a_new_probing_status_is_not_notified(net, fault):
+    device, passive = registered(net, version="1.3"), mvu.StreamInputInfoEx(talker_entity_id=9, probing_status=1)
+    input_info(device, passive)
+    active = replace(passive, probing_status=2)
+    input_info(device, active)
+    if not fault:
+        device.notify(net.controller, M.GET_STREAM_INPUT_INFO_EX, active)
+    net.wait(3)
+    return device
+
+
+@pytest.mark.parametrize("missing", [None, M.GET_STREAM_INPUT_INFO_EX, M.BIND_STREAM])
+def test_a_bind_by_mvu_is_notified_to_all_but_its_controller(missing):
+    net = Net()
+    device, other = registered(net, version="1.3", features=MilanFeatures.MVU_BINDING), net.add_controller()
+    other.register(device)
+    input_info(device, mvu.StreamInputInfoEx())
+    bind, info = mvu.BindStream(talker_entity_id=9), mvu.StreamInputInfoEx(talker_entity_id=9, probing_status=1)
+    other.ask(device, M.BIND_STREAM, bind)
+    for command, payload in (M.BIND_STREAM, bind), (M.GET_STREAM_INPUT_INFO_EX, info):
+        if command != missing:
+            device.notify(net.controller, command, payload)
+    net.wait(3)
+    expected = [each.expected for each in net.findings() if each.rule == "notification-missing"]
+    assert expected == ([f"a {missing.name} notification"] if missing else [])
+
+
+@pytest.mark.parametrize(("known", "severities"), [(True, ["warning"]), (False, [])], ids=["1.2", "perhaps 1.0"])
+def test_milan_1_2_notifies_the_probing_status(known, severities):
+    net = Net()
+    device = registered(net)
+    if known:
+        net.controller.ask(
+            device, M.GET_MEDIA_CLOCK_REFERENCE_INFO, mvu.ClockDomainRef(), mvu.MediaClockReferenceInfo()
+        )
+    stream_info(stream_info(device, PROBING, probing_status=1), PROBING)
+    net.wait(3)
+    assert found(net, "notification-missing") == severities
+
+
+def press(net, *gaps, version="1.3"):
+    """Identify notifications with these gaps between them."""
+    everyone, device = net.add_controller(), net.milan(version=version)
+    everyone.mac, everyone.id = IDENTIFY_ADDRESS, IDENTIFY_CONTROLLER
+    for gap in (1, *gaps):
+        net.wait(gap)
+        device.notify(everyone, AemCommand.IDENTIFY_NOTIFICATION, DescriptorRef(DescriptorType.CONTROL), sequence_id=0)
+    net.wait(1)
+    return device
+
+
+@case("identify-notification-repeats")
+def test_identify_is_sent_once(net, fault):
+    return press(net) if fault else press(net, 0.15, 0.15)
+
+
+@case("identify-notification-repeats")
+def test_identify_is_repeated_too_fast(net, fault):
+    return press(net, 0.02, 0.02) if fault else press(net, 0.15, 0.15, 0.7, 0.15, 0.15)
+
+
+@case("identify-notification-as-command")
+def test_identify_is_no_command(net, fault):
+    device, status = net.milan(version="1.3"), 0 if fault else AemStatus.BAD_ARGUMENTS
+    net.controller.ask(device, AemCommand.IDENTIFY_NOTIFICATION, DescriptorRef(DescriptorType.CONTROL), status=status)
+    return device

@@ -1,7 +1,9 @@
 from avdecc_analyze.protocol.aem.commands import AcquireEntity, LockEntity, Name, NameRef
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AcmpStatus, AemCommand, AemStatus, MvuCommand
-from avdecc_analyze.protocol.avdecc.flags import LockFlags
+from avdecc_analyze.protocol.avdecc.flags import AcquireFlags, LockFlags
 from avdecc_analyze.protocol.avdecc.mvu import StreamInputRef
+from tests.models import REDUNDANT
+from tests.rules.answers import found
 from tests.rules.cases import case
 from tests.scenario import SILENCE, Net
 
@@ -124,3 +126,41 @@ def test_a_lock_may_be_taken_again_though_the_response_is_lost():
 def test_a_query_unlocks(net, fault):
     device, other = lock(net.controller, net.milan()), net.add_controller()
     return unlock(other, device) if fault else unlock(other, device, net.controller.id, status=LOCKED)
+
+
+def test_the_holder_may_have_unlocked_it_by_the_other_network():
+    net = Net()
+    device = lock(net.controller, net.milan(**REDUNDANT))
+    lock(net.add_controller(), rename(net.add_controller(), device))
+    assert net.faults() == []
+
+
+def test_a_third_controller_may_have_locked_it_unseen():
+    net = Net()
+    device = unlock(net.controller, lock(net.controller, net.milan()))
+    rename(net.add_controller(), device, LOCKED)
+    net.add_controller().advertise()
+    assert found(net, "lock-not-expired") == []
+
+
+def contest(net, *, checks, flags=0):
+    """A second controller is refused the acquisition."""
+    device, owner, rival = net.ieee(), net.controller, net.add_controller()
+    owner.ask(device, AemCommand.ACQUIRE_ENTITY, AcquireEntity(flags), AcquireEntity(owner_id=owner.id))
+    net.wait(3)
+    command = rival.command(device, AemCommand.ACQUIRE_ENTITY, AcquireEntity())
+    if checks:
+        device.ask(owner, AemCommand.CONTROLLER_AVAILABLE)
+    device.respond(rival, command, AcquireEntity(owner_id=owner.id), status=AemStatus.ENTITY_ACQUIRED)
+    return device
+
+
+@case("acquire-owner-not-checked")
+def test_refused_without_asking_the_owner(net, fault):
+    return contest(net, checks=not fault)
+
+
+def test_a_persistent_owner_is_not_asked():
+    net = Net()
+    contest(net, checks=False, flags=AcquireFlags.PERSISTENT)
+    assert net.faults() == []

@@ -2,7 +2,10 @@ from avdecc_analyze.protocol.aem.commands import (
     AudioMap,
     Configuration,
     ControlValues,
+    Counters,
     DescriptorRef,
+    DynamicInfo,
+    DynamicInfoRecord,
     Name,
     NameRef,
     StreamFormatPayload,
@@ -96,11 +99,11 @@ def test_unsplit_audio_map(net, fault):
 
 
 @case("aecp-length-limit", "warning")
-def test_milan_names_six_long_responses(net, fault):
-    values = ControlValues(values=bytes(600 if fault else 508))
-    net.controller.ask(
-        net.milan(), AemCommand.GET_CONTROL, DescriptorRef(descriptor_type=DescriptorType.CONTROL), values
-    )
+def test_only_dynamic_info_keeps_the_limit_in_milan(net, fault):
+    device, record = net.milan(), DynamicInfoRecord(command_type=AemCommand.GET_COUNTERS, payload=Counters())
+    values = ControlValues(values=bytes(600))
+    net.controller.ask(device, AemCommand.GET_CONTROL, DescriptorRef(descriptor_type=DescriptorType.CONTROL), values)
+    net.controller.ask(device, AemCommand.GET_DYNAMIC_INFO, DynamicInfo(), DynamicInfo((record,) * (3 + fault)))
 
 
 def test_a_long_response_from_a_device_of_unknown_edition_is_not_judged():
@@ -225,3 +228,14 @@ def test_a_group_address_as_the_source(net, fault):
     net.controller.mac = bytes([2 + fault, 0, 0, 0, 0, 1])
     net.controller.advertise()
     return net.controller
+
+
+@case("aecp-failure-length", "info")
+def test_2021_may_mean_the_size_of_the_response(net, fault):
+    answer, device = StreamFormatPayload() if fault else STREAM, net.milan(version="1.3")
+    net.controller.ask(device, AemCommand.GET_STREAM_FORMAT, STREAM, answer, status=AemStatus.NOT_IMPLEMENTED)
+
+
+@case("payload-short", "warning")
+def test_a_layout_from_one_source(net, fault):
+    net.controller.command(net.ieee(), AemCommand.GET_PTP_INSTANCE_INFO, Empty() if fault else DescriptorRef())

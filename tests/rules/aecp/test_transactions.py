@@ -3,8 +3,10 @@ import pytest
 from avdecc_analyze.protocol.aem.commands import Configuration
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand, AemStatus, MvuCommand
 from avdecc_analyze.protocol.avdecc.mvu import MvuQuery
+from tests.models import REDUNDANT, milan_model, read_model
+from tests.rules.answers import found
 from tests.rules.cases import case
-from tests.scenario import Net
+from tests.scenario import GRANDMASTER, MILAN_CAPABILITIES, Net, Node
 
 AVAILABLE = AemCommand.ENTITY_AVAILABLE
 
@@ -120,6 +122,12 @@ def test_other_command_type(net, fault):
 
 @case("response-command-type", "warning")
 def test_other_mvu_command_type(net, fault):
+    command, device = MvuCommand.GET_SYSTEM_UNIQUE_ID, net.milan(version="1.3")
+    net.controller.ask(device, command, MvuQuery(), status=1, command_type=0 if fault else command)
+
+
+@case("response-command-type", "info")
+def test_as_certified_devices_refuse(net, fault):
     command = MvuCommand.GET_SYSTEM_UNIQUE_ID
     net.controller.ask(net.milan(), command, MvuQuery(), status=1, command_type=0 if fault else command)
 
@@ -217,3 +225,42 @@ def test_a_retry_shows_the_path_to_a_device_that_never_answers(retried):
         net.controller.send(command, device)
     net.wait(1)
     assert net.faults() == [("command-unanswered", "warning")] * retried
+
+
+def second_port(device):
+    """The same entity on the secondary network, which has a grandmaster of its own."""
+    port = Node(device.net, 0, **{**device.advert, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1})
+    port.mac, port.id = bytes([2, 1]) + device.mac[2:], device.id
+    port.advertise()
+    device.advertise()
+    return port
+
+
+@pytest.mark.parametrize(
+    ("redundant", "secondary", "source", "severities"),
+    [
+        (False, False, 0, ["warning"]),
+        (False, True, 0, []),
+        (True, False, 0, ["warning"]),
+        (True, True, 2, ["warning"]),
+        (True, True, 0, ["info"]),
+    ],
+)
+def test_a_probe_must_be_answered_only_on_the_network_of_its_source(redundant, secondary, source, severities):
+    net = Net()
+    listener, talker = net.milan(**REDUNDANT), net.milan(**REDUNDANT if redundant else {})
+    port = second_port(listener)
+    if redundant:
+        second_port(talker)
+        read_model(talker, milan_model(talker, redundant=True))
+    (port if secondary else listener).probe(talker, talker_unique_id=source)
+    net.wait(1)
+    assert found(net, "command-unanswered") == severities
+
+
+@pytest.mark.parametrize(("source", "severities"), [(0, ["warning"]), (1, ["info"]), (2, ["warning"])])
+def test_a_talker_that_is_not_enumerated_may_have_a_secondary_source(source, severities):
+    net = Net()
+    net.milan().probe(net.device(entity_capabilities=MILAN_CAPABILITIES), talker_unique_id=source)
+    net.wait(3)
+    assert found(net, "command-unanswered") == severities
