@@ -1,12 +1,13 @@
 """MSRP and MVRP: what each port declares. Both are link-local, so a port is one whose own link the capture shows."""
 
+from contextlib import suppress
 from typing import Any
 
 from msgspec.structs import astuple
 
 from avdecc_analyze.capture.items import MSRP, MVRP, Frame
 from avdecc_analyze.engine.bus import Bus, Event, Needs
-from avdecc_analyze.engine.directory import Directory
+from avdecc_analyze.engine.directory import Directory, DirectoryFullError
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
@@ -284,7 +285,8 @@ class Srp:
 
     def _review_all(self) -> None:
         for port in list(self.ports.values()):
-            self._review(port, last=True)
+            with suppress(DirectoryFullError):
+                self._review(port, last=True)
 
     def _review(self, port: Port, last: bool = False) -> None:
         now = self._bus.now

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 from avdecc_analyze.engine.bus import Bus
 from avdecc_analyze.engine.directory import Directory
+from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.machines.srp.declarations import DeclarationChanged, DeclarationStable, Srp, SrpEvent
-from avdecc_analyze.machines.srp.ports import Declaration, Port, standing
+from avdecc_analyze.machines.srp.ports import Declaration, Port, others
 from avdecc_analyze.protocol.avb.mrp import MsrpType, TalkerAttribute
 
 MAX_FAILURES = 1000
@@ -32,6 +33,8 @@ class Failures:
         self._directory = directory
         self._srp = srp
         self._failures: dict[tuple[int | None, int | None], Failure] = {}
+        self._untold: dict[Failure, Entity] = {}
+        bus.at_end.append(self._tell)
         bus.on(DeclarationStable, lambda event: self._failed(event.declaration), [MsrpType.TALKER_FAILED])
         bus.on(DeclarationChanged, self._changed)
 
@@ -45,10 +48,9 @@ class Failures:
         """The port at the other end of the link, or one that may be, if it declares a listener attribute."""
         port = self._srp.ports[declaration.frame.source]
         listeners = self._srp.reservation(declaration.value.stream_id).listeners
-        self._bus.limits.effort += len(listeners)
-        askers = [each.frame.source for each in standing(listeners.values()) if each.value.ready >= ready]
-        peer = self._srp.peer_of(port) if askers else None
-        return next((mac for mac in askers if (mac == peer.mac if peer else mac != port.mac)), None)
+        peer = self._srp.peer_of(port) if listeners else None
+        near = filter(None, [listeners.get(peer.mac)]) if peer else others(listeners, port)
+        return next((each.frame.source for each in near if not each.ended and each.value.ready >= ready), None)
 
     def _failed(self, declaration: Declaration[TalkerAttribute]) -> None:
         value, limits = declaration.value, self._bus.limits
@@ -62,6 +64,12 @@ class Failures:
         streams = failure.streams
         if value.stream_id in streams or limits.has_room(streams, MAX_STREAMS, "streams that fail for one cause"):
             streams[value.stream_id] = streams.get(value.stream_id) or self._asker(declaration)
-            self._bus.emit(
-                ReservationFailed(self._directory.station(failure.station), failure.first.frame, None, failure)
-            )
+            first = not self._untold
+            self._untold[failure] = self._directory.station(failure.station)
+            if first:  # once for all the streams of one review
+                self._bus.at(self._bus.now, self._tell)
+
+    def _tell(self) -> None:
+        untold, self._untold = self._untold, {}
+        for failure, station in untold.items():
+            self._bus.emit(ReservationFailed(station, failure.first.frame, None, failure))

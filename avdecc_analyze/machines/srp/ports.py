@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, Generic, TypeVar
 
 from avdecc_analyze.capture.items import Frame
@@ -9,6 +10,7 @@ from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.protocol.avb.mrp import DomainAttribute, ListenerAttribute, MsrpType, TalkerAttribute, VlanAttribute
 
+MAX_OTHERS = 64
 UNREFRESHED = 35 * SECOND  # two LeaveAll periods at their longest, and a little more
 REJOIN = 2 * SECOND  # after a LeaveAll, by when all that stands has been declared again
 _PERIODIC = 4  # repeats, of which LeaveAll alone would not bring so many in so short a time
@@ -108,6 +110,11 @@ class VlanPort:
 
 def standing(declarations: Iterable[Declaration[A]]) -> list[Declaration[A]]:
     return [each for each in declarations if not each.ended]
+
+
+def others(declarations: dict[bytes, Declaration[A]], port: Port) -> list[Declaration[A]]:
+    """What other ports declare for a stream. Where a flood has brought thousands, only the first are looked at."""
+    return standing(each for mac, each in islice(declarations.items(), MAX_OTHERS) if mac != port.mac)
 
 
 def type_of(value: TalkerAttribute | ListenerAttribute) -> int:

@@ -14,7 +14,7 @@ from avdecc_analyze.machines.srp.declarations import (
     TalkerDeclared,
 )
 from avdecc_analyze.machines.srp.failures import Failure, ReservationFailed
-from avdecc_analyze.machines.srp.ports import REJOIN, UNREFRESHED, Declaration, Port, standing
+from avdecc_analyze.machines.srp.ports import REJOIN, UNREFRESHED, Declaration, Port, others, standing
 from avdecc_analyze.machines.srp.timers import LEAVE_ALL_PERIOD
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.avb.mrp import MsrpType, SrClass, TalkerAttribute
@@ -58,10 +58,6 @@ def is_sent(declaration: Declaration[Any], network: Network) -> bool:
     return any(each.flowing for each in network.streams.with_id(declaration.value.stream_id))
 
 
-def _others(declarations: dict[bytes, Declaration[Any]], port: Port) -> list[Declaration[Any]]:
-    return [each for address, each in declarations.items() if address != port.mac and not each.ended]
-
-
 def _sinks(stream_id: int, port: bytes | None, network: Network) -> list[Harmed]:
     """The sinks on a stream that a device with this port has."""
     histories = network.connections.of_stream(stream_id)
@@ -74,7 +70,7 @@ def _explained(failure: Failure, peer: Port | None, network: Network) -> Callabl
     if value.failure_code in _AT_A_BOUNDARY and peer and failure.station in (port.mac, peer.mac):
         already = is_boundary(port, peer)
         return lambda: already or is_boundary(port, peer)
-    talkers = _others(network.srp.reservation(value.stream_id).talkers, port)
+    talkers = others(network.srp.reservation(value.stream_id).talkers, port)
     named = value.failure_code == Code.PRIORITY_IS_NOT_AN_SR_CLASS and any(
         _wrong_priority(each, network) for each in talkers if not each.value.failed
     )
@@ -209,12 +205,12 @@ def _user_of_vlan(event: DeclarationStable, network: Network) -> Declaration[Tal
     declaration, port, srp = event.declaration, event.port, network.srp
     reservation = srp.reservation(declaration.value.stream_id)
     if event.topic != MsrpType.LISTENER:
-        wanted = any(each.value.ready for each in _others(reservation.listeners, port))
+        wanted = any(each.value.ready for each in others(reservation.listeners, port))
         return declaration if srp.originates(declaration) and (wanted or is_sent(declaration, network)) else None
     if not declaration.value.ready or port.forwards or any(each.relays for each in network.gptp.links.at(port.mac)):
         return None
     peer = srp.peer_of(port)
-    talker = reservation.talkers.get(peer.mac) if peer else next(iter(_others(reservation.talkers, port)), None)
+    talker = reservation.talkers.get(peer.mac) if peer else next(iter(others(reservation.talkers, port)), None)
     listens = _sinks(declaration.value.stream_id, port.mac, network) or (peer and peer.forwards)
     return talker if talker and not talker.ended and listens else None
 

@@ -118,7 +118,7 @@ def srp_domain_missing(event: PortReviewed, network: Network) -> Verdict:
     """A port that takes part in MSRP declares a Domain for its SR classes.
 
     Until it does, its neighbour treats the link as outside the SRP domain and turns each stream into Talker Failed. It
-    is an info on a link where no stream is declared.
+    is an info on a link where no end station declares a stream.
 
     Fix: turn AVB on for that switch port. In a device, declare the Domain at link-up and again after each LeaveAll.
     """
@@ -127,7 +127,9 @@ def srp_domain_missing(event: PortReviewed, network: Network) -> Verdict:
         return PASS if port.domains else None
     what = "MSRP Domain for SR class A" if port.sr_classes() else "MSRP Domain"
     known = {each: each.last for each in port.domains.values() if each.value.sr_class_id == SrClass.A}
-    used = port.reserves or (peer is not None and peer.reserves and not peer.forwards)
+    # A bridge declares every stream on every port, so that alone shows no use.
+    ends = [end for end in (port, peer) if end and end.reserves]
+    used = len(ends) > 1 or any(not end.forwards for end in ends)
     return Fault(
         f"{mac(port.mac)} sends MSRP but declares no {what}, without which no stream can cross its link.",
         expected="a Domain",

@@ -26,8 +26,8 @@ def mrp_malformed(event: MrpduSent, _: Network) -> Verdict:
     if not event.pdu.problems:
         return PASS
     problem, name = event.pdu.problems[0], _NAMES[event.frame.ethertype]
-    if problem.kind is ProblemKind.SNAPPED:
-        return None
+    if problem.kind is ProblemKind.SNAPPED or event.pdu.protocol_version:
+        return None  # a later version may have other types
     message = f"An {name} PDU cannot be read to the end: {problem.text}."
     return Fault(message, expected="a well-formed PDU", observed=problem.text, subject=name)
 

@@ -139,3 +139,10 @@ def test_in_one_direction_only_a_join_mt_shows_a_silent_neighbour(event, finding
     talker = station(net, "020000001001")
     repeat(net, 50, lambda: domain(talker, event=event), lambda: avb.declare(talker, talker.stream, event), every=10)
     assert found(net) == findings
+
+
+def test_a_bridge_without_a_domain_on_a_spare_port_harms_nobody():
+    net = Net()
+    talker, switch, _ = stations(net)
+    repeat(net, 12, lambda: declare(switch, talker.stream, JOIN_IN))
+    assert found(net) == [("srp-domain-missing", "info")]
