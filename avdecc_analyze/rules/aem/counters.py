@@ -26,7 +26,7 @@ _REQUIRED = {
     INPUT: ((MILAN, 0xF3F),),
     OUTPUT: ((MILAN_TO_1_2, 0x1F), (MILAN_1_3, 0x9B)),
 }
-_STANDARD = min(SIGNAL_PRESENCE)  # from here on are bitmaps and vendors' own, which may move in any way
+_STANDARD = min(SIGNAL_PRESENCE)  # from here on are bitmaps and vendors' own, which may change in any way
 _TROUBLE = {_INTERFACE: (1, 4), INPUT: (2, 3, 8, 9, 10), _DOMAIN: (1,)}  # by position
 _SIGNAL_CHANNELS = 60
 _WRAP = 2**32
@@ -230,7 +230,7 @@ def _carried_over(rows: list[tuple[int, int, int]], elapsed: int) -> list[tuple[
 def counters_not_reset(event: AemAnswer, network: Network) -> Verdict:
     """An input's counters start from zero when it becomes bound, and an output's interval counters when it starts.
 
-    Otherwise the errors of an earlier connection are shown against the new one. A counter counts as not reset when it
+    Otherwise the errors of an earlier connection are shown against the new one. A counter was not reset if it
     continues from a value that it could hardly have reached again so soon.
 
     Fix: clear all of an input's counters on a bind while unbound; clear an output's, except STREAM_START and

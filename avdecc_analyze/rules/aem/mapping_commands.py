@@ -285,8 +285,8 @@ def mapping_change_reported(event: AemAnswer, network: Network) -> Verdict:
 def format_drops_mapped_channel(event: AemAnswer, network: Network) -> Verdict:
     """SET_STREAM_FORMAT gets BAD_ARGUMENTS if the new format lacks a channel that is mapped.
 
-    The mapping would point to nothing. It is an error for a static mapping; for a dynamic one a
-    warning, or an info if a front panel or an unseen controller may have removed it.
+    The mapping would point to nothing. It is an error for a static mapping; for a dynamic one it is a warning, or an
+    info if a front panel or an unseen controller may have removed it.
 
     Fix: compare the new channel count with the highest mapped channel of the stream before accepting.
     """

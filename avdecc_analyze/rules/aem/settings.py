@@ -7,7 +7,7 @@ from typing import NamedTuple
 from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import ANY, MILAN, MILAN_1_3, MILAN_TO_1_2
-from avdecc_analyze.engine.tolerances import SECOND, duration
+from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, MvuAnswer
 from avdecc_analyze.machines.aem.model import (
@@ -30,6 +30,7 @@ from avdecc_analyze.protocol.avdecc import mvu
 from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
 from avdecc_analyze.protocol.avdecc.enums import AemStatus, MvuCommand
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
+from avdecc_analyze.protocol.display.durations import duration
 from avdecc_analyze.protocol.display.values import eui64, name_of, quoted, sampling_rate
 from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.model import in_current, relying_on, unseen_controller
