@@ -16,17 +16,20 @@ _NAMES_LISTED = 8
 
 
 def tree(entity: Json, verbose: bool) -> Branch:
-    name: list[Piece] = [Span(entity["entity_name"], BOLD), "  "] if entity["entity_name"] else []
     restarts = entity["restarts"] and f"restarted {counted(entity['restarts'], 'time')}"
-    about = [
-        *entity["roles"],
-        entity["profile"],
-        entity["presence"].replace("unknown", "no advertisement seen"),
-        restarts,
-    ]
-    label = [*name, Span(entity["entity_id"] or entity["mac"], BOLD), f"  {_joined(about)}"]
+    label = heading(entity, [*entity["roles"], entity["profile"], presence(entity), restarts])
     children = [_configuration(each, entity, verbose) for each in entity["configurations"]]
     return Branch(label, _lines(_entity_notes(entity)), children)
+
+
+def heading(entity: Json, about: Iterable[object]) -> list[Piece]:
+    name: list[Piece] = [Span(entity["entity_name"], BOLD), "  "] if entity["entity_name"] else []
+    text = _joined(about)
+    return [*name, Span(entity["entity_id"] or entity["mac"], BOLD), text and f"  {text}"]
+
+
+def presence(entity: Json) -> str:
+    return "no advertisement seen" if entity["presence"] == "unknown" else str(entity["presence"])
 
 
 def _joined(items: Iterable[object]) -> str:
@@ -43,6 +46,11 @@ def _entity_notes(entity: Json) -> Iterator[Note]:
     yield "vendor", localized(descriptor, "vendor_name_string")
     yield "model", _joined([localized(descriptor, "model_name_string"), (advert or descriptor).get("entity_model_id")])
     yield "firmware", descriptor.get("firmware_version")
+    if milan := entity["milan_info"]:
+        version, certified = milan["specification_version"], milan["certification_version"]
+        features = f"features {' | '.join(milan['features'])}" if milan["features"] else "no optional features"
+        certification = f"certified for {certified}" if certified else "not certified"
+        yield "Milan", _joined([f"version {version}" if version else "version 1.2 or older", certification, features])
     yield "serial number", descriptor.get("serial_number")
     yield "group", state.get("group_name", descriptor.get("group_name"))
     yield "grandmaster", _identifier(advert.get("gptp_grandmaster_id"))
@@ -90,11 +98,11 @@ def _folded(run: Sequence[Json]) -> Branch:
     names = [quoted(part["name"]) for part in run if part["name"]]
     if len(names) > _NAMES_LISTED:
         names[_NAMES_LISTED - 2 : -1] = ["..."]
-    indices = _spans([part["descriptor_index"] for part in run])
+    indices = spans([part["descriptor_index"] for part in run])
     return Branch([Span(f"{run[0]['descriptor_type']} {indices}", BOLD), f" {_joined(names)}"])
 
 
-def _spans(numbers: Sequence[int]) -> str:
+def spans(numbers: Sequence[int]) -> str:
     """0, 1, 2, 5 as "0-2, 5"."""
     runs = ([number for _, number in run] for _, run in groupby(enumerate(numbers), lambda each: each[1] - each[0]))
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
@@ -132,7 +140,7 @@ def _counters(state: Json) -> Iterator[Note]:
         counters = {name: value for name, value in state["counters"].items() if not name.startswith("SIGNAL_PRESENCE")}
         yield "counters", _joined(value and f"{name} {value}" for name, value in counters.items()) or "all zero"
     if "signal_presence" in state:
-        yield "signal on channels", _spans(state["signal_presence"]) or "none"
+        yield "signal on channels", spans(state["signal_presence"]) or "none"
 
 
 def _stream(descriptor: Json, state: Json, _parts: Parts) -> Iterator[Note]:
@@ -175,7 +183,7 @@ def _port(_descriptor: Json, state: Json, _parts: Parts) -> Iterator[Note]:
 
     for (stream, _, _, channel), steps in groupby(enumerate(state.get("mappings", ())), step):
         run = [mapping for _, mapping in steps]
-        channels, clusters = (_spans([each[key] for each in run]) for key in ("stream_channel", "cluster_offset"))
+        channels, clusters = (spans([each[key] for each in run]) for key in ("stream_channel", "cluster_offset"))
         within = f", channel {channel}" if channel else ""
         yield "mapping", f"stream {stream}, channel {channels} = cluster offset {clusters}{within}"
     if state.get("mappings_complete") and not state["mappings"]:
@@ -205,7 +213,7 @@ def _clock_domain(descriptor: Json, state: Json, parts: Parts) -> Iterator[Note]
     if index is not None:
         name = parts.get(("CLOCK_SOURCE", index), {}).get("name")
         yield "clock source", f"{index} {quoted(name)}" if name else index
-    yield "may use", _spans(descriptor.get("clock_sources", ()))
+    yield "may use", spans(descriptor.get("clock_sources", ()))
 
 
 def _control(descriptor: Json, state: Json, _parts: Parts) -> Iterator[Note]:
