@@ -22,6 +22,7 @@ from avdecc_analyze.machines.acmp.milan_sink import Sinks
 from avdecc_analyze.machines.acmp.observations import Observations
 from avdecc_analyze.machines.acmp.stream_state import StreamState
 from avdecc_analyze.machines.acmp.talker_discovery import TalkerDiscovery
+from avdecc_analyze.machines.acmp.visibility import SinkVisibility
 from avdecc_analyze.machines.adp.discovery import Discovery
 from avdecc_analyze.machines.aecp.dispatch import Aecp
 from avdecc_analyze.machines.aecp.identify import Identify
@@ -76,11 +77,12 @@ class Network:
         self.ownership = Ownership(bus)
         self.registrations = Registrations(bus, self.visibility)
         Observations(bus, self.directory)
-        self.sinks = Sinks(bus, self.directory)
+        sink_visibility = SinkVisibility(self.discovery, self.networks, self.ownership, self.registrations)
+        self.sinks = Sinks(bus, self.directory, sink_visibility)
         TalkerDiscovery(bus, self.sinks)
         SinkReports(bus, self.sinks)
         self.ieee = IeeeAcmp(bus)
-        self.stream_state = StreamState(bus, self.sinks, self.ieee, self.registrations)
+        self.stream_state = StreamState(bus, self.sinks, self.ieee)
         self.readings = self.counters = CounterHistory(bus, self.models)
         NotificationsDue(bus, self.registrations)
         self.mvu = MvuValues(bus)
@@ -91,15 +93,7 @@ class Network:
         Failures(bus, self.directory, self.srp)
         self.maap = Maap(bus, self.directory, self.networks)
         self.streams = Streams(bus, self.directory)
-        avdecc = (
-            self.directory,
-            self.discovery,
-            self.networks,
-            self.models,
-            self.mappings,
-            self.sinks,
-            self.stream_state,
-        )
+        avdecc = self.directory, self.networks, self.models, self.mappings, self.sinks, self.stream_state
         machines = Machines(bus, lambda: self.capture_time, *avdecc, self.gptp, self.srp, self.maap, self.streams)
         self.connections = Connections(machines)
         Progress(machines, self.connections)

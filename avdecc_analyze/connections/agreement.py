@@ -156,7 +156,12 @@ class Agreement:
     def _use_stood(self, topic: str, use: Use, rival: Use | None) -> None:
         if use.talker and use.lasts():
             since = self._bus.now - PATIENCE
-            rival = rival if rival and rival.lasts() else None
+            # Two networks may use the same values, except for the two streams of one talker.
+            meet = rival and (
+                self._machines.networks.together(use.frame, rival.frame)
+                or (topic == "id" and rival.talker is use.talker)
+            )
+            rival = rival if rival and meet and rival.lasts() else None
             self._bus.emit(events.StreamIdInUse(use.talker, use.frame, topic, use, rival, since))
 
     # MSRP
@@ -178,12 +183,13 @@ class Agreement:
         for history in self._connections.of_stream(value.stream_id):
             if not declaration.ended:
                 self._later(self._sink_stood, history)
-            elif declaration.ended.value and history.settled:
+            elif history.settled:
                 view = ConnectionView(machines, history)
                 peer = view.port and machines.srp.peer_of(view.port)
                 if peer and peer.mac == source and view.owns_ready and matches(value, history.settled.value):
-                    when = self._bus.now + LEAVE_TIME + PATIENCE
-                    self._bus.at(when, self._attribute_gone, history, history.settled, declaration)
+                    for delay in (0,) if declaration.ended.value else (0, _LEAVE_ALL_PERIOD):
+                        when = self._bus.now + LEAVE_TIME + PATIENCE + delay
+                        self._bus.at(when, self._attribute_gone, history, history.settled, declaration)
 
     def _reservation_stood(self, stream_id: int) -> None:
         reservation, now = self._machines.srp.reservation(stream_id), self._bus.now
@@ -195,7 +201,10 @@ class Agreement:
             mac, offer = advertise.frame.source, self._offer_of.get(stream_id)
             own = mac in offer.talker.macs if offer else mac == stream_id.to_bytes(8)[:6]  # else it acts as a bridge
             talker = offer.talker if offer else self._entity_at(mac)
-            ready = min((each for each in readies if each.frame.source != mac), key=lambda e: e.since, default=None)
+            near = (
+                each for each in readies if self._machines.networks.together(each.frame, advertise.frame) is not False
+            )
+            ready = min((each for each in near if each.frame.source != mac), key=lambda e: e.since, default=None)
             if own and talker and ready:
                 since = max(advertise.since, ready.since)
                 if now - since < PATIENCE:
@@ -225,8 +234,9 @@ class Agreement:
     ) -> None:
         latest = self._machines.srp.reservation(gone.value.stream_id).talkers.get(gone.frame.source)
         if latest is gone and gone.ended and not history.summary and not history.offline:
+            head = history.listener, gone.ended.frame, None, history, settled, gone.ended.time
             self._bus.emit(
-                events.Unadvertised(history.listener, gone.ended.frame, None, history, settled, gone.ended.time)
+                events.Unadvertised(*head) if gone.ended.value else events.AttributeTimedOut(*head, gone.last_frame)
             )
 
     def _ending(self, event: Ending) -> None:
@@ -262,7 +272,13 @@ class Agreement:
         """Whether a stream began on a link that had long been watched, before either end declared anything for it."""
         srp, start = self._machines.srp, stream.flowing_since
         port = srp.ports.get(stream.source)
-        ends = (port, srp.peer_of(port) if port else None)
+        # Any other port will do for the far end: the proof is that the talker itself has declared nothing.
+        ends = (
+            port,
+            srp.peer_of(port) or next((each for each in srp.ports.values() if each is not port), None)
+            if port
+            else None,
+        )
         if not all(end and end.first < start - LEAVE_TIME and end.last > start - _LEAVE_ALL_PERIOD for end in ends):
             return False
         reservation = srp.reservation(stream.stream_id)
@@ -282,7 +298,7 @@ class Agreement:
             return
         machines, (talker, offer) = self._machines, self.source_of(stream)
         found: object = None
-        if talker:
+        if talker := talker or machines.directory.station(stream.source):
             self._tell_activity(stream, offer)
             declarations = standing(machines.srp.reservation(stream.stream_id).talkers.values())
             declaration = max(declarations, key=lambda each: each.frame.source == stream.source, default=None)

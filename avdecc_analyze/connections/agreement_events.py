@@ -59,10 +59,6 @@ class ConnectionEvent(Event):
 
     history: ConnectionHistory
 
-    @property
-    def story(self) -> ConnectionHistory:
-        return self.history
-
 
 class LatencyKnown(ConnectionEvent):
     """A connection's latency, or its talker's presentation time offset, has a new value."""
@@ -123,10 +119,6 @@ class Advertised(_Check):
     view: ConnectionView
     since: int
 
-    @property
-    def evidence(self) -> ConnectionView:
-        return self.view
-
 
 class _SinkCheck(_Check, ConnectionEvent):
     awaits = True
@@ -137,6 +129,14 @@ class Unadvertised(_SinkCheck):
 
     settled: Fact[StreamParameters]
     since: int
+
+
+class AttributeTimedOut(_SinkCheck):
+    """The same, where it was not renewed; and again one LeaveAll period later."""
+
+    settled: Fact[StreamParameters]
+    since: int
+    last: Frame  # that declared it
 
 
 class Released(_SinkCheck):

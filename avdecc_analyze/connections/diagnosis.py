@@ -5,20 +5,22 @@ from collections.abc import Callable, Iterator
 from msgspec.structs import replace
 
 from avdecc_analyze.connections import text
-from avdecc_analyze.connections.summary import Cause, Milestone
+from avdecc_analyze.connections.summary import Cause, Milestone, Status
 from avdecc_analyze.connections.view import ConnectionView, matches
 from avdecc_analyze.engine.entity import Entity, Presence
+from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.tolerances import PATIENCE as PATIENCE
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT, reports_failure
 from avdecc_analyze.machines.aem.model import Setting
+from avdecc_analyze.machines.gptp.grandmaster import Clock
 from avdecc_analyze.protocol.aem import formats
 from avdecc_analyze.protocol.aem.commands import Counters, StreamInfo
 from avdecc_analyze.protocol.aem.counters import signal_presence
 from avdecc_analyze.protocol.avb.avtp import encoding_of
 from avdecc_analyze.protocol.avdecc.enums import AcmpStatus
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures, StreamInfoFlags
-from avdecc_analyze.protocol.display.durations import precisely as precisely
+from avdecc_analyze.protocol.display.durations import precisely
 from avdecc_analyze.protocol.display.values import eui64, mac, name_of
 
 RECENT = 30 * SECOND
@@ -41,6 +43,8 @@ def diagnose(view: ConnectionView) -> tuple[Cause, ...]:
 
 def not_visible(view: ConnectionView) -> tuple[Milestone, ...]:
     history = view.history
+    if view.status is Status.BOUND:
+        return Milestone.PROBE, Milestone.DECLARATION, Milestone.READY, Milestone.AUDIO
     if not history.settled or history.refusal or (history.answer and history.answer.value):
         return ()
     reported = history.info is not None and (view.registered is not None or view.failed)
@@ -78,7 +82,7 @@ def _listener(view: ConnectionView) -> Causes:
         if answer and not answer.value:
             yield text.ANSWER_IGNORED.at(answer.frame, refusal.frame)
         elif not answer and not history.silence:
-            yield text.TALKER_SILENT.at(refusal.frame, absence=_absence(view.talker))
+            yield text.TALKER_SILENT.at(refusal.frame, absence="" if view.hidden else _absence(view.talker))
     elif refusal and not (answer and answer.value) and not history.silence:
         yield text.LISTENER_REFUSES.at(refusal.frame, refusal=_refusal(view, refusal.value))
 
@@ -86,7 +90,7 @@ def _listener(view: ConnectionView) -> Causes:
 def _talker(view: ConnectionView) -> Causes:
     history, answer, gone = view.history, view.history.answer, text.GONE.get(view.talker_presence)
     if history.silence:
-        yield text.TALKER_SILENT.at(history.silence, absence=_absence(view.talker))
+        yield text.TALKER_SILENT.at(history.silence, absence="" if view.hidden else _absence(view.talker))
     elif answer and answer.value:
         yield text.TALKER_REFUSES.at(answer.frame, refusal=_refusal(view, name_of(AcmpStatus, answer.value)))
     elif gone and not history.refusal and not (view.stream and view.flowing):
@@ -97,24 +101,33 @@ def _not_probing(view: ConnectionView) -> Causes:
     history, listener = view.history, view.history.listener
     latest = history.probe.last_sent_at if history.probe else history.opened
     explained = history.silence or (history.answer and history.answer.value) or any(_grandmasters(view))
-    if explained or not history.bound or not history.source or view.now - latest < 4 * PATIENCE:
+    if explained or view.hidden or not history.bound or not history.source or view.now - latest < 4 * PATIENCE:
         return
+    if view.machines.networks.redundant(listener) is None and not history.probe:
+        return  # the sink may be on a second interface
     if not view.talker or not view.talker.first_frame:
         yield text.TALKER_AWAITED.at()
-    elif view.talker_presence is Presence.ALIVE and listener.profile.milan and not listener.may_be_redundant:
+    elif view.talker_presence is Presence.ALIVE and listener.profile.milan and view.has(view.talker_mac or b""):
         yield text.NOT_PROBING.at()
 
 
+def _clocks(view: ConnectionView, entity: Entity, mac: bytes | None) -> list[Fact[Clock]]:
+    """What an end says of its grandmaster on this port; if the port is not known, on all, or nothing."""
+    networks, clocks = view.machines.networks, view.machines.gptp.clocks.get(entity, {})
+    if not networks.redundant(entity):
+        return list(clocks.values())
+    if (interface := networks.interface_at(entity, mac) if mac else view.network) is None:
+        return list(clocks.values()) if len(clocks) > 1 else []
+    return [clocks[interface]] if interface in clocks else []
+
+
 def _grandmasters(view: ConnectionView) -> Causes:
-    listener, talker, clocks = view.history.listener, view.talker, view.machines.gptp.clocks
-    ours, theirs = clocks.get(listener), clocks.get(talker) if talker else None
-    if not talker or view.talker_presence in text.GONE or not ours or not theirs:
+    if not view.talker or view.talker_presence in text.GONE:
         return
-    if {fact.value for fact in ours.values()} & {fact.value for fact in theirs.values()}:
+    ours, theirs = _clocks(view, view.history.listener, view.listener_mac), _clocks(view, view.talker, view.talker_mac)
+    if not ours or not theirs or {fact.value for fact in ours} & {fact.value for fact in theirs}:
         return
-    if (listener.may_be_redundant or talker.may_be_redundant) and not ours.keys() & theirs.keys():
-        return  # the capture shows each on a different one of its networks
-    one, other = ours[min(ours)], theirs[min(theirs)]
+    one, other = ours[0], theirs[0]
     name = "{} in domain {}" if one.value.domain != other.value.domain else "{}"
     first, second = (name.format(eui64(fact.value.grandmaster), fact.value.domain) for fact in (one, other))
     milestone = Milestone.PLAYBACK if view.history.settled else None
@@ -180,17 +193,13 @@ def _ready(view: ConnectionView) -> Causes:
     own = view.reservation.listeners.get(port.mac) if port else None
     if not _waited(view, own.ended.time if own and own.ended else ready.since if ready else 0):
         return
-    vlan_id, priority = attribute.value.vlan_identifier, attribute.value.priority
     if ready and not ready.value.ready:
         yield text.ASKING.at(ready.frame, who="The listener" if port else f"Bridge {mac(ready.frame.source)}")
     elif not ready and port and (history.answer or port.whole_from < view.now):
         yield text.NOT_READY.at(attribute.frame)
-    if port and not view.flowing:
-        domains, vlans = port.domains.values(), view.machines.srp.vlans(port.mac)
-        if domains and all(fact.value.sr_class_priority != priority for fact in domains):
-            yield text.NO_SR_CLASS.at(attribute.frame, *(fact.frame for fact in domains), pcp=priority)
-        if vlans and vlan_id not in vlans and port.whole_from < view.now:
-            yield text.OTHER_VLANS.at(*(fact.frame for fact in vlans.values()), vlan=vlan_id)
+    vlans = view.machines.srp.vlans(port.mac) if port and not view.flowing and port.whole_from < view.now else None
+    if vlans and attribute.value.vlan_identifier not in vlans:
+        yield text.OTHER_VLANS.at(*(fact.frame for fact in vlans.values()), vlan=attribute.value.vlan_identifier)
 
 
 def _frames(view: ConnectionView) -> Causes:

@@ -3,7 +3,7 @@
 from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.connections.summary import Connection, Phase, Status, Step, StepKind
+from avdecc_analyze.connections.summary import Connection, Phase, Step, StepKind
 from avdecc_analyze.connections.text import IEEE_WORDS, MILAN_WORDS, StepText
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
@@ -14,7 +14,7 @@ from avdecc_analyze.protocol.aem.commands import StreamInfo
 
 MAX_STEPS = 48
 MAX_PHASES = 64
-_FIRST_KEPT = 16  # of either; the rest are the latest
+FIRST_KEPT = 16  # of either; the rest are the latest
 _LOOP = 8  # the most steps in a loop that is folded
 _LATE = frozenset((StepKind.AUDIO, StepKind.INTERRUPTED))  # stream frames are summed up, and so heard of late
 # No step after one of these folds into a step before it.
@@ -31,6 +31,7 @@ class ConnectionHistory(Struct, eq=False):
     foldable: int = 0  # how many of the latest steps
     phases: list[Phase] = field(default_factory=list)
     before_unbind: Fact[Connection] | None = None  # as it stood when a controller last asked to unbind it
+    ended: bool = False
     summary: Connection | None = None  # once it has ended
 
     command: Transaction | None = None  # the bind, until it is answered
@@ -40,6 +41,7 @@ class ConnectionHistory(Struct, eq=False):
     probe: Transaction | None = None  # the latest
     answer: Fact[int] | None = None  # the talker's status, or the listener's word for it
     silence: Frame | None = None  # a probe that went unanswered, since the last answer
+    reported_probing: bool = False
     settled: Fact[StreamParameters] | None = None
     stream_id: int | None = None  # kept while it probes again
     stopped: Frame | None = None
@@ -76,12 +78,5 @@ class ConnectionHistory(Struct, eq=False):
         steps.insert(at, Step(kind, frame, time, text))
         self.foldable = min(self.foldable + 1, _LOOP)
         if len(steps) > MAX_STEPS:
-            del steps[_FIRST_KEPT]
+            del steps[FIRST_KEPT]
             self.omitted += 1
-
-    def enter(self, status: Status, frame: int, time: int) -> None:
-        phases = self.phases
-        if not phases or phases[-1].status is not status:
-            phases.append(Phase(status, frame, max(time, phases[-1].time) if phases else time))
-            if len(phases) > MAX_PHASES:
-                del phases[_FIRST_KEPT]

@@ -17,6 +17,7 @@ from avdecc_analyze.machines.acmp.sink import INPUT, OUTPUT, StreamParameters
 from avdecc_analyze.machines.acmp.stream_state import reports_failure
 from avdecc_analyze.machines.adp.discovery import Advertisement, Departing, Expired, Restarted
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
+from avdecc_analyze.machines.aem.model import Reconfigured
 from avdecc_analyze.machines.avtp.streams import StreamChanged
 from avdecc_analyze.machines.srp.declarations import Declaration, DeclarationChanged
 from avdecc_analyze.protocol.aem.commands import Counters, MaxTransitTime, StreamInfo
@@ -54,6 +55,7 @@ class Progress:
         bus.on(Expired, self._left)
         bus.on(Advertisement, self._advertised)
         bus.on(Restarted, self._restarted)
+        bus.on(Reconfigured, self._reconfigured)
 
     # What the listener says
 
@@ -62,11 +64,7 @@ class Progress:
         history = self._connections.of_sink(report.entity, report.index)
         word = self._machines.stream_state.binding(report.entity, report.index)
         if word and word.frame is not report.frame and word.time >= report.earliest:
-            return (
-                history
-                if history and history.settled and report.bound and report.source in (None, history.source)
-                else None
-            )
+            return history if history and report.bound and report.source in (None, history.source) else None
         if report.bound:
             return self._connections.found(report.entity, report.index, report.source, report.frame)
         if history:
@@ -104,6 +102,7 @@ class Progress:
         if history.settled and history.settled.time >= report.earliest:
             return
         history.unsettle()
+        history.reported_probing = True
         if (status := report.acmp_status) and not history.probe:  # the probes themselves are not in the capture
             silent, frame = status == AcmpStatus.LISTENER_TALKER_TIMEOUT, report.frame
             history.answer, history.silence = (None, frame) if silent else (Fact(status, frame, self._bus.now), None)
@@ -173,7 +172,7 @@ class Progress:
         station = () if talks else self._machines.directory.at(declaration.frame.source)
         for history in self._connections.of_stream(declaration.value.stream_id):
             view = None if station and history.listener not in station else ConnectionView(self._machines, history)
-            if view and (talks or view.speaks_for_it(declaration)):
+            if view and view.has(declaration.frame.source) and (talks or view.speaks_for_it(declaration)):
                 step, values = _declaration_step(view, declaration)
                 self._note(history, step, frame, **values, since="")
                 self._compare_latency(history, frame)
@@ -183,30 +182,51 @@ class Progress:
         start = max(stream.shape, stream.resumed, key=lambda each: each.number)
         place = (start.number, start.time) if stream.flowing else (stream.last_number, stream.last_time)
         for history in self._connections.of_stream(stream.stream_id):
-            if (view := ConnectionView(self._machines, history)).stream is stream:
+            if ConnectionView(self._machines, history).stream is stream:
                 verb = "changes" if start is not stream.resumed else "resumes" if history.flowed else "begins"
                 history.flowed |= stream.flowing
                 history.note(text.AUDIO if stream.flowing else text.INTERRUPTED, *place, begins=verb, encoding=encoding)
-                history.enter(view.status, *place)
+                self._connections.review(history, start if stream.flowing else stream.recent, place)
 
     # Discovery
 
     def _left(self, event: Departing | Expired) -> None:
         entity, frame, step = event.entity, event.frame, text.EXPIRES if isinstance(event, Expired) else text.DEPARTS
-        if entity.may_be_redundant and entity.presence is Presence.ALIVE:
-            return
         for history in self._connections.of_talker(entity):
-            self._note(history, step, frame, role="talker")
-        self._away[entity] = self._connections.of_listener(entity)
-        for history in self._away[entity]:
-            history.offline = frame
-            self._note(history, step, frame, role="listener")
+            if self._concerns(event, (view := ConnectionView(self._machines, history)).talker_mac, view):
+                self._note(history, step, frame, role="talker")
+        for history in self._connections.of_listener(entity):
+            if not history.offline and self._concerns(
+                event, (view := ConnectionView(self._machines, history)).listener_mac, view
+            ):
+                history.offline = frame
+                self._away[entity].append(history)
+                self._note(history, step, frame, role="listener")
+
+    def _concerns(self, event: Departing | Expired, port: bytes | None, view: ConnectionView) -> bool:
+        """Each port of a redundant device leaves by itself. ENTITY_DEPARTING also stands for one that is not shown."""
+        if not self._machines.networks.redundant(event.entity) or port in event.entity.advertised_macs:
+            return port == event.frame.source or not self._machines.networks.redundant(event.entity)
+        return isinstance(event, Departing) or not (view.hidden or event.entity.presence is Presence.ALIVE)
 
     def _advertised(self, event: Advertisement) -> None:
         for history in self._away.pop(event.entity, ()):
-            if not history.summary:
-                history.offline = None
-                self._connections.review(history, event.frame)
+            if history.offline and not history.summary:
+                port = ConnectionView(self._machines, history).listener_mac
+                if port != event.frame.source and port in event.entity.advertised_macs:
+                    self._away[event.entity].append(history)
+                else:
+                    history.offline = None
+                    self._connections.review(history, event.frame)
+
+    def _reconfigured(self, event: Reconfigured) -> None:
+        """A Milan entity changes its configuration only when no sink is bound."""
+        for history in self._connections.of_listener(event.entity) if event.entity.profile.milan else ():
+            if (
+                max(history.opened, history.commanded or 0, history.settled.time if history.settled else 0)
+                < event.since
+            ):
+                self._connections.end(history, text.RECONFIGURED, event.frame)
 
     def _restarted(self, event: Restarted) -> None:
         entity, frame, now = event.entity, event.frame, self._bus.now

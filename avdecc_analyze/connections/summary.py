@@ -30,6 +30,7 @@ class Status(StrEnum):
 
     ASKED = "asked"  # the listener has not answered the bind
     REFUSED = "refused"
+    BOUND = "bound"  # on a network that the capture does not show, and the listener has said no more
     PROBING = "probing"  # bound, and without the talker's stream parameters
     CONNECTED = "connected"  # ACMP has finished, and nothing shows more
     FAILED = "reservation failed"
@@ -134,7 +135,9 @@ class Connection(Struct, gc=False, frozen=True):
     talker: Entity | None  # None where the listener said only that it is bound
     talker_unique_id: int | None
     stream_id: int | None
-    ports: tuple[bytes, ...]  # the MAC addresses that its two ends use for it, as far as they are known
+    network: int | None  # PRIMARY or SECONDARY, where there are redundant devices
+    listener_port: bytes | None  # the MAC addresses that the two ends use for it
+    talker_port: bytes | None
     status: Status  # now
     reached: Status  # the same; for a connection that has ended, what it was just before
     ended: bool
@@ -143,6 +146,10 @@ class Connection(Struct, gc=False, frozen=True):
     phases: tuple[Phase, ...]  # in order; of a sink that keeps changing, the first and the latest
     causes: tuple[Cause, ...]  # the earliest milestone first; for a connection that has ended, as they were then
     not_visible: tuple[Milestone, ...]  # of these the capture shows nothing, for or against
+
+    @property
+    def ports(self) -> tuple[bytes, ...]:
+        return tuple(filter(None, (self.listener_port, self.talker_port)))
 
     @property
     def depends_on(self) -> tuple[Harmed, ...]:

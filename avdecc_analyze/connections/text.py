@@ -67,6 +67,7 @@ RESTARTED = StepText(StepKind.RESTARTED, "The {role} has restarted")
 UNBOUND = StepText(StepKind.UNBOUND, "{Unbound}")
 REBOUND = StepText(StepKind.UNBOUND, "{Bound} to another source")
 REPLACED = StepText(StepKind.UNBOUND, "A request for another source replaces it")
+RECONFIGURED = StepText(StepKind.UNBOUND, "The listener has changed to another configuration")
 REPORTS_UNBOUND = StepText(StepKind.UNBOUND, "The listener reports that it has no talker")
 
 GONE = {Presence.DEPARTED: "has departed", Presence.EXPIRED: "has stopped advertising"}
@@ -120,9 +121,6 @@ NOT_FORWARDED = WITHDRAWN._replace(text="No declaration of the stream reaches th
 NOT_REGISTERED = WITHDRAWN._replace(text="The listener reports that the talker's MSRP declaration does not reach it.")
 PARAMETERS_DIFFER = CauseText(
     Reason.PARAMETERS_DIFFER, _DECLARATION, "MSRP declares the stream to {declared}, but the listener was told {told}."
-)
-NO_SR_CLASS = CauseText(
-    Reason.PARAMETERS_DIFFER, _READY, "No SR class of the listener has the stream's priority {pcp}."
 )
 ASKING = CauseText(Reason.NOT_READY, _READY, "{who} declares Asking Failed, so the talker does not send.")
 NOT_READY = ASKING._replace(text="The listener does not declare Listener Ready, so the stream is not sent to it.")

@@ -9,8 +9,8 @@ from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.connections import text
 from avdecc_analyze.connections.agreement_events import ConnectionEvent
 from avdecc_analyze.connections.diagnosis import diagnose, not_visible
-from avdecc_analyze.connections.history import ConnectionHistory
-from avdecc_analyze.connections.summary import Connection, Status
+from avdecc_analyze.connections.history import FIRST_KEPT, MAX_PHASES, ConnectionHistory
+from avdecc_analyze.connections.summary import Connection, Phase, Status
 from avdecc_analyze.connections.view import ConnectionView, Machines
 from avdecc_analyze.engine.bus import Forgotten
 from avdecc_analyze.engine.directory import NO_ID
@@ -33,6 +33,13 @@ class Settled(ConnectionEvent):
     """A sink has its talker's stream parameters."""
 
     new_stream: bool
+
+
+class StatusChanged(ConnectionEvent):
+    """A connection has entered its latest phase."""
+
+    status: Status
+    before: Phase | None
 
 
 class Ending(ConnectionEvent):
@@ -112,10 +119,22 @@ class Connections:
         """Add a step, once the history holds what it changed."""
         time = self._machines.capture_time() if step.timeout else frame.time
         history.note(step, frame.number, time, **values)
-        history.enter(ConnectionView(self._machines, history).status, frame.number, time)
+        self.review(history, frame, (frame.number, time))
 
-    def review(self, history: ConnectionHistory, frame: Frame) -> None:
-        history.enter(ConnectionView(self._machines, history).status, frame.number, frame.time)
+    def status(self, history: ConnectionHistory) -> Status:
+        if history.ended:
+            return Status.REFUSED if history.refusal else Status.UNBOUND
+        return ConnectionView(self._machines, history).status
+
+    def review(self, history: ConnectionHistory, frame: Frame, at: tuple[int, int] | None = None) -> None:
+        """Begin a new phase if the status has changed: at the frame, or `at` another number and time."""
+        phases, status, (number, time) = history.phases, self.status(history), at or (frame.number, frame.time)
+        before = phases[-1] if phases else None
+        if not before or before.status is not status:
+            phases.append(Phase(status, number, max(time, before.time) if before else time))
+            if len(phases) > MAX_PHASES:
+                del phases[FIRST_KEPT]
+            self._bus.emit(StatusChanged(history.listener, frame, None, history, status, before))
 
     def found(self, listener: Entity, index: int, source: Source | None, frame: Frame) -> ConnectionHistory | None:
         """Take a sign that a sink is bound, to this source if the sign names one."""
@@ -149,13 +168,10 @@ class Connections:
             self.note(history, text.STOPPED if stopped else text.STARTED, frame, why=why)
 
     def end(self, history: ConnectionHistory, step: text.StepText, frame: Frame, **values: object) -> None:
-        sink, status = (
-            self._sinks[history.listener][history.index],
-            Status.REFUSED if history.refusal else Status.UNBOUND,
-        )
         self._bus.emit(Ending(history.listener, frame, None, history))
-        history.note(step, frame.number, frame.time, **values)
-        history.enter(status, frame.number, frame.time)
+        sink, history.ended = self._sinks[history.listener][history.index], True
+        self.note(history, step, frame, **values)
+        status = self.status(history)
         # A listener may end the reservation before it answers, which is no fault to be explained.
         last, before, history.before_unbind = self._summarise(history), history.before_unbind, None
         if before and self._bus.now - before.time < SECOND:
@@ -192,7 +208,9 @@ class Connections:
             talker=source and (view.talker or Entity(source.talker_entity_id)),
             talker_unique_id=source.talker_unique_id if source else None,
             stream_id=history.stream_id,
-            ports=tuple(end.mac for end in (history.listener, view.talker) if end and end.mac),
+            network=view.network,
+            listener_port=view.listener_mac,
+            talker_port=view.talker_mac,
             status=status,
             reached=status,
             ended=False,
@@ -220,6 +238,7 @@ class Connections:
         if history and history.refusal and history.source == source:
             history.unsettle()
             del self._past[history]
+            history.ended = False
             history.summary = history.refusal = history.probe = history.answer = history.silence = history.stream_id = (
                 None
             )
@@ -248,7 +267,7 @@ class Connections:
 
     def _asked(self, event: BindRequested) -> None:
         command, now = event.transaction, self._bus.now
-        if not event.source:
+        if not event.source or event.source.talker_entity_id in NO_ID:
             if history := self.of_sink(event.entity, event.index):
                 history.before_unbind = Fact(self._summarise(history), event.frame, now)
         elif history := self._history(event, event.source):
@@ -265,7 +284,7 @@ class Connections:
     def _answered(self, event: BindAnswered) -> None:
         listener, frame, waits, pdu = event.entity, event.frame, event.streaming_wait, event.pdu
         sink = self._sinks.get(listener, {}).get(event.index, _UNUSED)
-        if not event.source:
+        if not event.source or event.source.talker_entity_id in NO_ID:
             for each in () if event.refusal else sink.open():
                 self.end(each, text.UNBOUND, frame)
             return

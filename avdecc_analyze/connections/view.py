@@ -3,17 +3,18 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
+from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.connections.history import ConnectionHistory
 from avdecc_analyze.connections.summary import Status
 from avdecc_analyze.engine.bus import Bus
 from avdecc_analyze.engine.directory import Directory
 from avdecc_analyze.engine.entity import Entity, Presence
 from avdecc_analyze.engine.fact import Fact
+from avdecc_analyze.engine.profile import MILAN_1_3
 from avdecc_analyze.machines.acmp.milan_sink import Sinks
-from avdecc_analyze.machines.acmp.observations import registers as registers
+from avdecc_analyze.machines.acmp.observations import registers
 from avdecc_analyze.machines.acmp.sink import INPUT, OUTPUT, StreamParameters
 from avdecc_analyze.machines.acmp.stream_state import StreamState, reports_failure
-from avdecc_analyze.machines.adp.discovery import Discovery
 from avdecc_analyze.machines.aem.descriptors import Models
 from avdecc_analyze.machines.aem.mappings import Mappings
 from avdecc_analyze.machines.aem.model import Setting
@@ -36,7 +37,6 @@ class Machines(NamedTuple):
     bus: Bus
     capture_time: Callable[[], int]
     directory: Directory
-    discovery: Discovery
     networks: Networks
     models: Models
     mappings: Mappings
@@ -63,7 +63,22 @@ class ConnectionView:
         self.source_index = history.source.talker_unique_id if history.source else 0
         self.locked = history.locked is not None and history.locked.value
         self.port = machines.srp.port_of(history.listener, history.probed)
-        self.reservation = machines.srp.reservation(history.stream_id) if history.stream_id else _NOTHING
+        listener, visibility = history.listener, machines.sinks.visibility
+        self.listener_mac = visibility.port(
+            listener, INPUT, history.index, history.probed.source if history.probed else None
+        )
+        self.hidden = not history.probe and not visibility.shows(
+            listener, self.listener_mac
+        )  # its network is not shown
+        self.network = self._network()
+        self.reservation = _NOTHING
+        if history.stream_id and not self.hidden:
+            self.reservation = every = machines.srp.reservation(history.stream_id)
+            if self.network is not None:  # some talkers use one stream ID on both networks
+                talkers = {mac: each for mac, each in every.talkers.items() if self.has(mac)}
+                self.reservation = Reservation(
+                    talkers, {mac: each for mac, each in every.listeners.items() if self.has(mac)}
+                )
         self.ready: Declaration[ListenerAttribute] | None = None
         self.attribute: Declaration[TalkerAttribute] | None = None
         if self.port:
@@ -75,18 +90,28 @@ class ConnectionView:
         if self.reservation.talkers:
             # Of several ports' declarations a failure matters most, unless the listener shows that it is elsewhere.
             through = self.owns_ready or self.locked
-            talkers = standing(self.reservation.talkers.values())
-            self.attribute = max(talkers, key=lambda each: each.value.failed != through, default=None)
-        streams = machines.streams.with_id(history.stream_id) if history.stream_id else ()
+            declared = standing(self.reservation.talkers.values())
+            self.attribute = max(declared, key=lambda each: each.value.failed != through, default=None)
+        streams = [
+            each
+            for each in machines.streams.with_id(history.stream_id or 0)
+            if history.stream_id and self.has(each.source)
+        ]
         self.stream = None
         if streams:
             macs = self.talker.macs if self.talker else ()
             stream = max(streams, key=lambda each: (each.source in macs, each.flowing))
             self.stream = stream if stream.flowing or stream.heard >= history.opened else None
 
-    @property
-    def story(self) -> ConnectionHistory:
-        return self.history
+    def _network(self) -> int | None:
+        networks, listener = self.machines.networks, self.history.listener
+        if self.listener_mac:
+            return networks.of(self.listener_mac)
+        return networks.interface_of(listener, INPUT, self.history.index) if networks.redundant(listener) else None
+
+    def has(self, mac: bytes) -> bool:
+        """Whether a port may be on the connection's network."""
+        return not self.hidden and (self.network is None or self.machines.networks.of(mac) in (None, self.network))
 
     def speaks_for_it(self, declaration: Declaration[ListenerAttribute]) -> bool:
         """Whether a listener attribute is this listener's, or a bridge's that may stand for it."""
@@ -119,24 +144,53 @@ class ConnectionView:
         return bool(reported and not any(frame and frame.number > reported.number for frame in recovery))
 
     @property
-    def talker_port(self) -> Port | None:
+    def _answer(self) -> Frame | None:
+        """The talker's own answer."""
         answer = self.history.answer
-        return self.machines.srp.port_of(self.talker, answer.frame if answer else None) if self.talker else None
+        return answer.frame if answer and self.talker and answer.frame.source in self.talker.macs else None
+
+    @property
+    def talker_mac(self) -> bytes | None:
+        if not self.talker:
+            return None
+        mac = self.machines.sinks.visibility.port(
+            self.talker, OUTPUT, self.source_index, self._answer.source if self._answer else None
+        )
+        return mac or (None if self.network is None else self.machines.networks.ports(self.talker).get(self.network))
+
+    @property
+    def talker_port(self) -> Port | None:
+        return self.machines.srp.port_of(self.talker, self._answer) if self.talker and not self.hidden else None
 
     @property
     def talker_presence(self) -> Presence:
-        return self.talker.presence if self.talker else Presence.UNKNOWN
+        """On the connection's network."""
+        if not self.talker or self.hidden:
+            return Presence.UNKNOWN
+        ports = self.machines.sinks.visibility.advertisers(self.talker, self.talker_mac)
+        return (
+            ports[0].presence
+            if len(ports) == 1 and self.machines.networks.redundant(self.talker)
+            else self.talker.presence
+        )
 
     @property
     def registered(self) -> bool | None:
         """Whether the listener says that it has the talker's attribute."""
-        return registers(self.history.info.value) if self.history.info else None
+        info = self.history.info.value if self.history.info else None
+        if not info or not self.history.listener.profile.within(MILAN_1_3) or info.flags_ex is not None:
+            return registers(info) if info else None
+        if info.flags & StreamInfoFlags.NOT_REGISTERING_SRP:
+            return False
+        return bool(info.flags & StreamInfoFlags.MSRP_ACC_LAT_VALID and info.msrp_accumulated_latency) or None
 
     @property
     def status(self) -> Status:
         history = self.history
         if history.offline:
             return Status.OFFLINE
+        if not history.settled and history.bound and self.hidden and not history.reported_probing:
+            return Status.BOUND
         if not history.settled:
             return Status.PROBING if history.bound or history.probe else Status.ASKED
         if self.failed:

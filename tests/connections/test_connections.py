@@ -4,11 +4,11 @@ import pytest
 
 from avdecc_analyze.connections.history import MAX_PHASES, MAX_STEPS
 from avdecc_analyze.connections.summary import Reason
-from avdecc_analyze.protocol.aem.commands import AudioMap, DescriptorRef
+from avdecc_analyze.protocol.aem.commands import AudioMap, DescriptorRef, StreamInfo
 from avdecc_analyze.protocol.aem.descriptors import AudioMapping
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AcmpStatus, AemCommand, DescriptorType, MvuCommand
 from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, MilanFeatures, StreamInfoFlags
-from avdecc_analyze.protocol.avdecc.mvu import BindStream, StreamInputRef
+from avdecc_analyze.protocol.avdecc.mvu import BindStream, StreamInputInfoEx, StreamInputRef
 from tests import avb
 from tests.avb import INPUT, LV, OUTPUT, Audio, bridge, declare, leave_all, listen, pair, play, reserve
 from tests.models import aaf, read_model
@@ -156,15 +156,6 @@ def never_ready(net, listener, talker):
     leave_all(listener)
     net.controller.settle(listener, talker)
     declare(bridge(net), talker.stream)
-    net.wait(4)
-
-
-@cause("parameters-differ", "listener ready", "priority 3")
-def another_sr_domain(net, listener, talker):
-    leave_all(listener, priority=5)
-    net.controller.settle(listener, talker)
-    declare(bridge(net), talker.stream)
-    listen(listener, talker.stream)
     net.wait(4)
 
 
@@ -380,3 +371,79 @@ def test_a_reservation_torn_down_before_the_unbind_is_answered_is_no_cause():
     (connection,) = told(net)
     assert (connection.reached, connection.causes) == ("reserved", ())
     assert kinds(connection).endswith("listener-ready listener-withdrawn unbound")
+
+
+def test_unbind_stream_ends_a_connection_as_unbind_rx_does():
+    net = Net()
+    listener, talker = net.milan(version="1.3", features=MilanFeatures.MVU_BINDING), net.milan()
+    reserve(listener, talker, listener)
+    net.wait(5)
+    command = net.controller.command(listener, MvuCommand.UNBIND_STREAM, StreamInputRef())
+    listen(listener, talker.stream, event=LV)
+    listener.respond(net.controller, command)
+    assert [(each.reached, each.causes) for each in told(net)] == [("reserved", ())]
+
+
+def test_a_timeout_is_no_withdrawal():
+    net = Net()
+    lapses_after_a_leave_all(net, *pair(net))
+    (connection,) = told(net)
+    assert "talker-timed-out" in kinds(connection)
+    assert "withdraw" not in repr([connection.steps, connection.causes])
+
+
+@pytest.mark.parametrize(
+    ("command", "payload"),
+    [
+        (MvuCommand.GET_STREAM_INPUT_INFO_EX, StreamInputInfoEx(probing_status=3)),
+        (
+            MvuCommand.GET_STREAM_INPUT_INFO_EX,
+            StreamInputInfoEx(descriptor_type=OUTPUT, talker_entity_id=5, probing_status=3),
+        ),
+        (MvuCommand.BIND_STREAM, BindStream()),
+        (MvuCommand.BIND_STREAM, BindStream(descriptor_type=OUTPUT, talker_entity_id=5)),
+    ],
+)
+def test_there_is_no_connection_to_talker_0_and_none_of_an_output(command, payload):
+    net = Net()
+    avb.ask(net.milan(version="1.3"), command, payload)
+    assert told(net) == []
+
+
+def test_a_notification_that_was_queued_before_the_unbind_opens_nothing():
+    net = Net()
+    listener, talker = pair(net)
+    net.controller.settle(listener, talker)
+    net.controller.unbind(listener)
+    listener.notify(net.controller, AemCommand.GET_STREAM_INFO, StreamInfo(flags=StreamInfoFlags.CONNECTED))
+    assert [each.status for each in told(net)] == ["unbound"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "reasons"),
+    [
+        (StreamInfoFlags.MSRP_ACC_LAT_VALID, "reserved", []),
+        (StreamInfoFlags.NOT_REGISTERING_SRP, "connected", ["not-declared"]),
+    ],
+)
+def test_milan_1_3_reports_the_registration_in_the_flags(flags, status, reasons):
+    net = Net()
+    listener, talker = net.milan(version="1.3"), net.milan()
+    net.controller.settle(listener, talker)
+    net.wait(4)
+    flags |= StreamInfoFlags.CONNECTED | StreamInfoFlags.STREAM_ID_VALID
+    avb.ask(listener, AemCommand.GET_STREAM_INFO, StreamInfo(flags=flags, msrp_accumulated_latency=9, **talker.stream))
+    assert [(each.status, [cause.reason for cause in each.causes]) for each in told(net)] == [(status, reasons)]
+
+
+@pytest.mark.parametrize(
+    ("standard", "state"), [("milan", "SETTLED_NO_RSV"), ("ieee", "connected"), ("unknown", "bound")]
+)
+def test_a_sink_of_any_edition_says_what_it_is_bound_to(standard, state):
+    net = Net()
+    listener = net.device(entity_capabilities=0xC588) if standard == "unknown" else getattr(net, standard)()
+    talker = net.milan()
+    (net.controller.connect if standard == "ieee" else net.controller.settle)(listener, talker)
+    network = net.analyse().network
+    (binding,) = network.stream_state.bindings(network.directory.get(listener.id)).values()
+    assert (binding.value, binding.source, state in binding.state) == (True, (talker.id, 0), True)

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 
 from avdecc_analyze.capture.items import Frame
-from avdecc_analyze.engine.bus import Bus, Needs
+from avdecc_analyze.engine.bus import Bus, Event, Needs
 from avdecc_analyze.engine.directory import NO_ID, Directory
 from avdecc_analyze.engine.entity import Entity, Presence
 from avdecc_analyze.engine.pdu_events import Stray
@@ -31,12 +31,13 @@ IEEE_TIMEOUTS: dict[int, int] = {
     AcmpMessage.GET_RX_STATE_COMMAND: 200 * MILLISECOND,
     AcmpMessage.GET_TX_CONNECTION_COMMAND: 200 * MILLISECOND,
 }
+LONGEST_TIMEOUT = max(IEEE_TIMEOUTS.values())
 TO_LISTENER = frozenset(
     {AcmpMessage.CONNECT_RX_COMMAND, AcmpMessage.DISCONNECT_RX_COMMAND, AcmpMessage.GET_RX_STATE_COMMAND}
 )
 FROM_LISTENER = frozenset({AcmpMessage.CONNECT_TX_COMMAND, AcmpMessage.DISCONNECT_TX_COMMAND})
 
-# Fast connect and fast disconnect may send the other responses unasked.
+_BINDING = (AcmpMessage.CONNECT_RX_RESPONSE, AcmpMessage.DISCONNECT_RX_RESPONSE)
 _ALWAYS_ASKED = (AcmpMessage.GET_RX_STATE_RESPONSE, AcmpMessage.GET_TX_STATE_RESPONSE)
 
 
@@ -70,6 +71,14 @@ class AcmpResponse(Response):
 
 class Misanswered(Stray):
     """A listener answers a controller with the talker's message type."""
+
+    needs = Needs.CONNECTION
+
+    pdu: Acmpdu
+
+
+class BindUnasked(Event):
+    """A listener's response to a bind or unbind has no command in the capture."""
 
     needs = Needs.CONNECTION
 
@@ -111,9 +120,10 @@ class Acmp:
     def _commander(self, frame: Frame, pdu: Acmpdu) -> Entity:
         directory = self._directory
         if pdu.message_type in FROM_LISTENER:
-            # A controller may send these too, to clear a talker's stale connection.
+            # A controller may send DISCONNECT_TX too, to clear a talker's old connection, even from the same address.
             listener, controller = directory.get(pdu.listener_entity_id), directory.get(pdu.controller_entity_id)
-            if not controller or frame.source not in controller.macs or (listener and frame.source in listener.macs):
+            connects = pdu.message_type == AcmpMessage.CONNECT_TX_COMMAND and listener and frame.source in listener.macs
+            if connects or not controller or frame.source not in controller.macs:
                 return directory.sender(pdu.listener_entity_id, frame)
         sender = directory.sender(pdu.controller_entity_id, frame, vouched=True)
         directory.note_controller(sender)
@@ -121,10 +131,10 @@ class Acmp:
 
     def _response(self, frame: Frame, pdu: Acmpdu, command: int, responder_id: int) -> Entity:
         key = _key(pdu, command)
-        if command in FROM_LISTENER and (owed := self._misanswered(frame, pdu, command)):
+        if command in FROM_LISTENER and (pending := self._misanswered(frame, pdu, command)):
             named = self._directory.named(responder_id)
-            self._bus.emit(Misanswered(owed.responder, frame, None, pdu, named, owed.attempts[0]))
-            return owed.responder
+            self._bus.emit(Misanswered(pending.responder, frame, None, pdu, named, pending.attempts[0]))
+            return pending.responder
         sender = self._directory.sender(responder_id, frame)
         if sender.entity_id == responder_id:
             transaction, waited = self._transactions.response(key, sender, frame, pdu)
@@ -139,14 +149,14 @@ class Acmp:
     def _misanswered(self, frame: Frame, pdu: Acmpdu, command: int) -> Transaction | None:
         """The controller's open command, if this is its listener replying with the talker's message type."""
         to_listener = command + AcmpMessage.CONNECT_RX_COMMAND - AcmpMessage.CONNECT_TX_COMMAND
-        owed = self._transactions.get(_key(pdu, to_listener))
-        if not owed or owed.response or frame.source not in owed.responder.macs:
+        pending = self._transactions.get(_key(pdu, to_listener))
+        if not pending or pending.response or frame.source not in pending.responder.macs:
             return None
         talker = self._directory.get(pdu.talker_entity_id)
         if (talker and frame.source in talker.macs) or (not pdu.status and not (talker and talker.macs)):
             return None  # the talker lives at that address, or may
-        owed.reported = True  # one fault, one finding
-        return owed
+        pending.reported = True  # one fault, one finding
+        return pending
 
     def _timed_out(self, transaction: Transaction) -> None:
         # Responses are multicast, so they show wherever the entity's other frames do.
@@ -156,7 +166,9 @@ class Acmp:
             self._bus.emit(Unanswered(responder, transaction.attempts[0], None, transaction))
 
     def _unasked(self, event: Unasked) -> None:
-        asked_before_the_start = self._bus.now - self._visibility.start < MILAN_TIMEOUT * 5
-        if event.pdu.message_type in _ALWAYS_ASKED and not asked_before_the_start:
+        pdu, waited = event.pdu, self._bus.now - self._visibility.start  # the command may be older than the capture
+        if pdu.message_type in _ALWAYS_ASKED and waited > MILAN_TIMEOUT * 5:
             self._visibility.saw_loss()
             self._bus.emit(event)
+        elif pdu.message_type in _BINDING and isinstance(pdu, Acmpdu) and waited > LONGEST_TIMEOUT:
+            self._bus.emit(BindUnasked(event.entity, event.frame, pdu.message_type, pdu))

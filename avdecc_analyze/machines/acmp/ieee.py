@@ -10,6 +10,7 @@ from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import NOT_MILAN
 from avdecc_analyze.engine.table import Table
 from avdecc_analyze.engine.tolerances import SLACK
+from avdecc_analyze.engine.transactions import Transaction
 from avdecc_analyze.machines.acmp.dispatch import FROM_LISTENER, IEEE_TIMEOUTS, AcmpCommand, AcmpResponse
 from avdecc_analyze.machines.acmp.milan_sink import MAX_SINKS, AnswerIgnored
 from avdecc_analyze.machines.acmp.observations import (
@@ -63,6 +64,7 @@ class IeeeSink(Struct):
     was: Link = Link.UNKNOWN  # before the command under way
     requests: list[Fact[Acmpdu]] = field(default_factory=list)
     answers: list[Fact[Acmpdu]] = field(default_factory=list)
+    command: Transaction | None = None  # the latest of a controller
     commands: int = 0  # under way; with more than one, the talker's answers cannot be told apart
     overlapped: bool = False
     waiting_until: int = 0  # for the talker, whichever command it was for
@@ -116,7 +118,7 @@ class IeeeAcmp:
         sink, now = self.sink(event.entity, event.index), self._bus.now
         if sink.requests and now - sink.requests[-1].time > IEEE_TIMEOUTS[AcmpMessage.CONNECT_RX_COMMAND]:
             sink.commands = 0
-        sink.commands += 1
+        sink.command, sink.commands = event.transaction, sink.commands + 1
         sink.overlapped = sink.commands > 1
         sink.was, sink.state = sink.state, LISTENER.step(sink.state, Input.ASKED)
         if not sink.overlapped:  # else the earlier command's request is still under way

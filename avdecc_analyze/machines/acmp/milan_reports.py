@@ -2,11 +2,11 @@
 
 from avdecc_analyze.engine.bus import Bus, Needs
 from avdecc_analyze.engine.fact import Fact
-from avdecc_analyze.engine.tolerances import ROUND_TRIP
+from avdecc_analyze.engine.tolerances import QUEUED, ROUND_TRIP
 from avdecc_analyze.machines.acmp.milan_sink import SinkEvent, Sinks
 from avdecc_analyze.machines.acmp.milan_table import BOUND, PROBING, PROBING_ACTIVELY, SETTLED, Input, State
 from avdecc_analyze.machines.acmp.observations import SinkStateReported, StreamingSet, registers
-from avdecc_analyze.machines.acmp.sink import INPUT, Sink, SinkStep, StreamParameters
+from avdecc_analyze.machines.acmp.sink import INPUT, Sink, SinkStep, StreamParameters, UnseenChange
 from avdecc_analyze.protocol.aem.commands import StreamInfo
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, ProbingStatus
 
@@ -44,20 +44,31 @@ class SinkReports:
 
     def _reported(self, report: SinkStateReported) -> None:
         sink, frame, now = self._sinks.get(report.entity, report.index), report.frame, self._bus.now
+        asked, earliest = report.transaction is not None, report.earliest
+        if not asked:
+            sink.notified(report.bound, now)
         if sink.commands:
             return
-        if max(sink.changed_at, sink.started_at) >= report.earliest - ROUND_TRIP:  # it may be older than that change
-            asked_at = report.earliest if report.transaction else None
-            if asked_at is None or asked_at <= sink.rebound_at or not sink.confirmed or sink.confirmed.time > asked_at:
+        if max(sink.changed_at, sink.started_at) >= earliest - ROUND_TRIP:  # it may be older than that change
+            crossed = asked and (not sink.confirmed or sink.confirmed.time > earliest)
+            if crossed or earliest <= max(sink.rebound_at, sink.found_bound_at):
+                if not asked and sink.bound is (not report.bound):  # or it tells of a newer change, out of sight
+                    self._sinks.lose_track(sink)
                 return
             head = report.entity, frame, report.topic, report.index, report.transaction, report.earliest
             report = SinkStateReported(*head, report.message, report.bound, report.source)  # the binding is older
         states, before, was_bound = _states(report), set(sink.states), sink.bound
+        moved, flipped = (
+            sink.source is not None and report.source not in (None, sink.source),
+            was_bound is (not report.bound),
+        )
+        if moved or before.isdisjoint(states):
+            sink.unseen_change = UnseenChange(now + 2 * QUEUED, report.bound if flipped else None)
         self._bus.emit(ReportCompared(sink.entity, frame, None, sink, report, states))
         if report.topic == AcmpMessage.GET_RX_STATE_RESPONSE:
             sink.take(Input.RCV_GET_RX_STATE, now)
-        moved = sink.source is not None and report.source not in (None, sink.source)
         if moved or not sink.narrow(states):
+            sink.controller_entity_id = None
             self._sinks.lose_track(sink, states)
         if report.source:
             self._sinks.set_source(sink, report.source)
@@ -69,7 +80,7 @@ class SinkReports:
             sink.note(SinkStep.REPORTED, frame, now)
             self._sinks.watch(sink)
         sink.maybe_bound_at = now if report.bound and not was_bound else sink.maybe_bound_at
-        sink.confirm(report.bound, frame, now, was_bound is (not report.bound))
+        sink.confirm(report.bound, frame, now, flipped)
 
     def _started(self, event: StreamingSet) -> None:
         sink, command, now = self._sinks.get(event.entity, event.index), event.transaction, self._bus.now

@@ -7,7 +7,7 @@ from avdecc_analyze.engine.directory import Directory
 from avdecc_analyze.engine.entity import Entity, Presence
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import MILAN, MILAN_1_0, MILAN_1_2
-from avdecc_analyze.engine.tolerances import SECOND, SLACK
+from avdecc_analyze.engine.tolerances import QUEUED, SECOND, SLACK
 from avdecc_analyze.machines.acmp.milan_table import (
     ALL,
     AWAITING_RESPONSE,
@@ -20,7 +20,18 @@ from avdecc_analyze.machines.acmp.milan_table import (
     Talker,
 )
 from avdecc_analyze.machines.acmp.observations import ACMP, BindAnswered, BindRequested, ProbeAnswered, ProbeSent
-from avdecc_analyze.machines.acmp.sink import LONG_AGO, LaterEvidence, Sink, SinkStep, Source, parameters_of, source_of
+from avdecc_analyze.machines.acmp.sink import (
+    INPUT,
+    LONG_AGO,
+    LaterEvidence,
+    Sink,
+    SinkStep,
+    Source,
+    UnseenChange,
+    parameters_of,
+    source_of,
+)
+from avdecc_analyze.machines.acmp.visibility import SinkVisibility
 from avdecc_analyze.machines.adp.discovery import Restarted
 from avdecc_analyze.machines.aem.model import Reconfigured
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
@@ -83,9 +94,10 @@ class AnswerIgnored(Event):
 class Sinks:
     """All sinks, with their binds and probes. For ADP see `talker_discovery`; for what they say, `milan_reports`."""
 
-    def __init__(self, bus: Bus, directory: Directory) -> None:
+    def __init__(self, bus: Bus, directory: Directory, visibility: SinkVisibility) -> None:
         self._bus = bus
         self._directory = directory
+        self.visibility = visibility
         self._by_talker: dict[int, dict[Sink, None]] = {}  # a dict keeps the order
         self.of = bus.limits.per_entity(dict[int, Sink], len)
         bus.on(BindRequested, self._asked)
@@ -107,7 +119,9 @@ class Sinks:
             return sink
         if sink.commands and now - sink.commands[-1].last_sent_at > _COMMAND_LIFE:
             self.lose_track(sink)
-        if State.UNBOUND not in sink.states or len(sink.states) > 1:
+        if sink.bound and not self.visibility.shows(entity, self.visibility.port(entity, INPUT, index, sink.port)):
+            self.lose_track(sink, BOUND)  # its probes are on a network that the capture does not show
+        elif State.UNBOUND not in sink.states or len(sink.states) > 1:
             sink.elapse(now)
         return sink
 
@@ -163,12 +177,8 @@ class Sinks:
         if command and command.responses > 1:  # the answer to a retry, which may have been carried out
             self.lose_track(sink)
             return
-        if not command and event.topic != ACMP:  # a notification: news only if the command was out of sight
-            if not event.refusal and not sink.commands and sink.changed_at < event.earliest:
-                self.lose_track(sink, BOUND if source else [State.UNBOUND])
-                self.set_source(sink, source)
-                sink.note(SinkStep.BOUND if source else SinkStep.UNBOUND, event.frame, now)
-                sink.confirm(source is not None, event.frame, now)
+        if not command and event.topic != ACMP:
+            self._bind_notified(sink, event)
             return
         asked_at = command.sent_at if command else now
         others = [each for each in sink.commands if each is not command and each.sent_at >= asked_at]
@@ -192,13 +202,31 @@ class Sinks:
         sink.note(SinkStep.BOUND if source else SinkStep.UNBOUND, event.frame, now)
         self.watch(sink)
 
+    def _bind_notified(self, sink: Sink, event: BindAnswered) -> None:
+        """Milan 1.3 notifies BIND_STREAM and UNBIND_STREAM, whose commands may have been out of sight."""
+        source, now = event.source, self._bus.now
+        sink.notified(source is not None, now)
+        if event.refusal or sink.commands:
+            return
+        if event.earliest > sink.rebound_at:
+            self.lose_track(sink, BOUND if source else [State.UNBOUND])
+            self.set_source(sink, source)
+            sink.streaming_wait = sink.controller_entity_id = None
+            sink.note(SinkStep.BOUND if source else SinkStep.UNBOUND, event.frame, now)
+            sink.confirm(
+                source is not None,
+                event.frame,
+                now,
+                sink.confirmed is not None and sink.confirmed.value is not bool(source),
+            )
+        elif sink.source != source:  # it is older than the last command, or newer
+            self.lose_track(sink)
+
     def _bind(self, sink: Sink, source: Source, asked_at: int) -> None:
         now, profile, probe, before = self._bus.now, sink.entity.profile, sink.probe, sink.source
         self.set_source(sink, source)
         # A probe may overtake the response. It may also have been a timer's, or that of a later bind.
-        probed = (
-            probe is not None and probe.time >= asked_at and bool(sink.commands or source_of(probe.value) == source)
-        )
+        probed = probe and probe.time >= asked_at and (sink.commands or source_of(probe.value) == source)
         may_stay = probed or (profile.possible & MILAN & ~MILAN_1_0 and before in (source, None) and sink.narrow(BOUND))
         if may_stay:
             sink.take(Input.RCV_BIND_RX_CMD, now, Guard.SAME_SOURCE)
@@ -209,7 +237,7 @@ class Sinks:
             return
         talker = self._directory.get(source.talker_entity_id)
         gone = talker is not None and talker.presence in (Presence.DEPARTED, Presence.EXPIRED)
-        unheard = not may_stay and not (talker and talker.first_frame) and not sink.entity.may_be_redundant
+        unheard = not may_stay and not (talker and talker.first_frame)
         sink.talker, sink.refusal = Talker.NOT_DISCOVERED if gone or unheard else Talker.UNKNOWN, 0
         if not may_stay:
             sink.parameters = sink.probe = sink.talker_valid_until = sink.answer = None
@@ -219,16 +247,18 @@ class Sinks:
         sink, pdu, frame, now = self.get(event.entity, event.index), event.pdu, event.frame, self._bus.now
         moved = sink.source != source_of(pdu)
         overtaken = now - sink.rebound_at < SLACK and sink.confirmed and sink.confirmed.frame.source != frame.source
-        if (
-            overtaken
-            and not sink.commands
-            and (moved or sink.controller_entity_id not in (None, pdu.controller_entity_id))
-        ):
+        other = moved or sink.controller_entity_id not in (None, pdu.controller_entity_id)
+        if overtaken and other and not sink.commands:
             return  # it is of the binding before: a response on the other port got ahead of it
         repeat = sink.probe is not None and sink.probe.value == pdu and now - sink.probe.time < _NO_RESPONSE + 3 * SLACK
         second, of_bind = self._may_repeat(sink, event, repeat), now <= sink.probe_by + 2 * SLACK
         delayed = State.PRB_W_DELAY in sink.states
+        sink.port, change = frame.source, sink.unseen_change
+        change.confirmed |= now < change.until and change.bound is not False
         if not sink.commands:
+            if other and sink.bound is not None and sink.confirmed:  # a front panel, another network or MVU
+                sink.found_bound_at, sink.streaming_wait = now, None
+                sink.unseen_change = UnseenChange(now + 2 * QUEUED, None if sink.bound else True)
             self._bus.emit(Probed(sink.entity, frame, None, sink, pdu, of_bind or delayed or second))
             sink.confirm(True, frame, now, sink.bound is False)
         resynchronise = moved or not (of_bind or delayed or second)
@@ -241,8 +271,8 @@ class Sinks:
         if resynchronise:
             sink.talker, sink.talker_valid_until = Talker.UNKNOWN, 0
             self.set_source(sink, source_of(pdu))
-        talker = event.transaction.responder
-        if sink.talker_valid_until is not None and not (talker.may_be_redundant or sink.entity.may_be_redundant):
+        talker, redundant = event.transaction.responder, self.visibility.networks.redundant
+        if sink.talker_valid_until is not None and not (redundant(talker) or redundant(sink.entity)):
             sink.talker_valid_until = talker.valid_until - SECOND
         if not (repeat or sink.commands):  # else it may name the controller of the binding before
             sink.controller_entity_id = pdu.controller_entity_id
@@ -318,7 +348,7 @@ class Sinks:
     def _reset(self, event: Reconfigured | Forgotten) -> None:
         for sink in self.of.get(event.entity, {}).values():
             self.lose_track(sink)
-            sink.confirmed, sink.later = None, LaterEvidence()
+            sink.confirmed, sink.port, sink.later = None, None, LaterEvidence()
 
 
 def _identity(probe: Acmpdu) -> tuple[int, ...]:

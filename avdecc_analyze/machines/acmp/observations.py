@@ -59,6 +59,10 @@ class ProbeSent(Observation):
     transaction: Transaction
     pdu: Acmpdu
 
+    @property
+    def repeats(self) -> bool:
+        return True
+
 
 class ProbeAnswered(Observation):
     """The response to that. The topic is the message type."""

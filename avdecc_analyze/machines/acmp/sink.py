@@ -57,6 +57,14 @@ class LaterEvidence(Struct):
     contradicts: bool = False
 
 
+class UnseenChange(Struct):
+    """A sink has done what only a bind or unbind out of sight allows. The next frames may show that there was one."""
+
+    until: int
+    bound: bool | None  # its new state, if that has changed
+    confirmed: bool = False  # by a notification of that state, or by the probe of the bind
+
+
 def source_of(pdu: Acmpdu) -> Source:
     return Source(pdu.talker_entity_id, pdu.talker_unique_id)
 
@@ -73,9 +81,12 @@ class Sink:
         self.states: dict[State, tuple[int, int]] = {}  # with the earliest and the latest time of entry
         self.changed_at = LONG_AGO  # by a frame
         self.rebound_at = LONG_AGO  # by the response to a bind or unbind
+        self.found_bound_at = LONG_AGO  # by the probe of a bind that was out of sight
         self.maybe_bound_at = LONG_AGO  # the latest sign that it may have gone from unbound to bound
         self.probe_by = LONG_AGO  # for the probe that is part of a bind, until that is seen
         self.steps: list[Fact[SinkStep]] = []  # the latest frames that moved it
+        self.port: bytes | None = None  # from which it probes
+        self.unseen_change = UnseenChange(LONG_AGO, None)  # the latest
         self.source: Source | None = None
         self.controller_entity_id: int | None = None
         self.streaming_wait: Fact[bool] | None = None
@@ -93,6 +104,7 @@ class Sink:
         self.commands: list[Transaction] = []  # binds and unbinds whose effect is not known yet
         self.other_parameters: Fact[StreamParameters] | None = None  # as reported: wrong unless it is probing again
         self.restarted: Frame | None = None  # no frame since then has confirmed the binding
+        self.firmware = entity.profile.firmware  # that last confirmed it
         self.deadline: int | None = None
         self.assume(ALL, now)
 
@@ -115,7 +127,10 @@ class Sink:
 
     def confirm(self, bound: bool, frame: Frame, now: int, contradicts: bool = False) -> None:
         self.later.contradicts, self.later = contradicts, LaterEvidence()
-        self.confirmed, self.restarted = Fact(bound, frame, now), None
+        self.confirmed, self.restarted, self.firmware = Fact(bound, frame, now), None, self.entity.profile.firmware
+
+    def notified(self, bound: bool, now: int) -> None:
+        self.unseen_change.confirmed |= now < self.unseen_change.until and self.unseen_change.bound is bound
 
     def take(self, input_: Input, now: int, guard: str = "", surely: bool = True) -> None:
         """Take an input through the table. Unless the sink surely had it, the present states stay possible."""

@@ -2,24 +2,25 @@
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus
+from avdecc_analyze.engine.directory import NO_ID
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
-from avdecc_analyze.engine.profile import MILAN_TO_1_2, NOT_MILAN
+from avdecc_analyze.engine.profile import MILAN_1_3, NOT_MILAN
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.ieee import IeeeAcmp, Link
 from avdecc_analyze.machines.acmp.milan_sink import MAX_SINKS, Sinks
-from avdecc_analyze.machines.acmp.milan_table import ALL
+from avdecc_analyze.machines.acmp.milan_table import ALL, BOUND
 from avdecc_analyze.machines.acmp.observations import StreamingSet, registers
 from avdecc_analyze.machines.acmp.sink import INPUT as INPUT
 from avdecc_analyze.machines.acmp.sink import OUTPUT as OUTPUT
 from avdecc_analyze.machines.acmp.sink import LaterEvidence, Source, source_of
+from avdecc_analyze.machines.acmp.visibility import binds_by_mvu
 from avdecc_analyze.machines.adp.discovery import Restarted
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
-from avdecc_analyze.machines.aecp.registrations import Registrations
 from avdecc_analyze.machines.aem.model import DescriptorAddress, Reconfigured
 from avdecc_analyze.protocol.aem.commands import Counters, StreamInfo
 from avdecc_analyze.protocol.avdecc.enums import AemCommand
-from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, MilanFeatures, StreamInfoFlags
+from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, StreamInfoFlags
 
 _FRESH = SECOND  # how long a state that can change out of sight is believed, unless a change would be notified
 _FAILED = StreamInfoFlags.TALKER_FAILED | StreamInfoFlags.MSRP_FAILURE_VALID
@@ -39,7 +40,7 @@ class Binding(Fact[bool], frozen=True, gc=False):
 class Running(Fact[bool], frozen=True, gc=False):
     """Whether a stream is running. A fault that relies on it passes `refuted` as its `unless`."""
 
-    firm: bool  # it changes only by ACMP, which every capture shows; otherwise it supports a warning at most
+    firm: bool  # no unicast and no MSRP can have changed it; otherwise it supports a warning at most
     later: LaterEvidence
 
     def refuted(self) -> bool:
@@ -47,33 +48,27 @@ class Running(Fact[bool], frozen=True, gc=False):
         return self.later.contradicts
 
 
-def streaming_by(payload: object) -> bool | None:
-    """What a STREAM_OUTPUT's Milan stream info (7.3.10.2) or counters (6.7.7) say of its streaming."""
+def streaming_by(payload: object, entity: Entity | None = None) -> bool | None:
+    """What a STREAM_OUTPUT's Milan stream info or counters say of its streaming."""
     if isinstance(payload, StreamInfo):
         if payload.descriptor_type == OUTPUT and payload.flags_ex is not None:
             return bool(registers(payload)) and not reports_failure(payload)
+        if payload.descriptor_type == OUTPUT and entity and entity.profile.within(MILAN_1_3):
+            return bool(payload.flags & StreamInfoFlags.CONNECTED) and not reports_failure(payload)
     elif isinstance(payload, Counters) and payload.descriptor_type == OUTPUT and payload.counters_valid & 3 == 3:
         lead = (payload.counters_block[0] - payload.counters_block[1]) % 2**32
         return bool(lead) if lead < 2 else None
     return None
 
 
-def binds_unseen(entity: Entity) -> bool:
-    """Whether the entity may be bound by MVU, which is unicast."""
-    profile = entity.profile
-    if profile.features is None:
-        return not profile.within(MILAN_TO_1_2 | NOT_MILAN)
-    return entity.has_feature(MilanFeatures.MVU_BINDING)
-
-
 class StreamState:
     """Answers for a time, such as that of a command: None if the state is not known, or was learned only later."""
 
-    def __init__(self, bus: Bus, sinks: Sinks, ieee: IeeeAcmp, registrations: Registrations) -> None:
+    def __init__(self, bus: Bus, sinks: Sinks, ieee: IeeeAcmp) -> None:
         self._bus = bus
         self._sinks = sinks
         self._ieee = ieee
-        self._registrations = registrations
+        self._visibility = sinks.visibility
         self._outputs = bus.limits.per_entity(dict[int, Running], len)
         self._starts = bus.limits.per_entity(dict[tuple[object, int], Fact[bool]], len)
         bus.on(AemAnswer, self._reported, [AemCommand.GET_STREAM_INFO, AemCommand.GET_COUNTERS])
@@ -86,16 +81,18 @@ class StreamState:
         profile, found = entity.profile, []
         if not profile.milan and (link := self._ieee.sinks.get(entity, {}).get(index)) and (shown := link.shown):
             connected, state = link.state is Link.CONNECTED, None if link.state is Link.UNKNOWN else link.state
-            found.append(
-                Binding(connected, shown.frame, shown.time, source_of(shown.value) if connected else None, state)
-            )
+            source = source_of(shown.value) if connected and shown.value.talker_entity_id not in NO_ID else None
+            found.append(Binding(connected, shown.frame, shown.time, source, state))
         if not profile.within(NOT_MILAN) and index in self._sinks.of.get(entity, ()):
             sink = self._sinks.get(entity, index)
             if word := sink.confirmed:
                 states = " or ".join(each for each in ALL if each in sink.states)
-                name = states if profile.milan else "bound" if word.value else "unbound"
+                name = (
+                    states if profile.milan and len(sink.states) < len(BOUND) else "bound" if word.value else "unbound"
+                )
+                source = sink.source if sink.source and sink.source.talker_entity_id not in NO_ID else None
                 found.append(
-                    Binding(word.value, word.frame, word.time, sink.source, name if word.value is sink.bound else None)
+                    Binding(word.value, word.frame, word.time, source, name if word.value is sink.bound else None)
                 )
         return max(found, key=lambda each: (each.time, each.state is not None), default=None)
 
@@ -122,7 +119,7 @@ class StreamState:
         fact = None if entity.profile.within(NOT_MILAN) else self.binding(entity, index)
         if not fact or not fact.state or (sink := self._sinks.get(entity, index)).restarted:
             return None
-        return self._at(entity, Running(fact.value, fact.frame, fact.time, not binds_unseen(entity), sink.later), at)
+        return self._at(entity, Running(fact.value, fact.frame, fact.time, not binds_by_mvu(entity), sink.later), at)
 
     def streaming(self, entity: Entity, index: int, at: int) -> Running | None:
         """Whether a STREAM_OUTPUT is streaming. It starts and stops on MSRP alone, so this is never firm."""
@@ -155,7 +152,8 @@ class StreamState:
     def may_have_bound(self, entity: Entity, index: int, since: int) -> bool:
         """Whether a STREAM_INPUT may have gone from unbound to bound since that time."""
         sink = self._sinks.of.get(entity, {}).get(index)
-        return binds_unseen(entity) or (sink is not None and sink.maybe_bound_at >= since)
+        shown = self._visibility.shows(entity, self._visibility.port(entity, INPUT, index, sink.port if sink else None))
+        return binds_by_mvu(entity) or not shown or (sink is not None and sink.maybe_bound_at >= since)
 
     def saw_streaming(self, entity: Entity, index: int, streaming: bool, frame: Frame) -> None:
         """Take evidence of whether a STREAM_OUTPUT is streaming now."""
@@ -168,13 +166,14 @@ class StreamState:
     def _at(self, entity: Entity, fact: Running, at: int) -> Running | None:
         if fact.time > at:
             return None
-        believed = fact.firm or self._bus.now - fact.time < _FRESH or self._registrations.listening(entity, fact.time)
+        believed = self._bus.now - fact.time < _FRESH or self._visibility.notifies(entity, fact.time)
+        believed = believed or (fact.firm and self._visibility.locked(entity, fact.time))
         return fact if believed else None
 
     def _reported(self, event: AemAnswer) -> None:
         payload = event.payload
         if not event.status and (type(payload) is Counters or type(payload) is StreamInfo):
-            streaming = streaming_by(payload)
+            streaming = streaming_by(payload, event.entity)
             if streaming is not None:
                 self.saw_streaming(event.entity, payload.descriptor_index, streaming, event.frame)
 

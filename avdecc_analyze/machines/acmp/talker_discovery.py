@@ -6,6 +6,8 @@ from avdecc_analyze.machines.acmp.milan_sink import Sinks
 from avdecc_analyze.machines.acmp.milan_table import TALKER_DISCOVERY, Input, State, Talker, TalkerInput
 from avdecc_analyze.machines.acmp.sink import SinkStep
 from avdecc_analyze.machines.adp.discovery import Advertisement, Departing, Expired, clock_of, valid_for
+from avdecc_analyze.protocol.avdecc.adp import Adpdu
+from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
 
 
 class TalkerDiscovery:
@@ -19,13 +21,16 @@ class TalkerDiscovery:
         bus.on(Expired, self._left)
 
     def _advertised(self, event: Advertisement) -> None:
-        pdu, now = event.pdu, self._bus.now
+        pdu, now, visibility = event.pdu, self._bus.now, self._sinks.visibility
         for sink in self._sinks.bound_to(event.entity):
-            # It may miss an advertisement that crossed the bind, or that was sent on another network.
-            heard = now - sink.changed_at > SLACK or sink.talker is Talker.DISCOVERED
-            own, redundant = sink.entity.advert, event.entity.may_be_redundant or sink.entity.may_be_redundant
-            same = own is not None and clock_of(own) == clock_of(pdu) and not redundant
-            if event.previous is None or pdu.available_index <= event.previous.value.available_index:
+            near = visibility.hears(sink, event.entity, event.frame)
+            if near is False and sink.talker is Talker.DISCOVERED:
+                continue
+            heard = now - sink.changed_at > SLACK or sink.talker is Talker.DISCOVERED  # it may have crossed the bind
+            same = near and any(
+                each.advert and clock_of(each.advert.value) == clock_of(pdu) for each in visibility.own(sink)
+            )
+            if event.previous is None or _starts_again(event.previous.value, pdu):
                 sink.take(Input.EVT_TK_DEPARTED, now, surely=False)
             input_ = TalkerInput.SAME_GRANDMASTER if same and heard else TalkerInput.OTHER_GRANDMASTER
             sink.talker = TALKER_DISCOVERY.step(sink.talker, input_)
@@ -42,6 +47,13 @@ class TalkerDiscovery:
         input_ = TalkerInput.DEPARTING if isinstance(event, Departing) else TalkerInput.TMR_NO_ADP
         for sink in self._sinks.bound_to(event.entity):
             sink.take(Input.EVT_TK_DEPARTED, self._bus.now, surely=False)
-            alone = not event.entity.may_be_redundant
-            sink.talker = TALKER_DISCOVERY.step(sink.talker, input_) if alone else Talker.UNKNOWN
+            near = self._sinks.visibility.hears(sink, event.entity, event.frame)
+            sink.talker = TALKER_DISCOVERY.step(sink.talker, input_) if near else Talker.UNKNOWN
             self._sinks.watch(sink)
+
+
+def _starts_again(before: Adpdu, pdu: Adpdu) -> bool:
+    """Whether a sink may take the talker as departed and discovered. Milan 1.3 does so for a new configuration too."""
+    valid = pdu.entity_capabilities & EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
+    reconfigured = bool(valid) and pdu.current_configuration_index != before.current_configuration_index
+    return reconfigured or pdu.available_index <= before.available_index

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.connections.summary import Cause, Connection, Milestone, Status, StepKind
 from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.machines.redundancy.networks import NAMES
 from avdecc_analyze.protocol.display.values import eui64
 from avdecc_analyze.rules.finding import FindingEvidence
 from avdecc_analyze.rules.rule import INFO
@@ -40,6 +41,9 @@ class ConnectionSummary(Struct, gc=False):
     talker_entity_name: str | None
     talker_unique_id: int | None
     stream_id: str | None
+    network: str | None
+    listener_mac: str | None
+    talker_mac: str | None
     status: Status
     reached: Status
     ended: bool
@@ -89,6 +93,9 @@ def _connection(connection: Connection, capture: str, start: int) -> ConnectionS
         talker_entity_name=talker.name if talker else None,
         talker_unique_id=connection.talker_unique_id,
         stream_id=eui64(connection.stream_id) if connection.stream_id else None,
+        network=None if connection.network is None else NAMES.get(connection.network),
+        listener_mac=connection.listener_port.hex(":") if connection.listener_port else None,
+        talker_mac=connection.talker_port.hex(":") if connection.talker_port else None,
         status=connection.status,
         reached=connection.reached,
         ended=connection.ended,

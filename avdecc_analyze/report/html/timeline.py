@@ -21,6 +21,7 @@ _TICKS = 8
 
 TONES = {
     Status.ASKED: "waiting",
+    Status.BOUND: "idle",
     Status.PROBING: "waiting",
     Status.CONNECTED: "connected",
     Status.RESERVED: "connected",

@@ -65,6 +65,7 @@ def _ends(each: ConnectionSummary, called: Callable[[str | None, str], str]) -> 
     talker = "an unknown talker"
     if each.talker_entity_id:
         talker = f"{called(each.talker_entity_name, each.talker_entity_id)} source {each.talker_unique_id}"
+    talker += f" ({each.network})" if each.network else ""
     return [Span(listener, BOLD), Span(f" <- {talker}", BOLD)]
 
 
@@ -96,7 +97,8 @@ def _history(each: ConnectionSummary, page: Page) -> Iterator[str]:
         label = Span("Also:" if number else "Likely cause:", DIM)
         yield from page.wrap(label, f" {cause.text}", *_frames(cause), first="  ", rest="    ")
     if each.not_visible:
-        text = f" {listed(each.not_visible)}. An unfiltered capture on the listener's own link would show more."
+        where = "of the other network" if each.status is Status.BOUND else "on the listener's own link"
+        text = f" {listed(each.not_visible)}. An unfiltered capture {where} would show more."
         yield from page.wrap(Span("Not visible from here:", DIM), text, first="  ", rest="    ")
 
 

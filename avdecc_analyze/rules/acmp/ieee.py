@@ -28,7 +28,7 @@ def _fault(event: AcmpResponse, message: str, expected: str, observed: str, *bef
     """A fault of a response. It rests on these earlier messages, or else on its command."""
     related, command = [*event.evidence, *(each.frame for each in before)], event.transaction
     since = min((each.time for each in before), default=command.sent_at if command else None)
-    return Fault(message, expected=expected, observed=observed, related=related, since=since)
+    return Fault(message, expected=expected, observed=observed, related=related, since=since, changeable=True)
 
 
 def _talker_answer(event: AcmpResponse, network: Network) -> Fact[Acmpdu] | None:
@@ -216,7 +216,7 @@ def acmp_response_stream(event: AcmpResponse, _: Network) -> Verdict:
     fault = _fault(
         event, f"The {response} has {name} {observed}; its command had {expected}.", str(expected), str(observed)
     )
-    fault.unless = lambda: profile.milan
+    fault.unless, fault.changeable = lambda: profile.milan, False
     return fault
 
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from msgspec.structs import asdict
 
+from avdecc_analyze.engine.directory import NO_ID
 from avdecc_analyze.engine.profile import MILAN
 from avdecc_analyze.machines.acmp.dispatch import AcmpCommand, AcmpResponse
 from avdecc_analyze.network import Network
@@ -15,7 +16,8 @@ from avdecc_analyze.protocol.avdecc.enums import AcmpStatus as Status
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType
 from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, EntityCapabilities
 from avdecc_analyze.protocol.display.values import mac, name_of
-from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.rules.acmp.unseen import shares_address
+from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.wording import acmp_name, differences, flags, listed, place
 
 _ECHO = object()  # as in the command
@@ -203,17 +205,22 @@ def acmp_unused_flags(event: AcmpCommand | AcmpResponse, _: Network) -> Verdict:
 
 
 @rule(ERROR, "Milan 2019 8.2.7", MILAN, topics=_UNUSED_COMMANDS, passes_on=(AcmpCommand,))
-def acmp_unused_command(event: AcmpCommand, _: Network) -> Verdict:
+def acmp_unused_command(event: AcmpCommand, network: Network) -> Verdict:
     """A Milan device never sends DISCONNECT_TX_COMMAND or GET_TX_CONNECTION_COMMAND.
 
-    An unbind does not involve the talker, which learns of it from MSRP.
+    An unbind does not involve the talker, which learns of it from MSRP. A controller may send these commands, also
+    from the device's own MAC address. If the capture does not show where the controller is, this is a warning.
 
     Fix: on UNBIND_RX_COMMAND, withdraw the Listener attribute and answer at once.
     """
     if event.entity.entity_id == event.pdu.controller_entity_id:  # it is a controller too, and acts as one
         return None
     name = name_of(Message, event.pdu.message_type)
-    return Fault(f"The listener sends {name}, which Milan does not use.", expected="no such command", observed=name)
+    fault = Fault(f"The listener sends {name}, which Milan does not use.", expected="no such command", observed=name)
+    controller = network.directory.get(event.pdu.controller_entity_id)
+    fault.severity = None if (controller and controller.macs) or event.pdu.controller_entity_id in NO_ID else WARNING
+    fault.unless = lambda: shares_address(event.pdu, event.entity, network)
+    return fault
 
 
 @rule(ERROR, "Milan 2019 8.3.1, 8.4.1; IEEE 1722.1-2013 8.2.1.6")
@@ -241,7 +248,10 @@ def acmp_stream_denied(event: AcmpResponse, network: Network) -> Verdict:
     sure = event.entity.profile.milan and entity is not None and entity.value.configurations_count == 1
     message = f"The {acmp_name(pdu.message_type, event.entity)} has {denial.name}, but {place(*stream)} exists."
     fault = Fault(message, expected="another status", observed=denial.name, severity=None if sure else WARNING)
-    fault.related, fault.since = [read.frame, *event.evidence], read.time
+    fault.related, fault.since, surprises = [read.frame, *event.evidence], read.time, model.surprises
+    if model.configurations > 1 and not network.sinks.visibility.notifies(event.entity, read.time):
+        fault.severity = INFO
+    fault.unless = lambda: model.surprises > surprises
     return fault
 
 

@@ -1,5 +1,6 @@
 """The Milan sink machine: when a listener probes, and whether it reports the state that it is in."""
 
+from avdecc_analyze.connections.agreement_events import AttributeTimedOut
 from avdecc_analyze.connections.view import matches
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.profile import MILAN
@@ -8,13 +9,21 @@ from avdecc_analyze.machines.acmp.milan_reports import ReportCompared
 from avdecc_analyze.machines.acmp.milan_sink import Probed, ProbeOverdue, StaysSettled
 from avdecc_analyze.machines.acmp.milan_table import PROBING_ACTIVELY, SETTLED, State, Talker
 from avdecc_analyze.machines.acmp.sink import Sink, SinkStep, Source, parameters_of, source_of
-from avdecc_analyze.machines.adp.discovery import clock_of
+from avdecc_analyze.machines.acmp.visibility import binds_by_mvu
+from avdecc_analyze.machines.adp.discovery import Interface, clock_of
 from avdecc_analyze.machines.gptp.grandmaster import Advertised
+from avdecc_analyze.machines.srp.declarations import LEAVE_TIME
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.avdecc.enums import AcmpStatus
-from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
 from avdecc_analyze.protocol.display.durations import duration
 from avdecc_analyze.protocol.display.values import eui64, name_of
+from avdecc_analyze.rules.acmp.unseen import (
+    allow_for_new_firmware,
+    allow_for_unseen_change,
+    excuse,
+    needs_probes,
+    other_controller,
+)
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.wording import differences, listed
 
@@ -34,26 +43,11 @@ _STATUS = {
 }
 
 
-def _fault(sink: Sink, says: str, expected: str, observed: str, network: Network) -> Fault:
+def _fault(sink: Sink, says: str, expected: str, observed: str) -> Fault:
     """A fault of a sink's state, with the frames that put it there."""
     related, since = [step.frame for step in sink.steps], sink.confirmed or (sink.steps[-1] if sink.steps else None)
     fault = Fault(f"Sink {sink.index} {says}.", expected=expected, observed=observed, subject=f"sink {sink.index}")
     fault.related, fault.since = related, since.time if since else None
-    # A sink may be bound out of sight: by unicast with MVU_BINDING, or through the other port of a redundant pair.
-    entity, known = sink.entity, sink.entity.has_feature(MilanFeatures.MVU_BINDING)
-    one_port = len(entity.macs) < 2
-    if known or (one_port and entity.may_be_redundant):
-        fault.severity = WARNING
-
-    def hidden() -> bool:
-        if one_port and entity.may_be_redundant and fault.severity is None:  # learned too late to soften it
-            return True
-        if not entity.has_feature(MilanFeatures.MVU_BINDING):
-            return False
-        controllers = (each for each in network.directory.controllers if not each.is_device)
-        return not known or any(network.visibility.commanders.isdisjoint(each.macs) for each in controllers)
-
-    fault.unless = hidden
     return fault
 
 
@@ -71,7 +65,9 @@ def _bound_to(source: Source) -> str:
 def sink_binding_reported(event: ReportCompared, network: Network) -> Verdict:
     """A sink reports the binding that it has acknowledged, until it is bound again or unbound.
 
-    Otherwise controllers show a connection that does not exist, or miss one that does.
+    Otherwise controllers show a connection that does not exist, or miss one that does. A device that is not locked may
+    be bound or unbound by other means, such as its front panel, and then notifies the registered controllers. If the
+    capture shows no registered controller, such a change cannot be ruled out, and the finding is milder.
 
     Fix: answer GET_RX_STATE and GET_STREAM_INFO from the saved binding, and change that only on a bind or unbind.
     """
@@ -86,14 +82,20 @@ def sink_binding_reported(event: ReportCompared, network: Network) -> Verdict:
         return PASS
     frame = next((each for each in reversed(sink.steps) if each.value is SinkStep.BOUND), sink.confirmed).frame
     says = f"reports in {report.message} that it is {observed}, but it was {expected} in frame {frame.number}"
-    return _fault(sink, says, expected, observed, network)
+    fault = _fault(sink, says, expected, observed)
+    if not report.transaction and not network.sinks.visibility.locked(sink.entity, sink.confirmed.time):
+        return None  # a notification is how a change made elsewhere shows
+    if report.bound:  # any bind would have shown by its probe
+        return allow_for_unseen_change(needs_probes(fault, sink, network), sink, network, WARNING)
+    return allow_for_unseen_change(fault, sink, network, INFO)
 
 
 @rule(WARNING, "Milan 2019 6.8.2, 8.3.5.2", MILAN)
 def sink_binding_lost(event: ReportCompared, network: Network) -> Verdict:
     """A sink keeps its binding through a power cycle.
 
-    Without it the audio does not come back by itself. A reset to factory settings or new firmware may clear it.
+    Without it the audio does not come back by itself. New firmware may clear it, and so may a reset to factory
+    settings, which the capture cannot tell from a power cycle.
 
     Fix: save the binding in non-volatile memory before acknowledging it.
     """
@@ -102,11 +104,9 @@ def sink_binding_lost(event: ReportCompared, network: Network) -> Verdict:
         return None
     if report.bound and (sink.source is None or report.source in (None, sink.source)):
         return PASS
-    fault = _fault(
-        sink, f"has lost its binding in the restart of frame {sink.restarted.number}", "bound", "lost", network
-    )
+    fault = _fault(sink, f"has lost its binding in the restart of frame {sink.restarted.number}", "bound", "lost")
     fault.related, fault.since = [*fault.related, sink.restarted], None
-    return fault
+    return allow_for_new_firmware(fault, sink, network)
 
 
 @rule(WARNING, "Milan 2019 6.8.6, 8.3.5", MILAN)
@@ -117,7 +117,7 @@ def sink_probing_status(event: ReportCompared, network: Network) -> Verdict:
 
     Fix: update both at each transition, and keep the talker's refusal or LISTENER_TALKER_TIMEOUT during the back-off.
     """
-    sink, report = event.sink, event.report
+    sink, report, now = event.sink, event.report, network.now
     if not (sink.bound and report.bound) or report.acmp_status is None or sink.restarted:
         return None
     if sink.other_parameters and event.states[0] in SETTLED:
@@ -132,7 +132,11 @@ def sink_probing_status(event: ReportCompared, network: Network) -> Verdict:
         return PASS
     last = _last(sink, SinkStep.ACCEPTED, SinkStep.REFUSED, SinkStep.PROBED, SinkStep.REPEATED)
     says = f"reports {observed} in {report.message}, but {last}, so {expected} is expected"
-    return _fault(sink, says, expected, observed, network)
+    change = sink.unseen_change  # a new bind out of sight may be reported before its probe is sent
+    return excuse(
+        needs_probes(_fault(sink, says, expected, observed), sink, network),
+        lambda: change.confirmed and change.until > now,
+    )
 
 
 @rule(WARNING, "Milan 2019 6.8.7, 7.3.19, 7.3.20, 8.3.5.7", MILAN)
@@ -155,10 +159,10 @@ def sink_streaming_wait(event: ReportCompared, network: Network) -> Verdict:
     says = (
         f"reports in {event.report.message} that it is {observed}, but it was {expected} in frame {known.frame.number}"
     )
-    fault = _fault(sink, says, expected, observed, network)
+    fault = _fault(sink, says, expected, observed)
     fault.related, fault.since = [*fault.related, known.frame], known.time
-    if network.now - known.time > SECOND and not network.registrations.listening(event.entity, known.time):
-        fault.severity = INFO  # nobody would have been told of a change at the front panel
+    if network.now - known.time > SECOND and not network.sinks.visibility.notifies(event.entity, known.time):
+        fault.severity, fault.changeable = INFO, True  # nobody would have been told of a change made elsewhere
     return fault
 
 
@@ -182,10 +186,11 @@ def sink_stream_parameters(event: ReportCompared | ProbeOverdue, network: Networ
     if isinstance(event, ReportCompared) and State.PRB_W_AVAIL in event.states:
         return None  # it may be probing again, and then these fields are undefined
     says = f"reports {wrong[0]}, but it settled on {wrong[1]} in frame {known.frame.number}"
-    fault = _fault(sink, says, wrong[1], wrong[0], network)
+    fault = _fault(sink, says, wrong[1], wrong[0])
     fault.related, fault.since, fault.at = [known.frame, event.frame], known.time, at
-    fault.severity = fault.severity or (WARNING if isinstance(event, ProbeOverdue) else None)
-    return fault
+    if isinstance(event, ProbeOverdue):
+        fault.severity = WARNING
+    return needs_probes(fault, sink, network)
 
 
 @rule(ERROR, "Milan 2019 8.3.5.7, 8.3.5.38, 8.3.5.44", MILAN)
@@ -201,12 +206,10 @@ def sink_registering_failed(event: ReportCompared, network: Network) -> Verdict:
         return None
     if not event.report.registering_failed:
         return PASS
-    fault = _fault(
-        sink, f"sets REGISTERING_FAILED in GET_RX_STATE while it is probing ({_last(sink)})", "0", "1", network
-    )
+    fault = _fault(sink, f"sets REGISTERING_FAILED in GET_RX_STATE while it is probing ({_last(sink)})", "0", "1")
     if sink.answer is None or sink.states.keys() != {State.PRB_W_RETRY}:  # a lost response may have settled it
-        fault.severity = fault.severity or WARNING
-    return fault
+        fault.severity = WARNING
+    return needs_probes(fault, sink, network)
 
 
 @rule(WARNING, "Milan 2019 8.3.5.3, 8.3.5.16, 8.3.5.30", MILAN, passes_on=(Probed,))
@@ -214,7 +217,8 @@ def probe_overdue(event: ProbeOverdue, network: Network) -> Verdict:
     """A bound sink keeps probing a talker that it has discovered, until it has settled.
 
     It probes at once after a bind, again after 200 ms without an answer, 4 to 5 s after each failure, and after a
-    power cycle. A sink that stops probing never gets its audio, even when the talker recovers.
+    power cycle. A sink that stops probing never gets its audio, even when the talker recovers. Where it could
+    have been unbound out of sight, this is an info. Nothing is expected on a network that the capture does not show.
 
     Fix: run TMR_NO_RESP, TMR_RETRY and TMR_DELAY, and treat a refusal like a timeout.
     """
@@ -222,9 +226,14 @@ def probe_overdue(event: ProbeOverdue, network: Network) -> Verdict:
     if sink.other_parameters:
         return None
     when, clause = _AFTER_RESTART if sink.restarted else _EXPECTED.get(sink.steps[-1].value, ("within 1 s", "8.3.5.10"))
-    fault = _fault(sink, f"sends no probe after {_last(sink)}; one is expected {when}", "a probe", "none", network)
-    fault.reference, fault.since = f"Milan 2019 {clause}", sink.steps[-1].time if sink.restarted else fault.since
-    return fault
+    fault = _fault(sink, f"sends no probe after {_last(sink)}; one is expected {when}", "a probe", "none")
+    fault.reference, later = f"Milan 2019 {clause}", sink.later
+    excuse(needs_probes(fault, sink, network), lambda: later.contradicts)  # it had been unbound
+    if sink.restarted:
+        fault.since = sink.steps[-1].time
+        return allow_for_new_firmware(fault, sink, network)
+    at_once = sink.steps[-1].value in (SinkStep.BOUND, SinkStep.PROBED)
+    return fault if at_once else allow_for_unseen_change(fault, sink, network, INFO)
 
 
 @rule(WARNING, "Milan 2019 8.3.5", MILAN)
@@ -244,17 +253,18 @@ def probe_unexpected(event: Probed, network: Network) -> Verdict:
         says = "probes a talker that is not advertising, and is expected to wait for its ENTITY_AVAILABLE"
     elif sink.bound and sink.steps:
         says = f"probes {duration(network.now - sink.steps[-1].time)} after {_last(sink)}, before its timer has expired"
-    return _fault(sink, says, "no probe", "a probe", network)
+    fault = _fault(sink, says, "no probe", "a probe")
+    if sink.bound and sink.found_bound_at == network.now:
+        return None  # it is the probe of another binding: see probe-binding
+    # A front panel does not bind in the name of another controller.
+    panel = binds_by_mvu(sink.entity) or not other_controller(event.pdu, sink.entity, network)
+    return allow_for_unseen_change(fault, sink, network, INFO if panel else WARNING)
 
 
-def _only_port(entity: Entity | None, since: int, network: Network) -> Advertised | None:
-    """An entity's one interface, if it has kept its grandmaster from before that time."""
-    if entity is None or entity.may_be_redundant:
-        return None
-    ports = (
-        network.gptp.grandmasters.advertised(entity, each) for each in network.discovery.interfaces[entity].values()
-    )
-    return next((each for each in ports if each.since < since), None)
+def _steady(entity: Entity, interfaces: list[Interface], since: int, network: Network) -> Advertised | None:
+    """The one interface, if it has kept its grandmaster from before that time."""
+    advertised = network.gptp.grandmasters.advertised(entity, interfaces[0]) if len(interfaces) == 1 else None
+    return advertised if advertised and advertised.since < since else None
 
 
 @rule(WARNING, "Milan 2019 8.3.5.30, 9.4.5.1", MILAN)
@@ -267,10 +277,19 @@ def probe_other_grandmaster(event: Probed, network: Network) -> Verdict:
     """
     sink, since, now = event.sink, event.sink.searching_since, network.now
     # A bind to the same source may start the sink again.
-    if since is None or sink.probe is None or now - max(sink.probe.time, sink.rebound_at) < SECOND or not event.allowed:
+    if (
+        since is None
+        or sink.probe is None
+        or now - max(sink.probe.time, sink.rebound_at, sink.found_bound_at) < SECOND
+        or not event.allowed
+    ):
         return None
-    own = _only_port(sink.entity, since, network)
-    other = _only_port(network.directory.get(event.pdu.talker_entity_id), since, network)
+    visibility, talker = network.sinks.visibility, network.directory.get(event.pdu.talker_entity_id)
+    if not talker:
+        return None
+    ports = network.discovery.interfaces.get(talker, {}).values()
+    near = [each for each in ports if each.advert and visibility.hears(sink, talker, each.advert.frame)]
+    own, other = _steady(sink.entity, visibility.own(sink), since, network), _steady(talker, near, since, network)
     if not (own and other and (ours := own.interface.advert) and (theirs := other.interface.advert)):
         return None
     if clock_of(ours.value) == clock_of(theirs.value):
@@ -278,13 +297,10 @@ def probe_other_grandmaster(event: Probed, network: Network) -> Verdict:
     expected, observed = (
         f"{eui64(id_)} in domain {domain}" for id_, domain in map(clock_of, (ours.value, theirs.value))
     )
-    fault = _fault(
-        sink, f"keeps probing a talker whose grandmaster is {observed}, not {expected}", expected, observed, network
-    )
-    fault.related, fault.since, hidden = [*fault.related, ours.frame, theirs.frame], since, fault.unless
+    fault = _fault(sink, f"keeps probing a talker whose grandmaster is {observed}, not {expected}", expected, observed)
+    fault.related, fault.since = [*fault.related, ours.frame, theirs.frame], since
     # An advertisement names a new grandmaster only later, so each end has to confirm the old one afterwards.
-    fault.unless = lambda: bool(hidden and hidden()) or not all(each.unchanged(since, now) for each in (own, other))
-    return fault
+    return excuse(fault, lambda: not all(each.unchanged(since, now) for each in (own, other)))
 
 
 @rule(WARNING, "Milan 2019 8.3.5.36", MILAN)
@@ -306,7 +322,35 @@ def sink_settled_without_attribute(event: StaysSettled, network: Network) -> Ver
     if late or State.SETTLED_RSV_OK not in sink.states:
         return None  # it has only just discovered its talker, or probe-overdue is waiting for it
     says = "stays settled for more than 10 s with no matching MSRP talker attribute, and does not probe again"
-    return _fault(sink, says, "a new probe", "none", network)
+    later = sink.later
+    return excuse(_fault(sink, says, "a new probe", "none"), lambda: later.contradicts)  # it had been unbound
+
+
+@rule(WARNING, "Milan 2019 6.8.5, 8.3.5.48", MILAN)
+def sink_settled_after_timeout(event: AttributeTimedOut, network: Network) -> Verdict:
+    """A sink whose talker attribute times out stops declaring Ready, and goes back to probing.
+
+    A talker that loses power withdraws nothing: its attribute is just not renewed after the next LeaveAll. When it
+    comes back it may have another address, and a sink that keeps the old one stays silent until it is bound again.
+
+    Fix: run the MRP leave timer after each LeaveAll, and treat its expiry like a withdrawal.
+    """
+    history, stream_id, now = event.history, event.settled.value.stream_id, network.now
+    port = network.srp.port_of(event.entity, history.probed)
+    ready = port.declarations.get((False, stream_id)) if port else None
+    if history.settled is not event.settled or not ready or ready.ended or not ready.value.ready:
+        return PASS
+    if ready.last < event.since + LEAVE_TIME / 2 or any(each.flowing for each in network.streams.with_id(stream_id)):
+        return None  # its own registration may have lasted so long, or the capture has missed the renewal
+    message = (
+        f"Sink {history.index} still declares Ready for stream {eui64(stream_id)} and does not probe, though the "
+        f"talker attribute was last declared in frame {event.last.number} and has timed out."
+    )
+    fault = Fault(
+        message, expected="Ready withdrawn, and a new probe", observed="neither", subject=f"sink {history.index}"
+    )
+    fault.related, fault.since, fault.total = [event.last, ready.last_frame], event.since, 1
+    return excuse(fault, lambda: network.visibility.losses.overlaps(event.since, now))
 
 
 @rule(ERROR, "Milan 2019 8.3.5.3, 8.3.5.10, 8.3.5.16", MILAN)
@@ -314,6 +358,7 @@ def probe_binding(event: Probed, network: Network) -> Verdict:
     """A probe names the source and the controller of the binding, and a repeated probe is an exact copy.
 
     Otherwise the sink settles on another stream than the user chose, or ignores a late answer to its first probe.
+    Where the sink could have been bound again by other means, such as its front panel, this is an info.
 
     Fix: build probes from the saved binding, and keep a copy of the last one to send again.
     """
@@ -329,4 +374,8 @@ def probe_binding(event: Probed, network: Network) -> Verdict:
     if not (wrong := differences({name: getattr(pdu, name) for name in expected}, expected)):
         return PASS
     says = f"probes with {wrong[0]} instead of {wrong[1]} ({_last(sink, SinkStep.BOUND, SinkStep.PROBED)})"
-    return _fault(sink, says, wrong[1], wrong[0], network)
+    fault = _fault(sink, says, wrong[1], wrong[0])
+    if sink.found_bound_at != network.now:
+        return fault
+    # A new source need not be notified, so a registered controller rules nothing out.
+    return allow_for_unseen_change(fault, sink, network, INFO, notified=False)

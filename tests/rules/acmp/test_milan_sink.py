@@ -21,15 +21,19 @@ FAST = AcmpFlags.FAST_CONNECT
 SINK_RULES = ["sink-*", "probe-*"]
 
 
-def settled(net):
+def settled(net, registered=False):
     listener, talker = net.milan(), net.milan()
+    if registered:
+        net.controller.register(listener)
     net.controller.settle(listener, talker)
     net.wait(0.5)
     return listener, talker
 
 
-def refused(net):
+def refused(net, registered=False):
     listener, talker = net.milan(), net.milan()
+    if registered:
+        net.controller.register(listener)
     net.controller.bind(listener, talker)
     talker.reply(listener.probe(talker), status=AcmpStatus.TALKER_DEST_MAC_FAIL)
     return listener, talker
@@ -74,7 +78,7 @@ def test_an_unanswered_unbind_leaves_the_state_unknown():
 
 def test_a_capture_that_loses_frames_softens_an_error_of_state():
     net = Net()
-    listener, talker = settled(net)
+    listener, talker = settled(net, registered=True)
     net.wait(11)
     talker.advertise(available_index=2)
     net.wait(0.1)
@@ -173,7 +177,7 @@ def test_no_repeat(net, fault):
 
 @case("probe-overdue")
 def test_no_probe_after_the_back_off(net, fault):
-    listener, talker = refused(net)
+    listener, talker = refused(net, registered=True)
     net.wait(2)
     talker.advertise(gptp_grandmaster_id=listener.advert["gptp_grandmaster_id"] + (not fault))
     net.wait(5)
@@ -199,12 +203,13 @@ def test_no_back_off(net, fault):
 @case("probe-unexpected")
 def test_binding_by_mvu_may_be_out_of_sight(net, fault):
     listener, talker = net.milan(version="1.3", features=MilanFeatures.MVU_BINDING), net.milan()
-    if not fault:
-        net.add_controller().advertise()
+    net.controller.register(listener)
     net.controller.settle(listener, talker)
     net.controller.unbind(listener)
-    net.wait(1)
+    net.wait(2)
     listener.probe(talker)
+    if not fault:
+        listener.notify(net.controller, MvuCommand.BIND_STREAM, BindStream(talker_entity_id=talker.id))
 
 
 @case("probe-overdue")
@@ -215,6 +220,19 @@ def test_binding_by_mvu_starts_the_machine(net, fault):
     if not fault:
         talker.reply(listener.probe(talker), flags=FAST, **talker.stream)
     net.wait(2)
+
+
+@case("sink-settled-after-timeout")
+def test_the_talker_attribute_is_not_renewed(net, fault):
+    listener, talker = avb.pair(net)
+    switch = avb.reserve(listener, talker, listener)
+    for round_ in range(3):
+        net.wait(10, listener)
+        avb.leave_all(switch)
+        if fault or not round_:
+            avb.listen(listener, talker.stream, event=avb.JOIN_IN)
+    net.wait(10, listener)
+    return listener
 
 
 @case("probe-binding")

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from avdecc_analyze.connections.agreement_events import LatencyKnown as LatencyKnown
