@@ -76,7 +76,7 @@ GET_DYNAMIC_INFO that is refused alone may have either layout, or no data.
 
 A field has its number. Identifiers wider than 32 bits, stream formats and runs of bytes are hex strings. Where a value
 stands for something, a second key says what: `"status": 3, "status_text": "ENTITY_LOCKED"`. A code or bit that has no
-name is `UNKNOWN_0x1234`. Beside the raw fields stand `counters` (the valid ones by name), `signal_presence` (channels,
+name is `UNKNOWN_0x1234`. Beside the raw fields are `counters` (the valid ones by name), `signal_presence` (channels,
 from 0) and, once the capture has shown a control's descriptor, `current_values` or `current`.
 
 ## PDUs

@@ -64,12 +64,12 @@ def string_reference(value: int) -> tuple[int, int] | None:
 
 
 def printable(text: str) -> str:
-    """Spell out whatever would move a cursor, start an escape sequence, reorder a line or not be valid Unicode."""
+    """Escape whatever would move a cursor, start an escape sequence, reorder a line or not be valid Unicode."""
     if text.isprintable():
         return text
     return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)
 
 
 def quoted(text: str) -> str:
-    """Text from the wire in quotes, with whatever a terminal would act on spelt out."""
+    """Text from the wire in quotes, with whatever a terminal would act on written as an escape."""
     return f'"{printable(text)}"'

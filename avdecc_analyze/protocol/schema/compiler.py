@@ -56,8 +56,7 @@ def compile_shape(shape: Shape) -> ReadFixed:
                 steps.append(f"{local} = int.from_bytes({local})")
             for field in word:
                 below -= field.scalar.bits
-                bits, sign = f"{local} >> {below} & {(1 << field.scalar.bits) - 1}", 1 << field.scalar.bits - 1
-                values[field.name] = f"(({bits}) ^ {sign}) - {sign}" if field.scalar.kind is Kind.INT else bits
+                values[field.name] = f"{local} >> {below} & {(1 << field.scalar.bits) - 1}"
         codes.append(code)
     if codes:
         steps.insert(0, "".join(f"w{index}, " for index in range(len(codes))) + "= unpack(data, start)")

@@ -128,15 +128,7 @@ class Reader:
         spec, item = part.spec, part.item
         if isinstance(spec, Variant):
             case = self._case(spec, record, at, end)
-            until = end if count is None else at + count
-            if until > end:
-                self._short(type(record), until - start, end - start, part.name)
-            chosen, stop = self.record(case.record, at, min(until, end), case.element, record)
-            if count is None:
-                return chosen, stop, True
-            if stop < until <= end and hasattr(record, "trailing"):
-                record.trailing = self.data[stop:until]
-            return chosen, min(until, end), until <= end
+            return *self.record(case.record, at, end, case.element, record), True
         if isinstance(item, type):
             return self._records(item, count, start, at, end, element, record)
 
@@ -242,6 +234,8 @@ class Reader:
 
 
 def _count(part: Part, record: Record, outer: Record | None) -> int | None:
+    if isinstance(part.spec, Variant):
+        return None
     count = part.spec.count
     if not isinstance(count, str):
         return count

@@ -100,17 +100,12 @@ class Case(Struct, frozen=True):
 
 
 class Variant(Struct, frozen=True, eq=False):
-    """A record chosen from `cases` by the field `by`, or with None by its own first 16 bits.
-
-    `count` names the field that gives its length in bytes, as in a TLV. What the record leaves of them goes to its
-    owner's `trailing`.
-    """
+    """A record chosen from `cases` by the field `by`, or with None by its own first 16 bits."""
 
     cases: Mapping[int, Case]
     default: type[Record]
     by: str | None = None
     offset: str | None = None
-    count: str | None = None
 
 
 class Shapes(Struct, frozen=True):

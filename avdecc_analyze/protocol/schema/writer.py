@@ -37,9 +37,6 @@ def write(record: Record | Partial, element: Scalar | None = None, response: boo
         spec, value = part.spec, values[part.name]
         if isinstance(spec, Variant):
             data = _variant(spec, value, values)
-            if spec.count:
-                data, trailing = data + trailing, b""
-                fill(spec.count, len(data))
             fill("number_of_values", _inherited_count(value))
         elif isinstance(spec, Payload):
             if values["command_type"] == AUTO:
@@ -122,10 +119,7 @@ def _fixed(shape: Shape, values: dict[str, Any]) -> bytes:
         elif isinstance(value, str | bytes):  # A name may be given as bytes, to write one that is not UTF-8.
             raw = value.encode() if isinstance(value, str) else value
             value = int.from_bytes(raw.ljust(size, b"\0")) if len(raw) <= size else AUTO
-        elif scalar.kind is Kind.INT:
-            sign = 1 << scalar.bits - 1
-            value = value % (2 * sign) if -sign <= value < sign else AUTO
-        elif scalar.kind is Kind.FLOAT:
+        elif scalar.kind in (Kind.INT, Kind.FLOAT):
             value = int.from_bytes(pack(f">{struct_code(scalar)}", value))
         if not 0 <= value < 1 << scalar.bits:
             name = f"{shape.record.__name__}.{field.name}"

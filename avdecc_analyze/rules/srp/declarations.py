@@ -138,17 +138,19 @@ def srp_talker_priority(event: TalkerDeclared, network: Network) -> Verdict:
     Fix: take the priority from the Domain that the neighbour declares for the stream's class.
     """
     declaration, port = event.declaration, event.port
-    priority, own = declaration.value.priority, network.srp.originates(declaration)
+    class_a = [each.value.sr_class_priority for each in port.sr_classes().get(SrClass.A, ())]
+    if (priority := declaration.value.priority) in class_a:
+        return PASS
+    own = network.srp.originates(declaration)
     if not port.domains or (declaration.value.failed and not own):
         return None
     changed = max(each.since for each in port.domains.values())
     if declaration.last < changed + STABLE and changed > port.first + UNREFRESHED:
         return None  # the class has a new priority, and the stream is about to be withdrawn
-    class_a = [each.value.sr_class_priority for each in port.sr_classes().get(SrClass.A, ())]
     peer = network.srp.peer_of(port)
     if classes := _wrong_priority(declaration, network):
         expected, reason, editions = classes, "which no SR class on its link has", ANY
-    elif own and class_a and priority not in class_a and not (peer and is_boundary(port, peer)):
+    elif own and class_a and not (peer and is_boundary(port, peer)):
         expected, reason, editions = set(class_a), "which is not that of SR class A", MILAN_FROM_1_2
     else:
         return PASS
