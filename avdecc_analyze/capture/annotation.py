@@ -14,7 +14,7 @@ from .items import Blackout, CaptureError, Tick
 from .merging import MergedSource
 from .pcapng import OddChunk, PacketChunk
 from .records import Block, Option
-from .writer import APPLICATION, PcapngWriter, comment_options
+from .writer import APPLICATION, EXCERPT, PcapngWriter, comment_options
 
 Comments = Mapping[int, Sequence[str]]
 _ANNOTATED = b"avdecc-analyze --annotate"  # ends the name of the application in a file's first section header
@@ -78,7 +78,8 @@ def written_by(path: Path) -> str | None:
         names = [name for _, name in _file_options(open_capture(path), blocks.SHB_USERAPPL)]
     except CaptureError:
         return None
-    return "--annotate" if names and names[-1].endswith(_ANNOTATED) else "--write" if names == [APPLICATION] else None
+    name = b"".join(names)
+    return "--annotate" if name.endswith(_ANNOTATED) else {APPLICATION: "--write", EXCERPT: "explain --write"}.get(name)
 
 
 def _convert(sources: list[FileSource], output: BinaryIO, comments: Comments) -> None:

@@ -11,6 +11,7 @@ from .records import Option
 SECTION, INTERFACE, OBSOLETE_PACKET, SIMPLE_PACKET, STATISTICS, PACKET = 0x0A0D0D0A, 1, 2, 3, 5, 6
 # Wireshark gives these a frame number too: journal entries, custom blocks and system call events.
 NUMBERED = frozenset((9, 0xBAD, 0x40000BAD, 0x204, 0x216, 0x221))
+EMPTY_PACKET_BYTES = 32
 MAGIC = SECTION.to_bytes(4)
 BYTE_ORDER_MARK = 0x1A2B3C4D
 

@@ -1,9 +1,11 @@
 """Reads classic pcap."""
 
 import struct
+from array import array
 from collections.abc import Generator, Iterable
 from typing import NamedTuple
 
+from . import chains
 from .limits import MAX_FRAME_BYTES, MAX_TIME
 from .records import (
     REPEATS_WORTH_A_LOOK,
@@ -53,7 +55,7 @@ def _fits(data: bytes, dialect: _Dialect) -> bool:
 
 
 class _Chunk:
-    def __init__(self, data: bytes, starts: list[int], dialect: _Dialect, interface: Interface) -> None:
+    def __init__(self, data: bytes, starts: "array[int]", dialect: _Dialect, interface: Interface) -> None:
         self._data, self._starts, self._dialect, self._interface = data, starts, dialect, interface
 
     def __len__(self) -> int:
@@ -73,7 +75,7 @@ class _Chunk:
         import numpy as np
 
         order, tick, header = self._dialect
-        starts = np.fromiter(self._starts, np.int64, len(self))
+        starts = np.frombuffer(self._starts, np.int64)
         seconds, ticks, kept = gather(self._data, order + "u4", starts, 3)
         time = seconds * SECOND + ticks * tick
         if time.max() >= MAX_TIME:
@@ -103,7 +105,7 @@ class PcapReader:
             self._interface = self._interfaces.add(Interface(link & 0xFFFF, "", snap_length, fcs))
             at = _FILE_HEADER_BYTES
         unpack = struct.Struct(order + "8xI").unpack_from
-        starts: list[int] = []
+        starts, at = chains.pcap_records(data, at, order, header) if chains.pays(data, at) else (array("q"), at)
         kept = previous = alike = 0
         end = len(data)
         while at + header <= end:
@@ -120,7 +122,7 @@ class PcapReader:
                 at += size
             else:
                 alike, stop = 0, at + size * repeats(data, at, size, (8,))
-                starts += range(at, stop, size)
+                starts.extend(range(at, stop, size))
                 at = stop
         if starts:
             yield _Chunk(data, starts, self._dialect, self._interface)

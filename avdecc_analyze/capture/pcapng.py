@@ -1,14 +1,15 @@
 """Reads pcapng."""
 
 import struct
+from array import array
 from collections.abc import Generator, Iterable, Iterator
 from itertools import repeat
 from math import gcd
 
 from msgspec import Struct
 
-from . import blocks
-from .blocks import PACKET, integer, parse_options
+from . import blocks, chains
+from .blocks import EMPTY_PACKET_BYTES, PACKET, integer, parse_options
 from .items import Blackout
 from .limits import MAX_BLOCK_BYTES, MAX_FRAME_BYTES, MAX_TIME
 from .records import (
@@ -32,15 +33,14 @@ from .records import (
 
 _ORDERS = {struct.pack(order + "I", blocks.BYTE_ORDER_MARK): order for order in "<>"}
 _EMPTY_BLOCK_BYTES = 12
-_EMPTY_PACKET_BYTES = 32
 _STALE_NS = 3600 * SECOND  # statistics that are this much older than the frame before them have no usable time
 _SHORTEST = {
     blocks.SECTION: 28,
     blocks.INTERFACE: 20,
-    blocks.OBSOLETE_PACKET: _EMPTY_PACKET_BYTES,
+    blocks.OBSOLETE_PACKET: EMPTY_PACKET_BYTES,
     blocks.SIMPLE_PACKET: 16,
     blocks.STATISTICS: 24,
-    PACKET: _EMPTY_PACKET_BYTES,
+    PACKET: EMPTY_PACKET_BYTES,
 }
 
 
@@ -62,7 +62,7 @@ class _Port(Struct):
 class PacketChunk:
     """Enhanced packet blocks that follow one another and have been found sound."""
 
-    def __init__(self, data: bytes, starts: list[int], order: str, ports: list[_Port]) -> None:
+    def __init__(self, data: bytes, starts: "array[int]", order: str, ports: list[_Port]) -> None:
         self._data, self._starts, self.order, self._ports = data, starts, order, ports
 
     def __len__(self) -> int:
@@ -90,7 +90,7 @@ class PacketChunk:
     def columns(self) -> Columns | None:
         import numpy as np
 
-        starts = np.fromiter(self._starts, np.int64, len(self))
+        starts = np.frombuffer(self._starts, np.int64)
         size, index, high, low, kept = gather(self._data, self.order + "u4", starts + 4, 5)
         if self._has_marks(starts + 28 + (kept + 3 & ~3), starts + size - 4):
             return None
@@ -146,27 +146,30 @@ class PcapngReader:
 
     def read(self, data: bytes, at: int) -> Generator[Event, None, int]:
         """Yields what is whole in `data` from `at` on, and returns where that ended."""
+        starts = array("q")
+        if chains.pays(data, at):
+            starts, at = chains.packet_blocks(data, at, self._order, len(self._ports))
         while True:
-            starts, at = self._packets(data, at)
+            at = self._packets(data, at, starts)
             if starts:
                 chunk = PacketChunk(data, starts, self._order, self._ports)
                 self._latest = chunk.records([len(chunk) - 1])[0][0]
                 yield chunk
+                starts = array("q")
             if (block := self._block(data, at)) is None:
                 return at
             yield from self._interpret(block)
             at += len(block.data)
 
-    def _packets(self, data: bytes, at: int) -> tuple[list[int], int]:
-        """Where the sound packet blocks from `at` on start, and where they end."""
+    def _packets(self, data: bytes, at: int, starts: "array[int]") -> int:
+        """Add where the sound packet blocks from `at` on start, and return where they end."""
         unpack = struct.Struct(self._order + "III8xI").unpack_from
-        starts: list[int] = []
         previous = alike = 0
         end, ports = len(data), len(self._ports)
-        last = end - _EMPTY_PACKET_BYTES
+        last = end - EMPTY_PACKET_BYTES
         while at <= last:
             kind, size, index, kept = unpack(data, at)
-            if kind != PACKET or index >= ports or size - kept < _EMPTY_PACKET_BYTES or at + size > end:
+            if kind != PACKET or index >= ports or size - kept < EMPTY_PACKET_BYTES or at + size > end:
                 break
             if size == previous:
                 alike += 1
@@ -179,9 +182,9 @@ class PcapngReader:
                 at += size
             else:
                 alike, stop = 0, at + size * repeats(data, at, size, (0, 4, 8, 20))
-                starts += range(at, stop, size)
+                starts.extend(range(at, stop, size))
                 at = stop
-        return starts, at
+        return at
 
     def _block(self, data: bytes, at: int) -> Block | None:
         if at + _EMPTY_BLOCK_BYTES > len(data):
@@ -238,7 +241,7 @@ class PcapngReader:
         high, low, kept, wire = struct.unpack_from(order + "4I", data, 12)
         if kept > MAX_FRAME_BYTES:
             raise Damaged(f"a frame claims {kept:,} bytes (the limit is {MAX_FRAME_BYTES:,})")
-        if kept > len(data) - _EMPTY_PACKET_BYTES:
+        if kept > len(data) - EMPTY_PACKET_BYTES:
             raise Damaged("a frame is longer than its block")
         options = data[28 + kept + -kept % 4 : -4]
         if dropped and dropped not in blocks.UNKNOWN_DROPS:

@@ -10,7 +10,7 @@ from .items import Blackout, Tick
 from .limits import MAX_TIME
 from .records import NOT_A_PACKET, Block, Event, Interface, Option, Record
 
-APPLICATION = b"avdecc-analyze"
+APPLICATION, EXCERPT = b"avdecc-analyze", b"avdecc-analyze explain"
 _NAMES, _SECRETS = 4, 10  # blocks that belong to no interface, and so can move to another file as they are
 
 
