@@ -23,7 +23,6 @@ from avdecc_analyze.protocol.avdecc.flags import MilanFeatures, StreamInfoFlags
 from avdecc_analyze.protocol.display.durations import precisely
 from avdecc_analyze.protocol.display.values import eui64, mac, name_of
 
-RECENT = 30 * SECOND
 _ORDER = {milestone: place for place, milestone in enumerate(Milestone)}
 Causes = Iterator[Cause]
 
@@ -206,8 +205,6 @@ def _frames(view: ConnectionView) -> Causes:
     stream, ready, port = view.stream, view.ready, view.talker_port
     if stream and not stream.flowing:
         yield replace(text.FRAMES_STOP.at(number=stream.last_number), frames=(stream.last_number,))
-    elif stream and (damage := stream.damage) and view.now - damage.time < RECENT:
-        yield (text.GAPS if damage.value.sequence_gaps else text.UNCERTAIN).at(damage.frame, n=stream.sequence_gaps)
     elif not view.flowing and ready and ready.value.ready and _waited(view, ready.since):
         yield from [text.NOT_SENT.at(ready.frame)] if port and view.machines.streams.sends(port.mac) else ()
 

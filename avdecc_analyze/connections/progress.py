@@ -3,7 +3,6 @@
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.connections import text
 from avdecc_analyze.connections.agreement_events import LatencyKnown
-from avdecc_analyze.connections.diagnosis import RECENT
 from avdecc_analyze.connections.history import ConnectionHistory
 from avdecc_analyze.connections.tracker import Connections, Settled
 from avdecc_analyze.connections.view import ConnectionView, Machines
@@ -34,6 +33,7 @@ _LISTENER_ATTRIBUTES: dict[int, str] = {
     ListenerState.READY_FAILED: "Ready Failed",
 }
 _TIMES = Command.GET_STREAM_INFO, Command.SET_STREAM_INFO, Command.GET_MAX_TRANSIT_TIME, Command.SET_MAX_TRANSIT_TIME
+_RECENT = 30 * SECOND
 _NO_STREAM = StreamParameters(0, bytes(6), 0)
 
 
@@ -122,7 +122,7 @@ class Progress:
             return
         before, counters = history.counters, valid_counters(block)
         history.counters = counters
-        history.rises = {name: rise for name, rise in history.rises.items() if now - rise.time < RECENT}
+        history.rises = {name: rise for name, rise in history.rises.items() if now - rise.time < _RECENT}
         risen = [name for name in _ERROR_COUNTERS if name in before and counters.get(name, 0) > before[name]]
         if risen and not history.stopped:
             for name in risen:

@@ -96,7 +96,6 @@ class Reason(StrEnum):
     LATENCY = "latency"
     NOT_LOCKED = "not-locked"
     COUNTERS_RISING = "counters-rising"
-    STREAM_DAMAGED = "stream-damaged"
 
 
 class Step(Struct, gc=False):

@@ -129,10 +129,6 @@ ADDRESS_CONFLICT = CauseText(Reason.ADDRESS_CONFLICT, _AUDIO, "{mac} claims the 
 FRAMES_STOP = CauseText(Reason.NO_FRAMES, _AUDIO, "The stream's frames stop at frame {number}.")
 NOT_SENT = FRAMES_STOP._replace(text="The talker does not send this stream, though the capture shows its others.")
 NOT_LOCKED = CauseText(Reason.NOT_LOCKED, _AUDIO, "The listener's counters say that it is not locked to the stream.")
-GAPS = CauseText(
-    Reason.STREAM_DAMAGED, _PLAYBACK, "The network or the capture loses frames; gaps in sequence_num: {n:,}."
-)
-UNCERTAIN = GAPS._replace(text="The talker marks its timestamps as uncertain: its gPTP time is not stable.")
 FORMATS_DIFFER = CauseText(
     Reason.FORMATS_DIFFER, _PLAYBACK, "The formats differ: the talker {sends} {sent}; the sink is set to {wanted}."
 )

@@ -244,14 +244,6 @@ def never_locks(net, listener, talker):
     avb.counts(listener, INPUT, {0: 0, 1: 0})
 
 
-@cause("stream-damaged", "playback", "gaps in sequence_num: 1")
-def lost_frames(net, listener, talker):
-    net.controller.settle(listener, talker)
-    play(1, audio := Audio(talker))
-    next(audio.sequence)
-    play(1, audio)
-
-
 @pytest.mark.parametrize(("scenario", "reason", "stopped_at", "words"), SCENARIOS)
 def test_cause(scenario, reason, stopped_at, words):
     net = Net()

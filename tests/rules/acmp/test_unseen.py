@@ -104,6 +104,7 @@ def test_a_bystander_sees_only_the_probes_of_binds_by_mvu():
 def test_a_probe_is_expected_only_on_a_network_that_is_shown(sink, secondary, count):
     net = Net()
     (listener, port), (talker, _) = redundant(net, secondary), redundant(net, secondary)
+    net.controller.get_rx_state(listener, sink)
     net.controller.bind(listener, talker, listener_unique_id=sink, talker_unique_id=sink)
     net.wait(9, *(listener, port)[: 1 + secondary])
     assert found(net) == [("probe-overdue", "warning")] * count
@@ -112,6 +113,7 @@ def test_a_probe_is_expected_only_on_a_network_that_is_shown(sink, secondary, co
 def test_a_port_that_has_lost_its_link_cannot_probe():
     net = Net()
     (listener, _), (talker, _) = redundant(net), redundant(net)
+    net.controller.get_rx_state(listener, 1)
     net.controller.bind(listener, talker, listener_unique_id=1, talker_unique_id=1)
     net.wait(9, listener)
     assert found(net) == []
