@@ -1,50 +1,102 @@
 """Decodes gPTP, and hands each message to its machine."""
 
-from avdecc_analyze.capture.items import Frame
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from avdecc_analyze.capture.items import GPTP, Frame
 from avdecc_analyze.engine.bus import Bus
 from avdecc_analyze.engine.directory import Directory
-from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.visibility import Visibility
-from avdecc_analyze.machines.gptp import announce
-from avdecc_analyze.machines.gptp.links import Links, Port
-from avdecc_analyze.machines.gptp.sync import Synchronized
+from avdecc_analyze.machines.gptp.announce import take_announce
+from avdecc_analyze.machines.gptp.grandmaster import Grandmasters
+from avdecc_analyze.machines.gptp.link_state import LinkStates, silence_limit
+from avdecc_analyze.machines.gptp.links import Links
+from avdecc_analyze.machines.gptp.pdelay import Pdelay
+from avdecc_analyze.machines.gptp.ports import Domain, PortEvent, Ports, PtpPort
+from avdecc_analyze.machines.gptp.sync import Syncs
 from avdecc_analyze.machines.redundancy.networks import Networks
 from avdecc_analyze.protocol.avb import gptp
+from avdecc_analyze.protocol.avb.gptp import GptpMessage
+from avdecc_analyze.protocol.schema.records import Partial, ProblemKind, field_of
+
+_NO_CHANGE = -128  # in a message interval request
 
 
-class Gptp(announce.Gptp):
+class BadMessage(PortEvent):
+    """A message with a problem in its lengths, or a Follow_Up that lacks its TLV."""
+
+    pdu: gptp.Gptpdu | Partial
+
+    @property
+    def repeats(self) -> bool:
+        return True
+
+
+class Gptp:
     def __init__(self, bus: Bus, directory: Directory, visibility: Visibility, networks: Networks) -> None:
-        super().__init__(bus)
-        self._directory = directory
+        self._bus = bus
+        bus.takers[GPTP] = self.take
         self.links = Links(bus, directory, networks)
-        self._syncs: dict[Port, tuple[Frame, int, gptp.Sync]] = {}
+        self.ports = Ports(bus, directory, visibility, self.links)
+        self.grandmasters = Grandmasters(bus)
+        self.clocks = self.grandmasters.clocks
+        self.states = LinkStates(self.ports, self.grandmasters)
+        pdelay, syncs = Pdelay(self.ports), Syncs(self.ports)
+        self._takers: dict[type[object], Callable[[PtpPort, Fact[Any]], None]] = {
+            gptp.Sync: syncs.sync,
+            gptp.FollowUp: syncs.follow_up,
+            gptp.PdelayReq: pdelay.request,
+            gptp.PdelayResp: pdelay.response,
+            gptp.PdelayRespFollowUp: pdelay.follow_up,
+            gptp.Announce: partial(take_announce, self.ports),
+            gptp.Signaling: self._signaling,
+        }
+
+    def announcing(self, mac: bytes | None, number: int) -> Domain | None:
+        """What the one port with this address sends in a domain, if it is announcing a grandmaster now."""
+        ports = self.ports.at(mac) if mac else []
+        domain = ports[0].domains.get(number) if len(ports) == 1 else None
+        return domain if domain and domain.announce and domain.announces.running(self._bus.now) else None
 
     def take(self, frame: Frame) -> None:
-        super().take(frame)
-        pdu = gptp.decode_gptp(frame.payload, frame.missing)
-        if not isinstance(pdu, gptp.Gptpdu) or pdu.major_sdo_id != gptp.GPTP_SDO:
+        pdu, now = gptp.decode_gptp(frame.payload, frame.missing), self._bus.now
+        if not (port := self._port(frame, pdu)):
             return
-        identity = pdu.source_clock_identity, pdu.source_port_number
-        if not (port := self.links.heard(frame, identity)):
-            return
-        if isinstance(pdu, gptp.PdelayReq | gptp.PdelayResp):
-            self.links.identify(port, identity)
-        if isinstance(pdu, gptp.PdelayResp):
-            self.links.answered(port, (pdu.requesting_clock_identity, pdu.requesting_port_number))
-        elif isinstance(pdu, gptp.Announce):
-            port.relays |= pdu.steps_removed > 0
-        elif isinstance(pdu, gptp.Sync):
-            self._syncs[port] = frame, self._bus.now, pdu
-            if not pdu.flags & gptp.GptpFlags.TWO_STEP and pdu.tlvs:
-                self._matched(port, pdu, pdu.origin_seconds * SECOND + pdu.origin_nanoseconds)
-        elif isinstance(pdu, gptp.FollowUp) and port in self._syncs:
-            self._matched(port, pdu, pdu.precise_origin_seconds * SECOND + pdu.precise_origin_nanoseconds)
+        if now - port.latest.time > silence_limit(port):
+            port.since = now
+        port.latest = message = Fact(pdu, frame, now)
+        if not port.reviewed:
+            self.states.watch(port)
+        snapped = any(each.kind is ProblemKind.SNAPPED for each in pdu.problems)
+        lacks_tlv = type(pdu) is gptp.FollowUp and not pdu.tlv(gptp.FollowUpInformation)
+        if (pdu.problems or lacks_tlv) and not snapped:
+            self.ports.emit(BadMessage, port, frame, None, pdu)
+        if type(pdu) is Partial:
+            port.unreadable_at = now
+        else:
+            self._takers[type(pdu)](port, message)
 
-    def _matched(self, port: Port, pdu: gptp.Gptpdu, origin: int) -> None:
-        frame, time, sync = self._syncs.pop(port)
-        if (sync.sequence_id, sync.domain_number) == (pdu.sequence_id, pdu.domain_number):
-            origin += pdu.correction_field + (sync.correction_field if sync is not pdu else 0) >> 16
-            info, run = pdu.tlv(gptp.FollowUpInformation), self.announced(port.mac, pdu.domain_number)
-            grandmaster, base = run.grandmaster if run else None, info.gm_time_base_indicator if info else 0
-            entity = self._directory.station(port.mac)
-            self._bus.emit(Synchronized(entity, frame, None, time, origin, pdu.domain_number, grandmaster, base))
+    def _port(self, frame: Frame, pdu: gptp.Gptpdu | Partial) -> PtpPort | None:
+        """None for other profiles of PTP, and for messages that are passed on from far away or name no port."""
+        number = field_of(pdu, "source_port_number")
+        if number is None or field_of(pdu, "major_sdo_id") not in (gptp.GPTP_SDO, gptp.CMLDS_SDO):
+            return None
+        if field_of(pdu, "version_ptp") != 2 or field_of(pdu, "message_type") not in gptp.MESSAGES:
+            return None
+        port = self.links.heard(frame, (field_of(pdu, "source_clock_identity"), number))
+        if port and port not in self.ports.of:
+            self.ports.of[port] = PtpPort(port, frame, Fact(pdu, frame, self._bus.now), self._bus.now)
+        return self.ports.of[port] if port else None
+
+    @staticmethod
+    def _signaling(port: PtpPort, signaling: Fact[gptp.Signaling]) -> None:
+        if request := signaling.value.tlv(gptp.MessageIntervalRequest):
+            for kind, asked in (
+                (GptpMessage.PDELAY_REQ, request.link_delay_interval),
+                (GptpMessage.SYNC, request.time_sync_interval),
+                (GptpMessage.ANNOUNCE, request.announce_interval),
+            ):
+                if asked != _NO_CHANGE:
+                    port.asked[kind] = Fact(asked, signaling.frame, signaling.time)

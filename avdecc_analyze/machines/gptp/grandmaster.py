@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
+from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus, Event, Needs
 from avdecc_analyze.engine.directory import MAX_MACS, NO_ID
 from avdecc_analyze.engine.entity import Entity, Presence
@@ -11,11 +12,13 @@ from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.adp.discovery import Advertisement, Interface, Restarted
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
-from avdecc_analyze.protocol.aem.commands import AvbInfo
-from avdecc_analyze.protocol.avdecc.enums import AemCommand
+from avdecc_analyze.protocol.aem.commands import AvbInfo, Counters
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
 
 MAX_GRANDMASTERS = 256
+MAX_CHANGES = 2000
 _CHANGES_KEPT = 8
+_GM_CHANGED = 5  # the position of that counter
 _NEXT_ADVERTISEMENT = 10 * SECOND  # by when a Milan entity has advertised again
 
 
@@ -62,6 +65,34 @@ class GrandmasterAdvertised(Event):
     changes: list[Fact[int]]  # this one is the last
 
 
+@dataclass(slots=True)
+class Change:
+    """From one grandmaster to another. All that see it are one finding, at the first of them."""
+
+    before: Fact[int]
+    after: int
+    entity: Entity
+    time: int
+    total: int = 1
+    witnesses: set[Entity] = field(default_factory=set)  # of the latest time that it happened
+
+
+class GrandmasterChanged(Event):
+    needs = Needs.ADVERTS
+
+    change: Change
+
+
+class ChangeCounted(Event):
+    """GPTP_GM_CHANGED of an interface has risen, while nothing else in the capture showed a change."""
+
+    needs = Needs.ENUMERATION
+
+    interface_index: int
+    before: Fact[int]
+    rise: int
+
+
 def is_own_clock(entity: Entity, identity: int) -> bool:
     """Whether a clock identity is made from the entity's ID or one of its addresses, in one of the usual ways."""
     octets = identity.to_bytes(8)
@@ -74,6 +105,11 @@ class Grandmasters:
         self.clocks = bus.limits.per_entity(dict[int, Fact[Clock]])  # by interface index: the latest statement
         self._advertised = bus.limits.per_entity(dict[Interface, Advertised])
         self._followers: dict[int, Advertised] = {}  # for each grandmaster, the one that has kept it longest
+        self._changes: dict[tuple[int, int], Change] = {}
+        self._reported = bus.limits.per_entity(dict[int, Fact[int]])  # by GET_AVB_INFO, for each interface
+        self._counted = bus.limits.per_entity(dict[int, Fact[int]])  # GPTP_GM_CHANGED, for each interface
+        self.changed_at = 0  # the latest change of any grandmaster
+        bus.on(AemAnswer, self._counters, [AemCommand.GET_COUNTERS])
         bus.on(Advertisement, self._advertisement)
         bus.on(AemAnswer, self._avb_info, [AemCommand.GET_AVB_INFO])
         bus.on(Restarted, self._restarted)
@@ -90,6 +126,21 @@ class Grandmasters:
                 return Fact(grandmaster, latest.frame, latest.time)
         return None
 
+    def changed(self, entity: Entity, frame: Frame, before: Fact[int], after: int) -> None:
+        """Note that a station has gone from one grandmaster to another."""
+        now = self.changed_at = self._bus.now
+        if not (change := self._changes.get((before.value, after))):
+            if not self._bus.limits.has_room(self._changes, MAX_CHANGES, "different changes of grandmaster"):
+                return
+            change = self._changes[before.value, after] = Change(before, after, entity, now)
+        back = self._changes.get((after, before.value))
+        if now - change.time > 2 * _NEXT_ADVERTISEMENT or (
+            back and change.time < back.time and entity in back.witnesses
+        ):
+            change.time, change.total, change.witnesses = now, change.total + 1, set()
+        change.witnesses.add(entity)
+        self._bus.emit(GrandmasterChanged(change.entity, frame, None, change))
+
     def _advertisement(self, event: Advertisement) -> None:
         pdu, own, followers = event.pdu, self.advertised(event.entity, event.interface), self._followers
         grandmaster, own.pending = pdu.gptp_grandmaster_id, None
@@ -98,6 +149,9 @@ class Grandmasters:
             if followers.get(before) is own:
                 del followers[before]
             self._bus.emit(GrandmasterAdvertised(event.entity, event.frame, None, own.changes))
+            self.changed(
+                event.entity, event.frame, Fact(before, event.previous.frame, event.previous.time), grandmaster
+            )
         if grandmaster not in followers or followers[grandmaster].interface.presence is not Presence.ALIVE:
             if len(followers) >= MAX_GRANDMASTERS:
                 del followers[next(iter(followers))]
@@ -116,7 +170,38 @@ class Grandmasters:
                     each.pending = None
                 elif not each.pending or each.pending.value != grandmaster:
                     each.pending = Fact(grandmaster, event.frame, self._bus.now)
-        self._stated(event, info.descriptor_index, Clock(grandmaster, info.gptp_domain_number))
+        index = info.descriptor_index
+        before = self._swap(self._reported[event.entity], index, grandmaster, event)
+        stated = self.clocks[event.entity].get(index)
+        if (
+            stated
+            and stated.value.grandmaster != grandmaster
+            and (before.value != grandmaster if before else event.pdu.u)
+        ):
+            self.changed(
+                event.entity, event.frame, Fact(stated.value.grandmaster, stated.frame, stated.time), grandmaster
+            )
+        self._stated(event, index, Clock(grandmaster, info.gptp_domain_number))
+
+    def _counters(self, event: AemAnswer) -> None:
+        counters = event.payload
+        if (
+            event.status
+            or not isinstance(counters, Counters)
+            or counters.descriptor_type != DescriptorType.AVB_INTERFACE
+        ):
+            return
+        if counters.counters_valid >> _GM_CHANGED & 1:
+            index, count = counters.descriptor_index, counters.counters_block[_GM_CHANGED]
+            before = self._swap(self._counted[event.entity], index, count, event)
+            if before and count > before.value and self.changed_at < before.time - _NEXT_ADVERTISEMENT:
+                self._bus.emit(ChangeCounted(event.entity, event.frame, None, index, before, count - before.value))
+
+    def _swap(self, table: dict[int, Fact[int]], index: int, value: int, event: Event) -> Fact[int] | None:
+        before = table.get(index)
+        if index < MAX_MACS:
+            table[index] = Fact(value, event.frame, self._bus.now)
+        return before
 
     def _stated(self, event: Event, index: int, clock: Clock) -> None:
         clocks = self.clocks[event.entity]
@@ -129,6 +214,7 @@ class Grandmasters:
             clocks[index] = Fact(clock, event.frame, self._bus.now)
 
     def _restarted(self, event: Restarted) -> None:
-        self.clocks.pop(event.entity, None)
+        for table in (self.clocks, self._reported, self._counted):
+            table.pop(event.entity, None)
         gone = self._advertised.pop(event.entity, {})
         self._followers = {key: each for key, each in self._followers.items() if each.interface not in gone}

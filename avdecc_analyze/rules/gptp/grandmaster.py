@@ -1,15 +1,27 @@
-"""Grandmasters: the one that an entity names, against gPTP and against its other interface."""
+"""Grandmasters: the one that an entity names, against gPTP and against its other interface, and its changes."""
 
 from avdecc_analyze.engine.bus import Needs
+from avdecc_analyze.engine.entity import Presence
 from avdecc_analyze.engine.profile import MILAN
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.adp.discovery import Advertisement
-from avdecc_analyze.machines.gptp.announce import RECEIPT_TIMEOUT
-from avdecc_analyze.machines.gptp.grandmaster import ClockStated, GrandmasterAdvertised, is_own_clock
+from avdecc_analyze.machines.aem.model import DescriptorFound
+from avdecc_analyze.machines.gptp.grandmaster import (
+    ChangeCounted,
+    ClockStated,
+    GrandmasterAdvertised,
+    GrandmasterChanged,
+    is_own_clock,
+)
+from avdecc_analyze.machines.gptp.link_state import LinkReviewed
+from avdecc_analyze.machines.gptp.ports import LinkState
 from avdecc_analyze.network import Network
-from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities, MilanFeatures
-from avdecc_analyze.protocol.display.values import eui64
-from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
+from avdecc_analyze.protocol.aem.descriptors import AvbInterfaceDescriptor
+from avdecc_analyze.protocol.avdecc.enums import DescriptorType
+from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities, InterfaceFlags, MilanFeatures
+from avdecc_analyze.protocol.display.values import eui64, mac
+from avdecc_analyze.rules.gptp.wording import times
+from avdecc_analyze.rules.rule import INFO, NETWORK, PASS, WARNING, Fault, Verdict, rule
 
 _GPTP_SUPPORTED = int(EntityCapabilities.GPTP_SUPPORTED)
 _FLAPS = 3
@@ -25,29 +37,39 @@ def grandmaster_not_announced(event: Advertisement, network: Network) -> Verdict
     Fix: take gptp_grandmaster_id from the gPTP stack for each advertisement, and advertise again when it changes.
     """
     pdu, source, gptp = event.pdu, event.frame.source, network.gptp
-    announcement, where = gptp.announced(source, pdu.gptp_domain_number), "its own port announces"
-    if not announcement and (port := network.srp.ports.get(source)) and (peer := network.srp.peer_of(port)):
-        announcement, where = gptp.announced(peer.mac, pdu.gptp_domain_number), "its neighbour announces"
-    if not announcement or not pdu.entity_capabilities & _GPTP_SUPPORTED:
+    if not gptp.ports.of or not pdu.entity_capabilities & _GPTP_SUPPORTED:
         return None
-    if announcement.grandmaster == pdu.gptp_grandmaster_id:
+    domain, where = gptp.announcing(source, pdu.gptp_domain_number), "its own port announces"
+    if not domain:
+        domain, where = gptp.announcing(gptp.links.neighbour(source), pdu.gptp_domain_number), "its neighbour announces"
+    if not domain or not (announce := domain.announce):
+        return None
+    if announce.value.grandmaster_identity == pdu.gptp_grandmaster_id:
         return PASS
-    now = network.now
-    if now - announcement.since < 2 * RECEIPT_TIMEOUT:
+    now, timeout = network.now, domain.announces.timeout
+    ends = [end for port in gptp.ports.at(source) for end in (port, *gptp.ports.peers(port))]
+    if now - domain.announced_since < 2 * timeout:
         return None
-    advertised, announced = eui64(pdu.gptp_grandmaster_id), eui64(announcement.grandmaster)
-    message = f"The advertisement names grandmaster {advertised}, while {where} {announced}."
+
+    def excused() -> bool:
+        """The grandmaster was just changing, or a fault of the link kept the entity from following it."""
+        changing = now < domain.announced_since < now + 2 * SECOND
+        ended = not domain.announces.sent_since(now + SECOND) and network.now > now + timeout
+        return changing or ended or any(end.troubled_at > now - timeout for end in ends)
+
+    advertised, announced = eui64(pdu.gptp_grandmaster_id), eui64(announce.value.grandmaster_identity)
     return Fault(
-        message,
+        f"The advertisement names grandmaster {advertised}, while {where} {announced}.",
         expected=announced,
         observed=advertised,
-        related=[announcement.frame],
-        since=now - RECEIPT_TIMEOUT,
-        unless=lambda: announcement.last < now + SECOND and network.now > now + RECEIPT_TIMEOUT,  # it was changing
+        related=[announce.frame],
+        since=now - timeout,
+        unless=excused,
+        subject=f"interface {pdu.interface_index}",
     )
 
 
-@rule(WARNING, "Milan 2019 6.6.1", MILAN)
+@rule(WARNING, "Milan 2019 6.6.1", MILAN, category=NETWORK)
 def redundant_networks_joined(event: ClockStated, network: Network) -> Verdict:
     """The two interfaces of a redundant device follow different grandmasters.
 
@@ -56,47 +78,118 @@ def redundant_networks_joined(event: ClockStated, network: Network) -> Verdict:
 
     Fix: connect the primary and the secondary port to separate networks, with no link between them.
     """
-    entity, clock = event.entity, event.clock
-    other = network.gptp.clocks[entity].get(1 - event.interface_index)
+    entity, clock, index = event.entity, event.clock, 1 - event.interface_index
+    other = network.gptp.clocks[entity].get(index)
     if other is None:
         return None
     if other.value != clock:
         return PASS
-    # Ports that have found no better grandmaster yet both name the device's own clock, made from its address.
-    if is_own_clock(entity, clock.grandmaster):
+    if is_own_clock(entity, clock.grandmaster):  # neither port has found a better grandmaster yet
         return None
+    interfaces = [each for (_, number), each in network.discovery.interfaces[entity].items() if number == index]
+
+    def excused() -> bool:
+        # One cable was moved from port to port, or a redundant device leads both networks under one identity.
+        last = [each.advert for each in interfaces if each.presence is not Presence.ALIVE]
+        moved = any(each and each.time <= other.time for each in last)
+        leaders = (each for each in network.directory if each.may_be_redundant)
+        shared = any(is_own_clock(each, clock.grandmaster) for each in leaders)
+        return moved or shared or not entity.has_feature(MilanFeatures.REDUNDANCY)
+
     grandmaster = eui64(clock.grandmaster)
-    message = f"Both redundant interfaces follow grandmaster {grandmaster}, so they seem to be on one network."
     return Fault(
-        message,
+        f"Both redundant interfaces follow grandmaster {grandmaster}, so they seem to be on one network.",
         expected="two grandmasters",
         observed=grandmaster,
         related=[other.frame],
         since=other.time,
-        unless=lambda: not entity.has_feature(MilanFeatures.REDUNDANCY),
+        unless=excused,
+        subject="both interfaces",
+        total=1,
+        harms=tuple(entity.macs),
     )
 
 
-@rule(INFO, "IEEE 1722.1-2013 6.2.1.17")
-def grandmaster_changed(event: Advertisement, _: Network) -> Verdict:
-    """An entity advertises another gPTP grandmaster than before.
+@rule(WARNING, "Milan 1.2 8.3.4", MILAN, topics=[LinkState.SYNCHRONIZED])
+def redundant_ports_bridged(event: LinkReviewed, network: Network) -> Verdict:
+    """A redundant device does not pass gPTP from one of its ports to the other.
 
-    Its streams lose their time base for a moment.
+    That joins the two networks in one time, so the loss of one grandmaster disturbs both. This requirement is known
+    from one source.
+
+    Fix: run a separate gPTP instance on each port.
+    """
+    entity, announce = event.entity, event.ours.announce
+    index = network.networks.interface_at(entity, event.port.mac)
+    if index not in (0, 1) or not entity.has_feature(MilanFeatures.REDUNDANCY):
+        return None
+    other = network.gptp.clocks[entity].get(1 - index)
+    if not announce or not announce.value.steps_removed or not event.ours.announces.running(network.now):
+        return PASS
+    if not other or other.value.grandmaster != announce.value.grandmaster_identity:
+        return None  # it may have a switch of its own in each network
+    grandmaster = eui64(other.value.grandmaster)
+    return Fault(
+        f"Interface {index} passes on grandmaster {grandmaster}, which the device follows on interface {1 - index}.",
+        expected="its own clock, or no Announce",
+        observed=f"{grandmaster}, {announce.value.steps_removed} steps removed",
+        related=[other.frame],
+        at=announce.frame,
+        subject=f"port {mac(event.port.mac)}",
+        total=1,
+    )
+
+
+@rule(WARNING, "Milan 1.3 4.3.1.1", MILAN, topics=[DescriptorType.AVB_INTERFACE])
+def talker_not_grandmaster_capable(event: DescriptorFound, _: Network) -> Verdict:
+    """A talker can be grandmaster.
+
+    Otherwise a talker and a listener on one cable may have no clock between them.
+
+    Fix: support the grandmaster role, and set GPTP_GRANDMASTER_SUPPORTED in each AVB_INTERFACE.
+    """
+    interface, advertised = event.descriptor, event.entity.advert
+    if not isinstance(interface, AvbInterfaceDescriptor) or not advertised or not advertised.talker_stream_sources:
+        return None
+    if interface.interface_flags & InterfaceFlags.GPTP_GRANDMASTER_SUPPORTED:
+        return PASS
+    subject = f"AVB_INTERFACE {interface.descriptor_index}"
+    message = f"{subject} of a talker lacks GPTP_GRANDMASTER_SUPPORTED."
+    return Fault(message, expected="that flag set", observed=f"0x{interface.interface_flags:04x}", subject=subject)
+
+
+@rule(INFO, "IEEE 1722.1-2013 6.2.1.17", category=NETWORK)
+def grandmaster_changed(event: GrandmasterChanged | ChangeCounted, network: Network) -> Verdict:
+    """The grandmaster has changed, by an Announce, an advertisement, GET_AVB_INFO or an interface's counter.
+
+    Streams lose their time for a moment. All stations that see the same change share one finding.
 
     Fix: none, while the network is starting up or being rewired.
     """
-    if event.previous is None or event.previous.value.gptp_grandmaster_id == event.pdu.gptp_grandmaster_id:
-        return None
-    before, now = eui64(event.previous.value.gptp_grandmaster_id), eui64(event.pdu.gptp_grandmaster_id)
+    if isinstance(event, ChangeCounted):
+        subject, now = f"AVB_INTERFACE {event.interface_index}", network.now
+        return Fault(
+            f"GPTP_GM_CHANGED of {subject} says that its grandmaster has changed {times(event.rise)}.",
+            expected=str(event.before.value),
+            observed=str(event.before.value + event.rise),
+            related=[event.before.frame],
+            unless=lambda: now <= network.gptp.grandmasters.changed_at < now + 10 * SECOND,
+            subject=subject,
+        )
+    change = event.change
+    before, after = eui64(change.before.value), eui64(change.after)
+    whose = f"The grandmaster of {len(change.witnesses)} stations" if len(change.witnesses) > 1 else "Its grandmaster"
     return Fault(
-        f"Its grandmaster changes from {before} to {now}.",
+        f"{whose} changes from {before} to {after}.",
         expected=before,
-        observed=now,
-        related=[event.previous.frame],
+        observed=after,
+        related=[change.before.frame],
+        subject=f"{before} to {after}",
+        total=change.total,
     )
 
 
-@rule(WARNING, "IEEE 1722.1-2013 6.2.1.17")
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1.17", passes_on=(Advertisement,), category=NETWORK)
 def grandmaster_flapping(event: GrandmasterAdvertised, network: Network) -> Verdict:
     """An entity's grandmaster does not keep changing while its neighbours' stays.
 
@@ -119,4 +212,6 @@ def grandmaster_flapping(event: GrandmasterAdvertised, network: Network) -> Verd
         observed=", ".join(eui64(change.value) for change in changes),
         related=[steady.frame, *(change.frame for change in changes)],
         severity=None if any(is_own_clock(event.entity, each) for each in grandmasters) else INFO,
+        subject=f"port {mac(event.frame.source)}",
+        harms=[event.frame.source],
     )
