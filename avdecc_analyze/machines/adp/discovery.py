@@ -38,7 +38,7 @@ _ADP_LENGTH = 56
 _AVAILABLE, _DEPARTING = int(AdpMessage.ENTITY_AVAILABLE), int(AdpMessage.ENTITY_DEPARTING)
 _INDEX_VALID = int(EntityCapabilities.AEM_INTERFACE_INDEX_VALID)
 _GAPS_KEPT = 8
-_DISCOVERS_KEPT = 2000
+_DISCOVERS_KEPT, _DISCOVERS_GIVEN = 2000, 8
 _CROSSING = 10 * MILLISECOND  # a discover and an advertisement this close may have passed each other on the wire
 _time = attrgetter("time")
 
@@ -46,6 +46,11 @@ _time = attrgetter("time")
 def valid_for(pdu: Adpdu) -> int:
     """How long an advertisement holds. An illegal valid_time of 0 is taken as the longest."""
     return pdu.valid_time * 2 * SECOND or _LONGEST_VALID
+
+
+def can_count_to(index: int, gap: int) -> bool:
+    """Whether an entity that restarted can have reached this available_index, at one advertisement a second."""
+    return index <= 2 + gap // SECOND
 
 
 def clock_of(pdu: Adpdu) -> tuple[int, int]:
@@ -59,7 +64,6 @@ class Interface:
     __slots__ = (
         "advert",
         "discover",
-        "first_seen",
         "gaps",
         "grandmaster_changes",
         "presence",
@@ -68,7 +72,7 @@ class Interface:
     )
 
     def __init__(self, now: int) -> None:
-        self.first_seen = self.restarted_at = now
+        self.restarted_at = now
         self.presence = Presence.UNKNOWN
         self.advert: Fact[Adpdu] | None = None
         self.discover: Fact[None] | None = None  # the first for this entity alone since that advertisement
@@ -111,13 +115,17 @@ class Advertisement(Sent):
     pdu: Adpdu
     interface: Interface
     previous: Fact[Adpdu] | None  # on the same interface, since the last restart
-    discover: Fact[None] | None  # the first that it surely had to answer since then
+    discovers: list[Fact[None]]  # the first few for it since then, on whichever network
     prompted: bool  # a discover or a new grandmaster may have made it early
     consecutive: bool  # no advertisement lies between this and the previous one
 
     @property
     def repeats(self) -> bool:
         return True
+
+    @property
+    def subject(self) -> str:
+        return f"interface {self.pdu.interface_index}"
 
 
 class Restarted(Event):
@@ -130,15 +138,10 @@ class Restarted(Event):
     gap: int  # since that advertisement
 
     @property
-    def counts_from_zero(self) -> bool:
-        """Whether it can have counted from 0 to this index in the gap, at one advertisement a second."""
-        return self.pdu.available_index <= 2 + self.gap // SECOND
-
-    @property
     def power_cycled(self) -> bool:
         """Whether the sign is sure. An entity may depart and return, or count from 0 on one port, and keep running."""
         dropped = self.pdu.available_index < self.before.value.available_index
-        return dropped and self.counts_from_zero and not self.entity.may_be_redundant
+        return dropped and can_count_to(self.pdu.available_index, self.gap) and not self.entity.may_be_redundant
 
 
 class Expired(Event):
@@ -166,7 +169,9 @@ class Discovery:
         if pdu.control_data_length < _ADP_LENGTH:  # by its own word, the bytes that were read are not its fields
             return self._directory.host(frame)
         if pdu.message_type not in (_AVAILABLE, _DEPARTING):
-            entity = self._directory.host(frame)
+            # A controller may share a device's address, so this does not show that the device is running.
+            shared = any(each.is_device for each in self._directory.at(frame.source))
+            entity = self._directory.station(frame.source) if shared else self._directory.host(frame)
             if pdu.message_type == AdpMessage.ENTITY_DISCOVER:
                 self._discover(entity, frame, pdu)
             return entity
@@ -196,7 +201,7 @@ class Discovery:
             self._discovers.append(seen)
             if len(self._discovers) > 2 * _DISCOVERS_KEPT:
                 del self._discovers[:_DISCOVERS_KEPT]
-        elif (entity := self._directory.get(pdu.entity_id)) and entity is not sender:
+        elif entity := self._directory.get(pdu.entity_id):
             for interface in self.interfaces[entity].values():
                 interface.discover = interface.discover or seen
         self._bus.emit(Discover(sender, frame, None, pdu))
@@ -218,9 +223,9 @@ class Discovery:
             entity.note_away(0, now)
         elif previous:
             self._follow_index(entity, interface, previous, pdu)
-        discover, prompted = self._prompt(interface, previous, frame, pdu) if previous else (None, True)
+        discovers, prompted = self._prompt(interface, previous, pdu) if previous else ([], True)
         consecutive = previous is not None and pdu.available_index == previous.value.available_index + 1
-        event = Advertisement(entity, frame, None, pdu, interface, previous, discover, prompted, consecutive)
+        event = Advertisement(entity, frame, None, pdu, interface, previous, discovers, prompted, consecutive)
         if previous and consecutive and not prompted:
             interface.gaps = [*interface.gaps[1 - _GAPS_KEPT :], now - previous.time]
         seen = Fact(pdu, frame, now)
@@ -262,21 +267,15 @@ class Discovery:
             interface.restarted_at = self._bus.now
         self._bus.emit(Restarted(entity, frame, None, pdu, before, self._bus.now - before.time))
 
-    def _prompt(
-        self, interface: Interface, previous: Fact[Adpdu], frame: Frame, pdu: Adpdu
-    ) -> tuple[Fact[None] | None, bool]:
-        """The first discover that this advertisement answers, and whether anything may have made it early."""
+    def _prompt(self, interface: Interface, previous: Fact[Adpdu], pdu: Adpdu) -> tuple[list[Fact[None]], bool]:
+        """The discovers that this advertisement may answer, and whether anything may have made it early."""
         discovers = self._discovers
         prompted = interface.discover is not None or (bool(discovers) and discovers[-1].time > previous.time - SLACK)
         if not prompted:
-            return None, pdu.gptp_grandmaster_id != previous.value.gptp_grandmaster_id
+            return [], pdu.gptp_grandmaster_id != previous.value.gptp_grandmaster_id
         first = bisect_right(discovers, previous.time + _CROSSING, key=_time)
-        unanswered = [
-            each
-            for each in (*discovers[first : first + 1], interface.discover)
-            if each and each.time > previous.time + _CROSSING and each.frame.interface == frame.interface
-        ]
-        return min(unanswered, key=_time, default=None), True
+        own = [interface.discover] if interface.discover and interface.discover.time > previous.time + _CROSSING else []
+        return sorted((*discovers[first : first + _DISCOVERS_GIVEN], *own), key=_time), True
 
     def _departing(self, entity: Entity, frame: Frame, pdu: Adpdu) -> None:
         self._bus.emit(Departing(entity, frame, None, pdu))

@@ -150,9 +150,9 @@ def _contest(own: Domain, other: Domain, now: int, since: int) -> LinkState | No
 def _incomplete(own: Domain, other: Domain, now: int, since: int) -> LinkState | None:
     """What is wrong if a port sends only one of Announce and Sync."""
     announces, syncs = own.announces, own.syncs
-    if own.announce and other.announce and announces.running(now) and other.announces.running(now):
-        if other.syncs.running(now) or is_better(other.announce, own.announce):
-            return None  # the roles are in dispute
+    mine, offer = own.announce, other.announce if other.announces.running(now) else None
+    if mine and offer and announces.running(now) and (other.syncs.running(now) or is_better(offer, mine)):
+        return None  # the roles are in dispute
     for sent, absent, state in ((announces, syncs, LinkState.NO_SYNC), (syncs, announces, LinkState.NO_ANNOUNCE)):
         if sent.latest and sent.running(now):
             last = absent.latest.time if absent.latest else 0
