@@ -33,7 +33,6 @@ PRESENCE = Table(
 )
 
 _LONGEST_VALID = 62 * SECOND
-_NEXT_ADVERTISEMENT = 10 * SECOND  # by when a Milan entity has advertised again
 _ADP_LENGTH = 56
 _AVAILABLE, _DEPARTING = int(AdpMessage.ENTITY_AVAILABLE), int(AdpMessage.ENTITY_DEPARTING)
 _INDEX_VALID = int(EntityCapabilities.AEM_INTERFACE_INDEX_VALID)
@@ -61,15 +60,7 @@ def clock_of(pdu: Adpdu) -> tuple[int, int]:
 class Interface:
     """One port of an entity, which advertises on its own."""
 
-    __slots__ = (
-        "advert",
-        "discover",
-        "gaps",
-        "grandmaster_changes",
-        "presence",
-        "restarted_at",
-        "stuck",
-    )
+    __slots__ = ("advert", "discover", "gaps", "presence", "restarted_at", "stuck")
 
     def __init__(self, now: int) -> None:
         self.restarted_at = now
@@ -77,20 +68,7 @@ class Interface:
         self.advert: Fact[Adpdu] | None = None
         self.discover: Fact[None] | None = None  # the first for this entity alone since that advertisement
         self.gaps: list[int] = []  # between the latest consecutive advertisements that nothing prompted
-        self.grandmaster_changes: list[Fact[int]] = []  # the latest
         self.stuck = False  # the latest advertisement repeated its index
-
-    @property
-    def grandmaster_since(self) -> int:
-        """From when its advertisements have given the grandmaster that they give now."""
-        return self.grandmaster_changes[-1].time if self.grandmaster_changes else self.restarted_at
-
-    def keeps_grandmaster(self, start: int, end: int) -> bool:
-        """Whether its advertisements show one grandmaster over this span, by one that came after it."""
-        changes = [change.time for change in self.grandmaster_changes]
-        remembered = self.restarted_at < start and (len(changes) < _GAPS_KEPT or changes[0] < start)
-        confirmed = remembered and self.advert is not None and self.advert.time > end
-        return confirmed and not any(start <= time <= end + _NEXT_ADVERTISEMENT for time in changes)
 
 
 class Discover(Sent):
@@ -188,11 +166,6 @@ class Discovery:
         interfaces = self.interfaces.get(entity, {})
         return next((each.advert for (source, _), each in interfaces.items() if source == mac and each.advert), None)
 
-    def _follow_grandmaster(self, interface: Interface, previous: Fact[Adpdu] | None, advert: Fact[Adpdu]) -> None:
-        if previous and previous.value.gptp_grandmaster_id != advert.value.gptp_grandmaster_id:
-            change = Fact(advert.value.gptp_grandmaster_id, advert.frame, advert.time)
-            interface.grandmaster_changes = [*interface.grandmaster_changes[1 - _GAPS_KEPT :], change]
-
     def _discover(self, sender: Entity, frame: Frame, pdu: Adpdu) -> None:
         seen = Fact(None, frame, self._bus.now)
         if sender.advert is None and not sender.is_device:  # a controller that never advertises shows no other start
@@ -229,7 +202,6 @@ class Discovery:
         if previous and consecutive and not prompted:
             interface.gaps = [*interface.gaps[1 - _GAPS_KEPT :], now - previous.time]
         seen = Fact(pdu, frame, now)
-        self._follow_grandmaster(interface, previous, seen)
         self._bus.emit(event)
         entity.advert, interface.advert = pdu, seen
         entity.valid_until = now + valid_for(pdu)
@@ -263,8 +235,7 @@ class Discovery:
         entity.note_away(before.time, self._bus.now)
         entity.restarts += 1
         for interface in self.interfaces[entity].values():  # the other ports would each show the same restart
-            interface.advert, interface.gaps, interface.grandmaster_changes = None, [], []
-            interface.restarted_at = self._bus.now
+            interface.advert, interface.gaps, interface.restarted_at = None, [], self._bus.now
         self._bus.emit(Restarted(entity, frame, None, pdu, before, self._bus.now - before.time))
 
     def _prompt(self, interface: Interface, previous: Fact[Adpdu], pdu: Adpdu) -> tuple[list[Fact[None]], bool]:
