@@ -27,7 +27,7 @@ def network(source: Source, options: Options, in_json: bool) -> None:
     with console.reading(source):
         analysis = Analysis(source, options).run()
     links, grandmasters = summaries.links(analysis), summaries.grandmasters(analysis)
-    findings = [case.finding for case in analysis.cases() if case.rule.category is NETWORK]
+    findings = [each.finding for each in analysis.cases() if each.rule.category is NETWORK or "gPTP" in each.rule.group]
     if in_json:
         json_report.write_lists({"links": links, "grandmasters": grandmasters, "findings": findings}, sys.stdout.buffer)
     else:

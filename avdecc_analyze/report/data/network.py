@@ -152,7 +152,7 @@ def _link(ends: list[PtpPort], analysis: Analysis) -> LinkSummary:
     witness = max(ends, key=lambda each: (each.state not in _NOT_A_FAULT, each.episodes[each.state], each.latest.time))
     synchronized = witness.state is LinkState.SYNCHRONIZED
     offers = [each.announce for each in network.gptp.states.domains(witness) if each.announce]
-    announce = max(offers, key=lambda each: each.time).value if synchronized and offers else None
+    announce = max(offers, key=lambda each: each.time).value if witness.state in _NOT_A_FAULT and offers else None
     estimate = witness.estimate
     series: list[Point] = max((each.delay.series for each in ends), key=len) if estimate else []
     return LinkSummary(

@@ -36,8 +36,8 @@ def _link(link: LinkSummary, page: Page) -> Iterator[str]:
     yield from page.wrap(f"{ends}{where}: ", Span(link.state, style), since, first="  ", rest="    ")
     notes = [_delay(link)] if len(link.ports) == 2 else []
     if link.grandmaster:
-        steps = counted(link.steps_removed or 0, "step")
-        notes.insert(0, f"grandmaster {link.grandmaster}, domain {link.domain}, {steps} removed from the leader")
+        away = f", {counted(link.steps_removed, 'link')} beyond the leader" if link.steps_removed else ""
+        notes.insert(0, f"grandmaster {link.grandmaster}, domain {link.domain}{away}")
     for note in (*notes, *map(_port, link.ports)):
         yield from page.wrap(note, first="    ", rest="      ")
 
@@ -46,10 +46,8 @@ def _delay(link: LinkSummary) -> str:
     delay, uncertainty = link.delay_ns, link.delay_uncertainty_ns
     if delay is None or uncertainty is None:
         return "link delay: not measured"
-    doubt = f"; this capture cannot tell whether it is above {LIMIT} ns" if abs(delay - LIMIT) <= uncertainty else ""
-    if uncertainty > abs(delay):
-        return f"link delay: below the capture's uncertainty of {briefly(uncertainty)}{doubt}"
-    return f"link delay: at least {briefly(delay)} +/- {briefly(uncertainty)}{doubt}"
+    doubt = f", too rough to compare with {LIMIT} ns" if abs(delay - LIMIT) <= uncertainty else ""
+    return f"link delay: reads {briefly(delay)} +/- {briefly(uncertainty)}{doubt}"
 
 
 def _port(port: PortSummary) -> str:
@@ -64,7 +62,8 @@ def _port(port: PortSummary) -> str:
     ]
     sent += [counted(port.sync_timeouts, "Sync timeout")] if port.sync_timeouts else []
     sent += [f"{port.missing_from_capture:,} not captured"] if port.missing_from_capture else []
-    return f"{in_full(port.entity_name, port.mac)}{f', {port.role}' if port.role else ''}: {', '.join(sent) or 'no requests'}"
+    role = f", {port.role}" if port.role else ""
+    return f"{in_full(port.entity_name, port.mac)}{role}: {', '.join(sent) or 'only responses'}"
 
 
 def _grandmaster(each: GrandmasterSummary, page: Page) -> Iterator[str]:

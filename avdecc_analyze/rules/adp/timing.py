@@ -122,6 +122,7 @@ def adp_discover_ignored(event: Advertisement, network: Network) -> Verdict:
     waited, limit = network.now - discover.time, max(_AFTER_DISCOVER, valid_for(event.pdu) // 5)
     if waited <= limit + SLACK:
         return PASS
+    outage = link_was_down(event.entity, event.previous, network)
     message = f"An ENTITY_DISCOVER is not answered with an advertisement within {duration(limit)}."
     return Fault(
         message,
@@ -129,7 +130,9 @@ def adp_discover_ignored(event: Advertisement, network: Network) -> Verdict:
         observed=duration(waited),
         related=[discover.frame],
         since=discover.time,
-        unless=link_was_down(event.entity, event.previous, network),
+        unless=lambda: (
+            outage() or not network.networks.together(discover.frame, event.frame)
+        ),  # the other may show later
         subject=event.subject,
     )
 

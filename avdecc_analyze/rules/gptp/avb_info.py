@@ -12,6 +12,7 @@ from avdecc_analyze.protocol.aem.commands import AsPath, AvbInfo
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
 from avdecc_analyze.protocol.avdecc.flags import AvbInfoFlags, EntityCapabilities
 from avdecc_analyze.protocol.display.values import eui64
+from avdecc_analyze.rules.adp.outages import link_was_down
 from avdecc_analyze.rules.rule import PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.wording import differences
 
@@ -19,6 +20,7 @@ _INTERFACE = int(DescriptorType.AVB_INTERFACE)
 _SPEAKS_FOR_INTERFACE = EntityCapabilities.GPTP_SUPPORTED | EntityCapabilities.AEM_INTERFACE_INDEX_VALID
 _CLOCK = "gptp_grandmaster_id", "gptp_domain_number"
 _clock = attrgetter(*_CLOCK)
+_LONGEST_GAP = 10 * SECOND  # between two advertisements
 
 
 @rule(WARNING, "Milan 2019 6.6.1; IEEE 1722.1-2013 7.4.40", needs=Needs.ENUMERATION)
@@ -41,10 +43,18 @@ def avb_info_grandmaster(event: Advertisement, network: Network) -> Verdict:
     wrong = differences(between, after)
     if not wrong:
         return PASS
+    if network.now - previous.time > _LONGEST_GAP and network.networks.redundant(event.entity):
+        return None  # it was read through the other port while this one was down
     name = f"AVB_INTERFACE {pdu.interface_index}"
     message = f"GET_AVB_INFO for {name} gave {wrong[0]}, between two advertisements with {wrong[1]}."
     return Fault(
-        message, expected=wrong[1], observed=wrong[0], related=[previous.frame, info.frame], since=previous.time
+        message,
+        expected=wrong[1],
+        observed=wrong[0],
+        related=[previous.frame, info.frame],
+        since=previous.time,
+        unless=link_was_down(event.entity, previous, network),
+        subject=name,
     )
 
 
@@ -70,6 +80,8 @@ def as_path_grandmaster(event: AemAnswer, network: Network) -> Verdict:
         return None
     if clocks[0] == info.value.gptp_grandmaster_id:
         return PASS
+    if not info.value.flags & AvbInfoFlags.AS_CAPABLE:  # its link may be down, and its last path kept
+        return None
 
     def moved() -> bool:
         latest = model.state(AvbInfo, _INTERFACE, index)

@@ -1,11 +1,11 @@
-"""Discovery: what an advertisement says, and when it is sent."""
+"""Discovery: what an advertisement says."""
 
 from operator import attrgetter
 
 from avdecc_analyze.engine.directory import NO_ID
-from avdecc_analyze.engine.profile import MILAN, MILAN_FROM_1_2
+from avdecc_analyze.engine.profile import MILAN, MILAN_FROM_1_2, MILAN_TO_1_2
 from avdecc_analyze.engine.tolerances import SECOND
-from avdecc_analyze.machines.adp.discovery import Advertisement, Departing, Discover, Restarted
+from avdecc_analyze.machines.adp.discovery import Advertisement, Departing, Discover, Restarted, can_count_to, valid_for
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities as Can
 from avdecc_analyze.protocol.display.durations import duration
@@ -18,7 +18,6 @@ _REQUIRED = (
     | Can.VENDOR_UNIQUE_SUPPORTED
     | Can.CLASS_A_SUPPORTED
     | Can.GPTP_SUPPORTED
-    | Can.AEM_IDENTIFY_CONTROL_INDEX_VALID
     | Can.AEM_INTERFACE_INDEX_VALID
 )
 _FORBIDDEN = Can.AEM_PERSISTENT_ACQUIRE_SUPPORTED | Can.GENERAL_CONTROLLER_IGNORE | Can.ENTITY_NOT_READY
@@ -73,21 +72,28 @@ def adp_entity_model_id(event: Advertisement, _: Network) -> Verdict:
 
 @rule(ERROR, "Milan 2019 9.2", MILAN)
 def adp_capabilities(event: Advertisement, _: Network) -> Verdict:
-    """An advertisement sets the six entity_capabilities that Milan requires, and none that it forbids.
+    """An advertisement sets the entity_capabilities that Milan requires, and none that it forbids.
 
-    Controllers use these bits to decide whether to enumerate the entity and to ask for its Milan information.
-    Milan 1.2 is said also to forbid ACMP_ACQUIRE_WITH_AEM, which gives a warning.
+    Controllers use these bits to decide whether to enumerate the entity and to ask for its Milan information. Milan 1.2
+    is said also to forbid ACMP_ACQUIRE_WITH_AEM, which gives a warning. Milan 1.3 is said no longer to require
+    AEM_IDENTIFY_CONTROL_INDEX_VALID.
 
     Fix: correct entity_capabilities, and do not advertise before the entity is ready.
     """
-    capabilities = event.pdu.entity_capabilities
-    missing, surplus, observed = _REQUIRED & ~capabilities, _FORBIDDEN & capabilities, f"0x{capabilities:08x}"
+    capabilities, profile = event.pdu.entity_capabilities, event.entity.profile
+    only_identify = capabilities & (_REQUIRED | _FORBIDDEN) == _REQUIRED
+    required = _REQUIRED
+    if profile.within(MILAN_TO_1_2) or (only_identify and profile.open & MILAN_TO_1_2):
+        required |= Can.AEM_IDENTIFY_CONTROL_INDEX_VALID
+    missing, surplus, observed = required & ~capabilities, _FORBIDDEN & capabilities, f"0x{capabilities:08x}"
     if missing or surplus:
         wrong = [f"lacks {flags(Can, missing)}"] if missing else []
         wrong += [f"sets {flags(Can, surplus)}"] if surplus else []
-        expected = f"0x{(capabilities | _REQUIRED) & ~_FORBIDDEN:08x}"
         return Fault(
-            f"The advertisement's entity_capabilities {' and '.join(wrong)}.", expected=expected, observed=observed
+            f"The advertisement's entity_capabilities {' and '.join(wrong)}.",
+            expected=f"0x{(capabilities | required) & ~_FORBIDDEN:08x}",
+            observed=observed,
+            profiles=MILAN_TO_1_2 if only_identify else MILAN,
         )
     if capabilities & Can.ACMP_ACQUIRE_WITH_AEM:
         message = (
@@ -141,8 +147,10 @@ def adp_unused_fields(event: Departing | Discover, _: Network) -> Verdict:
     index = event.pdu.available_index
     if not index:
         return PASS
+    # The discover may be from a controller that shares the device's address.
+    severity = INFO if isinstance(event, Discover) and event.entity.is_device else None
     name = "ENTITY_DEPARTING" if isinstance(event, Departing) else "ENTITY_DISCOVER"
-    return Fault(f"{name} has an available_index other than 0.", expected="0", observed=str(index))
+    return Fault(f"{name} has an available_index other than 0.", expected="0", observed=str(index), severity=severity)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 9.4.5.2")
@@ -180,9 +188,7 @@ def adp_index_backwards(event: Restarted, network: Network) -> Verdict:
     Fix: keep one counter for each interface, and set it to 0 at start-up.
     """
     before, index = event.before.value.available_index, event.pdu.available_index
-    if (
-        event.counts_from_zero or index >= before or event.gap < SECOND
-    ):  # two taps may swap advertisements that are close
+    if can_count_to(index, event.gap) or index >= before or event.gap < SECOND:  # two taps may swap close frames
         return None
     message = (
         f"The available_index goes back from {before} to {index} in {duration(event.gap)}, too high for a restart."
@@ -193,7 +199,7 @@ def adp_index_backwards(event: Restarted, network: Network) -> Verdict:
 
 
 @rule(WARNING, "IEEE 1722.1-2013 6.2.1; Milan 2019 6.1")
-def adp_static_fields(event: Advertisement, _: Network) -> Verdict:
+def adp_static_fields(event: Advertisement, network: Network) -> Verdict:
     """The model ID, stream counts, capabilities and identify index stay the same while the entity is online.
 
     Controllers treat a change as the entity leaving and coming back, and lose its state.
@@ -202,7 +208,11 @@ def adp_static_fields(event: Advertisement, _: Network) -> Verdict:
     """
     if event.previous is None:
         return None
-    before = event.previous.value
+    before, gap = event.previous.value, network.now - event.previous.time
+    if (not event.consecutive or gap > valid_for(before)) and can_count_to(event.pdu.available_index, gap):
+        return None  # it may have restarted out of sight, with other firmware
+    if before.current_configuration_index != event.pdu.current_configuration_index and not event.entity.profile.milan:
+        return None  # only Milan asks for the same values in every configuration
     now, then = _static(event.pdu), _static(before)
     wrong = None if now == then else differences(*(dict(zip(_STATIC, each, strict=True)) for each in (now, then)))
     if wrong is None:
