@@ -2,6 +2,7 @@
 
 from msgspec.structs import replace
 
+from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.entity import Presence
 from avdecc_analyze.engine.profile import MILAN
 from avdecc_analyze.engine.tolerances import MILLISECOND, SLACK
@@ -16,6 +17,13 @@ _EARLIEST, _LATEST = advertise.window(advertise.Input.TMR_DELAY)
 _, _AFTER_DISCOVER = advertise.window(advertise.Input.RCV_ADP_DISCOVER)
 _, _AFTER_GRANDMASTER = advertise.window(advertise.Input.GM_CHANGE)
 _STEADY = 150 * MILLISECOND  # five gaps drawn from 4 s fall this close together about once in 100,000
+
+
+def _elsewhere(discover: Frame, advertisement: Frame, network: Network) -> bool:
+    """Whether, by the whole capture, a discover may have been on another network that was merged into it."""
+    partners = network.visibility.partners
+    found_nobody = bool(partners) and discover.source not in partners
+    return found_nobody or not network.networks.together(discover, advertisement)
 
 
 def _after_outage(event: Advertisement, network: Network) -> bool:
@@ -130,9 +138,7 @@ def adp_discover_ignored(event: Advertisement, network: Network) -> Verdict:
         observed=duration(waited),
         related=[discover.frame],
         since=discover.time,
-        unless=lambda: (
-            outage() or not network.networks.together(discover.frame, event.frame)
-        ),  # the other may show later
+        unless=lambda: outage() or _elsewhere(discover.frame, event.frame, network),
         subject=event.subject,
     )
 

@@ -1,7 +1,12 @@
+from types import SimpleNamespace
+
+import pytest
+
 from avdecc_analyze.protocol.aem.commands import AvbInfo
-from avdecc_analyze.protocol.avdecc.enums import AemCommand, MvuCommand
-from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType, MvuCommand
+from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities, MilanFeatures
 from avdecc_analyze.protocol.avdecc.mvu import ClockDomainRef, MediaClockReferenceInfo
+from tests.avb import counts
 from tests.rules.cases import case
 from tests.scenario import GRANDMASTER, MILAN_CAPABILITIES, Net
 
@@ -199,3 +204,82 @@ def test_an_index_that_no_restart_explains(net, fault):
     net.wait(6)
     device.advertise(available_index=40 if fault else 1)
     return device
+
+
+@case("adp-capabilities")
+def test_milan_1_3_needs_no_identify_bit(net, fault):
+    net.milan()
+    capabilities = MILAN_CAPABILITIES & ~EntityCapabilities.AEM_IDENTIFY_CONTROL_INDEX_VALID
+    return net.milan(version="1.2" if fault else "1.3", entity_capabilities=capabilities)
+
+
+def redundant(net):
+    device = net.milan(features=MilanFeatures.REDUNDANCY)
+    port = net.add_controller()
+    port.advert = {**device.advert, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1}
+    return device, port
+
+
+@pytest.mark.parametrize("second_is_seen_first", [True, False])
+def test_a_discover_on_the_other_network_of_a_merged_capture(second_is_seen_first):
+    net = Net()
+    device, port = redundant(net)
+    if second_is_seen_first:
+        port.advertise()
+    elsewhere = net.add_controller()
+    net.wait(0.5)
+    elsewhere.discover()
+    net.wait(3)
+    if second_is_seen_first:
+        port.advertise()
+    advertise_every(device, 3)
+    port.advertise()
+    port.respond(elsewhere, elsewhere.command(SimpleNamespace(id=device.id, mac=port.mac), AemCommand.ENTITY_AVAILABLE))
+    assert net.findings(select=["adp"]) == []
+
+
+@case("adp-interval-long")
+def test_one_port_of_a_redundant_device_is_down_for_a_while(net, fault):
+    device, _ = redundant(net)
+    net.wait(1)
+    net.controller.discover()
+    advertise_every(device, 11, 11 if fault else 7, 12)
+    assert not net.findings(select=["adp-discover-ignored"])
+
+
+@case("adp-interval-long")
+def test_the_counters_show_that_the_link_was_down(net, fault):
+    device = net.milan()
+    counts(device, DescriptorType.AVB_INTERFACE, {0: 3, 1: 2})
+    advertise_every(device, 6, 14)
+    counts(device, DescriptorType.AVB_INTERFACE, {0: 3, 1: 2} if fault else {0: 4, 1: 3})
+
+
+def test_one_port_that_goes_silent_or_starts_again_is_not_the_entity():
+    net = Net()
+    device, port = redundant(net)
+    port.advertise(available_index=9)
+    net.wait(25, device)
+    port.restart(0)
+    assert [each.message.partition(":")[0] for each in net.findings()] == [
+        "Its interface 1 went silent",
+        "The entity, or only its interface 1, restarted",
+    ]
+
+
+def test_a_controller_at_the_address_of_a_device_that_has_stopped():
+    net = Net()
+    device = net.milan()
+    net.controller.mac = device.mac
+    net.wait(18)
+    net.controller.discover()
+    net.wait(5)
+    assert [each.rule for each in net.findings()] == ["entity-expired"]
+
+
+@case("adp-static-fields")
+def test_new_firmware_whose_first_advertisements_are_lost(net, fault):
+    device = advertise_every(net.ieee(), 5)
+    net.wait(15)
+    device.advertise(talker_stream_sources=4, available_index=2 if fault else 4)
+    advertise_every(net.ieee(), 5)
