@@ -37,6 +37,7 @@ class Periodic(Generic[M]):
     timeouts: int = 0
     longest: int = 0  # of those
     gaps: list[int] = field(default_factory=list)  # toward the next measurement
+    behind: int = 0  # by how much the messages are later than their interval explains
     measured: int | None = None  # the mean gap in the latest
 
     @property
@@ -78,7 +79,9 @@ class Periodic(Generic[M]):
         self.lost += self.skipped
         if not previous or (gap > 1.6 * interval and not self.skipped):
             self.since = message.time
-        if not previous or previous.value.log_message_interval != message.value.log_message_interval:
+        catching_up = gap < interval // 2 < self.behind  # a host that has stalled delivers what it held in a burst
+        self.behind = max(self.behind + gap - interval * (self.skipped + 1), 0) if previous else 0
+        if not previous or catching_up or previous.value.log_message_interval != message.value.log_message_interval:
             self.gaps = []
         elif step == 1 and (gap < self.timeout or self.kind is GptpMessage.PDELAY_REQ):
             self.gaps.append(gap)

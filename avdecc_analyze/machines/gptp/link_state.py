@@ -13,6 +13,7 @@ SETTLING = 5 * SECOND  # for two ends to agree on a grandmaster once they hear e
 START_UP = 10 * SECOND  # from the first Pdelay exchange to the first Announce
 _LOST_WITH_LOSSES = 10  # responses in a row, in a capture that loses frames
 _HEALTHY = LinkState.UNKNOWN, LinkState.SYNCHRONIZED, LinkState.ONE_DIRECTION
+_OF_BOTH_ENDS = LinkState.SEVERAL_RESPONDERS, LinkState.DELAY_TOO_LONG, LinkState.NOT_AS_CAPABLE
 _NOTHING = Domain()
 
 Judged = tuple[LinkState, bool]  # and whether the cause may lie at this end
@@ -55,7 +56,8 @@ class LinkStates:
         begins = state is not port.state
         if begins:
             port.state, port.state_frame = state, port.latest.frame
-        shared = state in (LinkState.SEVERAL_RESPONDERS, LinkState.DELAY_TOO_LONG, LinkState.NOT_AS_CAPABLE)
+        shared = state in _OF_BOTH_ENDS
+        port.port.incapable |= shared or state is LinkState.UNANSWERED
         if state in _HEALTHY or (here and not (shared and any(each.episodes[state] for each in peers))):
             if state not in _HEALTHY:
                 port.episodes[state] += begins or not port.episodes[state]

@@ -28,6 +28,7 @@ class Port:
     peers: dict[PortIdentity, int] = field(default_factory=dict)  # with whom it exchanged Pdelay, and when last
     relays: bool = False  # it has announced a grandmaster from further away, so it is a bridge's
     distant: bool = False  # the link delay is surely more than a copper cable's
+    incapable: bool = False  # a finding says why its link is not asCapable, or was not for a time
 
 
 class Links:

@@ -49,6 +49,7 @@ class Domain:
     syncs: Periodic[gptp.Sync] = field(default_factory=lambda: Periodic(GptpMessage.SYNC))
     two_step: TwoStep[gptp.Sync, gptp.FollowUp] = field(default_factory=TwoStep)
     time_steps: TimeSteps = field(default_factory=TimeSteps)
+    steps: Counter[bool] = field(default_factory=Counter)  # those reported, by `Step.sure`
 
     @property
     def announce(self) -> Fact[gptp.Announce] | None:

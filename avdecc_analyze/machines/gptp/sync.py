@@ -59,14 +59,20 @@ class Syncs:
             if self._kept_leading(port, domain, pdu.domain_number):
                 self._ports.paused(port, syncs, gap)
         sample = Sample(frame, time - frame.time, syncs.count + syncs.lost, time_base)
-        # A new grandmaster brings its own time, and its first Sync may come before its first Announce.
-        if (step := domain.time_steps.note(sample)) and domain.announced_since < sync.time - syncs.timeout * 3:
-            self._ports.emit(TimeStepped, port, step.after, None, step, domain)
+        if step := domain.time_steps.note(sample):
+            bus = self._ports.bus
+            bus.at(bus.now + domain.announces.interval, self._stepped, port, domain, step, bus.now - syncs.timeout * 5)
         grandmaster = announce.value.grandmaster_identity if announce else None
         entity = self._ports.station(port)
         self._ports.bus.emit(
             Synchronized(entity, frame, None, sync.time, time, pdu.domain_number, grandmaster, time_base)
         )
+
+    def _stepped(self, port: PtpPort, domain: Domain, step: Step, before: int) -> None:
+        """A new grandmaster brings its own time, and its first Sync may come before its first Announce."""
+        if domain.announced_since < before:
+            domain.steps[step.sure] += 1
+            self._ports.emit(TimeStepped, port, step.after, None, step, domain)
 
     def _pause(self, port: PtpPort, domain: Domain, time: int) -> int:
         """How long the receiver had no Sync before this one."""
@@ -92,7 +98,8 @@ class Syncs:
         theirs, ours = self._peers_domain(port, number), domain.announce
         if not theirs or not (offer := theirs.announce) or offer.time < start.time - theirs.announces.timeout:
             return True
-        return ours is not None and is_better(ours, offer) and domain.announced_since <= start.time
+        unbroken = domain.announces.running(self._ports.bus.now) and domain.announced_since <= start.time
+        return unbroken and ours is not None and is_better(ours, offer)
 
     def _peers_domain(self, port: PtpPort, number: int) -> Domain | None:
         peer = self._ports.peer(port)

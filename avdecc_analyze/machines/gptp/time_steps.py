@@ -1,6 +1,6 @@
 """Finds steps in the grandmaster's time, against the capture's clock."""
 
-from collections import Counter, deque
+from collections import deque
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -34,7 +34,6 @@ class TimeSteps:
 
     def __init__(self) -> None:
         self.samples: deque[Sample] = deque(maxlen=2 * _SIDE)
-        self.counts = Counter[bool]()  # by `Step.sure`
 
     def note(self, sample: Sample) -> Step | None:
         """Take in a Sync, and return the step that lies in the middle of the latest ones."""
@@ -59,7 +58,6 @@ class TimeSteps:
         sure = declared or self._is_grandmasters(size)
         if sure is False:
             return None
-        self.counts[bool(sure)] += 1
         return Step(last.frame, first.frame, round(size), round(noise), bool(sure))
 
     def _is_grandmasters(self, size: float) -> bool | None:

@@ -81,13 +81,20 @@ def follow_up_mismatch(event: Mismatched, network: Network) -> Verdict:
         ),
         Flaw.MISSING: (f"{name} is not followed by its {follower}, so its time is not known.", f"a {follower}", "none"),
     }[flaw]
+
+    def not_captured() -> bool:
+        """By loss, or by a filter that passes only the messages that are timestamped."""
+        pairs = two_step, *port.responses.values()
+        others = any(each.announces.count for each in port.domains.values()) or any(each.complete for each in pairs)
+        return not others or two_step.flaws[flaw] < 8 + 4 * two_step.skips
+
     return Fault(
         message,
         expected=expected,
         observed=observed,
         related=[second.frame] if second else (),
         at=first.frame,
-        unless=(lambda: two_step.flaws[flaw] < 8 + 4 * two_step.skips) if flaw is Flaw.MISSING else None,
+        unless=not_captured if flaw is Flaw.MISSING else None,
         subject=f"{name} of port {mac(port.mac)}: {flaw.value}",
         total=two_step.flaws[flaw],
         harms=[each.mac for each in (port, *network.gptp.ports.peers(port))],

@@ -162,6 +162,6 @@ def grandmaster_time_step(event: TimeStepped, network: Network) -> Verdict:
         related=[step.before],
         severity=None if step.sure else INFO,
         subject=f"port {mac(port.mac)}" + " or the capture" * (not step.sure),
-        total=event.domain.time_steps.counts[step.sure],
+        total=event.domain.steps[step.sure],
         harms=[each.mac for each in (port, *network.gptp.ports.peers(port))],
     )
