@@ -183,7 +183,7 @@ def grandmaster_changed(event: GrandmasterChanged | ChangeCounted, network: Netw
         f"{whose} changes from {before} to {after}.",
         expected=before,
         observed=after,
-        related=[change.before.frame],
+        related=[change.before.frame, event.frame],
         subject=f"{before} to {after}",
         total=change.total,
     )

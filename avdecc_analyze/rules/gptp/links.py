@@ -102,7 +102,7 @@ def pdelay_response_late(event: RespondedLate, _: Network) -> Verdict:
         f"A Pdelay_Req is answered after up to {slowest}; the limit is {duration(RESPONSE_TIME)}.",
         expected=f"at most {duration(RESPONSE_TIME)}",
         observed=slowest,
-        related=[event.request.frame],
+        related=[event.request.frame, event.frame],
         subject=f"port {mac(port.mac)}",
         total=port.late_responses,
     )

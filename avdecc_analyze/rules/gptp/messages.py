@@ -6,7 +6,7 @@ from avdecc_analyze.connections.summary import Milestone
 from avdecc_analyze.engine.profile import MILAN
 from avdecc_analyze.machines.gptp.announce import InvalidAnnounce
 from avdecc_analyze.machines.gptp.dispatch import BadMessage
-from avdecc_analyze.machines.gptp.intervals import DEFAULT_INTERVALS
+from avdecc_analyze.machines.gptp.intervals import DEFAULT_INTERVALS, steps
 from avdecc_analyze.machines.gptp.link_state import LinkReviewed
 from avdecc_analyze.machines.gptp.ports import IntervalMeasured, Mismatched
 from avdecc_analyze.machines.gptp.two_step import Flaw
@@ -71,13 +71,13 @@ def follow_up_mismatch(event: Mismatched, network: Network) -> Verdict:
     (flaw, first, second), two_step, port = event.mismatch, event.two_step, event.port
     name = message_name(first.value.message_type)
     follower = message_name(GptpMessage.FOLLOW_UP if type(first.value) is Sync else GptpMessage.PDELAY_RESP_FOLLOW_UP)
-    sequence, other = first.value.sequence_id, second.value.sequence_id if second else None
+    ahead = (steps(first.value, second.value) + 2**15) % 2**16 - 2**15 if second else 0
     message, expected, observed = {
         Flaw.FLAG_CLEAR: (f"{name} has the twoStepFlag clear, but a {follower} follows.", "the flag set", "clear"),
         Flaw.OTHER_SEQUENCE: (
-            f"{name} with sequenceId {sequence} is followed by a {follower} with {other}; the same is expected.",
-            str(sequence),
-            str(other),
+            f"{name} is followed by a {follower} whose sequenceId differs by {ahead:+}; the same is expected.",
+            "the same sequenceId",
+            f"{ahead:+}",
         ),
         Flaw.MISSING: (f"{name} is not followed by its {follower}, so its time is not known.", f"a {follower}", "none"),
     }[flaw]
@@ -92,8 +92,7 @@ def follow_up_mismatch(event: Mismatched, network: Network) -> Verdict:
         message,
         expected=expected,
         observed=observed,
-        related=[second.frame] if second else (),
-        at=first.frame,
+        related=[first.frame, second.frame] if second else (),
         unless=not_captured if flaw is Flaw.MISSING else None,
         subject=f"{name} of port {mac(port.mac)}: {flaw.value}",
         total=two_step.flaws[flaw],
