@@ -71,6 +71,7 @@ class NotificationDue(Event):
     since: int
     not_notified: list[Registration]
     presumed: bool = False  # the old value is not in the capture, and is taken to be the default
+    changeable: bool = False  # a command on another network may have prevented the change
 
 
 class NotificationsDue:
@@ -126,7 +127,7 @@ class NotificationsDue:
             commands, place = _SYSTEM_ID, None
         by = None if place and place.descriptor_type == DescriptorType.STREAM_INPUT else answer.pdu.controller_entity_id
         if due := self._expect(event, f"the {name}", place, since, by, (commands, MILAN_1_3)):
-            due.presumed = event.before is None
+            due.presumed = due.changeable = event.before is None
 
     def _bound(self, event: Bound) -> None:
         place, before = DescriptorAddress(DescriptorType.STREAM_INPUT, event.sink.index), event.sink.source
@@ -147,8 +148,10 @@ class NotificationsDue:
     def _locked(self, event: LockChanged) -> None:
         # A controller that has only just registered has not been holding a lock from before the capture.
         entries = self._registrations.of[event.entity].get(event.cause or 0, ())
-        if event.sure or any(each.registered_at for each in entries):
-            self._expect(event, "the lock", ENTITY, event.since, event.cause, ((C.LOCK_ENTITY,), MILAN))
+        if not event.sure and not any(each.registered_at for each in entries):
+            return
+        if due := self._expect(event, "the lock", ENTITY, event.since, event.cause, ((C.LOCK_ENTITY,), MILAN)):
+            due.changeable = event.cause is None or not event.sure  # a renewal is not notified
 
     def _mapped(self, event: MappingsChanged) -> None:
         self._expect(event, "the mappings", event.place, event.since, event.cause, (_MAPPINGS, MILAN))

@@ -253,7 +253,10 @@ def mvu_default_priority(event: MvuAnswer, network: Network) -> Verdict:
         return PASS if before else None
     old, new = str(before.value), str(info.default_mcr_prio)
     message = f"The read-only default_mcr_prio of CLOCK_DOMAIN {info.clock_domain_index} changed from {old} to {new}."
-    return Fault(message, expected=old, observed=new, related=[before.frame], since=before.time)
+    fault, model = Fault(message, expected=old, observed=new, related=[before.frame]), network.models.of[event.entity]
+    fault.since, surprises = before.time, model.surprises
+    fault.unless = lambda: model.surprises != surprises
+    return fault
 
 
 @rule(WARNING, "Milan 1.3 5.4.4.4", MILAN_FROM_1_2, topics=_CLOCK_REFERENCE, needs=Needs.CHANGES)

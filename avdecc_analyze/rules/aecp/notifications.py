@@ -141,7 +141,7 @@ def notification_missing(event: NotificationDue, _: Network) -> Verdict:
         related=[entry.since.frame for entry in event.not_notified],
         since=event.since,
         profiles=event.editions,
-        changeable=event.presumed,
+        changeable=event.changeable,
         subject=event.what,
     )
 

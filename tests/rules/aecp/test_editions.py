@@ -8,6 +8,7 @@ from avdecc_analyze.protocol.avdecc import mvu
 from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.avdecc.enums import MvuCommand as M
+from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
 from tests.rules.answers import found
 from tests.scenario import MILAN_CAPABILITIES, Net
 
@@ -149,3 +150,15 @@ def test_an_enumeration_claims_milan_for_the_configuration_that_it_then_reads():
     device.claim_milan("1.3")
     configure(device, 1, C.GET_CONFIGURATION)
     assert edition(device) == "Milan 1.3"
+
+
+@pytest.mark.parametrize(("index", "severities"), [(0, ["error"]), (1, [])])
+def test_the_next_advertisement_shows_that_somebody_else_changed_the_configuration(index, severities):
+    net = Net()
+    capabilities = MILAN_CAPABILITIES | EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
+    device = net.milan(version="1.3", entity_capabilities=capabilities)
+    net.wait(3)
+    acquire(device)
+    net.wait(3)
+    device.advertise(current_configuration_index=index)
+    assert found(net, "aem-forbidden-command") == severities

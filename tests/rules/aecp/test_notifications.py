@@ -501,3 +501,12 @@ def test_identify_is_no_command(net, fault):
     device, status = net.milan(version="1.3"), 0 if fault else AemStatus.BAD_ARGUMENTS
     net.controller.ask(device, AemCommand.IDENTIFY_NOTIFICATION, DescriptorRef(DescriptorType.CONTROL), status=status)
     return device
+
+
+def test_a_lock_may_be_renewed_by_the_other_network():
+    net = Net()
+    device, other = registered(net, **REDUNDANT), net.add_controller()
+    other.register(device)
+    other.ask(device, AemCommand.LOCK_ENTITY, LockEntity(), LockEntity(locked_id=other.id))
+    net.wait(66, device)
+    assert found(net, "notification-missing") == []
