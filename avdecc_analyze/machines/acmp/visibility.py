@@ -67,8 +67,10 @@ class SinkVisibility:
         return bool(self._registrations.listening(entity, since))
 
     def locked(self, entity: Entity, since: int) -> bool:
-        """Whether a lock has barred its front panel since that time, and all controllers but one that is visible."""
+        """Whether it has been locked since that time, by a controller whose binds and unbinds would be visible."""
         lock = self._ownership.locks.get(entity)
         if not lock or lock.state is not Hold.HELD or not lock.holder or lock.holder.time > since:
             return False
-        return lock.holder.value != entity.entity_id and (lock.seen_directly or not binds_by_mvu(entity))
+        built_in = lock.holder.value == entity.entity_id or lock.holder.frame.destination in entity.macs
+        by_unicast = binds_by_mvu(entity) and not lock.seen_directly
+        return not (built_in or by_unicast or self.networks.hidden(entity, since))

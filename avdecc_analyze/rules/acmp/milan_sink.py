@@ -256,6 +256,7 @@ def probe_unexpected(event: Probed, network: Network) -> Verdict:
     fault = _fault(sink, says, "no probe", "a probe")
     if sink.bound and sink.found_bound_at == network.now:
         return None  # it is the probe of another binding: see probe-binding
+    fault.changeable = bool(sink.bound)  # a bind to the same source changes nothing that must be notified
     # A front panel does not bind in the name of another controller.
     panel = binds_by_mvu(sink.entity) or not other_controller(event.pdu, sink.entity, network)
     return allow_for_unseen_change(fault, sink, network, INFO if panel else WARNING)

@@ -28,8 +28,8 @@ def allow_for_unseen_change(
 ) -> Fault:
     """For a fault that a bind or unbind would explain: at a front panel, by MVU unicast, or on another network.
 
-    That is ruled out straight after a command, and where it would have been `notified`. A lock rules out all but
-    the other network. If nothing does, the fault has the severity `otherwise`.
+    That is ruled out straight after a command, by a lock, and where it would have been `notified`. If it is not, the
+    fault has the severity `otherwise`.
     """
     visibility, change, now = network.sinks.visibility, sink.unseen_change, network.now
     since = sink.confirmed.time if sink.confirmed else now
