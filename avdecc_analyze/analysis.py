@@ -112,6 +112,7 @@ class Analysis:
         )
         self.observers = [make(self.network) for make in options.observers]
         if on_case:
+            self.network.installation.keep_reviewing()
             self._log.on_case = lambda case: on_case(self._compared(case)) if options.wants_finding(case) else None
 
     def run(self) -> "Analysis":

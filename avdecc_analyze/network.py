@@ -15,6 +15,8 @@ from avdecc_analyze.engine.pdu_events import Malformed
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.engine.transactions import Statistics
 from avdecc_analyze.engine.visibility import Visibility
+from avdecc_analyze.installation.review import Installation
+from avdecc_analyze.installation.symptoms import Symptoms
 from avdecc_analyze.machines.acmp.dispatch import Acmp
 from avdecc_analyze.machines.acmp.ieee import IeeeAcmp
 from avdecc_analyze.machines.acmp.milan_reports import SinkReports
@@ -37,8 +39,10 @@ from avdecc_analyze.machines.aem.mappings import Mappings
 from avdecc_analyze.machines.aem.static_models import StaticModels
 from avdecc_analyze.machines.avtp.streams import Streams
 from avdecc_analyze.machines.gptp.dispatch import Gptp
+from avdecc_analyze.machines.media_clock.domains import MediaClocks
 from avdecc_analyze.machines.milan_edition import Editions
 from avdecc_analyze.machines.redundancy.networks import Networks
+from avdecc_analyze.machines.redundancy.pairs import Pairs
 from avdecc_analyze.machines.srp.declarations import Srp
 from avdecc_analyze.machines.srp.failures import Failures
 from avdecc_analyze.machines.srp.maap import Maap
@@ -83,7 +87,7 @@ class Network:
         SinkReports(bus, self.sinks)
         self.ieee = IeeeAcmp(bus)
         self.stream_state = StreamState(bus, self.sinks, self.ieee)
-        self.readings = self.counters = CounterHistory(bus, self.models)
+        self.counters = CounterHistory(bus, self.models)
         NotificationsDue(bus, self.registrations)
         self.mvu = MvuValues(bus)
         Identify(bus)
@@ -98,6 +102,10 @@ class Network:
         self.connections = Connections(machines)
         Progress(machines, self.connections)
         self.agreement = self.crosschecks = Agreement(machines, self.connections)
+        self.pairs = Pairs(self.models, self.static_models)
+        self.media_clocks = MediaClocks(self.directory, self.models, self.pairs, self.stream_state)
+        self.symptoms = Symptoms(machines, self.discovery, self.connections)
+        self.installation = Installation(machines, self.connections, self.symptoms, self.pairs, self.media_clocks)
         self._takers: dict[type[object], Callable[[Frame, Any], Entity]] = {
             **dict.fromkeys((Aecpdu, *Aecpdu.__subclasses__()), self._aecp.take),
             AemPdu: self._aecp.take_aem,

@@ -11,9 +11,11 @@ from avdecc_analyze.cli.group import Commands  # noqa: E402
 main = Commands(
     {
         "check": "check:check",
+        "explain": "explain:explain",
         "decode": "decode:decode",
         "entities": "entities:entities",
         "connections": "connections:connections",
+        "network": "network:network",
         "live": "live:live",
         "interfaces": "live:interfaces",
         "rules": "rules:rules",

@@ -117,6 +117,8 @@ class FaultLog:
                 continue
             if entry.frame.source in entry.entity.disowned_macs:
                 continue  # somebody else sent it in the entity's name, before adverts had told the two apart
+            if self._is_consequence(entry):
+                continue
             severity, doubt = _severity(entry.rule, fault), ""
             lasting = fault.static and severity is ERROR and entry.profile.firmware is entry.entity.profile.firmware
             if severity is ERROR and not entry.profile.within(fault.error_in):
@@ -142,6 +144,15 @@ class FaultLog:
             harmed = victims.of(fault.harms, entry.frame.time, self._decided(entry)) if fault.harms else ()
             message = naming.names.spell(fault.message) if entry.rule.category is NETWORK else fault.message
             yield self._case(entry, severity, message + doubt, harmed)
+
+    def _is_consequence(self, entry: Entry) -> bool:
+        """What an outage explains is folded into the finding on that."""
+        installation, since = self._network.installation, entry.fault.since
+        if entry.rule.symptom:
+            return installation.explains(entry.entity, entry.time if since is None else since, entry.time)
+        if since is None or entry.fault.static or entry.rule.category is NETWORK:
+            return False
+        return installation.cut_off(entry.entity, entry.frame, since, entry.time)
 
     def _decided(self, entry: Entry) -> int:
         return entry.time + self._network.capture_time - self._network.now
@@ -182,7 +193,9 @@ class FaultLog:
         )
         related, ongoing = tuple(map(evidence.__getitem__, numbers)), fault.total is not None
         decided = self._decided(entry)
-        return FindingEvidence(finding, entity, frame, related, entry.awaits, entry.rule, harmed, decided, ongoing)
+        return FindingEvidence(
+            finding, entity, frame, related, entry.awaits, entry.rule, harmed, fault.explains, decided, ongoing
+        )
 
 
 def _severity(rule: Rule, fault: Fault) -> Severity:

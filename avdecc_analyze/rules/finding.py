@@ -1,5 +1,6 @@
 """A finding, as the user gets it."""
 
+from collections.abc import Collection
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from functools import lru_cache
@@ -72,6 +73,7 @@ class FindingEvidence(Struct, gc=False):
     awaits: bool  # the frame is not at fault, but required a message
     rule: Rule
     harmed: tuple[Connection, ...]
+    explains: Collection[str]  # which of their own causes it replaces
     decided: int  # when the fault was clear, by the capture's clock
     ongoing: bool  # its words sum up a condition that went on
 

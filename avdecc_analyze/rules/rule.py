@@ -73,6 +73,7 @@ class Fault:
     # the same rule, entity and subject, and the finding stays at the frame of the first.
     total: int | None = None
     harms: Collection[Harmed] = ()  # whose audio is at risk: their connections' listeners become `affected`
+    explains: Collection[str] = ()  # the reasons of these connections' own causes that it replaces
 
 
 PASS: Final = True
@@ -91,6 +92,7 @@ class Rule(Struct, frozen=True, eq=False):
     passes_on: tuple[type[Event], ...]
     needs: Needs
     category: Category
+    symptom: bool  # an outage that the entity had a part in explains it
     blocks: Milestone | None  # the step that a connection does not get through: a finding becomes one of its causes
     check: Callable[[Any, Network], Verdict]
 
@@ -132,6 +134,7 @@ def rule(
     passes_on: tuple[type[Event], ...] = (),
     needs: Needs | None = None,
     category: Category = CONFORMANCE,
+    symptom: bool = False,
     blocks: Milestone | None = None,
 ) -> Callable[[Callable[[_E, Network], Verdict]], Rule]:
     """Make a function a rule.
@@ -149,7 +152,18 @@ def rule(
             raise ValueError(f"two rules are named {name}")
         what = needs or (passes_on or events)[0].needs
         REGISTRY[name] = Rule(
-            name, severity, reference, profiles, events, frozenset(topics), passes_on, what, category, blocks, check
+            name,
+            severity,
+            reference,
+            profiles,
+            events,
+            frozenset(topics),
+            passes_on,
+            what,
+            category,
+            symptom,
+            blocks,
+            check,
         )
         return REGISTRY[name]
 

@@ -56,6 +56,7 @@ def _read(event: Any) -> str:
 
 # The first of these fields that an event has gives its subject.
 _BY_FIELD: dict[str, Callable[[Any], str]] = {
+    "about": lambda event: event.about,
     "place": lambda event: _descriptor(*event.place) if event.place else "",
     "descriptor": _read,
     "sink": lambda event: _sink(event.sink.index),

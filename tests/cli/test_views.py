@@ -64,7 +64,7 @@ def test_decode_filters(filters, frames):
 
 def test_decode_refuses_a_filter_that_cannot_match():
     assert "did you mean GET_NAME?" in refusal("decode", BIND, "--command", "GET_NAEM")
-    assert "msrp is not one of adp, acmp, aecp" in refusal("decode", BIND, "--protocol", "adp,msrp")
+    assert "lldp is not one of adp, acmp, aecp, msrp" in refusal("decode", BIND, "--protocol", "adp,lldp")
     assert "20-10 is not a frame number" in refusal("decode", BIND, "--frames", "20-10")
     assert "no PDU meets the filters" in run("decode", BIND, "--frames", "1").err
 

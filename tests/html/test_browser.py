@@ -102,7 +102,7 @@ def test_a_finding_opens_by_keyboard_to_its_explanation_and_missing_message(page
     page.open(net)
     page.find("#open-all").send_keys(Keys.TAB)
     ActionChains(page.driver).send_keys(Keys.ENTER).perform()
-    assert page.wait_for(".arrow em") == ["made it due", "missing"]
+    assert page.wait_for(".arrow em") == ["required a message", "missing"]
     assert "Every command is answered" in page.find(".finding .explanation").text
     assert page.texts(".arrow.left.missing")[0].startswith("a response within 250 ms")
     assert "command_type: ENTITY_AVAILABLE" in page.find(".fields").text

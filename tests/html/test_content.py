@@ -65,7 +65,7 @@ def test_a_missing_response_goes_back_to_the_commander():
     device, controller = net.milan(), net.controller
     controller.ask(device, AemCommand.ENTITY_AVAILABLE, answer=SILENCE)
     net.wait(1)
-    arrows = [(controller.id, device.id, "ENTITY_AVAILABLE", "due")]
+    arrows = [(controller.id, device.id, "ENTITY_AVAILABLE", "required")]
     assert diagram_of(net, "command-unanswered") == (arrows, (device.id, controller.id))
 
 
@@ -75,7 +75,7 @@ def test_acmp_arrows_go_to_whoever_must_act():
     net.controller.bind(listener, talker)
     listener.probe(talker)
     net.wait(0.35)
-    arrows = [(listener.id, talker.id, "PROBE_TX_COMMAND", "due")]
+    arrows = [(listener.id, talker.id, "PROBE_TX_COMMAND", "required")]
     assert diagram_of(net, "command-unanswered") == (arrows, (talker.id, listener.id))
 
 
@@ -83,7 +83,7 @@ def test_a_good_frame_that_nothing_follows_is_not_marked_wrong():
     net = Net()
     device = net.ieee()
     net.wait(30)
-    arrows = [(device.id, "multicast", "ENTITY_AVAILABLE", "due")]
+    arrows = [(device.id, "multicast", "ENTITY_AVAILABLE", "required")]
     assert diagram_of(net, "entity-expired") == (arrows, (device.id, device.id))
 
 
@@ -96,7 +96,7 @@ def test_the_unbind_that_should_have_ended_a_declaration_is_not_marked_wrong():
     avb.listen(listener, talker.stream, event=avb.JOIN_IN)
     net.wait(4)
     arrows, _ = diagram_of(net, "srp-ready-not-withdrawn")
-    assert [(name, mark) for *_, name, mark in arrows if mark] == [("UNBIND_RX_RESPONSE", "due")]
+    assert [(name, mark) for *_, name, mark in arrows if mark] == [("UNBIND_RX_RESPONSE", "required")]
 
 
 def test_a_wrong_frame_is_marked_so_even_if_a_timer_finds_it():

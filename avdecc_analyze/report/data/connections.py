@@ -1,7 +1,7 @@
 """Connections as plain data. Field names are the JSON's keys."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -12,7 +12,10 @@ from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.redundancy.networks import NAMES
 from avdecc_analyze.protocol.display.values import eui64
 from avdecc_analyze.rules.finding import FindingEvidence
+from avdecc_analyze.rules.names import Names, Naming
 from avdecc_analyze.rules.rule import INFO
+
+_ORDER = {milestone: place for place, milestone in enumerate(Milestone)}
 
 
 class StepSummary(Struct, gc=False):
@@ -57,15 +60,15 @@ class ConnectionSummary(Struct, gc=False):
 
 def connections(analysis: Analysis, cases: Iterable[FindingEvidence]) -> list[ConnectionSummary]:
     """Those with an end that the options ask for. The findings that harm one are among its causes."""
-    found = defaultdict[Hashable, list[Cause]](list)
+    found, names = defaultdict[Hashable, list[FindingEvidence]](list), Naming(analysis.network).names
     for case in cases:
-        finding = case.finding
-        if case.rule.blocks and finding.severity is not INFO:
-            cause = Cause(finding.rule, case.rule.blocks, finding.message, (finding.frame,))
+        if case.rule.blocks and case.finding.severity is not INFO:
             for each in case.harmed:
-                found[_identity(each)].append(cause)
+                found[_identity(each)].append(case)
     return [
-        _connection(_with_causes(each, found[_identity(each)]), analysis.info.name, analysis.info.first_time or 0)
+        _connection(
+            _with_causes(each, found[_identity(each)], names), analysis.info.name, analysis.info.first_time or 0
+        )
         for each in analysis.network.connections.all()
         if analysis.options.wants_end(each.listener) or analysis.options.wants_end(each.talker)
     ]
@@ -75,11 +78,18 @@ def _identity(connection: Connection) -> Hashable:
     return connection.listener, connection.listener_unique_id, connection.steps[0].frame
 
 
-def _with_causes(connection: Connection, found: list[Cause]) -> Connection:
-    """A finding goes before the symptoms that block the same milestone."""
-    order = list(Milestone)
-    causes = sorted([*found, *connection.causes], key=lambda cause: order.index(cause.milestone))
-    return replace(connection, causes=tuple(causes)) if found else connection
+def _with_causes(connection: Connection, cases: Sequence[FindingEvidence], names: Names) -> Connection:
+    """A finding replaces the connection's own causes that it explains, and goes before others of its milestone."""
+    if not cases and not connection.causes:
+        return connection
+    explained = {reason for case in cases for reason in case.explains}
+    found = [
+        Cause(case.rule.name, case.rule.blocks, case.finding.message, (case.finding.frame,))
+        for case in cases
+        if case.rule.blocks
+    ]
+    own = (replace(each, text=names.spell(each.text)) for each in connection.causes if each.reason not in explained)
+    return replace(connection, causes=tuple(sorted([*found, *own], key=lambda cause: _ORDER[cause.milestone])))
 
 
 def _connection(connection: Connection, capture: str, start: int) -> ConnectionSummary:

@@ -184,7 +184,7 @@ def identify(entity: Entity, capture: str) -> Identity:
         editions=profile.names(entity.profile.possible),
         presence=entity.presence.value,
         restarts=entity.restarts,
-        milan_info=entity.profile.info and _milan(entity.profile.info.value),
+        milan_info=_milan(entity.profile.info.value) if entity.profile.info else None,
     )
 
 

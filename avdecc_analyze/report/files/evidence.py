@@ -14,7 +14,7 @@ from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.capture import Blackout, Frame, Tick, open_capture
 from avdecc_analyze.capture.frames import RecordSource
 from avdecc_analyze.capture.records import Block, Record
-from avdecc_analyze.capture.writer import PcapngWriter
+from avdecc_analyze.capture.writer import EXCERPT, PcapngWriter
 from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.report.files.comments import comments
@@ -149,7 +149,7 @@ class _Trials:
 
     def _written(self, frames: list[_Numbered], end: int, notes: dict[int, list[str]]) -> bytes:
         file = io.BytesIO()
-        writer, blackouts = PcapngWriter(file), deque(self._blackouts)
+        writer, blackouts = PcapngWriter(file, application=EXCERPT), deque(self._blackouts)
         for position, (_, record) in enumerate(frames, 1):
             while position > 1 and blackouts and blackouts[0].end <= record[0]:
                 writer.note(blackouts.popleft())

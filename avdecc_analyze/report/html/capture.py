@@ -6,9 +6,8 @@ from typing import Generic, TypeVar
 
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.engine.entity import Entity
-from avdecc_analyze.protocol.display.values import printable
-from avdecc_analyze.report.data.names import DistinctNames
 from avdecc_analyze.report.data.result import EntitySummary, Result
+from avdecc_analyze.report.data.sequence import Scene
 from avdecc_analyze.report.html.recorder import History, Recorder
 from avdecc_analyze.rules.finding import FindingEvidence
 from avdecc_analyze.rules.rule import ERROR, WARNING, Severity
@@ -43,31 +42,20 @@ class EntityView:
         return worst or ("clean" if self.summary.coverage.passed else "untested")
 
 
-class CaptureView:
+class CaptureView(Scene):
     """`parties` are the entities, worst first. `share` gives this capture's part of a limit on the whole page."""
 
     def __init__(self, number: int, result: Result, analysis: Analysis, share: Callable[[int], int]) -> None:
-        self.number, self.result, self.capture, self.share = number, result, result.capture, share
-        self.options = analysis.options
-        self.network, self.start = analysis.network, analysis.info.first_time or 0
+        super().__init__(analysis, number)
+        self.result, self.capture, self.share, self.options = result, result.capture, share, analysis.options
         self._recorder = next(each for each in analysis.observers if isinstance(each, Recorder))
-        self.survey = self._recorder.survey
-        self.survey.complete()
-        self.context = DistinctNames(self.network, self.survey)
         cases: dict[Entity, list[FindingEvidence]] = {entity: [] for entity in analysis.entities()}
         for case in analysis.cases():
             cases.setdefault(case.entity, []).append(case)
-        for entity in cases:  # all names must have been seen before any is told apart from its namesakes
-            self.label(entity)
         # By place and not by address: one that returns after it was forgotten is there twice.
         pairs = zip(cases, result.entities, strict=True)
         parties = (EntityView(entity, summary, self.label(entity), cases[entity]) for entity, summary in pairs)
         self.parties = sorted(parties, key=_rank)
-
-    def label(self, entity: Entity) -> str:
-        """Its name, made distinct; failing that, its address."""
-        name = None if entity.entity_id is None else self.context.entity_name(entity.entity_id)
-        return printable(name or entity.name or entity.address)
 
     def called(self, entity_id: str | None) -> str:
         """The same, for an entity that a summary names by its address."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from avdecc_analyze.protocol.display.values import printable
+from avdecc_analyze.report.data.sequence import Diagram, Evidence, Shown
 from avdecc_analyze.report.html.capture import CaptureView, EntityView
-from avdecc_analyze.report.html.sequence import Diagram, Evidence, Shown
 from avdecc_analyze.rules.finding import FindingEvidence
 from avdecc_analyze.rules.rule import Severity
 

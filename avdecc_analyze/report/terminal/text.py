@@ -101,7 +101,7 @@ class Page:
         for row, row_texts in zip(rows, texts, strict=True):
             columns = []
             for cell, text, width, side in zip(row, row_texts, widths, align, strict=True):
-                text = _shortened(text, width)
+                text = shortened(text, width)
                 padding, painted = " " * (width - cells(text)), self._paint(text, cell.style)
                 columns.append(padding + painted if side == "r" else painted + padding)
             yield (indent + "  ".join(columns)).rstrip()
@@ -127,7 +127,7 @@ class Page:
         return f"\x1b[{style}m{text}\x1b[0m" if self.colour and style and text else text
 
 
-def _shortened(text: str, width: int) -> str:
+def shortened(text: str, width: int) -> str:
     if cells(text) <= width:
         return text
     text = text[:width]

@@ -4,7 +4,7 @@
 const PAGE = 50; // rows added at a time
 const MAX_PRINTED = 1000;
 const RANKS = { error: 0, warning: 1, info: 2 };
-const MARKS = { wrong: "at fault", due: "made it due", cited: "see this frame" };
+const MARKS = { wrong: "at fault", required: "required a message", cited: "see this frame" };
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
@@ -87,8 +87,7 @@ function fields(frame, named) {
 }
 
 function frames(row, example) {
-  // Only names with an underscore: "status" or "name" may be mere words of the sentence.
-  const named = new Set(`${example.message} ${example.expected}`.match(/[a-z0-9]+(_[a-z0-9]+)+/g));
+  const named = new Set(example.diagram.wrong);
   return example.diagram.arrows.map(({ frame: index, mark }) => {
     const frame = data.frames[index];
     const title = make("span", make("span.strong", `Frame ${frame.number} ${frame.name} `), frame.details);

@@ -1,14 +1,16 @@
 """A frame of evidence, decoded: its name, a line about it, whom it is for, and its fields."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.machines.acmp.dispatch import FROM_LISTENER, TO_LISTENER
+from avdecc_analyze.protocol.avdecc.codec import Pdu
+from avdecc_analyze.protocol.display.context import Context
 from avdecc_analyze.protocol.display.frames import AVDECC, Dissection, dissect
 from avdecc_analyze.protocol.display.nodes import Node
 from avdecc_analyze.protocol.schema.records import field_of
-from avdecc_analyze.report.html.capture import CaptureView
+from avdecc_analyze.report.data.messages import vlan_tag
 
 _MOST_ITEMS = 32  # of one list in an MRP PDU, which may have a thousand
 _LONGEST_TEXT = 200  # a stream frame's samples are of no use here
@@ -24,14 +26,19 @@ class Decoded(NamedTuple):
     role: str = ""  # what its name does not say: command or response, and the status
 
 
-def decode(frame: Frame, sheet: CaptureView) -> Decoded:
-    shown = dissect(frame, sheet.context, sheet.network.decode)
+def decode(frame: Frame, context: Context, decoder: Callable[[bytes, int], Pdu]) -> Decoded:
+    shown = dissect(frame, context, decoder)
     if shown is None:
         return Decoded(f"EtherType 0x{frame.ethertype:04x}", "", [Node("length", raw=str(len(frame.payload)))])
     if shown.protocol in AVDECC:
         return _avdecc(shown)
     protocol = "gPTP" if shown.protocol == "gptp" else shown.protocol.upper()
     return Decoded(f"{protocol} {shown.name()}", shown.details(), _shortened(shown.tree()))
+
+
+def link(frame: Frame) -> str:
+    destination = f" to {frame.destination.hex(':')}" if frame.destination else ""
+    return f"from {frame.source.hex(':')}{destination}{vlan_tag(frame)}"
 
 
 def lines(nodes: Iterable[Node], depth: int = 0) -> Iterator[tuple[int, str, str]]:

@@ -1,0 +1,88 @@
+"""Looks at the whole installation, at the end of a capture and now and then during a live one."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from functools import cached_property
+
+from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.connections.tracker import Connections
+from avdecc_analyze.connections.view import Machines
+from avdecc_analyze.engine.entity import Entity
+from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.engine.visibility import Spans
+from avdecc_analyze.installation import conditions
+from avdecc_analyze.installation.assessment import Assessment, Trouble
+from avdecc_analyze.installation.outages import Culprit
+from avdecc_analyze.installation.symptoms import Symptoms
+from avdecc_analyze.installation.topology import Topology
+from avdecc_analyze.machines.adp.discovery import Advertisement
+from avdecc_analyze.machines.media_clock.domains import MediaClocks
+from avdecc_analyze.machines.redundancy.pairs import Pairs
+
+_EVERY = 3 * SECOND
+_FRAMES_PER_ITEM = 0.05  # between two reviews, so that their cost stays in proportion to the traffic
+
+
+class Installation:
+    """Each review emits all trouble anew. What a later review explains better, or no longer finds, does not stand."""
+
+    def __init__(
+        self, machines: Machines, connections: Connections, symptoms: Symptoms, pairs: Pairs, clocks: MediaClocks
+    ) -> None:
+        self._machines, self._connections, self._pairs, self._clocks = machines, connections, pairs, clocks
+        self._bus = machines.bus
+        self.symptoms = symptoms
+        self.assessment: Assessment | None = None  # the latest
+        self._standing: set[Hashable] = set()
+        self._next = 0, 0.0  # the time and the frame number
+        self._bus.at_end.append(self.review)
+
+    def keep_reviewing(self) -> None:
+        """For a listener that wants findings as they come."""
+        self._bus.on(Advertisement, self._advertised)
+
+    def _advertised(self, event: Advertisement) -> None:
+        if self._bus.now >= self._next[0] and event.frame.number >= self._next[1]:
+            self.review()
+            items = len(self.symptoms.journal) + len(self.assessment.standing if self.assessment else ())
+            self._next = self._bus.now + _EVERY, event.frame.number + items * _FRAMES_PER_ITEM
+
+    def review(self) -> None:
+        effort = self._bus.limits.effort  # no frame is to be charged for this
+        topology = Topology(self._machines, self._connections, self.symptoms, self._pairs, self._clocks)
+        assessment = self.assessment = Assessment(topology)
+        troubles = list(conditions.troubles(assessment))
+        self._standing = set(map(self.key, troubles))
+        self.__dict__.pop("_involved", None)
+        for trouble in troubles:
+            self._bus.emit(trouble)
+        self._bus.limits.effort = effort
+
+    @staticmethod
+    def key(trouble: Trouble) -> Hashable:
+        lasts = isinstance(trouble, conditions.OutageFound) and trouble.outage.lasts  # which may change its rule
+        return type(trouble), trouble.topic, trouble.entity, trouble.about, lasts
+
+    def stands(self, key: Hashable) -> bool:
+        return key in self._standing
+
+    def cut_off(self, entity: Entity, frame: Frame, start: int, end: int) -> bool:
+        """Whether a dead link or bridge kept an entity from the network of this frame, at some time in this span."""
+        network = self._machines.networks.of(frame.source)
+        return any(network in (None, own) and spans.overlaps(start, end) for own, spans in self._involved[0][entity])
+
+    def explains(self, entity: Entity, start: int, end: int) -> bool:
+        """Whether an entity had a part in an outage, as its cause or as a sufferer, at some time in this span."""
+        return any(spans.overlaps(start, end) for spans in self._involved[1][entity])
+
+    @cached_property
+    def _involved(self) -> tuple[defaultdict[Entity, list[tuple[int, Spans]]], defaultdict[Entity, list[Spans]]]:
+        cut, involved = defaultdict[Entity, list[tuple[int, Spans]]](list), defaultdict[Entity, list[Spans]](list)
+        if assessment := self.assessment:
+            for outage in assessment.reported:
+                ports = assessment.ports_of(outage) if outage.culprit in Culprit.cutting() else ()
+                for port in ports:
+                    cut[port.entity].append((assessment.topology.network(port), outage.spans))
+                for entity in {port.entity for port in (*ports, *(each.port for each in outage.symptoms))}:
+                    involved[entity].append(outage.spans)
+        return cut, involved

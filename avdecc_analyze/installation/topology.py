@@ -1,0 +1,117 @@
+"""How the installation hangs together at one moment: ports behind bridges, connections, and media clocks."""
+
+from collections import defaultdict
+from functools import cache, cached_property
+
+from avdecc_analyze.connections.tracker import Connections
+from avdecc_analyze.connections.view import Machines
+from avdecc_analyze.engine.entity import Entity
+from avdecc_analyze.installation.symptoms import Ends, Port, Symptoms
+from avdecc_analyze.machines.acmp.sink import INPUT, OUTPUT
+from avdecc_analyze.machines.gptp.grandmaster import is_own_clock
+from avdecc_analyze.machines.media_clock.domains import Domain, MediaClocks, Step
+from avdecc_analyze.machines.redundancy.networks import PRIMARY
+from avdecc_analyze.machines.redundancy.pairs import Pairs
+
+
+class Topology:
+    """It remembers its answers, so make a new one after further frames."""
+
+    def __init__(
+        self, machines: Machines, connections: Connections, symptoms: Symptoms, pairs: Pairs, clocks: MediaClocks
+    ) -> None:
+        self.machines, self.connections, self.symptoms = machines, connections, symptoms
+        self.pairs, self.clocks = pairs, clocks
+        self.chain, self.network = cache(clocks.chain), cache(self._network)
+        self.port_of, self.is_edge = cache(self._port_of), cache(self._is_edge)
+
+    @cached_property
+    def devices(self) -> list[Entity]:
+        return [each for each in self.machines.directory if each.is_device]
+
+    def ports(self, entity: Entity) -> list[Port]:
+        known = {*self.machines.networks.ports(entity), *self.symptoms.paths.get(entity, ())}
+        return [Port(entity, index) for index in sorted(known)]
+
+    def mac(self, port: Port) -> bytes | None:
+        return self.machines.networks.ports(port.entity).get(port.interface)
+
+    def _network(self, port: Port) -> int:
+        networks = self.machines.networks
+        return port.interface if networks.redundant(port.entity) else networks.of(self.mac(port) or b"") or PRIMARY
+
+    def has_other_port(self, port: Port) -> bool:
+        """Whether the capture shows the entity on another network too."""
+        interfaces = self.symptoms.discovery.interfaces.get(port.entity, {})
+        return any(mac != self.mac(port) for mac, _ in interfaces)
+
+    def path(self, port: Port) -> tuple[int, ...]:
+        """The clock identities from the grandmaster to the port's own bridge."""
+        return self.symptoms.paths.get(port.entity, {}).get(port.interface, ())
+
+    @cached_property
+    def behind(self) -> defaultdict[int, list[Port]]:
+        behind = defaultdict[int, list[Port]](list)
+        for entity, paths in self.symptoms.paths.items():
+            for index, path in paths.items():
+                for bridge in dict.fromkeys(path):
+                    behind[bridge].append(Port(entity, index))
+        return behind
+
+    def _is_edge(self, bridge: int) -> bool:
+        """Whether its network has ports with a known path that are not behind it."""
+        own = self.behind[bridge]
+        network = self.network(own[0])
+        return len(own) < len(
+            {port for ports in self.behind.values() for port in ports if self.network(port) == network}
+        )
+
+    def _port_of(self, identity: int) -> Port | None:
+        """The device's port that has this clock identity."""
+        octets, directory = identity.to_bytes(8), self.machines.directory
+        for mac in octets[:3] + octets[5:], octets[:6]:
+            for entity in directory.at(mac):
+                return Port(entity, self.machines.networks.interface_at(entity, mac) or 0)
+        entity_with_id = directory.get(identity)
+        return Port(entity_with_id, 0) if entity_with_id and is_own_clock(entity_with_id, identity) else None
+
+    @cached_property
+    def connected(self) -> list[Ends]:
+        """The connections that stand."""
+        histories = (each for entity in self.machines.directory for each in self.connections.of_listener(entity))
+        return [self.symptoms.ends(each) for each in histories if each.bound and not each.summary]
+
+    @cached_property
+    def listeners(self) -> set[Port]:
+        return {each.listener for each in self.connected}
+
+    @cached_property
+    def using(self) -> defaultdict[Port, list[Ends]]:
+        """The connections at each port."""
+        using = defaultdict[Port, list[Ends]](list)
+        for ends in self.connected:
+            for port in filter(None, (ends.listener, ends.talker)):
+                using[port].append(ends)
+        return using
+
+    def at_sink(self, entity: Entity, index: int | None) -> Ends | None:
+        history = None if index is None else self.connections.of_sink(entity, index)
+        return self.symptoms.ends(history) if history else None
+
+    def twin(self, ends: Ends) -> Ends | None:
+        """The connection of the other sink of a redundant pair."""
+        return self.at_sink(ends.listener.entity, self.pairs.twin(ends.listener.entity, INPUT, ends.history.index))
+
+    def domains_of(self, ends: Ends) -> list[Domain]:
+        """The listener's clock domain and the talker's, as far as they are known."""
+        history, domains = ends.history, [self.clocks.of_stream(ends.listener.entity, INPUT, ends.history.index)]
+        if ends.talker and history.source:
+            domains.append(self.clocks.of_stream(ends.talker.entity, OUTPUT, history.source.talker_unique_id))
+        return list(filter(None, domains))
+
+    def leader(self, domain: Domain) -> Domain:
+        """The last domain that it is known to follow."""
+        return self.chain(domain)[-1].domain
+
+    def clock_inputs(self, step: Step) -> list[Ends]:
+        return [ends for index in step.sinks if (ends := self.at_sink(step.domain.entity, index))]

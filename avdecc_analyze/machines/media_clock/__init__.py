@@ -1,0 +1,1 @@
+"""Media clocks: which clock domain follows which."""

@@ -1,0 +1,1 @@
+"""Rules on the installation: links, bridges, clocks and dropouts."""
