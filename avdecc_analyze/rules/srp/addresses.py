@@ -76,7 +76,7 @@ def maap_interval(event: MaapRepeated, network: Network) -> Verdict:
     what, gap = "probes" if probes else "announcements", duration(network.now - event.before.time)
     expected = f"{duration(least)} to {duration(most)}"
     return Fault(
-        f"MAAP {what} are {gap} apart; expected is {expected}.",
+        f"MAAP {what} are {gap} apart instead of {expected}.",
         expected=expected,
         observed=gap,
         related=[event.before.frame, event.frame],

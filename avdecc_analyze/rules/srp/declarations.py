@@ -67,9 +67,10 @@ def _sinks(stream_id: int, port: bytes | None, network: Network) -> list[Harmed]
 def _explained(failure: Failure, peer: Port | None, network: Network) -> Callable[[], bool]:
     """Whether the cause is in the capture, where it has a finding of its own."""
     value, port = failure.first.value, failure.port
-    if value.failure_code in _AT_A_BOUNDARY and peer and failure.station in (port.mac, peer.mac):
-        already = is_boundary(port, peer)
-        return lambda: already or is_boundary(port, peer)
+    if value.failure_code in _AT_A_BOUNDARY and failure.station in (port.mac, peer and peer.mac):
+        already = peer is not None and is_boundary(port, peer)
+        gptp = network.gptp.links.at(port.mac) if value.failure_code == Code.EGRESS_PORT_NOT_AVB_CAPABLE else []
+        return lambda: already or bool(peer and is_boundary(port, peer)) or any(each.incapable for each in gptp)
     talkers = others(network.srp.reservation(value.stream_id).talkers, port)
     named = value.failure_code == Code.PRIORITY_IS_NOT_AN_SR_CLASS and any(
         _wrong_priority(each, network) for each in talkers if not each.value.failed
@@ -84,7 +85,8 @@ def srp_talker_failed(event: ReservationFailed, network: Network) -> Verdict:
     Talker Failed means that a bridge, or the talker itself, cannot reserve the path, so no listener behind it gets the
     stream. The code says why, and the bridge ID says where. All streams that fail for one reason at one bridge are one
     finding. It is an info where nobody on the link can want the stream: a bridge also declares Talker Failed to a port
-    that is full, or that has a computer without AVB.
+    that is full, or that has a computer without AVB. Where the capture shows the cause in gPTP or in the Domains of the
+    link, only that is reported.
 
     Fix: look at the bridge that is named. For a bandwidth code, remove streams from the link or raise its limit. For
     EGRESS_PORT_NOT_AVB_CAPABLE, check gPTP and the AVB setting of the port. For a VLAN code, let the port carry the
@@ -98,16 +100,13 @@ def srp_talker_failed(event: ReservationFailed, network: Network) -> Verdict:
         sinks = _sinks(stream_id, asker or (peer.mac if peer else None), network)
         harms += [stream_id] if own or (asker and not sinks) else sinks
     at_risk = harms or (peer and first.value.failure_code not in _FOR_LACK_OF_ROOM)
-    no_gptp = first.value.failure_code == Code.EGRESS_PORT_NOT_AVB_CAPABLE and any(
-        each.distant or len(each.peers) > 1 for each in network.gptp.links.at(port.mac)
-    )
     more = f" and {len(streams) - 1:,} more" if len(streams) > 1 else ""
     return Fault(
         f"{'The talker' if own else 'Bridge port'} {mac(port.mac)} declares Talker Failed for {stream(first)}{more}: "
         f"{failure_of(first.value)}.",
         expected="Talker Advertise",
         observed="Talker Failed",
-        severity=None if at_risk and not no_gptp else INFO,  # the link has its own warning
+        severity=None if at_risk else INFO,
         unless=_explained(failure, peer, network),
         subject=failure_of(first.value),
         total=len(streams),
@@ -156,7 +155,7 @@ def srp_talker_priority(event: TalkerDeclared, network: Network) -> Verdict:
         return PASS
     priorities = f"priority {listed(map(str, sorted(expected)), 'or')}"
     return Fault(
-        f"{declares(event)} with priority {priority}, {reason}; expected is {priorities}.",
+        f"{declares(event)} with priority {priority}, {reason}; it should have {priorities}.",
         expected=priorities,
         observed=f"priority {priority}",
         related=[each.frame for each in standing(port.domains.values())],
@@ -295,7 +294,7 @@ def srp_talker_not_withdrawn(event: DeclarationStable, network: Network) -> Verd
     now = network.now
     return Fault(
         f"The talker still declares {stream(declaration)} {duration(declaration.last - probed.time)} after the last "
-        f"probe, with no listener; expected is a withdrawal after {duration(_PROBE_WINDOW)}.",
+        f"probe, with no listener; it should withdraw it after {duration(_PROBE_WINDOW)}.",
         expected="the attribute withdrawn",
         observed="declared again",
         related=[probed.frame, declaration.last_frame],
@@ -328,7 +327,7 @@ def srp_redeclared_early(event: DeclarationChanged, network: Network) -> Verdict
         return PASS
     return Fault(
         f"The talker declares {stream(new)} with {changed[0]} only {duration(waited)} after it had {changed[1]}; "
-        f"expected is a wait of at least {duration(least)}.",
+        f"it should wait at least {duration(least)}.",
         expected=f"at least {duration(least)}",
         observed=duration(waited),
         related=[old.last_frame, old.ended.frame],

@@ -98,7 +98,7 @@ def srp_interval_frames(event: TalkerDeclared, _: Network) -> Verdict:
     if frames == 1:
         return PASS
     return Fault(
-        f"{declares(event)} with a MaxIntervalFrames of {frames}; expected is 1.",
+        f"{declares(event)} with a MaxIntervalFrames of {frames} instead of 1.",
         expected="1",
         observed=str(frames),
         profiles=MILAN if frames else ANY,

@@ -49,7 +49,7 @@ def mrp_leave_all_early(event: LeaveAllRepeated, network: Network) -> Verdict:
     name, gap = _NAMES[event.frame.ethertype], duration(network.now - event.before.time)
     expected = " to ".join(map(duration, LEAVE_ALL_PERIOD))
     return Fault(
-        f"The port sends LeaveAll in {name} again after {gap}; expected is {expected}.",
+        f"The port sends LeaveAll in {name} again after {gap} instead of {expected}.",
         expected=expected,
         observed=gap,
         related=[event.before.frame, event.frame],
@@ -74,7 +74,7 @@ def mrp_join_late(event: Rejoined, network: Network) -> Verdict:
     if port.rejoins.late < 2 or 2 * port.rejoins.late <= port.rejoins.rounds or not network.srp.peer_of(port):
         return None
     return Fault(
-        f"The port declares {stream(event.declaration)} again {duration(delay)} after a LeaveAll; expected is 200 ms.",
+        f"The port declares {stream(event.declaration)} again {duration(delay)} after a LeaveAll, not within 200 ms.",
         expected="200 ms",
         observed=duration(delay),
         related=[asked.frame, event.frame],

@@ -6,6 +6,7 @@ from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.capture import open_capture
 from avdecc_analyze.machines.srp import failures, timers
 from avdecc_analyze.protocol.aem.formats import MILAN_CRF_FORMAT
+from avdecc_analyze.protocol.avb.gptp import PdelayReq, encode_gptp
 from tests import avb
 from tests.avb import ASKING_FAILED, JOIN_IN, LV, bridge, declare, domain, join_vlan, leave_all, listen, pair, station
 from tests.models import aaf
@@ -306,3 +307,16 @@ def test_floods_of_failures_and_timers_are_bounded(monkeypatch):
         *network.bus.limits.cut_off
     }
     assert len(network.srp_timers.probed) == len(network.srp_timers._leave_all) == 2
+
+
+@pytest.mark.parametrize(("code", "findings"), [(8, []), (1, [("srp-talker-failed", "warning")])])
+def test_a_failure_for_lack_of_gptp_is_left_to_that_finding(code, findings):
+    net = Net()
+    talker, _, _ = stations(net)
+    for number in range(15):
+        request = PdelayReq(source_clock_identity=1, sequence_id=number, log_message_interval=0)
+        net.send(talker.mac, bytes.fromhex("0180c200000e"), encode_gptp(request), 0x88F7)
+        net.send(bridge(net).mac, bytes.fromhex("0180c200000e"), encode_gptp(PdelayReq(sequence_id=number)), 0x88F7)
+        repeat(net, 1, lambda: domain(talker), lambda: declare(talker, talker.stream, JOIN_IN, failure=code))
+    assert found(net) == findings
+    assert any("pdelay" in rule for rule, _ in net.faults())
