@@ -6,7 +6,7 @@ from avdecc_analyze.engine.bus import Bus, Event
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import MILAN_1_3, Profile
-from avdecc_analyze.engine.tolerances import QUEUED, SECOND, SLACK
+from avdecc_analyze.engine.tolerances import QUEUED, SECOND
 from avdecc_analyze.machines.adp.discovery import Advertisement, Restarted
 from avdecc_analyze.machines.aecp.dispatch import AecpCommand, AemAnswer
 from avdecc_analyze.machines.aem.model import (
@@ -175,7 +175,7 @@ class Settings:
         if known != advertised:
             # The same index as before is no news. Where AEM has given another since, one of the two is wrong.
             repeated = event.previous is not None and advertised_configuration(event.previous.value) == advertised
-            if repeated and (known is None or self._bus.now - model.configuration_seen < SLACK):
+            if repeated and (known is None or self._bus.now - model.configuration_seen < QUEUED):
                 return
             if CONFIGURATION not in model.unsettled:
                 model.settings.pop(CONFIGURATION, None)

@@ -35,7 +35,8 @@ def by_model(entities: Iterable[Json]) -> Iterator[Branch]:
     with_id: defaultdict[Hashable, list[_Member]] = defaultdict(list)
     examples: dict[Hashable, _Example] = {}
     for number, entity in enumerate(entities):
-        key, member = _model_id(entity) or (number,), _member(entity)
+        key: Hashable = _model_id(entity) or (number,)
+        member = _member(entity)
         parts = [part for each in entity["configurations"] for part in each["descriptors"] if part["descriptor"]]
         with_id[key].append(member)
         if key not in examples or len(parts) > examples[key].known:

@@ -8,7 +8,7 @@ from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.directory import NO_ID
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import MILAN
-from avdecc_analyze.engine.tolerances import SLACK
+from avdecc_analyze.engine.tolerances import QUEUED
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
 from avdecc_analyze.machines.adp.discovery import Advertisement
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal
@@ -128,7 +128,7 @@ def advertised_configuration_index(event: Advertisement, network: Network) -> Ve
         return PASS if known else None
     if previous is None or advertised_configuration(previous.value) != advertised:
         return None
-    if not previous.time < known.time <= network.now - SLACK:
+    if not previous.time < known.time <= network.now - QUEUED:
         return None
     expected = str(known.value)
     message = f"The advertised current_configuration_index is {advertised}, but AEM gives configuration {expected}."

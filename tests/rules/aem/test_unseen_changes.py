@@ -93,6 +93,15 @@ def test_the_advertised_index_is_stuck(net, fault):
     return device
 
 
+def test_an_advertisement_that_crosses_the_change():
+    net = Net()
+    device = net.milan(entity_capabilities=TELLS)
+    net.controller.ask(device, C.SET_CONFIGURATION, aem.Configuration(0, 1))
+    net.wait(0.5)
+    device.advertise()
+    assert found(net, "advertised-configuration-index") == []
+
+
 def test_a_configuration_that_was_changed_back_unseen():
     net = Net()
     device = net.milan(entity_capabilities=TELLS)
