@@ -34,6 +34,7 @@ class Agreement:
     def __init__(self, machines: Machines, connections: Connections) -> None:
         self._machines = machines
         self._connections = connections
+        self._together = machines.networks.together
         self._bus = bus = machines.bus
         self._offers = bus.limits.per_entity(dict[int, Offer], len)
         self._offer_of: dict[int, Offer] = {}  # by stream ID
@@ -111,7 +112,7 @@ class Agreement:
             self._offer_of[parameters.stream_id] = offer
         if self._machines.srp.ports or accepts:
             offer.watched = True
-            bus.at(bus.now + PATIENCE, self._offer_stood, offer)
+            bus.at(bus.now + PATIENCE, self._offer_stable, offer)
         if accepts:
 
             def lasts() -> bool:
@@ -121,7 +122,7 @@ class Agreement:
 
             self._use(Offer, Use(event.entity, (event.entity, index), *parameters, event.frame, lasts))
 
-    def _offer_stood(self, offer: Offer) -> None:
+    def _offer_stable(self, offer: Offer) -> None:
         offer.watched = False
         if not offer.superseded:
             self._bus.emit(events.TalkerParametersStable(offer.talker, offer.frame, None, offer))
@@ -149,26 +150,23 @@ class Agreement:
             if len(self._uses) > MAX_USES:
                 del self._uses[next(iter(self._uses))]
             if not rival:
-                self._bus.at(self._bus.now + PATIENCE, self._use_stood, topic, use, None)
+                self._bus.at(self._bus.now + PATIENCE, self._use_stable, topic, use, None)
             elif rival.holder != use.holder if topic == "id" else rival.stream_id != use.stream_id:
-                self._bus.at(self._bus.now + PATIENCE, self._use_stood, topic, use, rival)
+                self._bus.at(self._bus.now + PATIENCE, self._use_stable, topic, use, rival)
 
-    def _use_stood(self, topic: str, use: Use, rival: Use | None) -> None:
+    def _use_stable(self, topic: str, use: Use, rival: Use | None) -> None:
         if use.talker and use.lasts():
             since = self._bus.now - PATIENCE
             # Two networks may use the same values, except for the two streams of one talker.
-            meet = rival and (
-                self._machines.networks.together(use.frame, rival.frame)
-                or (topic == "id" and rival.talker is use.talker)
-            )
-            rival = rival if rival and meet and rival.lasts() else None
+            own = rival and topic == "id" and rival.talker is use.talker
+            rival = rival if rival and (own or self._together(use.frame, rival.frame)) and rival.lasts() else None
             self._bus.emit(events.StreamIdInUse(use.talker, use.frame, topic, use, rival, since))
 
     # MSRP
 
     def _declared(self, declaration: Declaration[Any]) -> None:
         machines, value, source = self._machines, declaration.value, declaration.frame.source
-        self._later(self._reservation_stood, value.stream_id)
+        self._later(self._reservation_stable, value.stream_id)
         if not isinstance(value, TalkerAttribute):
             if value.ready and not declaration.ended:
                 for listener in machines.directory.at(source):
@@ -182,7 +180,7 @@ class Agreement:
             self._use(Declaration, use)
         for history in self._connections.of_stream(value.stream_id):
             if not declaration.ended:
-                self._later(self._sink_stood, history)
+                self._later(self._sink_stable, history)
             elif history.settled:
                 view = ConnectionView(machines, history)
                 peer = view.port and machines.srp.peer_of(view.port)
@@ -191,7 +189,7 @@ class Agreement:
                         when = self._bus.now + LEAVE_TIME + PATIENCE + delay
                         self._bus.at(when, self._attribute_gone, history, history.settled, declaration)
 
-    def _reservation_stood(self, stream_id: int) -> None:
+    def _reservation_stable(self, stream_id: int) -> None:
         reservation, now = self._machines.srp.reservation(stream_id), self._bus.now
         talkers = standing(reservation.talkers.values())
         readies = [each for each in standing(reservation.listeners.values()) if each.value.ready]
@@ -201,22 +199,20 @@ class Agreement:
             mac, offer = advertise.frame.source, self._offer_of.get(stream_id)
             own = mac in offer.talker.macs if offer else mac == stream_id.to_bytes(8)[:6]  # else it acts as a bridge
             talker = offer.talker if offer else self._entity_at(mac)
-            near = (
-                each for each in readies if self._machines.networks.together(each.frame, advertise.frame) is not False
-            )
+            near = (each for each in readies if self._together(each.frame, advertise.frame) is not False)
             ready = min((each for each in near if each.frame.source != mac), key=lambda e: e.since, default=None)
             if own and talker and ready:
                 since = max(advertise.since, ready.since)
                 if now - since < PATIENCE:
-                    self._later(self._reservation_stood, stream_id, since + PATIENCE - now)
+                    self._later(self._reservation_stable, stream_id, since + PATIENCE - now)
                 else:
                     self._bus.emit(events.Reserved(talker, ready.frame, None, advertise, ready, since))
 
     def _settled(self, event: Settled) -> None:
         if self._machines.srp.ports:
-            self._later(self._sink_stood, event.history)
+            self._later(self._sink_stable, event.history)
 
-    def _sink_stood(self, history: ConnectionHistory) -> None:
+    def _sink_stable(self, history: ConnectionHistory) -> None:
         if history.summary or not history.settled or history.offline:
             return
         view = ConnectionView(self._machines, history)
@@ -224,7 +220,7 @@ class Agreement:
         if attribute and not view.failed and matches(attribute.value, history.settled.value):
             since = max(attribute.since, history.settled.time)
             if self._bus.now - since < PATIENCE:
-                self._later(self._sink_stood, history, since + PATIENCE - self._bus.now)
+                self._later(self._sink_stable, history, since + PATIENCE - self._bus.now)
             else:
                 frame = max(attribute.frame, history.settled.frame, key=lambda each: each.number)
                 self._bus.emit(events.Advertised(history.listener, frame, None, view, since))
@@ -251,7 +247,7 @@ class Agreement:
     def _streamed(self, stream: Stream) -> None:
         talker, offer = self.source_of(stream)
         if not stream.flowing:
-            self._bus.at(stream.heard + PATIENCE, self._reservation_stood, stream.stream_id)
+            self._bus.at(stream.heard + PATIENCE, self._reservation_stable, stream.stream_id)
             self._tell_activity(stream, offer)
             return
         shape = stream.shape
@@ -273,12 +269,8 @@ class Agreement:
         srp, start = self._machines.srp, stream.flowing_since
         port = srp.ports.get(stream.source)
         # Any other port will do for the far end: the proof is that the talker itself has declared nothing.
-        ends = (
-            port,
-            srp.peer_of(port) or next((each for each in srp.ports.values() if each is not port), None)
-            if port
-            else None,
-        )
+        other = next((each for each in srp.ports.values() if each is not port), None)
+        ends = port, (srp.peer_of(port) if port else None) or other
         if not all(end and end.first < start - LEAVE_TIME and end.last > start - _LEAVE_ALL_PERIOD for end in ends):
             return False
         reservation = srp.reservation(stream.stream_id)
@@ -292,29 +284,28 @@ class Agreement:
             self._machines.stream_state.saw_streaming(offer.talker, offer.index, stream.flowing, stream.recent)
 
     def _look(self, stream: Stream, seen: object, judged: object, wanted: bool | None) -> None:
-        """`seen` is what the last look found, `judged` and `wanted` what the last events told."""
+        """`seen` is what the last look found, `judged` and `wanted` what the last events said."""
         if not stream.flowing:
             self._followed.remove(stream)
             return
         machines, (talker, offer) = self._machines, self.source_of(stream)
-        found: object = None
-        if talker := talker or machines.directory.station(stream.source):
-            self._tell_activity(stream, offer)
-            declarations = standing(machines.srp.reservation(stream.stream_id).talkers.values())
-            declaration = max(declarations, key=lambda each: each.frame.source == stream.source, default=None)
-            model = machines.models.of.get(talker)
-            stated = model.setting(Setting.STREAM_FORMAT, OUTPUT, offer.index) if model and offer else None
-            found = stream.shape.number, declaration, offer and offer.parameters, stated and stated.value
-            if found == seen and found != judged:
-                judged = found
-                self._bus.emit(events.StreamStable(talker, stream.shape, None, stream, declaration, offer, stated))
-            if (demand := self._demand(stream)) and demand[0] != wanted:
-                wanted = demand[0]
-                self._bus.emit(events.Sending(talker, stream.recent, None, stream, *demand, self._bus.now - LEAVE_TIME))
+        talker = talker or machines.directory.station(stream.source)
+        self._tell_activity(stream, offer)
+        declarations = standing(machines.srp.reservation(stream.stream_id).talkers.values())
+        declaration = max(declarations, key=lambda each: each.frame.source == stream.source, default=None)
+        model = machines.models.of.get(talker)
+        stated = model.setting(Setting.STREAM_FORMAT, OUTPUT, offer.index) if model and offer else None
+        found = stream.shape.number, declaration, offer and offer.parameters, stated and stated.value
+        if found == seen and found != judged:
+            judged = found
+            self._bus.emit(events.StreamStable(talker, stream.shape, None, stream, declaration, offer, stated))
+        if (demand := self._demand(stream)) and demand[0] != wanted:
+            wanted = demand[0]
+            self._bus.emit(events.Sending(talker, stream.recent, None, stream, *demand, self._bus.now - LEAVE_TIME))
         self._bus.at(self._bus.now + _LOOK, self._look, stream, found, judged, wanted)
 
     def _demand(self, stream: Stream) -> tuple[bool, Frame | None] | None:
-        """Whether a listener wants the stream, with the frame that ended the last one's wish; None if not known."""
+        """Whether a listener wants the stream, with the frame in which the last one left; None if not known."""
         srp, now = self._machines.srp, self._bus.now
         if (port := srp.ports.get(stream.source)) is None:
             return None
@@ -327,8 +318,5 @@ class Agreement:
             return None
         if not others:
             return (False, None) if peer.whole_from < now else None
-        time, frame = max(
-            ((each.ended.time, each.ended.frame) if each.ended else (each.since, each.frame) for each in others),
-            key=lambda each: each[0],
-        )
-        return (False, frame) if now - time > LEAVE_TIME else None
+        last = max((each.ended or Fact(False, each.frame, each.since) for each in others), key=lambda each: each.time)
+        return (False, last.frame) if now - last.time > LEAVE_TIME else None

@@ -74,7 +74,7 @@ class TalkerParametersStable(_Check):
 
 
 class StreamIdInUse(_Check):
-    """A stream has held its ID (topic "id") or its address ("address") for a few seconds, perhaps beside another."""
+    """A stream has used its ID (topic "id") or its address ("address") for a few seconds, perhaps beside another."""
 
     needs = Needs.CONNECTION
 
@@ -102,7 +102,7 @@ class Sending(_Check):
 
 
 class Reserved(_Check):
-    """A talker's own Advertise and a Ready from another port have both stood for a few seconds."""
+    """A talker's own Advertise and a Ready from another port have both lasted a few seconds."""
 
     awaits = True
 
@@ -112,7 +112,7 @@ class Reserved(_Check):
 
 
 class Advertised(_Check):
-    """A settled sink, and a Talker Advertise that matches it, have both stood for a few seconds."""
+    """A settled sink, and a Talker Advertise that matches it, have both lasted a few seconds."""
 
     awaits = True
 

@@ -150,20 +150,15 @@ def _failure(view: ConnectionView) -> Causes:
 
 def _declaration(view: ConnectionView) -> Causes:
     attribute, settled, info = view.attribute, view.history.settled, view.history.info
-    if (
-        not settled
-        or not view.history.stream_id
-        or view.failed
-        or view.talker_presence in text.GONE
-        or not _waited(view)
-    ):
+    explained = view.failed or view.talker_presence in text.GONE
+    if not settled or not view.history.stream_id or explained or not _waited(view):
         return
     ended = [each.ended for each in view.reservation.talkers.values() if each.ended]
     port, peer = view.talker_port, view.port and view.machines.srp.peer_of(view.port)
     if attribute and not matches(attribute.value, settled.value):
         declared = f"{mac(attribute.value.destination_address)}, VLAN {attribute.value.vlan_identifier}"
-        told = f"{mac(settled.value.stream_dest_mac)}, VLAN {settled.value.stream_vlan_id}"
-        yield text.PARAMETERS_DIFFER.at(attribute.frame, settled.frame, declared=declared, told=told)
+        given = f"{mac(settled.value.stream_dest_mac)}, VLAN {settled.value.stream_vlan_id}"
+        yield text.PARAMETERS_DIFFER.at(attribute.frame, settled.frame, declared=declared, given=given)
     elif view.flowing:
         return
     elif not attribute and ended:
@@ -251,10 +246,8 @@ def _signal(view: ConnectionView) -> Causes:
 
 def _latency(view: ConnectionView) -> Causes:
     if (pair := view.latency()) and pair[0].value > pair[1].value:
-        latency, offset = pair
-        yield text.LATENCY.at(
-            latency.frame, offset.frame, latency=precisely(latency.value), offset=precisely(offset.value)
-        )
+        latency, offset = (precisely(each.value) for each in pair)
+        yield text.LATENCY.at(*(each.frame for each in pair), latency=latency, offset=offset)
 
 
 def _counters(view: ConnectionView) -> Causes:

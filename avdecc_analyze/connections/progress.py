@@ -158,9 +158,8 @@ class Progress:
             view = ConnectionView(self._machines, history)
             for declaration in (each for each in (view.attribute, view.ready) if each):
                 step, values = _declaration_step(view, declaration)
-                history.note(
-                    step, frame.number, frame.time, **values, since=f", since frame {declaration.frame.number}"
-                )
+                since = f", since frame {declaration.frame.number}"
+                history.note(step, frame.number, frame.time, **values, since=since)
             if view.stream and view.stream.flowing:
                 history.flowed = True
                 history.note(text.FLOWING, frame.number, frame.time, number=view.stream.resumed.number)
@@ -193,20 +192,20 @@ class Progress:
     def _left(self, event: Departing | Expired) -> None:
         entity, frame, step = event.entity, event.frame, text.EXPIRES if isinstance(event, Expired) else text.DEPARTS
         for history in self._connections.of_talker(entity):
-            if self._concerns(event, (view := ConnectionView(self._machines, history)).talker_mac, view):
+            if self._has_left(event, view := ConnectionView(self._machines, history), view.talker_mac):
                 self._note(history, step, frame, role="talker")
-        for history in self._connections.of_listener(entity):
-            if not history.offline and self._concerns(
-                event, (view := ConnectionView(self._machines, history)).listener_mac, view
-            ):
+        for history in (each for each in self._connections.of_listener(entity) if not each.offline):
+            if self._has_left(event, view := ConnectionView(self._machines, history), view.listener_mac):
                 history.offline = frame
                 self._away[entity].append(history)
                 self._note(history, step, frame, role="listener")
 
-    def _concerns(self, event: Departing | Expired, port: bytes | None, view: ConnectionView) -> bool:
+    def _has_left(self, event: Departing | Expired, view: ConnectionView, port: bytes | None) -> bool:
         """Each port of a redundant device leaves by itself. ENTITY_DEPARTING also stands for one that is not shown."""
-        if not self._machines.networks.redundant(event.entity) or port in event.entity.advertised_macs:
-            return port == event.frame.source or not self._machines.networks.redundant(event.entity)
+        if not self._machines.networks.redundant(event.entity):
+            return True
+        if port in event.entity.advertised_macs:
+            return port == event.frame.source
         return isinstance(event, Departing) or not (view.hidden or event.entity.presence is Presence.ALIVE)
 
     def _advertised(self, event: Advertisement) -> None:
@@ -222,10 +221,8 @@ class Progress:
     def _reconfigured(self, event: Reconfigured) -> None:
         """A Milan entity changes its configuration only when no sink is bound."""
         for history in self._connections.of_listener(event.entity) if event.entity.profile.milan else ():
-            if (
-                max(history.opened, history.commanded or 0, history.settled.time if history.settled else 0)
-                < event.since
-            ):
+            latest = max(history.opened, history.commanded or 0, history.settled.time if history.settled else 0)
+            if latest < event.since:
                 self._connections.end(history, text.RECONFIGURED, event.frame)
 
     def _restarted(self, event: Restarted) -> None:

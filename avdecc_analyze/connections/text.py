@@ -104,14 +104,9 @@ TALKER_SILENT = CauseText(Reason.TALKER_SILENT, _PROBE, "The talker does not ans
 TALKER_AWAITED = CauseText(Reason.TALKER_SILENT, _PROBE, f"The listener waits for its talker. {UNHEARD}")
 TALKER_REFUSES = CauseText(Reason.TALKER_REFUSES, _PROBE, "The talker refuses with {refusal}.")
 TALKER_GONE = CauseText(Reason.TALKER_GONE, _PROBE, "The talker {gone}.")
-NOT_PROBING = CauseText(
-    Reason.LISTENER_NOT_PROBING, _PROBE, "The talker advertises, but the listener does not probe it."
-)
-GRANDMASTERS_DIFFER = CauseText(
-    Reason.GRANDMASTERS_DIFFER,
-    _PROBE,
-    "The listener follows grandmaster {ours} and the talker {theirs}, so they have no common time.",
-)
+NOT_PROBING = CauseText(Reason.LISTENER_NOT_PROBING, _PROBE, "The talker advertises, but the sink does not probe it.")
+_CLOCKS = "The listener follows grandmaster {ours} and the talker {theirs}, so they have no common time."
+GRANDMASTERS_DIFFER = CauseText(Reason.GRANDMASTERS_DIFFER, _PROBE, _CLOCKS)
 FAILED = CauseText(Reason.RESERVATION_FAILED, _DECLARATION, "The reservation failed: {failure}. {meaning}")
 FAILED_UNSEEN = FAILED._replace(text="The listener reports a failed reservation; the reason is not visible from here.")
 WITHDRAWN = CauseText(Reason.NOT_DECLARED, _DECLARATION, "The talker's MSRP declaration has been withdrawn.")
@@ -120,7 +115,9 @@ UNDECLARED = WITHDRAWN._replace(text="The talker sends MSRP, but does not declar
 NOT_FORWARDED = WITHDRAWN._replace(text="No declaration of the stream reaches the listener from its neighbour {mac}.")
 NOT_REGISTERED = WITHDRAWN._replace(text="The listener reports that the talker's MSRP declaration does not reach it.")
 PARAMETERS_DIFFER = CauseText(
-    Reason.PARAMETERS_DIFFER, _DECLARATION, "MSRP declares the stream to {declared}, but the listener was told {told}."
+    Reason.PARAMETERS_DIFFER,
+    _DECLARATION,
+    "MSRP declares the stream to {declared}, but the listener was given {given}.",
 )
 ASKING = CauseText(Reason.NOT_READY, _READY, "{who} declares Asking Failed, so the talker does not send.")
 NOT_READY = ASKING._replace(text="The listener does not declare Listener Ready, so the stream is not sent to it.")
@@ -138,7 +135,7 @@ SINK_UNMAPPED = CauseText(Reason.NO_MAPPING, _PLAYBACK, "The listener maps no ch
 SOURCE_UNMAPPED = SINK_UNMAPPED._replace(text="The talker maps no channel into this stream.")
 NO_SIGNAL = CauseText(Reason.NO_SIGNAL, _PLAYBACK, "The talker reports no signal on any channel: it sends silence.")
 _LATE = (
-    "The path may take {latency}, more than the talker's presentation time offset of {offset}, so samples can be late."
+    "The path may take {latency}, more than the talker's presentation time offset of {offset}, so audio can be late."
 )
 LATENCY = CauseText(Reason.LATENCY, _PLAYBACK, _LATE)
 COUNTERS_RISING = CauseText(Reason.COUNTERS_RISING, _PLAYBACK, "The listener's error counters are rising: {rises}.")

@@ -83,9 +83,7 @@ class Connections:
         """Every connection as it stands: listener by listener, sink by sink, each sink's in turn."""
         resolve = self._machines.directory.resolve
         histories = [history for history in self._past if history.listener not in self._sinks]
-        histories += (
-            history for sinks in self._sinks.values() for sink in sinks.values() for history in sink.histories
-        )
+        histories += (each for sinks in self._sinks.values() for sink in sinks.values() for each in sink.histories)
         by_listener: dict[Entity, list[Connection]] = {}
         for history in histories:
             each = history.summary or self._summarise(history)
@@ -238,10 +236,8 @@ class Connections:
         if history and history.refusal and history.source == source:
             history.unsettle()
             del self._past[history]
-            history.ended = False
-            history.summary = history.refusal = history.probe = history.answer = history.silence = history.stream_id = (
-                None
-            )
+            history.ended, history.summary, history.stream_id = False, None, None
+            history.refusal = history.probe = history.answer = history.silence = None
         else:
             if not self._bus.limits.has_room(sink.histories, MAX_HISTORIES, "connections of one sink"):
                 self._discard(next(each for each in sink.histories if each.summary))

@@ -28,6 +28,7 @@ from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags
 from avdecc_analyze.protocol.schema.records import Record
 
 _NOTHING = Reservation()
+_T = TypeVar("_T")
 _R = TypeVar("_R", bound=Record)
 
 
@@ -62,23 +63,14 @@ class ConnectionView:
         self.talker = machines.directory.get(history.source.talker_entity_id) if history.source else None
         self.source_index = history.source.talker_unique_id if history.source else 0
         self.locked = history.locked is not None and history.locked.value
-        self.port = machines.srp.port_of(history.listener, history.probed)
-        listener, visibility = history.listener, machines.sinks.visibility
-        self.listener_mac = visibility.port(
-            listener, INPUT, history.index, history.probed.source if history.probed else None
-        )
-        self.hidden = not history.probe and not visibility.shows(
-            listener, self.listener_mac
-        )  # its network is not shown
+        listener, visibility, stream_id = history.listener, machines.sinks.visibility, history.stream_id
+        self.port = machines.srp.port_of(listener, history.probed)
+        self.listener_mac = visibility.port(listener, INPUT, history.index, history.probed)
+        self.hidden = not history.probe and not visibility.shows(listener, history.index, None)  # its network
         self.network = self._network()
-        self.reservation = _NOTHING
-        if history.stream_id and not self.hidden:
-            self.reservation = every = machines.srp.reservation(history.stream_id)
-            if self.network is not None:  # some talkers use one stream ID on both networks
-                talkers = {mac: each for mac, each in every.talkers.items() if self.has(mac)}
-                self.reservation = Reservation(
-                    talkers, {mac: each for mac, each in every.listeners.items() if self.has(mac)}
-                )
+        self.reservation = every = machines.srp.reservation(stream_id) if stream_id else _NOTHING
+        if self.hidden or self.network is not None:  # some talkers use one stream ID on both networks
+            self.reservation = Reservation(self._here(every.talkers), self._here(every.listeners))
         self.ready: Declaration[ListenerAttribute] | None = None
         self.attribute: Declaration[TalkerAttribute] | None = None
         if self.port:
@@ -92,11 +84,7 @@ class ConnectionView:
             through = self.owns_ready or self.locked
             declared = standing(self.reservation.talkers.values())
             self.attribute = max(declared, key=lambda each: each.value.failed != through, default=None)
-        streams = [
-            each
-            for each in machines.streams.with_id(history.stream_id or 0)
-            if history.stream_id and self.has(each.source)
-        ]
+        streams = [each for each in machines.streams.with_id(stream_id) if self.has(each.source)] if stream_id else ()
         self.stream = None
         if streams:
             macs = self.talker.macs if self.talker else ()
@@ -113,6 +101,9 @@ class ConnectionView:
         """Whether a port may be on the connection's network."""
         return not self.hidden and (self.network is None or self.machines.networks.of(mac) in (None, self.network))
 
+    def _here(self, by_port: dict[bytes, _T]) -> dict[bytes, _T]:
+        return {mac: each for mac, each in by_port.items() if self.has(mac)}
+
     def speaks_for_it(self, declaration: Declaration[ListenerAttribute]) -> bool:
         """Whether a listener attribute is this listener's, or a bridge's that may stand for it."""
         source = declaration.frame.source
@@ -121,9 +112,8 @@ class ConnectionView:
     @property
     def owns_ready(self) -> bool:
         """Whether the listener itself declares Ready."""
-        return (
-            self.ready is not None and self.ready.value.ready and self.ready.frame.source in self.history.listener.macs
-        )
+        ready = self.ready
+        return ready is not None and ready.value.ready and ready.frame.source in self.history.listener.macs
 
     @property
     def flowing(self) -> bool:
@@ -153,9 +143,7 @@ class ConnectionView:
     def talker_mac(self) -> bytes | None:
         if not self.talker:
             return None
-        mac = self.machines.sinks.visibility.port(
-            self.talker, OUTPUT, self.source_index, self._answer.source if self._answer else None
-        )
+        mac = self.machines.sinks.visibility.port(self.talker, OUTPUT, self.source_index, self._answer)
         return mac or (None if self.network is None else self.machines.networks.ports(self.talker).get(self.network))
 
     @property
@@ -168,11 +156,8 @@ class ConnectionView:
         if not self.talker or self.hidden:
             return Presence.UNKNOWN
         ports = self.machines.sinks.visibility.advertisers(self.talker, self.talker_mac)
-        return (
-            ports[0].presence
-            if len(ports) == 1 and self.machines.networks.redundant(self.talker)
-            else self.talker.presence
-        )
+        by_port = len(ports) == 1 and self.machines.networks.redundant(self.talker)
+        return ports[0].presence if by_port else self.talker.presence
 
     @property
     def registered(self) -> bool | None:
@@ -224,7 +209,7 @@ class ConnectionView:
 
     def latency(self) -> tuple[Fact[int], Fact[int]] | None:
         """The accumulated latency of the path, and the talker's presentation time offset."""
-        # Only Milan gives the offset in GET_STREAM_INFO, where IEEE has the talker's own latency.
+        # Only Milan up to 1.2 gives the offset in GET_STREAM_INFO; the others have the talker's own latency there.
         offset = self.talker_setting(Setting.PRESENTATION_TIME) if self.talker and self.talker.profile.milan else None
         info, attribute = self.history.info, self.attribute
         if not offset:

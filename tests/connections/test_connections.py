@@ -144,7 +144,7 @@ def not_registering(net, listener, talker):
     avb.sink_info(listener, talker, registering=False)
 
 
-@cause("parameters-differ", "talker declaration", "VLAN 5, but the listener was told")
+@cause("parameters-differ", "talker declaration", "VLAN 5, but the listener was given")
 def another_vlan(net, listener, talker):
     net.controller.settle(listener, talker)
     declare(bridge(net), talker.stream, stream_vlan_id=5)

@@ -58,10 +58,8 @@ class AcmpResponse(Response):
 
     @property
     def command(self) -> Acmpdu | None:
-        transaction = self.transaction
-        return (
-            transaction.pdu if transaction and not transaction.stale and isinstance(transaction.pdu, Acmpdu) else None
-        )
+        asked = self.transaction
+        return asked.pdu if asked and not asked.stale and isinstance(asked.pdu, Acmpdu) else None
 
     @property
     def evidence(self) -> list[Frame]:

@@ -58,10 +58,8 @@ class SinkReports:
             head = report.entity, frame, report.topic, report.index, report.transaction, report.earliest
             report = SinkStateReported(*head, report.message, report.bound, report.source)  # the binding is older
         states, before, was_bound = _states(report), set(sink.states), sink.bound
-        moved, flipped = (
-            sink.source is not None and report.source not in (None, sink.source),
-            was_bound is (not report.bound),
-        )
+        moved = sink.source is not None and report.source not in (None, sink.source)
+        flipped = was_bound is (not report.bound)
         if moved or before.isdisjoint(states):
             sink.unseen_change = UnseenChange(now + 2 * QUEUED, report.bound if flipped else None)
         self._bus.emit(ReportCompared(sink.entity, frame, None, sink, report, states))

@@ -8,20 +8,9 @@ from avdecc_analyze.engine.entity import Entity, Presence
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import MILAN, MILAN_1_0, MILAN_1_2
 from avdecc_analyze.engine.tolerances import QUEUED, SECOND, SLACK
-from avdecc_analyze.machines.acmp.milan_table import (
-    ALL,
-    AWAITING_RESPONSE,
-    BOUND,
-    SETTLED,
-    TIMERS,
-    Guard,
-    Input,
-    State,
-    Talker,
-)
+from avdecc_analyze.machines.acmp.milan_table import ALL, AWAITING, BOUND, SETTLED, TIMERS, Guard, Input, State, Talker
 from avdecc_analyze.machines.acmp.observations import ACMP, BindAnswered, BindRequested, ProbeAnswered, ProbeSent
 from avdecc_analyze.machines.acmp.sink import (
-    INPUT,
     LONG_AGO,
     LaterEvidence,
     Sink,
@@ -119,7 +108,7 @@ class Sinks:
             return sink
         if sink.commands and now - sink.commands[-1].last_sent_at > _COMMAND_LIFE:
             self.lose_track(sink)
-        if sink.bound and not self.visibility.shows(entity, self.visibility.port(entity, INPUT, index, sink.port)):
+        if sink.bound and not self.visibility.shows(entity, index, sink.sent):
             self.lose_track(sink, BOUND)  # its probes are on a network that the capture does not show
         elif State.UNBOUND not in sink.states or len(sink.states) > 1:
             sink.elapse(now)
@@ -209,16 +198,12 @@ class Sinks:
         if event.refusal or sink.commands:
             return
         if event.earliest > sink.rebound_at:
+            contradicts = sink.bound is (source is None)
             self.lose_track(sink, BOUND if source else [State.UNBOUND])
             self.set_source(sink, source)
             sink.streaming_wait = sink.controller_entity_id = None
             sink.note(SinkStep.BOUND if source else SinkStep.UNBOUND, event.frame, now)
-            sink.confirm(
-                source is not None,
-                event.frame,
-                now,
-                sink.confirmed is not None and sink.confirmed.value is not bool(source),
-            )
+            sink.confirm(source is not None, event.frame, now, contradicts)
         elif sink.source != source:  # it is older than the last command, or newer
             self.lose_track(sink)
 
@@ -253,7 +238,7 @@ class Sinks:
         repeat = sink.probe is not None and sink.probe.value == pdu and now - sink.probe.time < _NO_RESPONSE + 3 * SLACK
         second, of_bind = self._may_repeat(sink, event, repeat), now <= sink.probe_by + 2 * SLACK
         delayed = State.PRB_W_DELAY in sink.states
-        sink.port, change = frame.source, sink.unseen_change
+        sink.sent, change = frame, sink.unseen_change
         change.confirmed |= now < change.until and change.bound is not False
         if not sink.commands:
             if other and sink.bound is not None and sink.confirmed:  # a front panel, another network or MVU
@@ -266,7 +251,7 @@ class Sinks:
         sink.assume([State.PRB_W_RESP] * second + [State.PRB_W_DELAY] * (delayed and not (repeat and second)), now)
         sink.take(Input.TMR_NO_RESP, now)
         sink.take(Input.TMR_DELAY, now)
-        also = AWAITING_RESPONSE if unsure else [State.PRB_W_RESP] * (of_bind and not (repeat and second))
+        also = AWAITING if unsure else [State.PRB_W_RESP] * (of_bind and not (repeat and second))
         sink.assume([*sink.states, *also], now, since=now)
         if resynchronise:
             sink.talker, sink.talker_valid_until = Talker.UNKNOWN, 0
@@ -302,7 +287,7 @@ class Sinks:
             if sink.bound:  # the answer to a probe that the capture lacks, or to none
                 self.lose_track(sink, BOUND)
             return
-        if sink.states.keys().isdisjoint(AWAITING_RESPONSE):
+        if sink.states.keys().isdisjoint(AWAITING):
             return
         if event.talker.presence is Presence.UNKNOWN:  # it is there, so the capture may lack its advertisements
             sink.talker = Talker.UNKNOWN
@@ -348,7 +333,7 @@ class Sinks:
     def _reset(self, event: Reconfigured | Forgotten) -> None:
         for sink in self.of.get(event.entity, {}).values():
             self.lose_track(sink)
-            sink.confirmed, sink.port, sink.later = None, None, LaterEvidence()
+            sink.confirmed, sink.sent, sink.later = None, None, LaterEvidence()
 
 
 def _identity(probe: Acmpdu) -> tuple[int, ...]:

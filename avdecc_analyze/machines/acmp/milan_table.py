@@ -43,8 +43,8 @@ class Guard(StrEnum):
 
 ALL = tuple(State)
 BOUND = ALL[1:]
-AWAITING_RESPONSE = (State.PRB_W_RESP, State.PRB_W_RESP2)
-PROBING_ACTIVELY = (State.PRB_W_DELAY, *AWAITING_RESPONSE, State.PRB_W_RETRY)
+AWAITING = (State.PRB_W_RESP, State.PRB_W_RESP2)  # the response to a probe
+PROBING_ACTIVELY = (State.PRB_W_DELAY, *AWAITING, State.PRB_W_RETRY)
 PROBING = (State.PRB_W_AVAIL, *PROBING_ACTIVELY)
 SETTLED = (State.SETTLED_NO_RSV, State.SETTLED_RSV_OK)
 
@@ -59,8 +59,8 @@ _CELLS: tuple[tuple[Input, str, tuple[State, ...], State | None, tuple[int, ...]
     (Input.TMR_NO_TK, Guard.NOT_DISCOVERED, (State.SETTLED_NO_RSV,), State.PRB_W_AVAIL, (36,)),
     (Input.RCV_BIND_RX_CMD, Guard.AUTHORIZED, ALL, State.PRB_W_RESP, (3, 6, 11, 17, 24, 31, 37, 43)),
     (Input.RCV_BIND_RX_CMD, Guard.SAME_SOURCE, BOUND, None, (6, 11, 17, 24, 31, 37, 43)),
-    (Input.RCV_PROBE_TX_RESP, Guard.SUCCESS, AWAITING_RESPONSE, State.SETTLED_NO_RSV, (18, 25)),
-    (Input.RCV_PROBE_TX_RESP, Guard.FAILURE, AWAITING_RESPONSE, State.PRB_W_RETRY, (18, 25)),
+    (Input.RCV_PROBE_TX_RESP, Guard.SUCCESS, AWAITING, State.SETTLED_NO_RSV, (18, 25)),
+    (Input.RCV_PROBE_TX_RESP, Guard.FAILURE, AWAITING, State.PRB_W_RETRY, (18, 25)),
     (Input.RCV_GET_RX_STATE, "", ALL, None, (4, 7, 12, 19, 26, 32, 38, 44)),
     (Input.RCV_UNBIND_RX_CMD, Guard.AUTHORIZED, ALL, State.UNBOUND, (5, 8, 13, 20, 27, 33, 39, 45)),
     (Input.EVT_TK_DISCOVERED, "", (State.PRB_W_AVAIL,), State.PRB_W_DELAY, (9,)),

@@ -85,7 +85,7 @@ class Sink:
         self.maybe_bound_at = LONG_AGO  # the latest sign that it may have gone from unbound to bound
         self.probe_by = LONG_AGO  # for the probe that is part of a bind, until that is seen
         self.steps: list[Fact[SinkStep]] = []  # the latest frames that moved it
-        self.port: bytes | None = None  # from which it probes
+        self.sent: Frame | None = None  # its latest probe of any binding, which shows its port
         self.unseen_change = UnseenChange(LONG_AGO, None)  # the latest
         self.source: Source | None = None
         self.controller_entity_id: int | None = None
@@ -118,9 +118,8 @@ class Sink:
         """The time by which a timer must have ended every state that it may be in."""
         if not self.states.keys() <= TIMERS.keys():
             return None
-        return (
-            max(self.probe_by, *(latest + TIMERS[state][1] for state, (_, latest) in self.states.items())) + 2 * SLACK
-        )
+        ends = (latest + TIMERS[state][1] for state, (_, latest) in self.states.items())
+        return max(self.probe_by, *ends) + 2 * SLACK
 
     def note(self, step: SinkStep, frame: Frame, now: int) -> None:
         self.steps = [*self.steps[1 - _STEPS_KEPT :], Fact(step, frame, now)]

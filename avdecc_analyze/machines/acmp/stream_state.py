@@ -61,6 +61,10 @@ def streaming_by(payload: object, entity: Entity | None = None) -> bool | None:
     return None
 
 
+def _named(source: Source | None) -> Source | None:
+    return source if source and source.talker_entity_id not in NO_ID else None
+
+
 class StreamState:
     """Answers for a time, such as that of a command: None if the state is not known, or was learned only later."""
 
@@ -78,23 +82,26 @@ class StreamState:
 
     def binding(self, entity: Entity, index: int) -> Binding | None:
         """By the machine of the entity's standard. While that is not known, by the one with the later word."""
-        profile, found = entity.profile, []
-        if not profile.milan and (link := self._ieee.sinks.get(entity, {}).get(index)) and (shown := link.shown):
-            connected, state = link.state is Link.CONNECTED, None if link.state is Link.UNKNOWN else link.state
-            source = source_of(shown.value) if connected and shown.value.talker_entity_id not in NO_ID else None
-            found.append(Binding(connected, shown.frame, shown.time, source, state))
-        if not profile.within(NOT_MILAN) and index in self._sinks.of.get(entity, ()):
-            sink = self._sinks.get(entity, index)
-            if word := sink.confirmed:
-                states = " or ".join(each for each in ALL if each in sink.states)
-                name = (
-                    states if profile.milan and len(sink.states) < len(BOUND) else "bound" if word.value else "unbound"
-                )
-                source = sink.source if sink.source and sink.source.talker_entity_id not in NO_ID else None
-                found.append(
-                    Binding(word.value, word.frame, word.time, source, name if word.value is sink.bound else None)
-                )
-        return max(found, key=lambda each: (each.time, each.state is not None), default=None)
+        words = self._ieee_binding(entity, index), self._milan_binding(entity, index)
+        return max(filter(None, words), key=lambda each: (each.time, each.state is not None), default=None)
+
+    def _ieee_binding(self, entity: Entity, index: int) -> Binding | None:
+        sink = None if entity.profile.milan else self._ieee.sinks.get(entity, {}).get(index)
+        if not sink or not (word := sink.shown):
+            return None
+        connected, state = sink.state is Link.CONNECTED, None if sink.state is Link.UNKNOWN else sink.state
+        return Binding(connected, word.frame, word.time, _named(source_of(word.value) if connected else None), state)
+
+    def _milan_binding(self, entity: Entity, index: int) -> Binding | None:
+        known = not entity.profile.within(NOT_MILAN) and index in self._sinks.of.get(entity, ())
+        if not known or not (word := (sink := self._sinks.get(entity, index)).confirmed):
+            return None
+        state = "bound" if word.value else "unbound"
+        if entity.profile.milan and len(sink.states) < len(BOUND):
+            state = " or ".join(each for each in ALL if each in sink.states)
+        return Binding(
+            word.value, word.frame, word.time, _named(sink.source), state if word.value is sink.bound else None
+        )
 
     def bindings(self, entity: Entity) -> dict[int, Binding]:
         """Of all its sinks whose state is known."""
@@ -152,7 +159,7 @@ class StreamState:
     def may_have_bound(self, entity: Entity, index: int, since: int) -> bool:
         """Whether a STREAM_INPUT may have gone from unbound to bound since that time."""
         sink = self._sinks.of.get(entity, {}).get(index)
-        shown = self._visibility.shows(entity, self._visibility.port(entity, INPUT, index, sink.port if sink else None))
+        shown = self._visibility.shows(entity, index, sink.sent if sink else None)
         return binds_by_mvu(entity) or not shown or (sink is not None and sink.maybe_bound_at >= since)
 
     def saw_streaming(self, entity: Entity, index: int, streaming: bool, frame: Frame) -> None:

@@ -27,9 +27,7 @@ class TalkerDiscovery:
             if near is False and sink.talker is Talker.DISCOVERED:
                 continue
             heard = now - sink.changed_at > SLACK or sink.talker is Talker.DISCOVERED  # it may have crossed the bind
-            same = near and any(
-                each.advert and clock_of(each.advert.value) == clock_of(pdu) for each in visibility.own(sink)
-            )
+            same = near and clock_of(pdu) in (clock_of(own.advert.value) for own in visibility.own(sink) if own.advert)
             if event.previous is None or _starts_again(event.previous.value, pdu):
                 sink.take(Input.EVT_TK_DEPARTED, now, surely=False)
             input_ = TalkerInput.SAME_GRANDMASTER if same and heard else TalkerInput.OTHER_GRANDMASTER

@@ -27,10 +27,10 @@ class SinkVisibility:
         self._registrations = registrations
         self.networks = networks
 
-    def port(self, entity: Entity, descriptor_type: int, index: int, seen: bytes | None) -> bytes | None:
-        """The MAC address of a stream's port: the one that was `seen` in its probes, or else that of its interface."""
-        if seen or not self.networks.redundant(entity):
-            return seen or entity.mac
+    def port(self, entity: Entity, descriptor_type: int, index: int, sent: Frame | None) -> bytes | None:
+        """The MAC address of a stream's port: the one that `sent` a probe or its answer, or else its interface's."""
+        if sent or not self.networks.redundant(entity):
+            return sent.source if sent else entity.mac
         interface = self.networks.interface_of(entity, descriptor_type, index)
         return None if interface is None else self.networks.ports(entity).get(interface)
 
@@ -41,19 +41,22 @@ class SinkVisibility:
         return found if port or len(found) > 1 else []
 
     def own(self, sink: Sink) -> list[Interface]:
-        return self.advertisers(sink.entity, self.port(sink.entity, INPUT, sink.index, sink.port))
+        return self.advertisers(sink.entity, self.port(sink.entity, INPUT, sink.index, sink.sent))
 
-    def shows(self, entity: Entity, port: bytes | None) -> bool:
-        """Whether the capture shows the multicast of this port now."""
+    def shows(self, entity: Entity, index: int, sent: Frame | None) -> bool:
+        """Whether the capture shows the multicast of a sink's port now."""
         if not self.networks.redundant(entity):
             return True
+        port = self.port(entity, INPUT, index, sent)
         return {each.presence for each in self.advertisers(entity, port)} == {Presence.ALIVE}
 
     def showed_probes(self, sink: Sink, time: int) -> bool:
         """Whether a probe at that time would be in the capture. Ask at its end, when most is known."""
         if not (redundant := self.networks.redundant(sink.entity)):
-            return redundant is False or sink.port is not None
-        return {each.first_seen < time < (each.advert.time if each.advert else 0) for each in self.own(sink)} == {True}
+            return redundant is False or sink.sent is not None
+        later = [each.advert if each.advert and each.advert.time > time else None for each in self.own(sink)]
+        shown = [each and self.networks.shows(sink.entity, each.value.interface_index, time) for each in later]
+        return bool(shown) and all(shown)  # the port has advertised since, so it had not lost its link for good
 
     def hears(self, sink: Sink, talker: Entity, frame: Frame) -> bool | None:
         """Whether a frame of the talker was on the sink's network. None if the capture cannot tell."""

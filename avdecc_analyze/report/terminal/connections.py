@@ -51,7 +51,7 @@ def section(result: Result, page: Page, verbose: bool) -> Iterator[str]:
         yield f"  and {hidden:,} more connections, {troubled:,} of them in trouble"
 
 
-def stories(connections: Sequence[ConnectionSummary], streams: Sequence[StreamSummary], page: Page) -> Iterator[str]:
+def histories(connections: Sequence[ConnectionSummary], streams: Sequence[StreamSummary], page: Page) -> Iterator[str]:
     for number, connection in enumerate(connections):
         yield from [""] * bool(number)
         yield from _history(connection, page)

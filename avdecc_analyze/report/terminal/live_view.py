@@ -121,7 +121,7 @@ def _status(source: LiveSource, totals: Counter[Severity], page: Page) -> Iterat
         f"{info.kinds['AVDECC']:,} AVDECC  ",
         Span(f"{info.dropped:,} dropped", RED if info.dropped else PLAIN)
         if source.counts_drops
-        else Span("drops told at the end", DIM),
+        else Span("drops are reported at the end", DIM),
     )
     yield page.line(
         Span(counted(totals[ERROR], "error"), RED if totals[ERROR] else GREEN),

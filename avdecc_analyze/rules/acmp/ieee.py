@@ -146,12 +146,8 @@ def listener_state_reported(event: AcmpResponse, network: Network) -> Verdict:
     Fix: fill the response from the sink's stored talker and stream, with a connection_count of 1 while connected.
     """
     pdu, sink, command = event.pdu, _sink(event, network), event.transaction
-    if (
-        pdu.status
-        or sink.state is Link.UNKNOWN
-        or not (shown := sink.shown)
-        or (command and command.sent_at < shown.time)
-    ):
+    shown = None if sink.state is Link.UNKNOWN else sink.shown
+    if pdu.status or not shown or (command and command.sent_at < shown.time):
         return None
     expected: dict[str, object] = {"connection_count": int(sink.state is Link.CONNECTED)}
     if sink.state is Link.CONNECTED:
@@ -212,10 +208,8 @@ def acmp_response_stream(event: AcmpResponse, _: Network) -> Verdict:
     expected, observed = getattr(command, name), getattr(event.pdu, name)
     if observed == expected:
         return PASS
-    response = acmp_name(event.pdu.message_type, event.entity)
-    fault = _fault(
-        event, f"The {response} has {name} {observed}; its command had {expected}.", str(expected), str(observed)
-    )
+    message = f"The {acmp_name(event.pdu.message_type, event.entity)} has {name} {observed} instead of {expected}."
+    fault = _fault(event, message, str(expected), str(observed))
     fault.unless, fault.changeable = lambda: profile.milan, False
     return fault
 
@@ -234,15 +228,12 @@ def talker_connection_listed(event: AcmpResponse, network: Network) -> Verdict:
     if command is None or not answered or shown is None:
         return None
     index, count = command.connection_count, shown.value.connection_count
-    unlisted = (
-        len(source.listeners) == count and (pdu.listener_entity_id, pdu.listener_unique_id) not in source.listeners
-    )
+    listener, sink = pdu.listener_entity_id, pdu.listener_unique_id
+    unlisted = len(source.listeners) == count and (listener, sink) not in source.listeners
     if (index >= count) if pdu.status else (index < count and not unlisted):
         return PASS
     expected = "a connected listener" if index < count else "NO_SUCH_CONNECTION"
-    observed = (
-        "NO_SUCH_CONNECTION" if pdu.status else f"sink {pdu.listener_unique_id} of {eui64(pdu.listener_entity_id)}"
-    )
+    observed = "NO_SUCH_CONNECTION" if pdu.status else f"sink {sink} of {eui64(listener)}"
     was = f"its connection_count was {count} in frame {shown.frame.number}"
     message = f"GET_TX_CONNECTION {index} of source {pdu.talker_unique_id} gives {observed}, not {expected}; {was}."
     return _fault(event, message, expected, observed, shown)

@@ -132,11 +132,8 @@ def sink_probing_status(event: ReportCompared, network: Network) -> Verdict:
         return PASS
     last = _last(sink, SinkStep.ACCEPTED, SinkStep.REFUSED, SinkStep.PROBED, SinkStep.REPEATED)
     says = f"reports {observed} in {report.message}, but {last}, so {expected} is expected"
-    change = sink.unseen_change  # a new bind out of sight may be reported before its probe is sent
-    return excuse(
-        needs_probes(_fault(sink, says, expected, observed), sink, network),
-        lambda: change.confirmed and change.until > now,
-    )
+    fault, change = needs_probes(_fault(sink, says, expected, observed), sink, network), sink.unseen_change
+    return excuse(fault, lambda: change.confirmed and change.until > now)  # a bind out of sight, whose probe followed
 
 
 @rule(WARNING, "Milan 2019 6.8.7, 7.3.19, 7.3.20, 8.3.5.7", MILAN)
@@ -278,12 +275,8 @@ def probe_other_grandmaster(event: Probed, network: Network) -> Verdict:
     """
     sink, since, now = event.sink, event.sink.searching_since, network.now
     # A bind to the same source may start the sink again.
-    if (
-        since is None
-        or sink.probe is None
-        or now - max(sink.probe.time, sink.rebound_at, sink.found_bound_at) < SECOND
-        or not event.allowed
-    ):
+    started = max(sink.probe.time if sink.probe else now, sink.rebound_at, sink.found_bound_at)
+    if since is None or now - started < SECOND or not event.allowed:
         return None
     visibility, talker = network.sinks.visibility, network.directory.get(event.pdu.talker_entity_id)
     if not talker:
@@ -295,9 +288,8 @@ def probe_other_grandmaster(event: Probed, network: Network) -> Verdict:
         return None
     if clock_of(ours.value) == clock_of(theirs.value):
         return PASS
-    expected, observed = (
-        f"{eui64(id_)} in domain {domain}" for id_, domain in map(clock_of, (ours.value, theirs.value))
-    )
+    clocks = clock_of(ours.value), clock_of(theirs.value)
+    expected, observed = (f"{eui64(grandmaster)} in domain {domain}" for grandmaster, domain in clocks)
     fault = _fault(sink, f"keeps probing a talker whose grandmaster is {observed}, not {expected}", expected, observed)
     fault.related, fault.since = [*fault.related, ours.frame, theirs.frame], since
     # An advertisement names a new grandmaster only later, so each end has to confirm the old one afterwards.

@@ -54,12 +54,8 @@ def listener_response_unasked(event: BindUnasked, network: Network) -> Verdict:
     Fix: answer each command once. Report a change made by other means with an unsolicited GET_STREAM_INFO.
     """
     sink, pdu = network.ieee.sink(event.entity, event.pdu.listener_unique_id), event.pdu
-    command = sink.command
-    if (
-        command
-        and network.now - command.last_sent_at < 2 * LONGEST_TIMEOUT
-        and command.responses < len(command.attempts)
-    ):
+    command = sink.command if sink.command and sink.command.responses < len(sink.command.attempts) else None
+    if command and network.now - command.last_sent_at < 2 * LONGEST_TIMEOUT:
         return None  # it is a garbled or late response to that
     relayed = sink.requests and network.now - sink.requests[-1].time < LONGEST_TIMEOUT  # see listener-command-unasked
     by_itself = relayed or pdu.flags & AcmpFlags.FAST_CONNECT or event.topic == AcmpMessage.DISCONNECT_RX_RESPONSE
