@@ -49,7 +49,7 @@ class Outputs:
     def __init__(self, paths: Mapping[str, str], inputs: Iterable[str] = (), strict: bool = False) -> None:
         self._paths = dict(paths)
         self._begun: set[str] = set()
-        self._told: list[str] = []
+        self._told: dict[str, str] = {}  # why each of these cannot be written
         self.failed = False  # whether an output is missing in the end
         taken = {_identity(path, 0): f"the input {path}" for path in inputs}
         for flag, path in paths.items():
@@ -65,10 +65,10 @@ class Outputs:
                     with self._naming(flag):
                         _probe(Path(path))
                 except Refusal as refusal:
-                    self._told.append(refusal.message)
+                    self._told[flag] = refusal.message
         if self._told and (strict or len(self._told) == len(paths)):
-            raise Refusal(self._told[0])
-        for message in self._told:
+            raise Refusal(next(iter(self._told.values())))
+        for message in self._told.values():
             complain(message)
         self.takes_stdout = _identity(STANDARD, 1) in {_identity(path, 1) or path for path in paths.values()}
 
@@ -93,7 +93,7 @@ class Outputs:
                 write(output)
         except Refusal as refusal:
             self.failed = True
-            if refusal.message not in self._told:
+            if flag not in self._told:
                 complain(refusal.message)
 
     @contextmanager

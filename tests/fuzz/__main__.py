@@ -10,7 +10,8 @@ import atheris
 
 # Every input runs these alike, and tracing them would take most of the time.
 _PLUMBING = [
-    f"avdecc_analyze.{name}" for name in ("machines.bus", "rules.judge", "rules.coverage", "rules.rule", "report.text")
+    f"avdecc_analyze.{name}"
+    for name in ("engine.bus", "rules.runner", "rules.coverage", "rules.rule", "report.terminal.text")
 ]
 
 

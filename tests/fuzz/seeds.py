@@ -1,8 +1,11 @@
 """Where each target begins: the samples, and the scenarios that test the rules."""
 
+import bz2
 import gzip
 import importlib
 import inspect
+import lzma
+import zipfile
 from contextlib import suppress
 from unittest import mock
 
@@ -10,6 +13,8 @@ import lz4.frame
 import zstandard
 
 from avdecc_analyze.capture import Frame, open_capture
+from tests.capture.build import aaf, aecp, ethernet, with_fcs, zipped
+from tests.capture.wrap import GRE, WRAPPINGS, erspan2, fragments, tecmp
 from tests.fuzz.mutations import MAX_FRAMES, pack, unpack
 from tests.scenario import Net
 from tests.support import ROOT, SAMPLES
@@ -46,4 +51,16 @@ def pdus():
 def files():
     heads = [path.read_bytes()[:3000] for path in sorted(SAMPLES.glob("*.pcapng"))]
     for head in *heads, next(machines()):
-        yield from (head, gzip.compress(head), zstandard.compress(head), lz4.frame.compress(head))
+        yield from (head, zipped(a=head, b=b"notes"), zipped(zipfile.ZIP_STORED, a=gzip.compress(head)))
+        yield from (module.compress(head) for module in (gzip, zstandard, lz4.frame, lzma, bz2))
+
+
+def wrappings():
+    def seed(link, packets):
+        return link.to_bytes(2) + b"\0" + b"".join(len(packet).to_bytes(2) + packet for packet in packets)
+
+    frames = [ethernet(aecp(1).ljust(50, b"x")), ethernet(aaf(1), tags=[(0x8100, 2)])]
+    yield from (seed(link, map(wrap, frames)) for link, wrap in WRAPPINGS.values())
+    yield from (seed(1, fragments(GRE, erspan2(frames[0]), 32, version)) for version in (4, 6))
+    yield seed(1, [tecmp((1, 1, frames[0]), (2, 2, frames[1]))])
+    yield seed(1, [with_fcs(frame) + b"trailer!" for frame in frames * 3])
