@@ -96,7 +96,7 @@ class Network:
         self.srp_timers = SrpTimers(bus)
         Failures(bus, self.directory, self.srp)
         self.maap = Maap(bus, self.directory, self.networks)
-        self.streams = Streams(bus, self.directory)
+        self.streams = Streams(bus, self.directory, self.visibility, self.gptp.links, self.networks)
         avdecc = self.directory, self.networks, self.models, self.mappings, self.sinks, self.stream_state
         machines = Machines(bus, lambda: self.capture_time, *avdecc, self.gptp, self.srp, self.maap, self.streams)
         self.connections = Connections(machines)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from msgspec import Struct, field
 
@@ -28,17 +28,22 @@ class Frame(Struct, gc=False):
     copy_of: int = 0  # the number of the frame that the capture recorded again here
 
 
+class Rows(NamedTuple):
+    """Stream frames as the rows of a table: `stream_runs.ROW`, then the start of the AVTPDU, filled up with zeros."""
+
+    width: int
+    data: bytes | bytearray
+
+
 class StreamRun(Struct, gc=False):
-    """Consecutive frames of one AVTP stream that share addresses, tag and format, summed up."""
+    """Consecutive frames of one AVTP stream that share addresses, tag and format."""
 
     first: Frame  # its payload holds at least the stream header
     stream_id: int
     last_number: int
     last_time: int
-    frames: int  # copies made by the capture are not counted
-    sequence_gaps: int  # this and the next count against the stream's previous frame, in whichever run
-    media_resets: int  # toggles of the mr bit
-    timestamps_uncertain: int  # frames with the tu bit
+    frames: int  # with the copies that the capture made
+    rows: list[Rows]
 
 
 class Tick(Struct, gc=False):
@@ -75,6 +80,7 @@ class CaptureInfo(Struct):
     bytes_read: int = 0  # of the file as stored, for a progress bar
     bytes_total: int | None = None
     warnings: list[str] = field(default_factory=list)  # one line each: where a damaged file stopped, a link that fell
+    keeps_samples: bool = False  # set before reading: a StreamRun's rows hold whole frames, not only their headers
 
 
 class Source(Protocol):

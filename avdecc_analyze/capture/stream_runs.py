@@ -1,128 +1,103 @@
-"""Sums up AVTP stream frames as runs."""
+"""Gathers AVTP stream frames into runs: a table with a row for each frame, which `machines.avtp` measures."""
 
-from array import array
+from struct import Struct
 from typing import NamedTuple
 
-from .copies import OTHER_PLACE_NS
-from .items import CaptureInfo, Frame, StreamRun
+from .items import CaptureInfo, Frame, Rows, StreamRun
 from .limits import MAX_STREAMS
 from .records import SECOND, warn
 
 SLOT_NS = 100_000_000  # no run crosses a multiple of this
-IEC_61883, AAF, CVF, CRF = 0x00, 0x02, 0x03, 0x04
-MEDIA_RESET = 0x08  # in byte 1
+ROW = Struct("<6s6sHHqq")  # source, destination, TCI, bytes of the AVTPDU in the capture, frame number, time
+UNTAGGED = 0xFFFF
+HEADER_BYTES = 32  # of the AVTPDU, in every row: they hold a CIP header, or CRF's first timestamp
+NARROW = ROW.size + HEADER_BYTES
+MAX_KEPT_BYTES = 9216  # of an AVTPDU: a jumbo frame
 _FORGOTTEN_AFTER_NS = 10 * SECOND
 
 
-class Format(NamedTuple):
-    """Which bits of a subtype's header give its format, and where it keeps tu."""
-
-    head_mask: int = 0xFFF00000  # over bytes 0 to 3: subtype, sv and version
-    offset: int = 16
-    mask: int = 0  # over the eight bytes from `offset`
-    tu_byte: int = 3
+def _mask(format_bits: str) -> bytes:
+    return (b"\xff" * 14).ljust(ROW.size, b"\0") + bytes.fromhex(format_bits).ljust(HEADER_BYTES, b"\0")
 
 
-FORMATS = {
-    # tag, DBS and FMT. FDF and the length change whenever a packet is empty.
-    IEC_61883: Format(offset=22, mask=0xC0_00_00_FF_00_00_3F_00),
-    AAF: Format(mask=0xFF_FF_FF_FF_FF_FF_10_00),
-    CVF: Format(mask=0xFF_FF << 48),
-    CRF: Format(head_mask=0xFFF000FF, offset=12, mask=2**64 - 1, tu_byte=1),
+# By subtype: the bits of a row that all frames of a run share. They are the addresses, the tag, the ID and the format.
+_ID = "ff" * 8
+MASKS = {
+    0x00: _mask(f"fff00000 {_ID} 00000000 00000000 0000c000 00ff0000 3f"),  # an empty packet has another FDF and length
+    0x02: _mask(f"fff00000 {_ID} 00000000 ffffffff 000010"),  # at 44.1 kHz the length varies
+    0x03: _mask(f"fff00000 {_ID} 00000000 ffff"),
+    0x04: _mask(f"fff000ff {_ID} ffffffff ffffffff"),
 }
-OTHER_FORMAT = Format()
-
-
-class Stream:
-    """What a stream's next frame is compared with."""
-
-    __slots__ = ("marks", "media_reset", "run", "sequence_num", "signature", "times")
-
-    def __init__(self) -> None:
-        self.sequence_num = self.media_reset = -1
-        # By sequence_num: when it was last used, and the avtp_timestamp that went with it.
-        self.times, self.marks = array("q", [0] * 256), array("q", [-1] * 256)
-        self.run: StreamRun | None = None
-        self.signature: object = None
+OTHER_MASK = _mask(f"fff00000 {_ID}")
+_MASKS = [int.from_bytes(MASKS.get(subtype, OTHER_MASK)) for subtype in range(256)]
 
 
 class Piece(NamedTuple):
     """Frames of one stream that belong in one run."""
 
-    stream: Stream
-    last_number: int
-    last_time: int
-    frames: int
-    sequence_gaps: int
-    media_resets: int
-    timestamps_uncertain: int
+    key: bytes  # the source address and the stream ID
+    signature: int  # its rows under their mask
+    rows: Rows
 
-
-def _signature(frame: Frame) -> object:
-    header = frame.payload
-    head_mask, offset, mask, _ = FORMATS.get(header[0], OTHER_FORMAT)
-    format_bits = int.from_bytes(header[offset : offset + 8]) & mask if len(header) >= offset + 8 else 0
-    return frame.destination, frame.tci, int.from_bytes(header[:4]) & head_mask, format_bits
+    @classmethod
+    def of(cls, rows: Rows) -> "Piece":
+        row = bytes(rows.data[:NARROW])
+        return cls(row[:6] + row[ROW.size + 4 : ROW.size + 12], int.from_bytes(row) & _MASKS[row[ROW.size]], rows)
 
 
 class Streams:
     def __init__(self, info: CaptureInfo) -> None:
         self._info = info
-        self._streams: dict[bytes, Stream] = {}
-        self._open: list[Stream] = []
+        self._heard: dict[bytes, int] = {}
+        self._open: dict[bytes, tuple[int, StreamRun]] = {}  # with its signature
         self._swept = 0
         self.runs: list[StreamRun] = []  # begun since the last flush, in that order
-        self.pieces: dict[int, Piece] = {}  # summed in bulk ahead of `add`, by their first frame's number
-
-    def find(self, key: bytes, time: int) -> Stream | None:
-        """The stream with this source address and ID; None past the limit."""
-        if (stream := self._streams.get(key)) is None:
-            if len(self._streams) >= MAX_STREAMS and abs(time - self._swept) > _FORGOTTEN_AFTER_NS:
-                self._swept = time
-                self._streams = {k: s for k, s in self._streams.items() if time - max(s.times) < _FORGOTTEN_AFTER_NS}
-            if len(self._streams) >= MAX_STREAMS:
-                warn(self._info, f"more than {MAX_STREAMS} streams flow at once: the rest are only counted")
-                return None
-            stream = self._streams[key] = Stream()
-        return stream
+        self.pieces: dict[int, Piece] = {}  # made in bulk ahead of `add`, by their first frame's number
 
     def piece(self, frame: Frame) -> Piece | None:
-        """What this frame adds, with those that were summed behind it; None for a copy."""
-        if summed := self.pieces.pop(frame.number, None):
-            return summed
-        header, time = frame.payload, frame.time
-        if (stream := self.find(frame.source + header[4:12], time)) is None:
-            return None
-        sequence_num, media_reset, mark = header[2], header[1] & MEDIA_RESET, int.from_bytes(header[12:16])
-        if stream.marks[sequence_num] == mark and abs(time - stream.times[sequence_num]) <= OTHER_PLACE_NS:
-            self._info.copies += 1
-            return None
-        known = stream.sequence_num >= 0
-        gap = known and (sequence_num - stream.sequence_num) % 256 != 1
-        reset = known and media_reset != stream.media_reset
-        stream.sequence_num, stream.media_reset = sequence_num, media_reset
-        stream.times[sequence_num], stream.marks[sequence_num] = time, mark
-        uncertain = header[FORMATS.get(header[0], OTHER_FORMAT).tu_byte] & 1
-        return Piece(stream, frame.number, time, 1, gap, reset, uncertain)
+        """This frame with those that were gathered behind it; None past the limit."""
+        if (piece := self.pieces.pop(frame.number, None)) is None:
+            kept, tci = frame.payload[:MAX_KEPT_BYTES], UNTAGGED if frame.tci is None else frame.tci
+            row = ROW.pack(frame.source, frame.destination or b"", tci, len(kept), frame.number, frame.time)
+            row = (row + (kept if self._info.keeps_samples else kept[:HEADER_BYTES])).ljust(NARROW, b"\0")
+            piece = Piece.of(Rows(len(row), bytearray(row)))
+        return piece if piece.key in self._open or self._admit(piece.key, frame.time) else None
 
     def add(self, first: Frame, piece: Piece) -> None:
-        stream, signature = piece.stream, _signature(first)
-        if (run := stream.run) is None or signature != stream.signature:
-            run = stream.run = StreamRun(first, int.from_bytes(first.payload[4:12]), 0, 0, 0, 0, 0, 0)
-            stream.signature = signature
+        if not self.extend(piece):
+            run = StreamRun(first, int.from_bytes(piece.key[6:]), 0, 0, 0, [])
+            self._open[piece.key] = piece.signature, run
             self.runs.append(run)
-            self._open.append(stream)
-        run.last_number, run.last_time = piece.last_number, piece.last_time
-        run.frames += piece.frames
-        run.sequence_gaps += piece.sequence_gaps
-        run.media_resets += piece.media_resets
-        run.timestamps_uncertain += piece.timestamps_uncertain
+            self.extend(piece)
+
+    def extend(self, piece: Piece) -> bool:
+        """Add a piece to its stream's open run, if it belongs there."""
+        signature, run = self._open.get(piece.key, (0, None))
+        if run is None or signature != piece.signature:
+            return False
+        width, data = piece.rows
+        if run.rows and run.rows[-1].width == width and isinstance(last := run.rows[-1].data, bytearray):
+            last += data
+        else:
+            run.rows.append(piece.rows)
+        run.last_number, run.last_time = ROW.unpack_from(data, len(data) - width)[-2:]
+        run.frames += len(data) // width
+        return True
 
     def flush(self) -> list[StreamRun]:
         """End every run."""
-        for stream in self._open:
-            stream.run = None
         ended = self.runs.copy()
         self.runs.clear()
         self._open.clear()
         return ended
+
+    def _admit(self, key: bytes, time: int) -> bool:
+        if key not in self._heard and len(self._heard) >= MAX_STREAMS:
+            if abs(time - self._swept) > _FORGOTTEN_AFTER_NS:
+                self._swept = time
+                self._heard = {each: last for each, last in self._heard.items() if time - last < _FORGOTTEN_AFTER_NS}
+            if len(self._heard) >= MAX_STREAMS:
+                warn(self._info, f"more than {MAX_STREAMS} streams flow at once: the rest are only counted")
+                return False
+        self._heard[key] = time
+        return True

@@ -16,6 +16,7 @@ main = Commands(
         "entities": "entities:entities",
         "connections": "connections:connections",
         "network": "network:network",
+        "streams": "streams:streams",
         "live": "live:live",
         "interfaces": "live:interfaces",
         "rules": "rules:rules",

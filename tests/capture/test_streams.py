@@ -1,11 +1,13 @@
+import io
 import random
 import struct
 
 import pytest
 
-from avdecc_analyze.capture import Blackout, Frame, StreamRun, from_pairs, limits
+from avdecc_analyze.capture import Blackout, Frame, StreamRun, from_pairs, limits, open_capture
 from avdecc_analyze.capture import frames as sorter
 from avdecc_analyze.capture.stream_runs import Streams
+from avdecc_analyze.machines.avtp.table import Table
 from tests.capture.build import (
     LISTENER,
     MS,
@@ -35,8 +37,15 @@ def flow(payloads):
     return [(T0 + n * INTERVAL, ethernet(payload)) for n, payload in enumerate(payloads)]
 
 
-def counts(run):
-    return run.frames, run.sequence_gaps, run.media_resets, run.timestamps_uncertain
+def whole(run, columns):
+    return (
+        run.first,
+        run.stream_id,
+        run.last_number,
+        run.last_time,
+        run.frames,
+        Table.of(run.rows, None).rows[:, columns].tobytes(),
+    )
 
 
 def test_runs_end_at_fixed_boundaries_and_stay_near_the_control_frames():
@@ -44,25 +53,19 @@ def test_runs_end_at_fixed_boundaries_and_stay_near_the_control_frames():
     frames.insert(1000, (T0 + 1000 * INTERVAL, ethernet(aecp())))
     items, info = read(pcap(frames))
     assert [type(item) for item in items[:-1]] == [StreamRun, Frame, StreamRun, StreamRun]
-    assert [(r.first.number, r.last_number, r.last_time - T0, *counts(r)) for r in runs_of(pcap(frames))] == [
-        (1, 800, 100 * MS - INTERVAL, 800, 0, 0, 0),
-        (801, 1601, 200 * MS - INTERVAL, 800, 0, 0, 0),
-        (1602, 2001, 250 * MS - INTERVAL, 400, 0, 0, 0),
+    assert [(r.first.number, r.last_number, r.last_time - T0, r.frames) for r in runs_of(pcap(frames))] == [
+        (1, 800, 100 * MS - INTERVAL, 800),
+        (801, 1601, 200 * MS - INTERVAL, 800),
+        (1602, 2001, 250 * MS - INTERVAL, 400),
     ]
     assert info.kinds == {"AVTP stream": 2000, "AVDECC": 1}
-
-
-@pytest.mark.parametrize("header", [aaf, crf])
-def test_gaps_resets_and_uncertain_timestamps(header):
-    (run,) = runs_of(pcap(flow([header(254), header(255, tu=1), header(0, mr=1), header(5, mr=1, tu=1), header(6)])))
-    assert counts(run) == (5, 1, 2, 2)
 
 
 def test_a_new_format_tag_or_address_ends_a_run():
     tags = [(0x8100, 0x6002)]
     frames = [ethernet(aaf(0)), ethernet(aaf(2, channels=8)), ethernet(aaf(3, channels=8), tags=tags)]
     frames.append(ethernet(aaf(4, channels=8), destination=LISTENER, tags=tags))
-    assert [run.sequence_gaps for run in runs_of(pcap((T0, frame) for frame in frames))] == [0, 1, 0, 0]
+    assert [run.frames for run in runs_of(pcap((T0, frame) for frame in frames))] == [1, 1, 1, 1]
 
 
 def test_empty_61883_packets_do_not_end_a_run():
@@ -70,14 +73,6 @@ def test_empty_61883_packets_do_not_end_a_run():
         return struct.pack(">BBBBQIIHBB", 0, 0x80, n, 0, 1, n, 0, 8, 0x5F, 0xA0) + bytes([63, 8, 0, n, 0x90, fdf, 0, 0])
 
     assert [run.frames for run in runs_of(pcap(flow(iec(n, 0xFF if n % 4 else 2) for n in range(20))))] == [20]
-
-
-@pytest.mark.parametrize("lag", [5000, 3 * MS])
-def test_copies_are_neither_counted_nor_gaps(lag):
-    frames = flow(aaf(n, n) for n in range(6400))
-    items, info = read(pcap(sorted(frames + [(time + lag, data) for time, data in frames])))
-    assert [counts(run) for run in items[:-1]] == [(800, 0, 0, 0)] * 8
-    assert info.copies == 6400
 
 
 def test_streams_past_the_limit_are_only_counted():
@@ -127,23 +122,32 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_numpy_agrees_with_reading_one_frame_at_a_time(form, monkeypatch):
+def items_of(file, keeps_samples, form):
+    columns = slice(16, 56) if form == "preamble" else slice(None)  # a row may end in the FCS, which nothing reads
+    source = open_capture(file, name="capture")
+    source.info.keeps_samples = keeps_samples
+    return [whole(item, columns) if isinstance(item, StreamRun) else item for item in source], source.info.kinds
+
+
+@pytest.mark.parametrize(
+    ("form", "keeps_samples"), [*((form, False) for form in FORMS), ("snapped", True), ("pcap", True)]
+)
+def test_numpy_agrees_with_reading_one_frame_at_a_time(form, keeps_samples, monkeypatch):
     content = FORMS[form](troubled_network(form))
     one_by_one, piece = [], Streams.piece
     monkeypatch.setattr(Streams, "piece", lambda self, frame: one_by_one.append(1) or piece(self, frame))
     monkeypatch.setattr(sorter, "BULK_AFTER", 1)
-    in_bulk = [read(Trickle(content, size)) for size in (9_000, 60_000)]
+    in_bulk = [items_of(Trickle(content, size), keeps_samples, form) for size in (9_000, 60_000)]
     looked_at = len(one_by_one) / 2
     monkeypatch.setattr(sorter, "BULK_AFTER", 10**9)
-    expected = read(content)
+    expected = items_of(io.BytesIO(content), keeps_samples, form)
     assert in_bulk == [expected, expected]
-    assert looked_at < expected[1].frames * 0.7
+    assert looked_at < expected[1].total() * 0.7
 
 
 def test_frames_in_memory_give_the_runs_of_a_file():
     frames = [(T0 // 10**9 + n / 8000, ethernet(aaf(n, n))) for n in range(4000)]
-    assert [counts(run) for run in list(from_pairs(frames))[:-1]] == [(800, 0, 0, 0)] * 5
+    assert [run.frames for run in list(from_pairs(frames))[:-1]] == [800] * 5
 
 
 def test_a_drop_count_amid_audio_is_not_overlooked():

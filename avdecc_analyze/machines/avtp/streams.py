@@ -1,19 +1,36 @@
 """The AVTP streams whose frames are in the capture."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
+from typing import TYPE_CHECKING
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from avdecc_analyze.capture.items import Frame, StreamRun
+from avdecc_analyze.capture.items import Frame, Rows, StreamRun
+from avdecc_analyze.capture.stream_runs import NARROW, ROW
 from avdecc_analyze.engine.bus import Bus, Event, Needs
 from avdecc_analyze.engine.directory import Directory
-from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
+from avdecc_analyze.engine.visibility import Visibility
+from avdecc_analyze.machines.avtp.figures import Figures, Incident, Window
+from avdecc_analyze.machines.gptp.links import Links
+from avdecc_analyze.machines.gptp.timebase import TimeSource, TimeSources
+from avdecc_analyze.machines.redundancy.networks import Networks
 from avdecc_analyze.protocol.avb.avtp import Encoding, decode_stream_header
+
+if TYPE_CHECKING:  # they import numpy, which only a capture with streams pays for
+    from avdecc_analyze.machines.avtp.arrival import Witness
+    from avdecc_analyze.machines.avtp.meter import Meter
+    from avdecc_analyze.machines.avtp.table import Ints, Table
 
 MAX_STREAMS = 16_384
 MAX_SENDERS = 16  # of one stream ID
 SILENCE = 500 * MILLISECOND  # well above the 100 ms by which a run arrives late
+MAX_WAITING_BYTES = 12 << 20  # of frames that are not yet measured
+WINDOW = 500 * MILLISECOND  # a multiple of the runs' slot, so that all streams' windows end together
+_FEWEST_FRAMES = 16  # in a window; a slower stream waits for the next
+_WITNESSES = 8
 
 
 class Stream(Struct, eq=False):
@@ -30,13 +47,20 @@ class Stream(Struct, eq=False):
     last_time: int = 0  # by the capture's clock
     heard: int = 0  # the same, by the machines'
     flowing: bool = True
-    frames: int = 0
+    recorded: int = 0  # frames, with the capture's copies
     silent: int = 0  # nanoseconds, in all interruptions
     interruptions: int = 0
-    sequence_gaps: int = 0
-    media_resets: int = 0
-    timestamps_uncertain: int = 0
-    damage: Fact[StreamRun] | None = None  # the latest run with a gap or the tu bit
+    figures: Figures = field(default_factory=Figures)
+    window: Window | None = None  # the latest that was measured
+    offset: int = 0  # from the capture's clock to the machines'
+
+    @property
+    def frames(self) -> int:
+        return self.recorded - self.figures.copies
+
+    @property
+    def sequence_gaps(self) -> int:
+        return self.figures.sequence_gaps + self.figures.misnumbered.count
 
     @property
     def source(self) -> bytes:
@@ -55,7 +79,11 @@ class Stream(Struct, eq=False):
     def rate(self) -> float | None:
         """Frames a second, while it flowed."""
         span = self.last_time - self.first.time - self.silent
-        return (self.frames - 1 - self.interruptions) * SECOND / span if span > 0 else None
+        return (
+            (self.frames - self.figures.other_sender.count - 1 - self.interruptions) * SECOND / span
+            if span > 0
+            else None
+        )
 
 
 class StreamChanged(Event):
@@ -66,15 +94,52 @@ class StreamChanged(Event):
     stream: Stream
 
 
-class Streams:
-    """Sums up runs."""
+class StreamMeasured(Event):
+    """A window of a stream's frames has been added to its figures, or the capture has ended."""
 
-    def __init__(self, bus: Bus, directory: Directory) -> None:
+    needs = Needs.STREAMS
+
+    stream: Stream
+    window: Window
+
+
+class AudioArrived(Event):
+    """The same for the samples, where the source was asked to keep them."""
+
+    stream: Stream
+    table: "Table"
+    missing: "Ints"  # samples, ahead of each frame
+
+
+def _format_of(run: StreamRun) -> tuple[bytes, Encoding | None]:
+    """With the header that says it. An empty IEC 61883-6 packet does not say its rate, so the next ones are tried."""
+    encoding = decode_stream_header(run.first.payload)
+    if encoding and encoding.channels and not encoding.rate:
+        headers = (data[at + ROW.size : at + NARROW] for width, data in run.rows for at in range(0, len(data), width))
+        for header in map(bytes, islice(headers, _FEWEST_FRAMES)):
+            if (other := decode_stream_header(header)) and other.rate:
+                return header, other
+    return run.first.payload, encoding
+
+
+class Streams:
+    """Gathers runs, and has them measured."""
+
+    def __init__(
+        self, bus: Bus, directory: Directory, visibility: Visibility, links: Links, networks: Networks
+    ) -> None:
         self._directory = directory
         self._bus = bus
+        self._visibility, self._links, self._networks = visibility, links, networks
+        self._time_sources = TimeSources(bus)
         self._all: dict[tuple[bytes, int], Stream] = {}
         self._by_id: dict[int, list[Stream]] = {}
         self._flowing: dict[bytes, int] = {}  # how many, by sender
+        self._meters: dict[Stream, Meter] = {}
+        self._waiting: dict[Stream, list[Rows]] = {}  # for each stream that flows
+        self._waiting_bytes = 0
+        self._window_open = False
+        bus.at_end.append(self._end)
 
     def __iter__(self) -> Iterator[Stream]:
         return iter(self._all.values())
@@ -89,10 +154,40 @@ class Streams:
         """Whether any stream from this address is flowing."""
         return bool(self._flowing.get(mac))
 
+    @property
+    def copies(self) -> int:
+        """Stream frames that the capture recorded again."""
+        return sum(each.figures.copies for each in self)
+
+    def losses(self, stream: Stream) -> tuple[list[Incident], list[Incident]]:
+        """The frames that were lost before the capture point, and those that the capture may have dropped itself."""
+        lost, doubtful = list[Incident](), list(stream.figures.doubtful_losses)
+        for each in stream.figures.losses:
+            dropping = self._visibility.blackouts.overlaps(each.start + stream.offset, each.end + stream.offset)
+            (doubtful if dropping else lost).append(each)
+        return lost, doubtful
+
+    def time_sources(self, stream: Stream) -> list[TimeSource]:
+        """The ports whose Sync may give the stream's time. Another interface of the capture may have another clock."""
+        if own := self.own_link(stream):
+            return own
+        return [
+            each
+            for each in self._time_sources.fresh(stream.last_time)
+            if each.latest.interface == stream.recent.interface
+            and self._networks.together(each.latest, stream.recent) is not False
+        ]
+
+    def own_link(self, stream: Stream) -> list[TimeSource]:
+        """Those at either end of the talker's own cable."""
+        fresh = self._time_sources.fresh(stream.last_time)
+        ends = (stream.source, self._links.neighbour(stream.source)) if fresh else ()
+        return [each for each in fresh if each.latest.source in ends]
+
     def take(self, run: StreamRun, offset: int) -> None:
         """`offset` leads from the capture's clock to the machines'."""
         frame = run.first
-        stream, encoding = self._all.get((frame.source, run.stream_id)), decode_stream_header(frame.payload)
+        stream, (header, encoding) = self._all.get((frame.source, run.stream_id)), _format_of(run)
         starts = stream is None or not stream.flowing
         if stream is None:
             if (stream := self._add(run, encoding, offset)) is None:
@@ -104,12 +199,17 @@ class Streams:
         shape, known = stream.shape, stream.encoding
         changed = shape.destination != frame.destination or shape.tci != frame.tci
         if encoding is not known and encoding:
-            # An empty IEC 61883-6 packet does not say its rate.
             changed |= not known or encoding.conflicts(known)
+            if not known or encoding.conflicts(known) or (encoding.rate and not known.rate):
+                self._measure([stream], last=True)
+                self._meters.pop(stream, None)
             stream.encoding = encoding if changed or encoding.rate else known
         if changed:
             stream.shape = frame
-        self._count(stream, run, offset, starts)
+        if offset != stream.offset:  # the capture's clock was set back
+            self._interrupt(stream)
+            stream.offset = offset
+        self._gather(stream, run, header)
         if starts:
             self._flowing[frame.source] = self._flowing.get(frame.source, 0) + 1
             self._bus.at(stream.heard + SILENCE, self._listen, stream)
@@ -121,26 +221,77 @@ class Streams:
         room = bus.limits.has_room(self.with_id(run.stream_id), MAX_SENDERS, "senders of one stream")
         if not room or not bus.limits.has_room(self._all, MAX_STREAMS, "streams"):
             return None
-        stream = Stream(run.stream_id, frame, frame, encoding, frame, frame.time + offset, frame)
+        stream = Stream(run.stream_id, frame, frame, encoding, frame, frame.time + offset, frame, offset=offset)
         self._all[frame.source, run.stream_id] = stream
         self._by_id.setdefault(run.stream_id, []).append(stream)
         return stream
 
-    def _count(self, stream: Stream, run: StreamRun, offset: int, starts: bool) -> None:
+    def _gather(self, stream: Stream, run: StreamRun, header: bytes) -> None:
         stream.recent, stream.last_number, stream.last_time = run.first, run.last_number, run.last_time
-        stream.heard = max(run.last_time + offset, self._bus.now - SILENCE // 2)
-        stream.frames += run.frames
-        stream.media_resets += run.media_resets
-        if run.sequence_gaps or run.timestamps_uncertain:
-            stream.sequence_gaps += run.sequence_gaps
-            stream.timestamps_uncertain += run.timestamps_uncertain
-            if not starts:  # a stream that starts again may count from anywhere, and take a moment to settle
-                stream.damage = Fact(run, run.first, self._bus.now)
+        stream.heard = max(run.last_time + stream.offset, self._bus.now - SILENCE // 2)
+        stream.recorded += run.frames
+        if stream not in self._meters:
+            from avdecc_analyze.machines.avtp.meter import Meter
+
+            self._meters[stream] = Meter(run.first, header, stream.encoding, stream.figures)
+        self._waiting.setdefault(stream, []).extend(run.rows)
+        self._waiting_bytes += sum(len(each.data) for each in run.rows)
+        if self._waiting_bytes > MAX_WAITING_BYTES:
+            self._measure([each for each, rows in self._waiting.items() if rows])
+        if not self._window_open:
+            self._window_open = True
+            self._bus.at((run.first.time // WINDOW + 1) * WINDOW + stream.offset - 1, self._close_window)
+
+    def _close_window(self) -> None:
+        self._window_open = False
+        sizes = ((each, sum(len(data) // width for width, data in rows)) for each, rows in self._waiting.items())
+        self._measure([each for each, frames in sizes if frames >= _FEWEST_FRAMES])
+
+    def _measure(self, streams: Iterable[Stream], last: bool = False) -> None:
+        """With `last`, no frames are held back to see whether earlier ones follow."""
+        meters = {each: self._meters[each] for each in streams if each in self._waiting}
+        for stream, meter in meters.items():
+            rows, self._waiting[stream] = self._waiting[stream], []
+            self._waiting_bytes -= sum(len(each.data) for each in rows)
+            meter.order(rows, last)
+        for stream, meter in meters.items():
+            if measured := meter.measure(partial(self._witnesses, stream), partial(self.time_sources, stream)):
+                stream.window, table, missing = measured
+                self._tell_figures(stream)
+                if missing is not None and table.packing.channels and table.rows.shape[1] > NARROW:
+                    talker = self._directory.station(stream.source)
+                    self._bus.emit(AudioArrived(talker, stream.window.first, None, stream, table, missing))
+
+    def _witnesses(self, stream: Stream) -> Iterator["Witness"]:
+        """A few other streams on the same interface of the capture, those of other talkers first."""
+        for same_talker in False, True:
+            others = (each for each in self._waiting if (each.source == stream.source) is same_talker)
+            meters = (
+                self._meters[e] for e in others if e is not stream and e.recent.interface == stream.recent.interface
+            )
+            yield from islice((each.witness for each in meters if each.witness), _WITNESSES)
+
+    def _interrupt(self, stream: Stream) -> None:
+        self._measure([stream], last=True)
+        self._waiting.pop(stream, None)
+        if meter := self._meters.get(stream):
+            meter.interrupt()
+
+    def _end(self) -> None:
+        """The capture may have told of its drops only now, so the streams that ended earlier are judged again."""
+        self._measure(list(self._waiting), last=True)
+        for stream in self:
+            self._tell_figures(stream)
+
+    def _tell_figures(self, stream: Stream) -> None:
+        if window := stream.window:
+            self._bus.emit(StreamMeasured(self._directory.station(stream.source), window.first, None, stream, window))
 
     def _listen(self, stream: Stream) -> None:
         if stream.heard + SILENCE > self._bus.now:
             self._bus.at(stream.heard + SILENCE, self._listen, stream)
             return
+        self._interrupt(stream)
         stream.flowing = False
         self._flowing[stream.source] -= 1
         self._tell(stream)

@@ -161,7 +161,7 @@ def describe(analysis: Analysis) -> CaptureSummary:
         format=info.container,
         frames=info.frames,
         protocols=dict(info.kinds.most_common()),
-        copies=info.copies,
+        copies=info.copies + analysis.network.streams.copies,
         snapped=info.snapped,
         dropped=info.dropped,
         start=None if info.first_time is None else iso_time(info.first_time),

@@ -1,0 +1,166 @@
+"""Holds a stream's timestamps against its samples. The capture's clock has no part in this."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
+from avdecc_analyze.machines.avtp.figures import Figures, Incident, Trend
+from avdecc_analyze.machines.avtp.sequence import Ordered
+from avdecc_analyze.machines.avtp.table import Floats, Ints, Packing, Table, longest_run, median, scatter, signed
+from avdecc_analyze.protocol.avb.avtp import Aaf, Iec61883Cip
+
+JUMP = 10_000  # ns: half a sample at 48 kHz
+_FRAME = 125_000  # ns
+_DBC_WRAP = 256
+_SPARSE_EVERY = 8  # frames
+_AGREES = 50 * MILLISECOND  # the length of an interruption by the timestamps, with that by the capture
+
+
+class _Stamp(NamedTuple):
+    """A frame with a valid timestamp. As columns, several."""
+
+    timestamp: int
+    position: int  # of its first sample in the stream
+    lead: int  # samples from there to the one that the timestamp is of
+    flags: int  # mr, and tu in the next bit
+    time: int
+
+
+class Timestamps:
+    def __init__(self, packing: Packing, figures: Figures) -> None:
+        self._packing, self._figures = packing, figures
+        self._position = 0  # of the next sample
+        self._next_dbc: int | None = None
+        self._last: _Stamp | None = None
+        self._time: int | None = None  # of the last frame
+        self._resumed = False
+        self.repeating = False  # in the latest frames
+
+    def interrupt(self) -> None:
+        self._resumed, self._next_dbc = True, None
+
+    def take(self, ordered: Ordered) -> Ints:
+        """Returns the samples that are missing ahead of each frame."""
+        table, samples = ordered.table, ordered.table.samples
+        missing = self._missing(ordered)
+        rows = np.flatnonzero(table.stamped)
+        lead = -table["dbc"] % self._packing.syt_interval if self._packing.header is Iec61883Cip else None
+        self._check_tv(table, lead)
+        if self._resumed:
+            missing[0], self._resumed, self._last = self._interruption(table, rows, missing), False, None
+        positions = self._position + np.cumsum(missing + samples) - samples
+        self._position, self._time = int(positions[-1] + samples[-1]), int(table["time"][-1])
+        self._figures.timestamps += len(rows)
+        if len(rows):
+            flags = table["mr"] + 2 * table["tu"]
+            columns = np.array((table.timestamps, positions, 0 * flags if lead is None else lead, flags, table["time"]))
+            columns = columns if len(rows) == len(table) else columns.take(rows, axis=1)
+            before, self._last = self._last, _Stamp(*columns[:, -1].tolist())
+            if before:
+                columns = np.hstack((np.array(before)[:, None], columns))
+            if columns.shape[1] > 1:
+                self._steps(ordered, columns, rows if before else rows[1:], missing)
+        return missing
+
+    def _missing(self, ordered: Ordered) -> Ints:
+        table, lost, _ = ordered
+        samples = table.samples
+        missing = np.rint(lost * samples.mean()).astype(np.int64) if lost.any() else np.zeros_like(lost)
+        if self._packing.header is Iec61883Cip:  # the data block count says exactly how many
+            dbc = table["dbc"]
+            expected = np.concatenate(([dbc[0] if self._next_dbc is None else self._next_dbc], (dbc + samples)[:-1]))
+            missing = np.maximum(missing + (lost > 0) * (dbc - expected - missing).astype(np.int8), 0)
+            self._next_dbc = int(dbc[-1] + samples[-1]) % _DBC_WRAP
+        return missing
+
+    def _interruption(self, table: Table, rows: Ints, missing: Ints) -> int:
+        """The samples that would have been sent during it."""
+        if self._time is None:
+            return 0
+        per_ns = self._packing.rate / SECOND
+        if self._last and len(rows):
+            row, last = rows[0], self._last
+            elapsed = int(table["time"][row]) - last.time
+            correction = (int(table.timestamps[row]) - last.timestamp - elapsed + 2**31) % 2**32 - 2**31
+            if abs(correction) < _AGREES:
+                ahead = int((table.samples + missing)[:row].sum())
+                lead = (
+                    -int(table["dbc"][row]) % self._packing.syt_interval if self._packing.header is Iec61883Cip else 0
+                )
+                position = last.position + last.lead + round((elapsed + correction) * per_ns) - lead - ahead
+                return max(position - self._position, 0)
+        return max(round((int(table["time"][0]) - self._time) * per_ns) - int(table.samples[0]), 0)
+
+    def _check_tv(self, table: Table, lead: Ints | None) -> None:
+        if lead is not None:
+            expected = lead < table.samples
+        elif self._packing.header is Aaf:
+            expected = table["sequence_num"] % _SPARSE_EVERY == 0 if self._packing.sparse else np.ones(len(table), bool)
+            if self._packing.sparse and table.stamped.any():
+                return  # which of the eight has it is the talker's choice
+        else:
+            return
+        if (wrong := (expected != table.stamped) & (table["tu"] == 0)).any():
+            self._figures.wrong_tv.add(int(wrong.sum()), table.frame(wrong.argmax()))
+
+    def _steps(self, ordered: Ordered, columns: Ints, rows: Ints, missing: Ints) -> None:
+        """`rows` are those at which the steps end."""
+        table, figures, period = ordered.table, self._figures, SECOND / self._packing.rate
+        stamped, samples, leads, toggled, _ = columns[:, 1:] - columns[:, :-1]
+        stamped = signed(stamped)
+        repeats = (stamped == 0) & (samples > 0)
+        was_repeating, self.repeating = self.repeating, bool(repeats.any())
+        if self.repeating:
+            figures.repeats.add(int(repeats.sum()), table.frame(rows[repeats.argmax()]), longest_run(repeats) + 1)
+        if self.repeating or was_repeating:  # the steps between repeats are no jumps of their own
+            figures.clock.breaks += 1
+            return
+        errors = stamped - samples * period
+        # Some IEC 61883-6 talkers stamp a frame's first sample. That is a constant error for a listener, not jitter.
+        if leads.any() and _misfit(exact := errors - leads * period) <= _misfit(errors):
+            errors, samples = exact, samples + leads
+        good = np.ones(len(errors), bool)
+        if errors.max() - errors.min() > JUMP:
+            self._correct_missing(ordered, rows, errors, samples, missing)
+            deviations = errors - median(errors)
+            good = np.abs(deviations) <= max(JUMP, 8 * scatter(errors))
+            if len(good) > 20 and np.count_nonzero(~good) * 5 > len(good):  # so many are jitter
+                good = np.abs(deviations) <= 4 * np.partition(np.abs(deviations), -len(good) // 10)[-len(good) // 10]
+            # With mr or tu, the talker says itself that its time may jump.
+            jumps = np.flatnonzero(~good & (toggled == 0) & (columns[3, 1:] < 2))
+            if len(jumps):
+                first, size = table.frame(rows[jumps[0]]), deviations[jumps[np.abs(deviations[jumps]).argmax()]]
+                figures.jumps.add(
+                    Incident(first, first.time, int(table["time"][rows[jumps[-1]]]), len(jumps), int(size))
+                )
+            if not good.all():
+                figures.margin.trend = Trend()
+                figures.clock.breaks += int(np.count_nonzero(~good))
+                errors, samples = errors[good], samples[good]
+        clock, excess, nominal = figures.clock, float(errors.sum()), float(samples.sum()) * period
+        if len(errors) > 1 and nominal > 0:
+            deviations = errors - samples * (period * excess / nominal)
+            clock.steps, clock.nominal, clock.excess = (
+                clock.steps + len(errors),
+                clock.nominal + nominal,
+                clock.excess + excess,
+            )
+            clock.squares += float(np.square(deviations).sum())
+            clock.largest = max(clock.largest, float(np.abs(deviations).max()))
+
+    def _correct_missing(self, ordered: Ordered, rows: Ints, errors: Floats, samples: Ints, missing: Ints) -> None:
+        """Where AAF frames vary in size, only the timestamps tell how many samples the lost ones held."""
+        if self._packing.header is not Aaf or not ordered.lost.any() or not np.ptp(ordered.table.samples):
+            return
+        period, gaps = SECOND / self._packing.rate, np.flatnonzero(ordered.lost)
+        for row, step in zip(gaps.tolist(), rows.searchsorted(gaps).tolist(), strict=True):
+            if step < len(rows) and abs(more := round(errors[step] / period)) <= ordered.lost[row]:
+                missing[row] += more
+                samples[step] += more
+                errors[step] -= more * period
+
+
+def _misfit(errors: Floats) -> float:
+    """How uneven the steps are. A jump counts for no more than a frame's time."""
+    return float(np.minimum(np.abs(errors - median(errors)), _FRAME).mean())
