@@ -49,7 +49,7 @@ def main(rounds: int, tenfold: bool) -> None:
         run([*OURS, str(inputs.write(path, inputs.streams(100_000)))], environment)
         click.echo("| Input | avdecc-analyze | tshark | Time, ours over tshark's |\n|---|---|---|---|")
         click.echo(row(f"`{inputs.ENUMERATION.name}`", inputs.ENUMERATION, both, rounds, environment))
-        for make, usual in ((inputs.streams, 1_000_000), (inputs.control, 200_000)):
+        for make, usual in ((inputs.mixed, 1_000_000), (inputs.streams, 1_000_000), (inputs.control, 200_000)):
             for count in (usual, 10 * usual)[: 1 + tenfold]:
                 inputs.write(path, make(count))
                 name = f"{make.__name__}, {count:,} frames ({path.stat().st_size / 1e6:.0f} MB)"

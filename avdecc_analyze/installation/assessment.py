@@ -130,7 +130,10 @@ class Assessment:
     @cached_property
     def _explained(self) -> set[object]:
         lasting = (each for each in self.reported if each.lasts)
-        return {ends.history for outage in lasting for ends in self.dependants(outage)}
+        unhealed = (each.ends for outage in self.reported for each in outage.consequences if each.end is None)
+        return {
+            ends.history for ends in (*(ends for each in lasting for ends in self.dependants(each)), *unhealed) if ends
+        }
 
     @cached_property
     def dead_ports(self) -> set[Port]:

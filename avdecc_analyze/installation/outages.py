@@ -14,7 +14,7 @@ from avdecc_analyze.installation.topology import Topology
 from avdecc_analyze.machines.media_clock.domains import Domain
 
 _AT_ONCE = 8 * SECOND  # devices report one event up to so far apart, since each must first be reachable again
-_LAG = 15 * SECOND  # a bridge may keep a lost reservation until its next LeaveAll
+LAG = 15 * SECOND  # a bridge may keep a lost reservation until its next LeaveAll
 _MOST = 0.75
 
 
@@ -95,7 +95,7 @@ class Diagnosis:
         outage = self.outages.get(key) or self.outages.setdefault(key, Outage(*key))
         for sign in signs:
             outage.signs.append(sign)
-            outage.spans.add(sign.earliest - SECOND, self._now if sign.end is None else sign.end + _LAG)
+            outage.spans.add(sign.earliest - SECOND, self._now if sign.end is None else sign.end + LAG)
 
     def _claim(self, symptom: Symptom) -> bool:
         for key in self._depends_on(symptom):
@@ -186,11 +186,14 @@ class Diagnosis:
             self._open((Culprit.CLOCK, leaders.pop()), group)
             return
         for talker, own in by_talker.items():
-            if talker and len({each.port.entity for each in own}) > 1:
-                self._open((Culprit.TALKER, talker), own)
-            else:
-                for symptom in own:
-                    self._open((Culprit.LISTENER, symptom.port), [symptom])
+            shared = talker if len({each.port.entity for each in own}) > 1 else None
+            for symptom in own:
+                # A link that is known to drop is the likely cause also when its counters were not reported.
+                if link := self.outages.get((Culprit.LINK, shared or symptom.port)):
+                    link.consequences.append(symptom)
+                    link.spans.add(symptom.earliest - LAG, (symptom.end or self._now) + LAG)
+                else:
+                    self._open((Culprit.TALKER, shared) if shared else (Culprit.LISTENER, symptom.port), [symptom])
 
     def _spares_others(self, group: Sequence[Symptom], bridge: int) -> bool:
         """Whether the sufferers have several talkers, or their one talker still reaches listeners elsewhere."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-from avdecc_analyze.connections.summary import Connection, Milestone, Status
+from avdecc_analyze.connections.summary import Connection, Milestone, Reason, Status
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.installation.symptoms import Ends, Port
 from avdecc_analyze.installation.topology import Topology
@@ -55,7 +55,8 @@ def state_of(connection: Connection) -> LegState:
     if connection.status in _THROUGH:
         blocked = connection.status is not Status.STREAMING and connection.stopped_at not in (None, Milestone.PLAYBACK)
         return LegState.DEAD if blocked else LegState.UP
-    return LegState.DEAD if connection.causes else LegState.NOT_CAPTURED
+    shown = any(cause.reason != Reason.COUNTERS_RISING for cause in connection.causes)  # that one is of the past
+    return LegState.DEAD if shown else LegState.NOT_CAPTURED
 
 
 def pairs(topology: Topology, standing: Standing) -> Iterator[Pair]:

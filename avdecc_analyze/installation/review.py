@@ -2,17 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
-from functools import cached_property
+from typing import NamedTuple
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.connections.tracker import Connections
 from avdecc_analyze.connections.view import Machines
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
-from avdecc_analyze.engine.visibility import Spans
 from avdecc_analyze.installation import conditions
 from avdecc_analyze.installation.assessment import Assessment, Trouble
-from avdecc_analyze.installation.outages import Culprit
+from avdecc_analyze.installation.outages import Culprit, Outage
 from avdecc_analyze.installation.symptoms import Symptoms
 from avdecc_analyze.installation.topology import Topology
 from avdecc_analyze.machines.adp.discovery import Advertisement
@@ -21,6 +20,13 @@ from avdecc_analyze.machines.redundancy.pairs import Pairs
 
 _EVERY = 3 * SECOND
 _FRAMES_PER_ITEM = 0.05  # between two reviews, so that their cost stays in proportion to the traffic
+
+
+class _Part(NamedTuple):
+    """An entity's part in an outage."""
+
+    outage: Outage
+    network: int | None  # from which it was cut off; None if it only suffered
 
 
 class Installation:
@@ -34,6 +40,7 @@ class Installation:
         self.symptoms = symptoms
         self.assessment: Assessment | None = None  # the latest
         self._standing: set[Hashable] = set()
+        self._parts: dict[Entity, list[_Part]] = {}
         self._next = 0, 0.0  # the time and the frame number
         self._bus.at_end.append(self.review)
 
@@ -53,7 +60,7 @@ class Installation:
         assessment = self.assessment = Assessment(topology)
         troubles = list(conditions.troubles(assessment))
         self._standing = set(map(self.key, troubles))
-        self.__dict__.pop("_involved", None)
+        self._parts = _parts(assessment)
         for trouble in troubles:
             self._bus.emit(trouble)
         self._bus.limits.effort = effort
@@ -68,21 +75,26 @@ class Installation:
 
     def cut_off(self, entity: Entity, frame: Frame, start: int, end: int) -> bool:
         """Whether a dead link or bridge kept an entity from the network of this frame, at some time in this span."""
-        network = self._machines.networks.of(frame.source)
-        return any(network in (None, own) and spans.overlaps(start, end) for own, spans in self._involved[0][entity])
+        return any(
+            part.network is not None
+            and part.outage.spans.overlaps(start, end)
+            and self._machines.networks.of(frame.source) in (None, part.network)
+            for part in self._parts.get(entity, ())
+        )
 
-    def explains(self, entity: Entity, start: int, end: int) -> bool:
-        """Whether an entity had a part in an outage, as its cause or as a sufferer, at some time in this span."""
-        return any(spans.overlaps(start, end) for spans in self._involved[1][entity])
+    def explains(self, entity: Entity, time: int, cutting: bool) -> bool:
+        """Whether an entity had a part in an outage at this time; with `cutting`, in one that stops all frames."""
+        outages = (part.outage for part in self._parts.get(entity, ()))
+        return any(
+            each.spans.overlaps(time, time) and (not cutting or each.culprit in Culprit.cutting()) for each in outages
+        )
 
-    @cached_property
-    def _involved(self) -> tuple[defaultdict[Entity, list[tuple[int, Spans]]], defaultdict[Entity, list[Spans]]]:
-        cut, involved = defaultdict[Entity, list[tuple[int, Spans]]](list), defaultdict[Entity, list[Spans]](list)
-        if assessment := self.assessment:
-            for outage in assessment.reported:
-                ports = assessment.ports_of(outage) if outage.culprit in Culprit.cutting() else ()
-                for port in ports:
-                    cut[port.entity].append((assessment.topology.network(port), outage.spans))
-                for entity in {port.entity for port in (*ports, *(each.port for each in outage.symptoms))}:
-                    involved[entity].append(outage.spans)
-        return cut, involved
+
+def _parts(assessment: Assessment) -> dict[Entity, list[_Part]]:
+    parts = defaultdict[Entity, list[_Part]](list)
+    for outage in assessment.reported:
+        for port in assessment.ports_of(outage) if outage.culprit in Culprit.cutting() else ():
+            parts[port.entity].append(_Part(outage, assessment.topology.network(port)))
+        for entity in {each.port.entity for each in outage.symptoms}:
+            parts[entity].append(_Part(outage, None))
+    return parts

@@ -4,7 +4,8 @@ A fault is kept with its conditions and weighed when the findings are asked for,
 a claim of Milan, a restart, a sign that the capture loses frames.
 """
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from operator import attrgetter
 
 from msgspec import Struct
@@ -15,6 +16,8 @@ from avdecc_analyze.engine.bus import Event
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.profile import MILAN_TO_1_1, NOT_MILAN, Profile
 from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.installation.assessment import Trouble
+from avdecc_analyze.installation.outages import LAG
 from avdecc_analyze.machines.milan_edition import ProfileNarrowed
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.display.values import eui64
@@ -38,8 +41,10 @@ class Entry(Struct):
     profile: Profile  # the entity gets a new one with new firmware
     frame: Frame
     fault: Fault
+    began: int
     time: int
     awaits: bool
+    reviewed: bool  # a review of the installation found it
     subject: str
     count: int = 1
     repeats: tuple[Frame, ...] = ()
@@ -84,7 +89,8 @@ class FaultLog:
             return
         frame, awaits = (fault.at, False) if fault.at else (event.frame, event.awaits)
         subject = subject_of(event) or fault.subject
-        entry = Entry(rule, entity, entity.profile, frame, fault, bus.now, awaits, subject, fault.total or 1)
+        how = bus.now, bus.now, awaits, isinstance(event, Trouble)
+        entry = Entry(rule, entity, entity.profile, frame, fault, *how, subject, fault.total or 1)
         self._latest[key] = entry
         self._kept[key] = kept + 1
         self._entries.append(entry)
@@ -95,7 +101,16 @@ class FaultLog:
 
     def cases(self) -> list[FindingEvidence]:
         """The findings that stand, given all that has been seen, in frame order."""
-        return sorted(self._weigh(self._entries), key=attrgetter("frame.number"))
+        cases = [*self._weigh(each for each in self._entries if not each.reviewed)]
+        shown = defaultdict[tuple[Entity, int], list[FindingEvidence]](list)
+        for case in cases:
+            for each in case.harmed if case.rule.blocks and case.finding.severity is not INFO else ():
+                shown[each.listener, each.listener_unique_id].append(case)
+        for case in self._weigh(each for each in self._entries if each.reviewed):
+            causes = (shown[each.listener, each.listener_unique_id] for each in case.harmed)
+            if not (case.rule.symptom and case.harmed and all(_any_at(case.frame.time, each) for each in causes)):
+                cases.append(case)
+        return sorted(cases, key=attrgetter("frame.number"))
 
     def _announce(self, entry: Entry, listener: Callable[[FindingEvidence], None]) -> None:
         if _binds(entry):
@@ -109,7 +124,7 @@ class FaultLog:
             for entry in self._undecided.pop(event.entity, ()):
                 self._announce(entry, self.on_case)
 
-    def _weigh(self, entries: list[Entry]) -> Iterator[FindingEvidence]:
+    def _weigh(self, entries: Iterable[Entry]) -> Iterator[FindingEvidence]:
         visibility, victims, naming = self._network.visibility, Victims(self._network), Naming(self._network)
         for entry in entries:
             fault = entry.fault
@@ -148,8 +163,9 @@ class FaultLog:
     def _is_consequence(self, entry: Entry) -> bool:
         """What an outage explains is folded into the finding on that."""
         installation, since = self._network.installation, entry.fault.since
-        if entry.rule.symptom:
-            return installation.explains(entry.entity, entry.time if since is None else since, entry.time)
+        if entry.rule.symptom:  # what the wire shows of a fault is worth more than an outage that only counters show
+            cutting = _severity(entry.rule, entry.fault) is not INFO
+            return not entry.reviewed and installation.explains(entry.entity, entry.began, cutting)
         if since is None or entry.fault.static or entry.rule.category is NETWORK:
             return False
         return installation.cut_off(entry.entity, entry.frame, since, entry.time)
@@ -196,6 +212,10 @@ class FaultLog:
         return FindingEvidence(
             finding, entity, frame, related, entry.awaits, entry.rule, harmed, fault.explains, decided, ongoing
         )
+
+
+def _any_at(time: int, cases: Iterable[FindingEvidence]) -> bool:
+    return any(case.frame.time - LAG <= time <= case.decided + LAG for case in cases)
 
 
 def _severity(rule: Rule, fault: Fault) -> Severity:

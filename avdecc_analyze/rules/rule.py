@@ -92,7 +92,7 @@ class Rule(Struct, frozen=True, eq=False):
     passes_on: tuple[type[Event], ...]
     needs: Needs
     category: Category
-    symptom: bool  # an outage that the entity had a part in explains it
+    symptom: bool  # it is left out where a finding with better evidence explains it
     blocks: Milestone | None  # the step that a connection does not get through: a finding becomes one of its causes
     check: Callable[[Any, Network], Verdict]
 

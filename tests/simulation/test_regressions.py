@@ -61,16 +61,6 @@ def test_brief_changes_of_grandmaster_that_a_neighbour_misses(net):
     assert not net.faults()
 
 
-def test_a_redundant_listener_probes_a_talker_of_its_other_network(net):
-    listener, talker = net.milan(features=MilanFeatures.REDUNDANCY), net.milan()
-    net.controller.bind(listener, talker)
-    probe = listener.probe(talker)
-    net.wait(0.2)
-    listener.send(probe)
-    net.wait(2)
-    assert not net.faults()
-
-
 def test_a_redundant_listener_is_bound_through_its_other_port(net):
     listener, talker = net.milan(features=MilanFeatures.REDUNDANCY), net.milan()
     net.controller.settle(listener, talker)

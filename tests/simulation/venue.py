@@ -33,8 +33,8 @@ class Venue:
         redundant = dice.chance(0.7) if redundant is None else redundant
         self.segments = [Segment(self.world, index, announce=dice.chance(0.5)) for index in range(1 + redundant)]
         self.edges = [[Bridge(segment, number) for number in range(1, 3 + count // 25)] for segment in self.segments]
-        self.stage_box = self._device("Stage box", Plan(audio_inputs=0, clock_input=True), None)
-        self.mixer = self._device("FOH Mixer", Plan(clock_input=False), None)
+        self.stage_box = self._device("Stage box", Plan(audio_inputs=0, clock_input=True, clock_output=True), None)
+        self.mixer = self._device("FOH Mixer", Plan(clock_input=True), None)
         self.amplifiers = [self._device(f"Amp {n:02}", Plan(audio_outputs=0), n) for n in range(1, count - 1)]
         self.devices = [self.stage_box, self.mixer, *self.amplifiers]
         if dice.chance(0.3):
@@ -64,8 +64,8 @@ class Venue:
 
     def _connect(self, listener, talker):
         yield aecp(listener, AemCommand.SET_CLOCK_SOURCE, aem.ClockSource(clock_source_index=1))
-        for leg in range(len(self.segments)):
-            yield acmp(listener, AcmpMessage.CONNECT_RX_COMMAND, (listener.id, leg), (talker.id, leg))
+        for index in range(len(listener.sinks)):  # the audio, and for the mixer a clock stream, on each network
+            yield acmp(listener, AcmpMessage.CONNECT_RX_COMMAND, (listener.id, index), (talker.id, index))
 
     def _now_and_then(self, start, stop, resume):
         """Once for good, or a few times for a while."""

@@ -49,6 +49,7 @@ def _effect(event: OutageFound) -> str:
     assessment, outage, culprit = event.assessment, event.outage, event.entity
     (silenced, covered, uncertain), parts = assessment.losses(outage), []
     streams = "that stream" if len({each.ends.talker for each in covered if each.ends}) == 1 else "streams"
+    mute = {each.port.entity for each in silenced}
     if lasting := [each for each in silenced if each.end is None]:
         parts.append(f"{_who(lasting, 'listener', culprit)} lost the audio and did not get it back")
     elif silenced:
@@ -59,7 +60,7 @@ def _effect(event: OutageFound) -> str:
         parts.append(f"{_who(covered, 'listener', culprit)} lost {streams} and played on from the {other}")
     if uncertain:
         parts.append(f"{_who(uncertain, 'listener', culprit)} lost a stream whose other leg is not in the capture")
-    if unlocked := [each for each in outage.consequences if each.kind is Kind.UNLOCK]:
+    if unlocked := [each for each in outage.consequences if each.kind is Kind.UNLOCK and each.port.entity not in mute]:
         parts.append(f"{_who(unlocked, 'device', culprit)} lost the media clock")
     if not parts and (glitches := [each for each in outage.symptoms if each.kind is Kind.GLITCH]):
         counters = listed(sorted({each.counter for each in glitches}))
@@ -120,7 +121,7 @@ def link_down(event: OutageFound, network: Network) -> Verdict:
     if all(each.kind is Kind.SILENT for each in outage.signs):
         what = f"{link} seems to be down, since only its other port still advertises ({times})"
         return _fault(event, network, what, "advertisements on both ports", "none on this one")
-    history = f" (it went down {how_often(count)}: {times}{_total(event, count)})" if count else ""
+    history = f"; it went down {how_often(count)}" * (count > 1) + f" ({times}{_total(event, count)})" * (count > 0)
     return _fault(event, network, f"{link} is down{history}", "LINK_UP one more than LINK_DOWN", counters)
 
 
@@ -158,7 +159,8 @@ def bridge_outage(event: OutageFound, network: Network) -> Verdict:
     what = f"{devices:,} devices behind it {sign.get(first.kind, 'lost their streams')} at once"
     identity = eui64(outage.subject) if isinstance(outage.subject, int) else ""
     count = (count + 1) // 2 if first.kind is Kind.GRANDMASTER else count  # each loses it, and finds it again
-    message = f"Bridge {identity}{on_network(event.assessment, first.port)} failed {how_often(count)} ({times}): {what}"
+    failed = "failed" + f" {how_often(count)}" * (count > 1) + " and is still down" * outage.lasts
+    message = f"Bridge {identity}{on_network(event.assessment, first.port)} {failed} ({times}): {what}"
     return _fault(event, network, message, "a bridge that stays up", f"bridge {identity}")
 
 
@@ -190,6 +192,7 @@ def device_lost(event: OutageFound, network: Network) -> Verdict:
     topics=[Culprit.GRANDMASTER],
     passes_on=RAN,
     category=NETWORK,
+    symptom=True,
     blocks=Milestone.PLAYBACK,
 )
 def grandmaster_replaced(event: OutageFound, network: Network) -> Verdict:
@@ -204,9 +207,9 @@ def grandmaster_replaced(event: OutageFound, network: Network) -> Verdict:
     known = named or next((each.grandmasters for each in outage.signs if each.grandmasters), ())
     clocks = [eui64(each) for each in known]
     who = f"Grandmaster {clocks[0]}" if clocks else "The grandmaster"
-    successor = f", {'first ' * (count > 1)}by {clocks[1]}" if named else ""
-    where = on_network(event.assessment, outage.signs[0].port)
-    what = f"{who}{where} was replaced{successor}; the grandmaster changed {how_often(count)} ({times})"
+    where, successor = on_network(event.assessment, outage.signs[0].port), f" by {clocks[1]}" if named else ""
+    again = f", and the grandmaster changed {how_often(count)} in all" if count > 1 else ""
+    what = f"{who}{where} was replaced{successor}{again} ({times})"
     found = _fault(event, network, what, "one grandmaster", " to ".join(clocks) or "GPTP_GM_CHANGED rises")
     found.severity = None if count >= _FLAPPING else found.severity
     return found
@@ -218,6 +221,7 @@ def grandmaster_replaced(event: OutageFound, network: Network) -> Verdict:
     topics=[Culprit.TALKER, Culprit.LISTENER],
     passes_on=RAN,
     category=NETWORK,
+    symptom=True,
     blocks=Milestone.PLAYBACK,
 )
 def stream_dropout(event: OutageFound, network: Network) -> Verdict:
@@ -243,7 +247,15 @@ def stream_dropout(event: OutageFound, network: Network) -> Verdict:
     return found
 
 
-@rule(WARNING, "Milan 2019 6.11.2", topics=[Culprit.CLOCK], passes_on=RAN, category=NETWORK, blocks=Milestone.PLAYBACK)
+@rule(
+    WARNING,
+    "Milan 2019 6.11.2",
+    topics=[Culprit.CLOCK],
+    passes_on=RAN,
+    category=NETWORK,
+    symptom=True,
+    blocks=Milestone.PLAYBACK,
+)
 def media_clock_unlocked(event: OutageFound, network: Network) -> Verdict:
     """A clock domain stays locked to its clock source.
 

@@ -16,6 +16,10 @@ def _source(leg: Leg) -> str:
     return f"{eui64(source.talker_entity_id)} source {source.talker_unique_id}" if source else "its talker"
 
 
+def _talker(leg: Leg) -> str:
+    return _source(leg).partition(" source")[0]
+
+
 def _fault(event: LegBroken, network: Network, state: str, effect: str, observed: str) -> Fault:
     (leg, other), listeners = event.legs[0], some((each.port.entity for each, _ in event.legs), "listener")
     sink = f" (STREAM_INPUT {leg.sink})" if len(event.legs) == 1 else ""
@@ -23,7 +27,7 @@ def _fault(event: LegBroken, network: Network, state: str, effect: str, observed
     return fault(
         event,
         network,
-        f"{which} from {_source(other)} to {listeners} {state}, so {effect}.",
+        f"{which} from {_talker(other)} to {listeners} {state}, so {effect}.",
         expected="two legs from one talker",
         observed=observed,
         harms=[each.ends for legs in event.legs for each in legs if each.ends],
