@@ -76,10 +76,6 @@ def to_json(frame: Frame, shown: Dissection) -> dict[str, Any]:
     return message | {"copy_of": frame.copy_of} if frame.copy_of else message
 
 
-def as_line(frame: Frame, pdu: Pdu, context: Context, start: int, page: Page) -> str:
-    return to_line(frame, Dissection(protocol_of(frame) or "unknown", pdu, context), start, page)
-
-
 def to_line(frame: Frame, shown: Dissection, start: int, page: Page) -> str:
     sender = "" if shown.protocol in AVDECC else f" from {frame.source.hex(':')},"  # only AVDECC names its own
     return page.line(
