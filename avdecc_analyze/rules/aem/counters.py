@@ -287,7 +287,7 @@ def counters_streaming_state(event: AemAnswer, network: Network) -> Verdict:
     if not info or not last or not last.time <= info.time + SECOND < network.now:
         return None  # each response is judged once
     steady = network.counters.of[event.entity].starts.get(index)
-    counted, said = streaming_by(counters), streaming_by(info.value)
+    counted, said = streaming_by(counters), streaming_by(info.value, event.entity)
     if not steady or steady.value != counters.counters_block[:2] or steady.time > info.time - SECOND:
         return None
     if counted is None or said is None or counted == said:

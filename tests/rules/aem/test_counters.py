@@ -3,7 +3,7 @@ import pytest
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
 from tests.models import read_model
-from tests.rules.answers import IDLE_OUTPUT, UNBOUND, count, found, stream_info
+from tests.rules.answers import IDLE_OUTPUT, IEEE_FORM, UNBOUND, count, found, stream_info
 from tests.rules.cases import case
 from tests.scenario import Net
 
@@ -106,3 +106,14 @@ def test_counters_against_stream_info(net, fault):
 @case("counters-trouble")
 def test_an_interruption(net, fault):
     return count(count(net.milan(), T.STREAM_INPUT), T.STREAM_INPUT, 1, 0, int(fault))
+
+
+@pytest.mark.parametrize(("flags", "severities"), [(0xF6000000, ["warning"]), (0xF3000000, [])])
+def test_a_1_3_output_that_is_connected_is_streaming(flags, severities):
+    net = Net()
+    device = count(net.milan(version="1.3"), T.STREAM_OUTPUT, 1, 1, valid=0x9B)
+    net.wait(2)
+    stream_info(device, IDLE_OUTPUT, flags=flags, **IEEE_FORM)
+    net.wait(2)
+    count(device, T.STREAM_OUTPUT, 1, 1, valid=0x9B)
+    assert found(net, "counters-streaming-state") == severities
