@@ -1,7 +1,11 @@
 """Joins the tables and the runtime into the one file that Wireshark loads."""
 
+import os
+from collections.abc import Sequence
 from importlib.resources import files
 
+from avdecc_analyze.rules import catalogue
+from avdecc_analyze.rules.rule import Severity
 from avdecc_analyze.wireshark.literals import literal
 from avdecc_analyze.wireshark.tables import tables
 
@@ -15,7 +19,6 @@ _HEAD = f"""\
 
 -- A second copy, such as one given with -X beside an installed one, gives way to the first.
 if package.loaded["avdecc-analyze"] then return end
-package.loaded["avdecc-analyze"] = true
 
 -- All plugins share Lua's own module names, so these modules stay private.
 local modules, loaded = {{}}, {{}}
@@ -23,13 +26,27 @@ local function require(name)
   loaded[name] = loaded[name] or modules[name]()
   return loaded[name]
 end
+package.loaded["avdecc-analyze"] = require
+"""
+_TAIL = """\
+require("dissector")
+require("findings")
+if gui_enabled() then require("menu") end
 """
 
 
-def generate() -> str:
-    """The text of avdecc.lua."""
+def generate(analyzer: Sequence[str] = ()) -> str:
+    """The text of avdecc.lua. `analyzer` is the command that its menu runs."""
     runtime = sorted(files(__package__).joinpath("runtime").iterdir(), key=lambda file: file.name)
     sources = {file.name[:-4]: file.read_text(encoding="ascii") for file in runtime if file.name.endswith(".lua")}
     sources["tables"] = f"return {literal(tables())}\n"
+    sources["rules"] = f"return {literal(_rules())}\n"
+    sources["command"] = f"return {literal([os.fsencode(word) for word in analyzer])}\n"
     modules = [f"function modules.{name}()\n{source}end\n" for name, source in sources.items()]
-    return "\n".join([_HEAD, *modules, 'require("dissector")\n'])
+    return "\n".join([_HEAD, *modules, _TAIL])
+
+
+def _rules() -> dict[str, list[str]]:
+    """The rules that can give each severity. They only serve as titles: a finding brings all else with it."""
+    rules = sorted(catalogue().items())
+    return {each.value: [name for name, rule in rules if rule.severity.rank <= each.rank] for each in Severity}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-Value: TypeAlias = bool | int | float | str | Sequence["Value"] | Mapping[str, "Value"] | Mapping[int, "Value"] | None
+Value: TypeAlias = int | float | str | bytes | Sequence["Value"] | Mapping[str, "Value"] | Mapping[int, "Value"] | None
 
 _WIDTH = 118
 # fmt: off
@@ -23,7 +23,9 @@ def literal(value: Value, indent: int = 0, taken: int = 0) -> str:
     if isinstance(value, int | float):
         return repr(+value)  # The sign turns an enum's member into its number.
     if isinstance(value, str):
-        return '"' + "".join(chr(b) if 32 <= b < 127 and b not in b'"\\' else f"\\{b:03}" for b in value.encode()) + '"'
+        return literal(value.encode())
+    if isinstance(value, bytes):
+        return '"' + "".join(chr(b) if 32 <= b < 127 and b not in b'"\\' else f"\\{b:03}" for b in value) + '"'
     entries: list[tuple[str, Value]]
     if isinstance(value, Mapping):
         entries = [(f"{_key(key)} = ", item) for key, item in value.items() if item is not None]

@@ -1,6 +1,5 @@
-"""What the dissector adds to the decoded fields: links, names, expert items, findings, filters and preferences."""
+"""What the dissector adds to the decoded fields: links, names, expert items, filters and preferences."""
 
-import io
 import json
 import random
 import re
@@ -8,7 +7,6 @@ import shutil
 
 import pytest
 
-from avdecc_analyze.capture import annotate
 from avdecc_analyze.protocol.aem import commands as aem
 from avdecc_analyze.protocol.aem import controls, descriptors
 from avdecc_analyze.protocol.aem.control_types import ControlValueType
@@ -19,7 +17,6 @@ from avdecc_analyze.protocol.avdecc.aecp import AemPdu, MvuPdu
 from avdecc_analyze.protocol.avdecc.codec import encode
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand, AemStatus, DescriptorType, MvuCommand
 from avdecc_analyze.protocol.schema.records import Empty
-from tests.capture import build
 from tests.support import SAMPLES, require
 from tests.wireshark.tshark import pcap
 
@@ -233,52 +230,56 @@ def test_filters_work_across_the_uses_of_one_name(tshark, capture):
         assert tshark.numbers(path, where) == frames, where
 
 
-def test_findings_in_comments_become_fields_and_expert_items(tshark):
-    frames = [build.ethernet(command()), build.ethernet(bytes(46), ethertype=0x22EA), build.ethernet(build.aaf(1))] * 2
-    comments = {
-        1: [
-            "avdecc-analyze: error adp-valid-time: It is 62 s (31), not 20 s: 100%s. (Milan 1.2, 5.6.2 (a))",
-            "my own note",
-            "avdecc-analyze: info entity-restarted: “Bühne” restarted. (IEEE 1722.1-2021)",
-        ],
-        2: ["avdecc-analyze: warning msrp-late: Late. (Milan)"],
-        3: ["avdecc-analyze: error stream-format: Wrong. (Milan)"],
-        4: ["avdecc-analyze: is a tool", "see avdecc-analyze: error a: b (c)", "avdecc-analyze: fatal a: b (c)"],
-    }
-    annotated = io.BytesIO()
-    annotate(io.BytesIO(build.pcap(list(enumerate(frames)))), annotated, comments)
-    path = tshark.put("annotated.pcapng", annotated.getvalue())
-    names = [f"finding.{name}" for name in ("severity", "rule", "message", "reference")]
-    for passes in ([], ["-2"]):
-        assert tshark.fields(path, *names, options=[*passes, "-Eaggregator=|"]) == [
-            (
-                "error|info",
-                "adp-valid-time|entity-restarted",
-                "It is 62 s (31), not 20 s: 100%s.|“Bühne” restarted.",
-                "Milan 1.2, 5.6.2 (a)|IEEE 1722.1-2021",
-            ),
-            ("warning", "msrp-late", "Late.", "Milan"),
-            ("error", "stream-format", "Wrong.", "Milan"),
-            *[("", "", "", "")] * 3,
-        ]
-    assert tshark.numbers(path, "avdecc.finding") == [1, 2, 3]
-    assert tshark.numbers(path, 'avdecc.finding.severity == "error"') == [1, 3]
-    assert tshark.numbers(path, "avdecc.finding.warning") == [2]
-    assert "stream-format: Wrong." in tshark.run("-r", path, "-q", "-z", "expert,error")
+def test_a_repeated_pdu_has_its_own_count(tshark, capture):
+    def three(count):
+        advertisement = encode(Adpdu(entity_id=DEVICE, available_index=count))
+        return [advertisement, response(sequence_id=count), acmp(AcmpMessage.GET_RX_STATE_COMMAND, sequence_id=count)]
+
+    path, counts = capture(three(1) + three(65535)), ["1"] * 3 + ["65535"] * 3
+    assert [re.search(r"(index|seq) (\d+)", line)[2] for line in tshark.info(path)] == counts
+    assert re.findall(r"(?:available_index|sequence_id): (\d+)", tshark.run("-Vr", path)) == counts
 
 
-def test_a_preference_keeps_the_built_in_tree(tshark, capture):
-    path = capture([encode(Adpdu(entity_id=DEVICE)), response(AemCommand.GET_NAME, aem.NameRef(), status=1)])
+def test_a_flood_of_different_pdus_is_read_whole(tshark, capture):
+    entities = [DEVICE + number for number in range(2500)] * 2  # more than MAX_PDUS
+    lines = tshark.info(capture([encode(Adpdu(message_type=1, entity_id=each)) for each in entities]))
+    assert lines == [f"ENTITY_DEPARTING {each:#018x}" for each in entities]
+
+
+def test_the_entity_label_is_of_the_entity_that_answers(tshark, capture):
+    pdus = [response(AemCommand.GET_NAME, aem.Name(name="Amp")), encode(Adpdu(entity_id=DEVICE)), encode(Adpdu())]
+    pdus += [acmp(AcmpMessage.CONNECT_RX_COMMAND), acmp(AcmpMessage.CONNECT_TX_RESPONSE)]
+    pdus += [response(AemCommand.GET_NAME, aem.Name(name="Amp"), target_entity_id=OTHER), command()]
+    labels = [label for (label,) in tshark.fields(capture(pdus), "entity_label")]
+    assert labels == [f"{DEVICE:#018x}", "Amp", "", "Amp", *[f"{OTHER:#018x}"] * 2, "Amp #0a01"]
+
+
+@pytest.mark.parametrize("where", ["ieee17221", "ieee17221.message_type == 1", "ieee17221.command_type == 4"])
+def test_the_built_in_filters_match_as_without_the_plugin(tshark, where):
+    path = tshark.put("filters.pcapng", (SAMPLES / "milan-bind-unbind.pcapng").read_bytes())
+    without = [int(each) for each in tshark.bare("-r", path, "-Y", where, "-Tfields", "-eframe.number").split()]
+    assert len(without) > 50
+    assert tshark.numbers(path, where) == tshark.numbers(path, where, ["-2"]) == without
+
+
+def test_the_built_in_tree_is_shown_only_by_preference(tshark, capture):
+    whole = response(AemCommand.GET_NAME, aem.Name())
+    path = capture([encode(Adpdu(entity_id=DEVICE)), whole[:30], (whole[:30], len(whole) - 30)] * 300)
     keep = ["-o", "avdecc.builtin:TRUE"]
-    assert tshark.numbers(path, "ieee17221") == []
-    assert tshark.numbers(path, "ieee17221.message_type && avdecc.message_type && !_ws.lua.error", keep) == [1, 2]
-    assert tshark.info(path, keep) == tshark.info(path)
+    for options, count in ([], 0), (keep, 900):
+        tops = re.findall(r"^(?!Frame|Ethernet|IEEE 1722 Audio|AVDECC)\S.*", tshark.run(*options, "-Vr", path), re.M)
+        assert (tops.count("IEEE 1722.1 Protocol"), bool(tops)) == (count, bool(count))
+        assert len(tshark.numbers(path, "ieee17221.message_type && avdecc && !_ws.lua.error", options)) == 900
+    assert tshark.info(path, keep) == tshark.info(path, ["-Y", "ieee17221"]) == tshark.info(path)
 
 
-def test_a_plugin_called_mvu_gets_the_built_in_fields_it_reads(tshark, capture):
-    source = b'local p = Proto("mvu", "A stand-in")\nfunction p.dissector() end\nregister_postdissector(p)\n'
+def test_another_plugin_gets_the_built_in_fields_that_it_reads(tshark, capture):
+    source = b"""
+        local proto, field = Proto("mvu", "A stand-in"), Field.new("ieee17221.protocol_id")
+        function proto.dissector(_, pinfo) pinfo.cols.info:set(field() and "read" or "absent") end
+        register_postdissector(proto)"""
     beside = ["-X", f"lua_script:{tshark.put('mvu.lua', source)}"]
-    assert tshark.numbers(capture([response(), milan_info()]), "ieee17221.protocol_id", beside) == [2]
+    assert tshark.info(capture([response(), milan_info()]), beside) == ["absent", "read"]
 
 
 def test_a_second_copy_gives_way(tshark, capture):

@@ -34,9 +34,10 @@ def test_the_committed_file_is_fresh():
     assert fresh, "lua/avdecc.lua is stale: run `avdecc-analyze lua --output lua/avdecc.lua`"
 
 
-def test_luacheck_finds_nothing():
+def test_luacheck_finds_nothing(tmp_path):
     require(shutil.which("luacheck"), "luacheck (on Debian and Ubuntu: apt install lua-check)")
-    arguments = ["luacheck", "--no-color", "--quiet", "avdecc_analyze/wireshark/runtime", "lua/avdecc.lua"]
+    (script := tmp_path / "avdecc.lua").write_text(generate())
+    arguments = ["luacheck", "--no-color", "--quiet", "avdecc_analyze/wireshark/runtime", script]
     done = subprocess.run(arguments, cwd=ROOT, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
 
@@ -45,6 +46,7 @@ def test_every_filter_field_is_promised_and_every_promise_kept(tshark):
     rows = [line.split("\t") for line in tshark.installed("-G", "fields").splitlines() if "\tavdecc." in line]
     # A number may grow wider without harm to a filter.
     found = {f"{row[2]} {re.sub(r'(32|64)$', '', row[3][3:].lower())}" for row in rows if row[0] == "F"}
+    found = {line for line in found if not re.match(r"avdecc\.finding\.\w+\.", line)}  # a group for each rule
     promised = set(PROMISED.read_text().splitlines())
     assert not promised - found, "users' filters need these fields"
     assert not found - promised, f"add these lines to {PROMISED.name}:\n" + "\n".join(sorted(found - promised))

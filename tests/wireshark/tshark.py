@@ -1,5 +1,6 @@
 """Real tshark, with a home of its own, so that it loads the dissector under test and nothing of the user's."""
 
+import io
 import os
 import re
 import shutil
@@ -8,6 +9,7 @@ import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
+from avdecc_analyze.capture import annotate
 from avdecc_analyze.wireshark.generate import generate
 from tests.capture.build import MULTICAST, T0, TALKER
 
@@ -37,6 +39,7 @@ class Tshark:
             input=stdin.encode(),
             capture_output=True,
             check=False,
+            timeout=600,
         )
         # A script that fails to load leaves the exit status at 0.
         complaints = [line for line in done.stderr.decode().splitlines() if not line.startswith(CHATTER)]
@@ -45,6 +48,11 @@ class Tshark:
 
     def run(self, *arguments):
         return self.bare("-X", f"lua_script:{self.script}", *arguments)
+
+    def lua(self, source, *arguments):
+        """With a script after the dissector, for which `module` gives the dissector's modules."""
+        script = self.put("probe.lua", f'local module = package.loaded["avdecc-analyze"]\n{source}'.encode())
+        return self.run("-X", f"lua_script:{script}", "-q", *arguments)
 
     def installed(self, *arguments, **options):
         """With the dissector in the plugin folder, for what takes no -X."""
@@ -98,3 +106,10 @@ def pcap(pdus, seconds=None):
         time = T0 + round((seconds[index] if seconds else index) * 1e9)
         records.append(struct.pack("<4I", *divmod(time, 10**9), len(frame), len(frame) + missing) + frame)
     return b"".join(records)
+
+
+def commented(tshark, capture, comments):
+    """The capture's bytes as a file, with comments by frame number."""
+    output = io.BytesIO()
+    annotate(io.BytesIO(capture), output, comments)
+    return tshark.put("commented.pcapng", output.getvalue())

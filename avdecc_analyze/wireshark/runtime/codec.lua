@@ -3,6 +3,7 @@ local Reader = require("reader")
 local layouts = require("layouts")
 local tables = require("tables")
 local wire = require("wire")
+local words = require("words")
 
 local HEADER_SIZE = 12 -- What control_data_length does not count.
 local BODY = 22 -- Where an AECPDU's addressing ends.
@@ -65,11 +66,10 @@ local function note_reserved(reader, pdu)
   end
 end
 
--- The PDU that starts at the subtype byte of `data`, which had `on_wire` bytes before the capture cut it; nothing if
--- the subtype is not AVDECC's. Beside what every record has, it has `protocol`, `response` and `problems`.
+-- The PDU that starts at the subtype byte of `data`, which had `on_wire` bytes before the capture cut it. Beside
+-- what every record has, it has `protocol`, `response`, `problems` and, in a response, the name of its `status`.
 return function(data, on_wire, assigned)
-  local protocol = tables.pdus[data:byte(1)] and tables.enums.Subtype[data:byte(1)]
-  if not protocol then return nil end
+  local protocol = tables.enums.Subtype[data:byte(1)]
   local claimed = HEADER_SIZE + wire.uint(data, 2, 4) % 0x800
   local layout, response = layout_of(data, protocol, claimed), (data:byte(2) or 0) % 2 == 1
   local header, body = Reader.new(data), Reader.new(data, response, assigned)
@@ -87,5 +87,6 @@ return function(data, on_wire, assigned)
     if not (doubtful and FROM_LENGTHS[problem.kind]) then table.insert(header.problems, problem) end
   end
   pdu.protocol, pdu.response, pdu.problems = protocol, response and protocol ~= "ADP", header.problems
+  pdu.status = pdu.response and words.code(pdu, "status")
   return pdu
 end

@@ -91,7 +91,7 @@ local function describe(view, record, units)
     local bytes = record.data:sub(read.at + 1, read.stop)
     if part.item then
       for index = 1, read.count do
-        local value = wire.read(bytes, (index - 1) * part.item.stop, part.item)
+        local value = part.item.read(bytes, (index - 1) * part.item.stop)
         texts[index] = view:brief(part.item, value, nil, units[index] or units[1])
       end
     elseif read.records or #bytes > 0 then

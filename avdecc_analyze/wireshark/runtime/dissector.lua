@@ -1,15 +1,15 @@
 -- The protocol itself: it takes ADP, ACMP and AECP over from the built-in dissector.
 local Painter = require("painter")
-local View = require("view")
-local decode = require("codec")
 local fields = require("fields")
 local layouts = require("layouts")
 local links = require("links")
 local memory = require("memory")
+local repeats = require("repeats")
 local summary = require("summary")
 local tables = require("tables")
 local wire = require("wire")
-local words = require("words")
+
+local NONE = {}
 
 set_plugin_info({version = tables.version, description = "AVDECC (IEEE 1722.1 and Milan), from avdecc-analyze"})
 
@@ -35,8 +35,10 @@ for kind, row in pairs(EXPERTS) do
 end
 proto.experts = experts
 
-proto.prefs.builtin = Pref.bool("Keep the built-in dissector's tree too", false,
-  "Filters on ieee17221.* fields need it.")
+proto.prefs.builtin = Pref.bool("Show the built-in dissector's tree too", false,
+  "Filters on ieee17221.* fields work either way.")
+proto.prefs.check_options = Pref.string("Options for Tools > AVDECC > Check this capture", "",
+  "As on the command line. For example: --profile milan-1.2 --ignore adp-valid-time")
 for name, layout in pairs(tables.unassigned_descriptors) do
   layouts[layout].type_name = name
   proto.prefs[name:lower() .. "_type"] = Pref.string("Type code of the " .. name .. " descriptor", "",
@@ -44,18 +46,20 @@ for name, layout in pairs(tables.unassigned_descriptors) do
 end
 
 local subtypes = DissectorTable.get("ieee1722.subtype")
-local builtin, assigned, has_mvu_plugin = {}, {}, false
+local builtin = subtypes:get_dissector((next(tables.pdus)))
+local shows_builtin = false
 local handle -- Wireshark 4.0 says whether a filter needs a dissector, but not whether it needs a protocol.
 
 function proto.init()
   links.reset()
   memory.reset()
-  assigned, has_mvu_plugin = {}, false
+  shows_builtin = proto.prefs.builtin
+  local assigned = {}
   for name, layout in pairs(tables.unassigned_descriptors) do
     local code = tonumber(proto.prefs[name:lower() .. "_type"])
     if code then assigned[code] = layouts[layout] end
   end
-  for _, name in ipairs(Dissector.list()) do has_mvu_plugin = has_mvu_plugin or name == "mvu" end
+  repeats.reset(assigned)
 end
 
 local function nanoseconds(seconds)
@@ -69,7 +73,8 @@ local function add_generated(root, view, pdu, frame, link)
     if value then root:add(fields[name], value):set_generated() end
   end
   add("pdu_name", summary.name(view, pdu))
-  add("status_name", pdu.response and words.code(pdu, "status"))
+  add("status_name", pdu.status)
+  add("entity_label", summary.entity(view, pdu))
   if not link then return end
   if not pdu.response then
     add("response_in", link.exchange.response_in)
@@ -81,35 +86,47 @@ local function add_generated(root, view, pdu, frame, link)
   add("copy_of", link.copy_of)
 end
 
-local function add_experts(root, items, pdu, link)
-  local function add(kind, field, text) (items[field] or root):add_proto_expert_info(experts[kind], text) end
-  for _, problem in ipairs(pdu.problems) do add(problem.kind, problem.field, problem.text) end
+-- The decoder's problems, and what else one PDU shows.
+local function remarks_of(pdu)
+  local remarks = {}
+  for index, problem in ipairs(pdu.problems) do remarks[index] = problem end
+  local function add(kind, field, text) remarks[#remarks + 1] = {kind = kind, field = field, text = text} end
   local command, field = wire.get(pdu, "command_type")
   if command and not field.names[command] then
     add("unknown", "command_type", string.format("command_type 0x%04x is not known", command))
   end
-  local status = pdu.response and words.code(pdu, "status")
-  if status and status ~= "SUCCESS" and status ~= "IN_PROGRESS" then
-    add("failure", "status", "The command failed with " .. status)
+  if pdu.status and pdu.status ~= "SUCCESS" and pdu.status ~= "IN_PROGRESS" then
+    add("failure", "status", "The command failed with " .. pdu.status)
   end
-  if link and link.retry_of then add("retry", "sequence_id", EXPERTS.retry[1]) end
+  return remarks
 end
 
-local function protocol_column(pdu)
-  return pdu.layout.name == tables.mvu.layout and "AECP MVU" or pdu.protocol
+local function add_experts(root, items, pdu, link)
+  pdu.remarks = pdu.remarks or remarks_of(pdu)
+  for _, remark in ipairs(pdu.remarks) do
+    (items[remark.field] or root):add_proto_expert_info(experts[remark.kind], remark.text)
+  end
+  if link and link.retry_of then (items.sequence_id or root):add_proto_expert_info(experts.retry, EXPERTS.retry[1]) end
+end
+
+local function set_columns(columns, pdu, counter, link)
+  local info = columns.info
+  if tostring(info) == "(info)" then return end -- The window loads and filters a capture without columns.
+  local remark = link and (link.retry_of and " [retry of frame " .. link.retry_of .. "]"
+    or link.copy_of and " [copy of frame " .. link.copy_of .. "]")
+  info:set(summary.line(pdu.view, pdu, counter) .. (remark or ""))
+  columns.protocol:set(pdu.layout.name == tables.mvu.layout and "AECP MVU" or pdu.protocol)
 end
 
 function proto.dissector(tvb, pinfo, tree)
-  local size, frame = tvb:len(), pinfo.number
-  local pdu = size > 0 and decode(tvb:raw(0, size), tvb:reported_len(), assigned)
+  local size, frame, new = tvb:len(), pinfo.number, not pinfo.visited
+  local data = size > 0 and tvb:raw(0, size) or ""
+  local pdu, counter = repeats.decode(frame, new, data, tvb:reported_len())
   if not pdu then return 0 end
-  if not pinfo.visited then
-    memory.learn(frame, pdu)
-    links.learn(frame, pinfo.abs_ts, pdu)
-  end
-  local view, link, items = View.new(frame, pdu), links.of(frame), {}
+  if new then links.learn(frame, pinfo.abs_ts, pdu, counter, data) end
+  local view, link, items = pdu.view, links.of(frame), NONE
   local root = tree:add(proto, tvb(0, pdu.present))
-  if tree.visible or tree:referenced(handle) then
+  if tree:referenced(handle) then -- By a filter, or because the tree is shown.
     local painter = Painter.new(tvb, view, tree.visible)
     add_generated(root, view, pdu, frame, link)
     painter:record(root, pdu)
@@ -118,25 +135,19 @@ function proto.dissector(tvb, pinfo, tree)
   end
   add_experts(root, items, pdu, link)
 
-  -- L-Acoustics' plugin reads the built-in dissector's fields. The built-in raises errors on PDUs that it finds short.
-  local other = builtin[pdu.data:byte(1)]
-  if other and (proto.prefs.builtin or (has_mvu_plugin and pdu.layout.name == tables.mvu.layout)) then
-    pcall(other.call, other, tvb, pinfo, tree)
+  -- Filters, columns, colours and other plugins read the built-in's fields. It throws where a PDU ends early, and
+  -- Wireshark 4.0 lets that through `pcall` if the snap length is the cause: so it is given only the captured part.
+  if builtin and (shows_builtin or tree:referenced(builtin)) then
+    local place = shows_builtin and tree or tree:add(fields.builtin):set_hidden()
+    pcall(builtin.call, builtin, tvb(0, size):tvb(), pinfo, place)
   end
-
-  local remark = link and (link.retry_of and " [retry of frame " .. link.retry_of .. "]"
-    or link.copy_of and " [copy of frame " .. link.copy_of .. "]")
-  pinfo.cols.protocol:set(protocol_column(pdu))
-  pinfo.cols.info:set(summary.line(view, pdu) .. (remark or ""))
+  set_columns(pinfo.cols, pdu, counter, link)
   return size
 end
 
 for subtype in pairs(tables.pdus) do
-  builtin[subtype] = subtypes:get_dissector(subtype)
   subtypes:add(subtype, proto)
   handle = subtypes:get_dissector(subtype)
 end
-
-require("findings")
 
 return proto

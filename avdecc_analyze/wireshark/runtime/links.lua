@@ -22,15 +22,15 @@ function links.reset()
   exchanges, by_frame = {}, {}
 end
 
-local function key_of(pdu)
-  local sequence_id = get(pdu, "sequence_id")
-  if not sequence_id or (pdu.response and get(pdu, "u") == 1) then return nil end
+-- All that names the exchange but the sequence ID; false for a PDU that is part of none.
+local function parties_of(pdu)
+  if not get(pdu, "sequence_id") or (pdu.response and get(pdu, "u") == 1) then return false end
   local parties = pdu.protocol == "AECP" and TARGET
     or ACMP_PARTIES[words.code(pdu, "message_type"):match("^(.*)_")] or LISTENER
-  local key = pdu.protocol .. math.floor(get(pdu, "message_type") / 2) .. ":" .. sequence_id .. ":"
+  local key = string.char(pdu.data:byte(1), math.floor(get(pdu, "message_type") / 2))
     .. get(pdu, "controller_entity_id")
   for _, name in ipairs(parties) do key = key .. get(pdu, name) end
-  return key
+  return key .. ":"
 end
 
 local function is_copy(earlier, message)
@@ -60,14 +60,15 @@ local function response(exchange, message, final)
 end
 
 -- Take in a PDU, on the first pass.
-function links.learn(frame, time, pdu)
+function links.learn(frame, time, pdu, sequence_id, data)
   by_frame[frame] = nil
-  local key = key_of(pdu)
-  if not key then return end
-  local exchange, message = exchanges[key], {frame = frame, time = time, bytes = pdu.data:sub(1, pdu.present)}
+  if pdu.parties == nil then pdu.parties = parties_of(pdu) end
+  if not pdu.parties then return end
+  local key = pdu.parties .. sequence_id
+  local exchange, message = exchanges[key], {frame = frame, time = time, bytes = data:sub(1, pdu.present)}
   if exchange and math.abs(time - exchange.heard) > LIFETIME then exchange = nil end
   if pdu.response and not exchange then return end
-  local link = pdu.response and response(exchange, message, words.code(pdu, "status") ~= "IN_PROGRESS")
+  local link = pdu.response and response(exchange, message, pdu.status ~= "IN_PROGRESS")
     or command(exchange, message)
   by_frame[frame], exchanges[key], link.exchange.heard = link, link.exchange, time
 end

@@ -11,27 +11,35 @@ local STRINGS_PER_DESCRIPTOR = 7
 local SEVERAL = "several" -- In the place of an entity ID.
 
 local memory = {}
-local histories = {}
+local histories = {changes = {}}
 
 function memory.reset()
-  histories = {}
+  histories = {changes = {}}
 end
 
 local function remember(frame, key, value)
-  local history = histories[key] or {}
+  local history, changes = histories[key] or {}, histories.changes
   histories[key] = history
-  if #history == 0 or history[#history].value ~= value then history[#history + 1] = {frame = frame, value = value} end
+  if #history > 0 and history[#history].value == value then return end
+  history[#history + 1] = {frame = frame, value = value}
+  changes[#changes + 1] = {frame = frame, value = #changes + 1}
 end
 
 local function recall(frame, key)
   local history = histories[key]
   if not history then return nil end
   local low, high = 0, #history
+  if high > 0 and history[high].frame < frame then low = high end -- As always on the first pass.
   while low < high do
     local middle = math.ceil((low + high) / 2)
     if history[middle].frame < frame then low = middle else high = middle - 1 end
   end
   return low > 0 and history[low].value or nil
+end
+
+-- Two frames for which this is the same see the same facts.
+function memory.changes(frame)
+  return recall(frame, "changes")
 end
 
 -- The name in quotes.
@@ -77,6 +85,10 @@ local function name_entity(frame, entity, name)
   end
 end
 
+local function bytes_of(record)
+  return record.data:sub(record.at + 1, record.stop)
+end
+
 local LEARN = {}
 
 function LEARN.READ_DESCRIPTOR(frame, entity, payload)
@@ -94,7 +106,9 @@ function LEARN.READ_DESCRIPTOR(frame, entity, payload)
       remember(frame, prefix .. "string" .. index .. ":" .. place, words.quoted(get(descriptor, "string_" .. place)))
     end
   elseif get(descriptor, "control_value_type") then
-    remember(frame, control_key(prefix, descriptor), descriptor)
+    local key = control_key(prefix, descriptor)
+    local earlier = recall(frame, key)
+    if not earlier or bytes_of(earlier) ~= bytes_of(descriptor) then remember(frame, key, descriptor) end
   end
 end
 

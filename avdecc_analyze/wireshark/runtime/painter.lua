@@ -39,7 +39,7 @@ end
 function Painter:scalar(tree, data, start, scalar, label, record, units)
   local at, kind = start + scalar.first, scalar.kind
   if not (self.labelled or PARENTS[kind] or tree:referenced(scalar.proto_field)) then return end
-  local range, value = self.tvb(at, scalar.stop - scalar.first), wire.read(data, start, scalar)
+  local range, value = self.tvb(at, scalar.stop - scalar.first), scalar.read(data, start)
   local item = add_value(tree, scalar, range, value)
   if self.labelled and (not PLAIN[kind] or scalar.unit or scalar.element or label) then
     item:set_text((label or scalar.name) .. ": " .. self.view:text(scalar, value, record, units))

@@ -155,11 +155,14 @@ function PARTS.payload(self, part, read, owner, count, limit)
   local at = read.at
   local stop = self:extent(part, at, owner, count, limit, 1)
   if stop > limit then return false end
+  local noted = #self.problems
   read.record, read.stop = self:payload(part, owner, at, stop), stop
   if read.record.stop < stop then
     owner.trailing = {{at = read.record.stop, stop = stop}}
     self:note("long", nil, "the payload has %d bytes, but its layout ends after %d", stop - at, read.record.stop - at)
   end
+  -- A record that is refused alone has the command's data, the response's, or none.
+  if part.count and self.response and get(owner, "status") ~= SUCCESS then self:forget(noted) end
   return true
 end
 

@@ -7,6 +7,7 @@ local words = require("words")
 local get, inner = wire.get, wire.inner
 
 local summary = {}
+local COUNTER = "\1" -- In the place of the sequence_id or available_index. Text from the wire has it escaped.
 
 -- A field in the fewest words; nothing if the record lacks it.
 local function brief(view, record, name, template)
@@ -29,7 +30,7 @@ local function headline(say, view, record, name)
 end
 
 local function headlines(say, view, record)
-  for _, field in ipairs(record.shape.fields) do headline(say, view, record, field.name) end
+  for _, name in ipairs(record.shape.headlines) do headline(say, view, record, name) end
 end
 
 local ROLES = {}
@@ -106,7 +107,7 @@ function PROTOCOLS.ADP(say, view, pdu)
   local message, entity = words.code(pdu, "message_type"), get(pdu, "entity_id")
   say(message == "ENTITY_DISCOVER" and wire.is_zero(entity) and "all entities" or brief(view, pdu, "entity_id"))
   if message == "ENTITY_AVAILABLE" then
-    say(brief(view, pdu, "available_index", "index {}"))
+    if get(pdu, "available_index") then say("index " .. COUNTER) end
     say(brief(view, pdu, "valid_time", "valid {}"))
     headline(say, view, pdu, "gptp_grandmaster_id")
   end
@@ -122,7 +123,7 @@ function PROTOCOLS.ACMP(say, view, pdu)
     end
   end
   say(table.concat(ends, " -> "))
-  say(brief(view, pdu, "sequence_id", "seq {}"))
+  if get(pdu, "sequence_id") then say("seq " .. COUNTER) end
   headlines(say, view, pdu)
 end
 
@@ -138,7 +139,7 @@ function PROTOCOLS.AECP(say, view, pdu)
     controller = controller == "" and "?" or controller
     say(pdu.response and target .. " -> " .. controller or controller .. " -> " .. target)
   end
-  say(brief(view, pdu, "sequence_id", "seq {}"))
+  if get(pdu, "sequence_id") then say("seq " .. COUNTER) end
   if is_set(pdu, "cr") then say("controller request") end
   local payload = inner(pdu, "payload")
   if not payload then say(brief(view, pdu, "protocol_id", "protocol {}")) end
@@ -151,13 +152,33 @@ function summary.name(view, pdu)
   return name ~= "" and name or pdu.protocol
 end
 
+-- The name or ID of the entity that a command is for or that a response or an advertisement is from.
+function summary.entity(view, pdu)
+  local name = pdu.protocol == "ADP" and "entity_id" or pdu.protocol == "AECP" and "target_entity_id"
+    or (words.code(pdu, "message_type") or ""):find("_TX_") and "talker_entity_id" or "listener_entity_id"
+  if not is_set(pdu, name) then return nil end
+  local text = brief(view, pdu, name)
+  local shared, ending = text:match('^"(.*)" %(0x%x-(%x%x%x%x)%)$') -- A column has no room for the whole ID.
+  return shared and shared .. " #" .. ending or text:match('^"(.*)"$') or text
+end
+
 -- The name, who says what to whom with the values that matter most, and any problems.
-function summary.line(view, pdu)
+local function describe(view, pdu)
   local phrases = {}
   PROTOCOLS[pdu.protocol](function(text) phrases[#phrases + 1] = text ~= "" and text or nil end, view, pdu)
   local line = {summary.name(view, pdu), #phrases > 0 and table.concat(phrases, ", ") or nil}
   for _, problem in ipairs(pdu.problems) do line[#line + 1] = "[" .. problem.text .. "]" end
   return table.concat(line, " ")
+end
+
+-- That text, for the frame in which the PDU had this sequence_id or available_index.
+function summary.line(view, pdu, counter)
+  if not pdu.head then
+    local text = describe(view, pdu)
+    local place = text:find(COUNTER, 1, true)
+    pdu.head, pdu.tail = text:sub(1, (place or 0) - 1), place and text:sub(place + 1)
+  end
+  return pdu.tail and pdu.head .. counter .. pdu.tail or pdu.head
 end
 
 return summary

@@ -2,7 +2,7 @@
 --
 -- Lua 5.2 has neither integers nor bit operators, and 5.4 has no bit32, so bits are taken by arithmetic. A whole
 -- number of more than 32 bits stays a string of bytes, as addresses and text do.
-local byte, floor, format = string.byte, math.floor, string.format
+local byte, floor, format, sub = string.byte, math.floor, string.format, string.sub
 
 local wire = {}
 
@@ -14,29 +14,32 @@ local function uint(data, at, stop)
 end
 wire.uint = uint
 
--- The scalar in the record or the array's item that starts at `start`.
-local function read(data, start, scalar)
-  local at, stop, kind = start + scalar.first, start + scalar.stop, scalar.kind
-  if scalar.short then -- Most fields.
-    local high, low = byte(data, at + 1, stop)
-    local value = low and high * 256 + low or high
-    return scalar.divisor and floor(value / scalar.divisor) % scalar.modulus or value
-  elseif kind == "float" then
-    return (Struct.unpack(scalar.bits == 32 and ">f" or ">d", data:sub(at + 1, stop)))
+-- A function that reads the scalar from the record or the array's item that starts at `start`.
+function wire.reader(scalar)
+  local first, stop, divisor, modulus = scalar.first + 1, scalar.stop, scalar.divisor, scalar.modulus
+  local signed, format_code = scalar.kind == "int", scalar.bits == 32 and ">f" or ">d"
+  if scalar.kind == "float" then
+    return function(data, start) return (Struct.unpack(format_code, sub(data, start + first, start + stop))) end
   elseif scalar.bits > 32 then
-    return data:sub(at + 1, stop)
+    return function(data, start) return sub(data, start + first, start + stop) end
+  elseif stop - first < 2 and not signed then -- Most fields.
+    return function(data, start)
+      local value, low = byte(data, start + first, start + stop)
+      if low then value = value * 256 + low end
+      return divisor and floor(value / divisor) % modulus or value
+    end
   end
-  local value = uint(data, at, stop)
-  if scalar.divisor then return floor(value / scalar.divisor) % scalar.modulus end
-  if kind == "int" and byte(data, at + 1) > 127 then return floor(value - 2 ^ scalar.bits) end
-  return value
+  return function(data, start)
+    local value = uint(data, start + first - 1, start + stop)
+    if divisor then return floor(value / divisor) % modulus end
+    return signed and byte(data, start + first) > 127 and floor(value - 2 ^ scalar.bits) or value
+  end
 end
-wire.read = read
 
 -- A field's value and its declaration; nothing if the record lacks it or it was cut off.
 function wire.get(record, name)
-  local field = record.shape.by_name[name]
-  if field and record.at + field.stop <= record.present then return read(record.data, record.at, field), field end
+  local field, at = record.shape.by_name[name], record.at
+  if field and at + field.stop <= record.present then return field.read(record.data, at), field end
 end
 
 -- The record that a variant or a payload holds.
