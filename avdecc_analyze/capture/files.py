@@ -1,10 +1,12 @@
 """Captures in files and pipes."""
 
+import io
 import os
 import stat
 import sys
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from copy import copy
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -46,6 +48,12 @@ def _is_pipe(file: BinaryIO) -> bool:
     return stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
 
 
+def _position(file: BinaryIO) -> int | None:
+    """Where a file object stands, if it can surely return there. Some only claim so, as Windows' pipes do."""
+    plain = isinstance(file, io.BytesIO | io.BufferedReader | io.BufferedRandom | io.FileIO)
+    return file.tell() if plain and file.seekable() and not _is_pipe(file) and not file.isatty() else None
+
+
 def _plain(file: BinaryIO) -> Iterator[bytes]:
     read, size = getattr(file, "read1", file.read), FIRST_READ_BYTES
     while piece := read(size):
@@ -54,7 +62,7 @@ def _plain(file: BinaryIO) -> Iterator[bytes]:
 
 
 class FileSource(RecordSource):
-    """A regular file is held open only while it is read, and can be read again; anything else is read once."""
+    """A regular file is held open only while it is read. It can be read again, as can bytes; a pipe cannot."""
 
     def __init__(self, capture: Input, name: str | None = None) -> None:
         self._input = sys.stdin.buffer if capture == "-" else capture
@@ -64,7 +72,8 @@ class FileSource(RecordSource):
         else:
             own_name = getattr(capture, "name", None)
             self.info = CaptureInfo(name or (own_name if isinstance(own_name, str) else "capture"))
-        self.rereadable = False
+        self._start = None if isinstance(self._input, str | os.PathLike) else _position(self._input)
+        self.rereadable = self._start is not None
         if isinstance(self._input, str | os.PathLike):
             try:
                 status = Path(self._input).stat()
@@ -76,7 +85,10 @@ class FileSource(RecordSource):
                 self.rereadable, self.info.bytes_total = True, status.st_size
 
     def again(self) -> "FileSource":
-        return open_capture(self._input, self.info.name)
+        """To be read before this one or after it, since they may share a file object."""
+        source = copy(self)
+        source.info = CaptureInfo(self.info.name, self.info.container, bytes_total=self.info.bytes_total)
+        return source
 
     def _refusal(self, cause: str) -> CaptureError:
         return CaptureError(f"{self.info.name}: {cause}")
@@ -97,6 +109,8 @@ class FileSource(RecordSource):
                 with Path(self._input).open("rb", buffering=0) as file:
                     yield from self._read(file, info)
             else:
+                if self._start is not None:
+                    self._input.seek(self._start)
                 yield from self._read(self._input, info)
         except OSError as error:
             raise Damaged(error.strerror or str(error)) from None
@@ -150,7 +164,7 @@ class FileSource(RecordSource):
             if compression:
                 pieces = unpack(pieces, compression, expansion)
             else:
-                pieces = self._unzipped(None if self.rereadable and not names else pieces, expansion, info)
+                pieces = self._unzipped(None if self.info.bytes_total and not names else pieces, expansion, info)
             names.insert(0, compression.name if compression else "zip")
 
     def _unzipped(self, pieces: Iterator[bytes] | None, expansion: Expansion, info: CaptureInfo) -> Iterator[bytes]:
@@ -199,7 +213,7 @@ class FileSource(RecordSource):
 def open_capture(capture: Input, name: str | None = None) -> FileSource:
     """Read a pcap or pcapng capture, packed or not, from a path, from "-" (standard input) or from a binary file.
 
-    Raises `CaptureError` for what cannot be read at all: at once for a regular file, else when iteration begins.
+    Raises `CaptureError` for what cannot be read at all: at once for a file or bytes, else when iteration begins.
     """
     source = FileSource(capture, name)
     if source.rereadable:

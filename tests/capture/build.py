@@ -100,6 +100,9 @@ class Trickle(io.BytesIO):
         super().__init__(data)
         self.size = size
 
+    def seekable(self):
+        return False
+
     def read1(self, _):
         return self.read(self.size)
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import avdecc_analyze
 from avdecc_analyze import CaptureError, analyze, decode_frame, read_messages, read_transactions
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus
-from tests.capture.build import commands, cooked, interface, packet, pcap, pcapng
+from tests.capture.build import Trickle, commands, cooked, interface, packet, pcap, pcapng
 from tests.capture.wrap import pktap
 from tests.cli.program import BIND, ENUMERATE, RULE, faulty, run
 from tests.scenario import START, Net
@@ -48,6 +48,17 @@ def test_every_kind_of_input_gives_the_same_findings():
     pairs = dpkt.pcapng.Reader(io.BytesIO(content))
     for capture in str(ENUMERATE), content, io.BytesIO(content), pairs, list(dpkt.pcapng.Reader(io.BytesIO(content))):
         assert found(capture) == expected
+
+
+def test_bytes_and_files_are_read_twice_as_a_path_is():
+    def summaries(capture):
+        return [each.summary for each in read_messages(capture)]
+
+    expected, behind_a_header = summaries(BIND), io.BytesIO(b"junk" + BIND.read_bytes())
+    behind_a_header.read(4)
+    with BIND.open("rb") as file:
+        assert summaries(BIND.read_bytes()) == summaries(file) == summaries(behind_a_header) == expected
+    assert summaries(Trickle(BIND.read_bytes(), 9999)) != expected
 
 
 class Unseekable(io.BytesIO):
