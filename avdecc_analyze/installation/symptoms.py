@@ -178,14 +178,21 @@ class Symptoms:
             self._interface_counted(event, rises, new.get("LINK_UP") == new.get("LINK_DOWN"), earliest)
         elif after.descriptor_type == INPUT:
             self._sink_counted(event, rises, earliest)
-        elif after.descriptor_type == DescriptorType.CLOCK_DOMAIN:
-            # The first loss of lock may be the one that a change of clock source, or of its stream, brings.
-            commanded = (each.commanded or each.opened for each in self._connections.of_listener(event.entity))
-            if "UNLOCKED" in rises and (count := rises["UNLOCKED"] - self._settles(event, earliest, *commanded)):
-                self._add(Kind.UNLOCK, event, after.descriptor_index, earliest, now).count = count
+        elif after.descriptor_type == DescriptorType.CLOCK_DOMAIN and "UNLOCKED" in rises:
+            self._unlocked(event, rises["UNLOCKED"], earliest)
 
-    def _settles(self, event: Event, earliest: int, *starts: int) -> bool:
-        return max(self._clock_set.get(event.entity, 0), *starts, 0) + SETTLING > earliest
+    def _unlocked(self, event: StateChanged, rise: int, earliest: int) -> None:
+        # The first loss of lock may be the one that a change of clock source, or of its stream, brings.
+        if count := rise - self.settling(event.entity, earliest):
+            self._add(Kind.UNLOCK, event, event.place.descriptor_index, earliest, self._bus.now).count = count
+
+    def settling(self, entity: Entity, since: int) -> bool:
+        """Whether it has restarted, been bound or had its clock set so lately that its counters may move once."""
+        commanded = (each.commanded or each.opened for each in self._connections.of_listener(entity))
+        return max(self._clock_set.get(entity, 0), *commanded, 0) + SETTLING > since
+
+    def _settles(self, event: Event, earliest: int, start: int) -> bool:
+        return max(self._clock_set.get(event.entity, 0), start) + SETTLING > earliest
 
     def _interface_counted(self, event: StateChanged, rises: dict[str, int], down: bool, earliest: int) -> None:
         entity, index, now = event.entity, event.place.descriptor_index, self._bus.now

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from avdecc_analyze.engine.tolerances import ROUND_TRIP, SECOND
 from avdecc_analyze.machines.acmp import dispatch as acmp
 from avdecc_analyze.machines.aecp import dispatch as aecp
-from avdecc_analyze.report.html import frames
+from avdecc_analyze.report.data import frames
 from avdecc_analyze.report.html.capture import CaptureView, EntityView, Some
 from avdecc_analyze.report.html.recorder import BINS, DECADES, SHORTEST, Times, place
 

@@ -304,11 +304,12 @@ def counters_streaming_state(event: AemAnswer, network: Network) -> Verdict:
     )
 
 
-@rule(INFO, "Milan 2019 6.6.3, 6.8.10, 6.11.2", topics=_GET, category=NETWORK)
-def counters_trouble(event: StateChanged, _: Network) -> Verdict:
+@rule(INFO, "Milan 2019 6.6.3, 6.8.10, 6.11.2", topics=_GET, category=NETWORK, symptom=True)
+def counters_trouble(event: StateChanged, network: Network) -> Verdict:
     """An entity began to count trouble: a lost link or lock, bad frames, or late, early or interrupted audio.
 
-    This is the device's own record of why audio dropped out. Each counter is reported when it rises from zero.
+    This is the device's own record of why audio dropped out. Each counter is reported when it rises from zero,
+    unless another finding explains it, or it comes with a start, a bind or a change of clock source.
 
     Fix: look at what the network and the talker did just before. Late timestamps need a longer presentation time.
     """
@@ -321,7 +322,8 @@ def counters_trouble(event: StateChanged, _: Network) -> Verdict:
         for at in _TROUBLE.get(after.descriptor_type, ())
         if new[at] and not old[at] and valid >> at & 1
     ]
-    if not risen:
+    media = after.descriptor_type != DescriptorType.AVB_INTERFACE
+    if not risen or (media and network.symptoms.settling(event.entity, event.before.time)):
         return None
     observed = _changes(after, event.entity, risen)
     return Fault(

@@ -8,7 +8,6 @@ from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.installation.conditions import OutageFound
 from avdecc_analyze.installation.outages import Culprit
 from avdecc_analyze.installation.symptoms import Kind, Port, Symptom
-from avdecc_analyze.machines.media_clock.domains import Domain
 from avdecc_analyze.machines.redundancy.networks import NAMES, PRIMARY, SECONDARY
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.display.durations import duration
@@ -30,8 +29,8 @@ def _occurrences(event: OutageFound) -> tuple[int, str]:
     signs = max(by_sign.values(), key=lambda own: (own[0].kind is not Kind.SILENT, sum(map(_times, own))))
     count, times = sum(map(_times, signs)), []
     for sign in signs[:5]:  # its consequences may have shown before it did
-        earlier = (each.latest for each in outage.symptoms if sign.earliest <= each.latest <= sign.latest)
-        times.append(min(earlier))
+        earlier = (each.latest for each in outage.consequences if sign.earliest < each.latest <= sign.latest)
+        times.append(min(earlier, default=sign.latest))
     return count, clock_times(event.assessment, times, more=count > len(times))
 
 
@@ -179,8 +178,9 @@ def device_lost(event: OutageFound, network: Network) -> Verdict:
     verb = "was shut down" if Kind.DEPARTURE in kinds else "restarted" if Kind.RESTART in kinds else "vanished"
     how = " without ENTITY_DEPARTING" if verb == "vanished" else ""
     often = f" {how_often(count)}" if count > 1 else ""
-    led = {each.entity for number in range(4) for each in assessment.followers.get(Domain(entity, number), ())}
-    leads = f", the media clock leader of {some(others, 'device')}," if (others := led - {entity}) else ""
+    led = (followers for domain, followers in assessment.followers.items() if domain.entity is entity)
+    others = [each.entity for followers in led for each in followers if each.entity is not entity]
+    leads = f", the media clock leader of {some(others, 'device')}," if others else ""
     what = f"{entity.address}{leads} {verb}{often}{how} ({times})" + " and is still offline" * outage.lasts
     tidy = Kind.DEPARTURE in kinds and not assessment.settled(assessment.dependants(outage))
     return _fault(event, network, what, "a talker that stays online", verb, mild=tidy)
