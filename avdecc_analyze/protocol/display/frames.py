@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from avdecc_analyze.capture.items import AVTP, GPTP, MSRP, MVRP, Frame
 from avdecc_analyze.protocol.aem.formats import StreamSubtype
-from avdecc_analyze.protocol.avb import gptp, maap
+from avdecc_analyze.protocol.avb import avtp, gptp, maap
 from avdecc_analyze.protocol.avb.mrp import Mrpdu, MsrpType, MvrpType, decode_msrp, decode_mvrp
 from avdecc_analyze.protocol.avdecc import codec
 from avdecc_analyze.protocol.avdecc.enums import Subtype
@@ -86,6 +86,7 @@ class _Declared(NamedTuple):
 _DECLARED = {
     "maap": _Declared(maap.decode_maap, "message_type", {}),
     "gptp": _Declared(gptp.decode_gptp, "message_type", gptp.HEADLINES),
+    STREAMS: _Declared(avtp.decode_avtpdu, "subtype", avtp.HEADLINES),
 }
 
 
@@ -123,7 +124,7 @@ def dissect(
 ) -> Dissection | None:
     """Decode a frame for display; None if it has none of PROTOCOLS. `decode` reads AVDECC. It never raises."""
     protocol, data = protocol_of(frame), (frame.payload, frame.missing)
-    if protocol in (None, STREAMS) or not protocol:
+    if protocol is None:
         return None
     if protocol in AVDECC:
         return Dissection(protocol, decode(*data), context)

@@ -10,19 +10,14 @@ from avdecc_analyze.machines.srp.declarations import STABLE, TalkerDeclared
 from avdecc_analyze.machines.srp.ports import standing
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem import formats
-from avdecc_analyze.protocol.aem.formats import AafFormat, AafSampleFormat, CrfFormat, Iec61883AudioFormat
+from avdecc_analyze.protocol.aem.formats import AafFormat, CrfFormat, Iec61883AudioFormat
+from avdecc_analyze.protocol.avb.avtp import SAMPLE_BYTES
 from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.wording import place
 from avdecc_analyze.rules.srp.declarations import declares, is_sent, stream
 
 _BELIEVED = 60 * SECOND  # for how long a format that was read counts, if no notification would tell of a change
 _HEADERS = 42  # bytes that a bridge adds for Ethernet, and that a talker may wrongly count too
-_SAMPLE_BYTES: dict[int, int] = {
-    AafSampleFormat.FLOAT_32BIT: 4,
-    AafSampleFormat.INT_32BIT: 4,
-    AafSampleFormat.INT_24BIT: 3,
-    AafSampleFormat.INT_16BIT: 2,
-}
 
 
 def _frame_size(stream_format: int) -> int | None:
@@ -33,8 +28,8 @@ def _frame_size(stream_format: int) -> int | None:
         return 20 + 8 * fields.timestamps_per_pdu
     if parsed.up_to or not parsed.channels or not parsed.rate:
         return None
-    if isinstance(fields, AafFormat) and fields.sample_format in _SAMPLE_BYTES:
-        return 24 + _SAMPLE_BYTES[fields.sample_format] * fields.samples_per_frame * parsed.channels
+    if isinstance(fields, AafFormat) and fields.sample_format in SAMPLE_BYTES:
+        return 24 + SAMPLE_BYTES[fields.sample_format] * fields.samples_per_frame * parsed.channels
     return 32 + 4 * -(-parsed.rate // 8000) * parsed.channels if isinstance(fields, Iec61883AudioFormat) else None
 
 
