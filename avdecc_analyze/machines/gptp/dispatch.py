@@ -69,9 +69,8 @@ class Gptp:
         port.latest = message = Fact(pdu, frame, now)
         if not port.reviewed:
             self.states.watch(port)
-        snapped = any(each.kind is ProblemKind.SNAPPED for each in pdu.problems)
         lacks_tlv = type(pdu) is gptp.FollowUp and not pdu.tlv(gptp.FollowUpInformation)
-        if (pdu.problems or lacks_tlv) and not snapped:
+        if (pdu.problems or lacks_tlv) and not any(each.kind is ProblemKind.SNAPPED for each in pdu.problems):
             self.ports.emit(BadMessage, port, frame, None, pdu)
         if type(pdu) is Partial:
             port.unreadable_at = now

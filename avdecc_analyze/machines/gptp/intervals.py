@@ -28,6 +28,9 @@ def steps(earlier: Gptpdu, later: Gptpdu) -> int:
 @dataclass(slots=True)
 class Periodic(Generic[M]):
     kind: GptpMessage
+    stated: int | None = None  # the interval, by the latest logMessageInterval
+    interval: int = field(init=False)  # that, or the default
+    timeout: int = field(init=False)  # the receiver's; around a change of interval, the longer one
     latest: Fact[M] | None = None
     previous: Fact[M] | None = None
     since: int = 0  # from when the messages have come on time
@@ -40,19 +43,9 @@ class Periodic(Generic[M]):
     behind: int = 0  # by how much the messages are later than their interval explains
     measured: int | None = None  # the mean gap in the latest
 
-    @property
-    def stated(self) -> int | None:
-        return interval_of(self.latest.value.log_message_interval) if self.latest else None
-
-    @property
-    def interval(self) -> int:
-        return self.stated or DEFAULT_INTERVALS[self.kind]
-
-    @property
-    def timeout(self) -> int:
-        """The receiver's. Around a change of interval it is the longer one."""
-        before = interval_of(self.previous.value.log_message_interval) if self.previous else None
-        return RECEIPT_TIMEOUT * max(self.interval, before or 0)
+    def __post_init__(self) -> None:
+        self.interval = DEFAULT_INTERVALS[self.kind]
+        self.timeout = RECEIPT_TIMEOUT * self.interval
 
     @property
     def gap(self) -> int:
@@ -73,7 +66,9 @@ class Periodic(Generic[M]):
         """Take in the next message. Now and then, return the gaps of a measurement."""
         previous, self.previous, self.latest = self.latest, self.latest, message
         self.count += 1
-        gap, interval = self.gap, self.interval
+        before, self.stated = self.stated, interval_of(message.value.log_message_interval)
+        gap, interval = self.gap, self.stated or DEFAULT_INTERVALS[self.kind]
+        self.interval, self.timeout = interval, RECEIPT_TIMEOUT * max(interval, before or 0)
         step = steps(previous.value, message.value) if previous else 0
         self.skipped = step - 1 if step > 1 and 0.6 * step * interval < gap < 1.6 * step * interval else 0
         self.lost += self.skipped
@@ -81,7 +76,7 @@ class Periodic(Generic[M]):
             self.since = message.time
         catching_up = gap < interval // 2 < self.behind  # a host that has stalled delivers what it held in a burst
         self.behind = max(self.behind + gap - interval * (self.skipped + 1), 0) if previous else 0
-        if not previous or catching_up or previous.value.log_message_interval != message.value.log_message_interval:
+        if not previous or catching_up or before != self.stated:
             self.gaps = []
         elif step == 1 and (gap < self.timeout or self.kind is GptpMessage.PDELAY_REQ):
             self.gaps.append(gap)

@@ -50,7 +50,10 @@ class LinkStates:
 
     def _review(self, port: PtpPort) -> None:
         peer, peers, (ours, theirs) = self._ports.peer(port), self._ports.peers(port), self.domains(port)
-        port.estimate = estimate([port.delay, peer.delay]) if peer else None
+        if peer and peer.reviewed and peer.first.number < port.first.number:  # once for both ends
+            port.estimate = peer.estimate
+        else:
+            port.estimate = estimate([port.delay, peer.delay]) if peer else None
         port.port.distant = bool(port.estimate and port.estimate.too_long)
         state, here = self._exchange(port, peer) or self._time(port, peer, ours, theirs)
         begins = state is not port.state

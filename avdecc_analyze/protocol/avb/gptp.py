@@ -359,9 +359,3 @@ def _encode_tlv(tlv: Tlv) -> bytes:
 
 def _code(table: Mapping[int, type[Record]], record: Record) -> int:
     return next((code for code, kind in table.items() if kind is type(record)), AUTO)
-
-
-def decode_announce(payload: bytes) -> Announce | None:
-    """None if it is cut short, or is no gPTP Announce."""
-    pdu = decode_gptp(payload)
-    return pdu if isinstance(pdu, Announce) and pdu.major_sdo_id == GPTP_SDO else None

@@ -6,6 +6,7 @@ from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.entity import Presence
 from avdecc_analyze.engine.profile import MILAN
 from avdecc_analyze.engine.tolerances import MILLISECOND, SLACK
+from avdecc_analyze.installation.symptoms import Port
 from avdecc_analyze.machines.adp import advertise
 from avdecc_analyze.machines.adp.discovery import Advertisement, Departing, Expired, Restarted, valid_for
 from avdecc_analyze.network import Network
@@ -24,6 +25,16 @@ def _elsewhere(discover: Frame, advertisement: Frame, network: Network) -> bool:
     partners = network.visibility.partners
     found_nobody = bool(partners) and discover.source not in partners
     return found_nobody or not network.networks.together(discover, advertisement)
+
+
+def _still_heard(event: Expired, network: Network) -> str:
+    """What shows that an interface was running shortly before its advertisement expired, if anything does."""
+    entity, last = event.entity, event.advert
+    lately = last.time + valid_for(last.value) * 3 // 4
+    if entity.last_heard >= lately and not network.networks.redundant(entity):
+        return f"the entity is still heard {duration(entity.last_heard - last.time)} later"
+    port = Port(entity, network.networks.interface_at(entity, event.frame.source) or 0)
+    return "its port goes on sending gPTP, MRP or a stream" if network.symptoms.is_heard(port, lately) else ""
 
 
 def _after_outage(event: Advertisement, network: Network) -> bool:
@@ -176,20 +187,21 @@ def adp_grandmaster_late(event: Advertisement, network: Network) -> Verdict:
 def adp_adverts_stopped(event: Expired, network: Network) -> Verdict:
     """A device that is running goes on advertising.
 
-    It still sends other messages, but controllers drop it and Milan listeners stop probing it.
+    It still sends other messages, or its port sends gPTP, MRP or a stream, but controllers drop it and Milan listeners
+    stop probing it.
 
-    Fix: start the advertise timer again after every advertisement, also after one that answered a discover.
+    Fix: start the advertise timer again after every advertisement, also after one that answered a discover. Send
+    ENTITY_DEPARTING when the entity stops and its host runs on.
     """
     entity, last, interface = event.entity, event.advert, event.interface
-    heard = entity.last_heard - last.time
-    if not entity.is_device or network.networks.redundant(entity) or heard < valid_for(last.value) * 0.75:
+    if not entity.is_device or not (heard := _still_heard(event, network)):
         return None
-    message = (
-        f"No advertisement follows this one within its {duration(valid_for(last.value))}, though the entity "
-        f"is still heard {duration(heard)} later."
-    )
     return Fault(
-        message, expected="another advertisement", observed="none", unless=lambda: interface.advert is not last
+        f"No advertisement follows this one within its {duration(valid_for(last.value))}, though {heard}.",
+        expected="another advertisement",
+        observed="none",
+        unless=lambda: interface.advert is not last,
+        subject=f"interface {last.value.interface_index}",
     )
 
 
@@ -244,8 +256,8 @@ def entity_departed(event: Departing, _: Network) -> Verdict:
     return Fault("The entity departs.")
 
 
-@rule(INFO, "IEEE 1722.1-2013 6.2.6", category=NETWORK)
-def entity_expired(event: Expired, _: Network) -> Verdict:
+@rule(INFO, "IEEE 1722.1-2013 6.2.6", category=NETWORK, symptom=True)
+def entity_expired(event: Expired, network: Network) -> Verdict:
     """An entity's advertisement expired with no ENTITY_DEPARTING.
 
     It lost power or its link, or it hangs. Controllers drop it, and Milan listeners stop probing it.
@@ -255,5 +267,6 @@ def entity_expired(event: Expired, _: Network) -> Verdict:
     valid = duration(valid_for(event.advert.value))
     subject = f"interface {event.advert.value.interface_index}"
     who = f"Its {subject}" if event.entity.presence is Presence.ALIVE else "The entity"
-    message = f"{who} went silent: no advertisement followed this one within its {valid}."
+    what = "stopped advertising" if _still_heard(event, network) else "went silent"
+    message = f"{who} {what}: no advertisement followed this one within its {valid}."
     return Fault(message, expected=f"an advertisement in {valid}", subject=subject)

@@ -158,7 +158,7 @@ def talker_not_grandmaster_capable(event: DescriptorFound, _: Network) -> Verdic
     return Fault(message, expected="that flag set", observed=f"0x{interface.interface_flags:04x}", subject=subject)
 
 
-@rule(INFO, "IEEE 1722.1-2013 6.2.1.17", category=NETWORK)
+@rule(INFO, "IEEE 1722.1-2013 6.2.1.17", category=NETWORK, symptom=True)
 def grandmaster_changed(event: GrandmasterChanged | ChangeCounted, network: Network) -> Verdict:
     """The grandmaster has changed, by an Announce, an advertisement, GET_AVB_INFO or an interface's counter.
 
@@ -189,7 +189,7 @@ def grandmaster_changed(event: GrandmasterChanged | ChangeCounted, network: Netw
     )
 
 
-@rule(WARNING, "IEEE 1722.1-2013 6.2.1.17", passes_on=(Advertisement,), category=NETWORK)
+@rule(WARNING, "IEEE 1722.1-2013 6.2.1.17", passes_on=(Advertisement,), category=NETWORK, symptom=True)
 def grandmaster_flapping(event: GrandmasterAdvertised, network: Network) -> Verdict:
     """An entity's grandmaster does not keep changing while its neighbours' stays.
 

@@ -22,8 +22,16 @@ _PLAYBACK = Milestone.PLAYBACK
 _LEAST_DELAY = -80  # ns: timestamp errors can make the delay of a short cable negative
 
 
-@rule(WARNING, "IEEE 802.1AS", topics=[LinkState.UNANSWERED], passes_on=_ANY_LINK, category=NETWORK, blocks=_PLAYBACK)
-def pdelay_unanswered(event: LinkReviewed, _: Network) -> Verdict:
+@rule(
+    WARNING,
+    "IEEE 802.1AS",
+    topics=[LinkState.UNANSWERED],
+    passes_on=_ANY_LINK,
+    category=NETWORK,
+    blocks=_PLAYBACK,
+    symptom=True,
+)
+def pdelay_no_response(event: LinkReviewed, _: Network) -> Verdict:
     """A port's Pdelay_Req is answered by the other end of its link.
 
     A port that gets no answer is not asCapable: it has no network time, and no stream can be reserved through it. The
@@ -34,9 +42,9 @@ def pdelay_unanswered(event: LinkReviewed, _: Network) -> Verdict:
     """
     port = event.port
     count = port.unanswered - 1
-    silent = f" by {listed(event.peers)}" if event.peers else ""
+    silent = f" from {listed(event.peers)}" if event.peers else ""
     message = (
-        f"{count} Pdelay_Req in a row from {mac(port.mac)} are not answered{silent}, so the port is not asCapable."
+        f"{count} Pdelay_Req in a row from {mac(port.mac)} get no Pdelay_Resp{silent}, so the port is not asCapable."
     )
     fault = link_fault(event, message, "a Pdelay_Resp to each", "none", [port.latest.frame])
     fault.unless = lambda: bool(port.blind_responses) and not port.delay.readings
@@ -225,7 +233,15 @@ def link_not_as_capable(event: LinkReviewed, network: Network) -> Verdict:
     return fault
 
 
-@rule(WARNING, "IEEE 802.1AS", topics=[LinkState.SILENT], passes_on=_ANY_LINK, category=NETWORK, blocks=_PLAYBACK)
+@rule(
+    WARNING,
+    "IEEE 802.1AS",
+    topics=[LinkState.SILENT],
+    passes_on=_ANY_LINK,
+    category=NETWORK,
+    blocks=_PLAYBACK,
+    symptom=True,
+)
 def gptp_stopped(event: LinkReviewed, _: Network) -> Verdict:
     """A port goes on sending gPTP while the other end of its link does.
 

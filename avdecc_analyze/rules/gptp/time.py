@@ -39,6 +39,7 @@ def _timed_out(event: TimedOut, network: Network, state: LinkState) -> Fault:
     passes_on=_ANY_LINK,
     category=NETWORK,
     blocks=_PLAYBACK,
+    symptom=True,
 )
 def sync_timeout(event: TimedOut | LinkReviewed, network: Network) -> Verdict:
     """The leading end of a link sends Sync without a pause of three intervals, which is usually 375 ms.
@@ -64,6 +65,7 @@ def sync_timeout(event: TimedOut | LinkReviewed, network: Network) -> Verdict:
     passes_on=_ANY_LINK,
     category=NETWORK,
     blocks=_PLAYBACK,
+    symptom=True,
 )
 def announce_timeout(event: TimedOut | LinkReviewed, network: Network) -> Verdict:
     """The leading end of a link sends Announce without a pause of three intervals, which is usually 3 s.

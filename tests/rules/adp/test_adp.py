@@ -7,6 +7,7 @@ from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType, Mvu
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities, MilanFeatures
 from avdecc_analyze.protocol.avdecc.mvu import ClockDomainRef, MediaClockReferenceInfo
 from tests.avb import counts
+from tests.gptp.link import link
 from tests.rules.cases import case
 from tests.scenario import GRANDMASTER, MILAN_CAPABILITIES, Net
 
@@ -283,3 +284,12 @@ def test_new_firmware_whose_first_advertisements_are_lost(net, fault):
     net.wait(15)
     device.advertise(talker_stream_sources=4, available_index=2 if fault else 4)
     advertise_every(net.ieee(), 5)
+
+
+@case("adp-adverts-stopped")
+def test_gptp_goes_on_without_advertisements(net, fault):
+    device = net.milan()
+    link(net, device)[0].run(25 if fault else 10)
+    net.wait(15)
+    assert not fault or "stopped advertising" in net.findings(select=["entity-expired"])[0].message
+    return device

@@ -80,10 +80,10 @@ def test_a_talker_can_be_grandmaster(net, fault):
 
 @case("grandmaster-changed")
 def test_all_who_see_a_change_share_one_finding(net, fault):
-    devices = [net.milan() for _ in range(3)]
+    devices = [net.milan(gptp_grandmaster_id=0) for _ in range(3)]
     net.wait(6)
     for device in devices:
-        device.advertise(gptp_grandmaster_id=GRANDMASTER + fault)
+        device.advertise(gptp_grandmaster_id=GRANDMASTER * fault)
 
 
 @case("grandmaster-changed")

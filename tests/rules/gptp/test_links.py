@@ -11,14 +11,14 @@ def avb_info(device, delay, as_capable):
     return device
 
 
-@case("pdelay-unanswered")
+@case("pdelay-no-response")
 def test_nobody_answers(net, fault):
     station = End(2)
     Link(net, station).run(8 if fault else 4)
     return station
 
 
-@case("pdelay-unanswered")
+@case("pdelay-no-response")
 def test_one_direction_is_not_a_silent_neighbour(net, fault):
     wire, leader, follower = link(net)
     if fault:
