@@ -1,9 +1,9 @@
 """Finds the frame check sequence, which few captures declare, and tells the frames that the cable damaged."""
 
-from operator import itemgetter
 from zlib import crc32
 
 from .blocks import DAMAGED, FCS_LENGTH
+from .items import CaptureInfo
 from .limits import MAX_SENDERS, MAX_TRAILER_BYTES
 from .links import CRC_RESIDUE, LINKS, MPACKET, Link, stated_end, with_full_preamble
 from .records import Columns, Interface, Record
@@ -31,16 +31,15 @@ class Checksums:
     a wrong one lowers.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, info: CaptureInfo) -> None:
+        self._info = info
         self.trailers: dict[int, int] = {}  # by each interface that has shown a right FCS: the bytes that follow it
         self._surveyed: dict[int, int] = {}
         self._scores: dict[tuple[int, bytes], int] = {}
 
     def survey(self, records: list[Record]) -> None:
         """Look at an interface's first frames ahead of their turn, since the very first may be a damaged one."""
-        if all(
-            each.checked or self._surveyed.get(each.index) == _SURVEYED for each in set(map(itemgetter(1), records))
-        ):
+        if sum(self._surveyed.values()) == _SURVEYED * len(self._info.interfaces):
             return
         for _, interface, data, _, _ in records:
             if (seen := self._surveyed.get(interface.index, 0)) < _SURVEYED and not interface.checked:

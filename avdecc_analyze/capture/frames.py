@@ -16,6 +16,9 @@ from .links import (
     AVDECC,
     BAD_FCS,
     CRC_RESIDUE,
+    ETHERNET,
+    ETHERTYPES,
+    IPV4,
     LINKS,
     MACSEC,
     MPACKET,
@@ -42,14 +45,15 @@ from .records import (
     warn,
 )
 from .stream_runs import SLOT_NS, Streams
-from .tunnels import BY_LINK_TYPE, WRAPPING_ETHERTYPES, may_wrap
-from .unwrapping import Unwrapper, hidden_avdecc
+from .tunnels import BY_LINK_TYPE, PLAIN, WRAPPING_ETHERTYPES, may_wrap
+from .unwrapping import AVTP_OUI, Unwrapper, hidden_avdecc
 
 BATCH = 256  # records turned into items at a time: too few to wake the garbage collector
-BULK_AFTER = 2048  # stream frames, which by then show that importing numpy will pay
+BULK_AFTER = 256  # stream frames, for whose measurement numpy is imported anyway
 _FEWEST_IN_BULK = 64
 _FEWEST_IN_BURST = 4
-_AVDECC_STARTS = frozenset(AVTP.to_bytes(2) + bytes([subtype]) for subtype in (0xFA, 0xFB, 0xFC))
+_BURSTS = {AVTP.to_bytes(2) + bytes([subtype]): AVDECC for subtype in (0xFA, 0xFB, 0xFC)}
+_BURSTS[IPV4.to_bytes(2) + b"\x45"] = ETHERTYPES[IPV4]
 _START, _payload = slice(12, 15), itemgetter(slice(14, None))  # of an Ethernet frame
 _addresses = Struct("6s6s").unpack_from
 _WRAPPED = "wrapped"
@@ -76,7 +80,7 @@ class _Sorter:
     def __init__(self, info: CaptureInfo, sums_streams: bool = True) -> None:
         self._info = info
         self._sums_streams = sums_streams
-        self._checksums = Checksums()
+        self._checksums = Checksums(info)
         self._unwrapper = Unwrapper(info, self._checksums)
         self._copies = Copies()
         self._streams = Streams(info)
@@ -159,46 +163,58 @@ class _Sorter:
         self._checksums.survey(records)
         items: list[Item] = []
         done = end = 0
-        for avdecc, stretch in groupby([record[2][_START] in _AVDECC_STARTS for record in records]):
+        for kind, stretch in groupby([_BURSTS.get(record[2][_START]) for record in records]):
             start, end = end, end + len(list(stretch))
-            if avdecc and end - start >= _FEWEST_IN_BURST:
+            if kind and end - start >= _FEWEST_IN_BURST:
                 single = max(start, self._latest < 0)  # the first frame of all sets the clock
                 items += self._sort(numbers[done:single], records[done:single], unwrapped)
-                burst = self._burst(numbers[single:end], records[single:end])
-                items += burst
-                done = end if burst else single
+                burst = self._burst(kind, numbers[single:end], records[single:end])
+                items += burst or ()
+                done = single if burst is None else end
         return items + self._sort(numbers[done:], records[done:], unwrapped)
 
-    def _burst(self, numbers: Sequence[int], records: list[Record]) -> list[Frame]:
-        """Untagged AVDECC, a column at a time. No frames if one of the records needs `_sort` to see to something."""
+    def _burst(self, kind: str, numbers: Sequence[int], records: list[Record]) -> list[Frame] | None:
+        """Untagged AVDECC or IPv4, a column at a time. None if one of the records needs `_sort` to see to something."""
         times, interfaces, datas, wires, options = zip(*records, strict=True)
-        interface, link = interfaces[0], LINKS.get(interfaces[0].link_type)
+        info, interface = self._info, interfaces[0]
         if (
-            link is None
-            or link.destination != 0
+            interface.link_type != ETHERNET
             or interface.fcs
             or interface.index in self._checksums.trailers
-            or self._streams.runs
             or interfaces.count(interface) < len(records)
-            or not 0 <= self._latest <= times[0] <= times[-1] < MAX_TIME
+            or not 0 <= times[0] <= times[-1] < MAX_TIME
+            or self._latest < 0
             or tuple(sorted(times)) != times
-            or tuple(map(len, datas)) != wires
             or any(options)
+        ):
+            return None
+        frames = []
+        if kind is not AVDECC:
+            if not all(map(PLAIN[IPV4].match, datas, repeat(14))):
+                return None
+            if AVDECC not in info.kinds and not self._command and AVTP_OUI in b"".join(datas):
+                return None
+        elif (
+            self._streams.runs
+            or self._latest > times[0]
+            or tuple(map(len, datas)) != wires
             or CRC_RESIDUE in map(crc32, datas)
         ):
-            return []
-        destinations, sources = zip(*map(_addresses, datas), strict=True)
-        payloads = list(map(_payload, datas))
-        columns = numbers, times, sources, destinations, repeat(AVTP), payloads
-        frames = list(map(Frame, *columns, repeat(0), repeat(None), repeat(interface.index)))
-        self._info.copies += self._copies.mark(frames, sources, payloads)
-        self._info.kinds[AVDECC] += len(frames)
-        self._info.last_time = self._latest = times[-1]
+            return None
+        else:
+            destinations, sources = zip(*map(_addresses, datas), strict=True)
+            payloads = list(map(_payload, datas))
+            columns = numbers, times, sources, destinations, repeat(AVTP), payloads
+            frames = list(map(Frame, *columns, repeat(0), repeat(None), repeat(interface.index)))
+            info.copies += self._copies.mark(frames, sources, payloads)
+        info.kinds[kind] += len(records)
+        info.last_time = self._latest = max(self._latest, times[-1])
         return frames
 
     def _sort(self, numbers: Sequence[int], records: list[Record], unwrapped: bool) -> list[Item]:
         info, streams, original = self._info, self._streams, self._copies.original
         kinds, runs, latest = info.kinds, streams.runs, self._latest
+        searching = AVDECC not in kinds
         items: list[Item] = []
         for row, (time, interface, data, wire, options) in enumerate(records):
             if not 0 <= time < MAX_TIME:
@@ -224,7 +240,7 @@ class _Sorter:
                 if kind is BAD_FCS:  # its receiver may have had it whole, or not at all
                     warn(info, _DAMAGE)
                     items.append(Blackout(time, time))
-                elif not kinds[AVDECC] and not self._command:
+                elif searching and AVTP_OUI in data and not self._command:
                     self._command = hidden_avdecc([data])
                 continue
             if kind is STREAM:
@@ -264,9 +280,12 @@ class _Sorter:
         if len(data) < link.payload:
             return OTHER, None
         ethertype, tci, at = untag(data, link)
-        kind, control = classify(ethertype, data, at)
-        if ethertype in WRAPPING_ETHERTYPES and not unwrapped and may_wrap(ethertype, data, at):
+        if ethertype not in WRAPPING_ETHERTYPES:
+            kind, control = classify(ethertype, data, at)
+        elif not unwrapped and may_wrap(ethertype, data, at):
             return _WRAPPED, None
+        else:
+            kind, control = ETHERTYPES.get(ethertype, OTHER), False
         if (
             flags
             or interface.index in self._checksums.trailers

@@ -96,9 +96,7 @@ READABLE_NAMES = frozenset(map(link_name, (*LINKS, *_WRAPPING_LINKS)))
 def untag(data: bytes, link: Link) -> tuple[int, int | None, int]:
     """The EtherType, the innermost VLAN tag and the payload's offset."""
     ethertype, tci, at = data[link.ethertype] << 8 | data[link.ethertype + 1], None, link.payload
-    for _ in range(MAX_TAGS):
-        if ethertype not in VLAN_TAGS or len(data) < at + 4:
-            break
+    while ethertype in VLAN_TAGS and at + 4 <= min(len(data), link.payload + 4 * MAX_TAGS):
         ethertype, tci, at = data[at + 2] << 8 | data[at + 3], data[at] << 8 | data[at + 1], at + 4
     return ethertype, tci, at
 

@@ -74,7 +74,7 @@ class PacketChunk:
 
     def records(self, rows: Iterable[int] | None = None) -> list[Record]:
         data, ports = self._data, self._ports
-        starts = chosen(self._starts, rows)
+        starts = list(chosen(self._starts, rows))
         heads = map(struct.Struct(self.order + "4x6I").unpack_from, repeat(data), starts)
         return [
             (

@@ -4,6 +4,7 @@ Each function reads one header at `packet.at`, moves past it, and returns the fu
 if that is nothing that could hold a frame. One that reads past the end raises IndexError or struct.error.
 """
 
+import re
 from collections.abc import Callable
 from struct import unpack_from
 from typing import Optional
@@ -95,7 +96,7 @@ def _fragment(packet: Packet, key: tuple[bytes, int], protocol: int, offset: int
 
 def _gre(packet: Packet) -> Layer | None:
     flags, protocol = unpack_from(">HH", packet.data, packet.at)
-    checksum, routing, key, sequence = (flags >> bit & 1 for bit in (15, 14, 13, 12))
+    checksum, routing, key, sequence = flags >> 15, flags >> 14 & 1, flags >> 13 & 1, flags >> 12 & 1
     if routing:
         return None
     packet.at += 4 + 4 * checksum
@@ -283,13 +284,14 @@ BY_LINK_TYPE: dict[int, Layer] = {
 # Tags that stand among the VLAN tags, by how many bytes each adds: 802.1CB, HSR, VN-Tag, 802.1BR and Marvell's EDSA.
 TAG_BYTES = {0xF1C1: 6, 0x892F: 6, 0x8926: 6, 0x893F: 8, 0xDADA: 8}
 WRAPPING_ETHERTYPES = frozenset((*BY_ETHERTYPE, *TAG_BYTES))
+_OTHER_PORT = b"(?!%s)" % b"|".join(re.escape(port.to_bytes(2)) for port in _PORTS)
+# Most IP is ruled out at a glance: TCP, ICMP and the like, and unfragmented UDP to some other port.
+PLAIN = {
+    IPV4: re.compile(rb"(?s).{9}[^\x11\x2f]|\x45.{5}[\0\x40]\0.\x11.{12}" + _OTHER_PORT),
+    IPV6: re.compile(rb"(?s).{6}(?:[\x06\x3a]|\x11.{35}" + _OTHER_PORT + b")"),
+}
 
 
 def may_wrap(ethertype: int, data: bytes, at: int) -> bool:
-    """Whether a payload of one of those EtherTypes is worth the reading. Most IPv4 is ruled out at a glance."""
-    if ethertype != IPV4:
-        return True
-    if len(data) < at + 24 or data[at + 9] not in _PROTOCOLS:
-        return False
-    plain_udp = data[at + 9] == _UDP and data[at] == 0x45 and not (data[at + 6] & 0x3F or data[at + 7])
-    return not plain_udp or data[at + 22] << 8 | data[at + 23] in _PORTS
+    """Whether a payload of one of those EtherTypes is worth the reading."""
+    return ethertype not in PLAIN or not PLAIN[ethertype].match(data, at)

@@ -31,7 +31,8 @@ _LONGEST_GAP = 4096  # in a mirror's sequence numbers; a longer one is a restart
 _TRUNCATION_STEP = 16  # mirrors cut at 64, 128, 160, 192 bytes and the like
 _SEARCHED_BYTES = 256
 # ADP or ACMP, whatever stands before the frame or behind its addresses.
-_AVDECC_FRAME = rb"(?s)\x91\xe0\xf0\x01\0\0.{6}(.{0,32}?)(?:\x81\0..)?\x22\xf0[\xfa\xfc]"
+AVTP_OUI = bytes.fromhex("91e0f0")
+_AVDECC_FRAME = b"(?s)" + AVTP_OUI + rb"\x01\0\0.{6}(.{0,32}?)(?:\x81\0..)?\x22\xf0[\xfa\xfc]"
 _UDP_WARNING = (
     f"{AVTP_OVER_UDP} is only counted, as the rules need a device's own Ethernet frames; Wireshark decodes it"
 )
@@ -68,11 +69,14 @@ class Unwrapper:
         self._sequence = 0  # the latest of any session, as some senders have one counter for all
         self.found = False  # whether any record has held a frame
 
-    def all(self, numbers: Sequence[int], records: list[Record]) -> tuple[list[int], list[Record]]:
+    def all(self, numbers: Sequence[int], records: list[Record]) -> tuple[Sequence[int], list[Record]]:
         """These records with each wrapped frame in place of its packet, under that packet's number."""
         self._checksums.survey(records)
         groups = list(map(self._opened, records))
-        return [number for number, group in zip(numbers, groups, strict=True) for _ in group], list(chain(*groups))
+        opened = list(chain.from_iterable(groups))
+        if len(opened) > len(records):
+            numbers = [number for number, group in zip(numbers, groups, strict=True) for _ in group]
+        return numbers, opened
 
     def _opened(self, record: Record) -> list[Record]:
         time, interface, data, wire, options = record
@@ -137,8 +141,10 @@ class Unwrapper:
         return None
 
     def _session(self, outer: Interface, sender: bytes, place: str, link_type: int) -> _Session:
-        key = outer.index, sender, place, link_type
-        if key not in self._sessions and place:
+        key = outer.index, sender if place else b"", place, link_type
+        if session := self._sessions.get(key):
+            return session
+        if place:
             if len(self._sessions) >= MAX_SESSIONS or len(self._info.interfaces) >= MAX_INTERFACES:
                 warn(self._info, f"more than {MAX_SESSIONS} mirror sessions: the rest are taken for one")
                 return self._session(outer, b"", "", link_type)
@@ -147,9 +153,7 @@ class Unwrapper:
 
                 place += f" from {ip_address(sender)}"
             self._sessions[key] = _Session(Interfaces(self._info).add(Interface(link_type, place)))
-        elif key not in self._sessions:
-            if sender:
-                return self._session(outer, b"", "", link_type)
+        else:
             checked = outer.link_type in LINKS  # only a tag has come off, which the FCS covered
             self._sessions[key] = _Session(Interface(link_type, index=outer.index, checked=checked))
         return self._sessions[key]
