@@ -26,7 +26,7 @@ def _scenarios():
         for name, test in vars(importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))).items():
             if name.startswith("test_") and set(inspect.signature(test).parameters) <= {"fault", "snapshot"}:
                 with mock.patch.object(Net, "analyse", autospec=True, side_effect=StopIteration) as analyse:
-                    with suppress(StopIteration):
+                    with suppress(StopIteration, AssertionError):  # a test that is no scenario reports for itself
                         test(*[True] * len(inspect.signature(test).parameters))
                     yield from (pack(unpack(call.args[0].pcap())[:MAX_FRAMES]) for call in analyse.call_args_list)
 
