@@ -9,8 +9,7 @@ from avdecc_analyze.connections.summary import Cause, Milestone, Status
 from avdecc_analyze.connections.view import ConnectionView, matches
 from avdecc_analyze.engine.entity import Entity, Presence
 from avdecc_analyze.engine.fact import Fact
-from avdecc_analyze.engine.tolerances import PATIENCE as PATIENCE
-from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.engine.tolerances import PATIENCE, SECOND
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT, reports_failure
 from avdecc_analyze.machines.aem.model import Setting
 from avdecc_analyze.machines.gptp.grandmaster import Clock

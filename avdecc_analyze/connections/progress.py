@@ -43,7 +43,7 @@ class Progress:
         self._connections = connections
         self._note = connections.note
         self._bus = bus = machines.bus
-        self._away = bus.limits.per_entity(list[ConnectionHistory])
+        self._away = bus.limits.per_entity(bool)  # a connection of the listener is offline
         bus.on(SinkStateReported, self._reported)
         bus.on(StreamingSet, self._started, [INPUT])
         bus.on(AemAnswer, self._counted, [Command.GET_COUNTERS])
@@ -196,8 +196,7 @@ class Progress:
                 self._note(history, step, frame, role="talker")
         for history in (each for each in self._connections.of_listener(entity) if not each.offline):
             if self._has_left(event, view := ConnectionView(self._machines, history), view.listener_mac):
-                history.offline = frame
-                self._away[entity].append(history)
+                history.offline, self._away[entity] = frame, True
                 self._note(history, step, frame, role="listener")
 
     def _has_left(self, event: Departing | Expired, view: ConnectionView, port: bytes | None) -> bool:
@@ -209,14 +208,14 @@ class Progress:
         return isinstance(event, Departing) or not (view.hidden or event.entity.presence is Presence.ALIVE)
 
     def _advertised(self, event: Advertisement) -> None:
-        for history in self._away.pop(event.entity, ()):
-            if history.offline and not history.summary:
-                port = ConnectionView(self._machines, history).listener_mac
-                if port != event.frame.source and port in event.entity.advertised_macs:
-                    self._away[event.entity].append(history)
-                else:
-                    history.offline = None
-                    self._connections.review(history, event.frame)
+        entity = event.entity
+        for history in self._connections.of_listener(entity) if self._away.pop(entity, None) else ():
+            port = ConnectionView(self._machines, history).listener_mac
+            if history.offline and port != event.frame.source and port in entity.advertised_macs:
+                self._away[entity] = True
+            elif history.offline:
+                history.offline = None
+                self._connections.review(history, event.frame)
 
     def _reconfigured(self, event: Reconfigured) -> None:
         """A Milan entity changes its configuration only when no sink is bound."""
