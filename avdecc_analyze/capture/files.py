@@ -223,8 +223,9 @@ def open_capture(capture: Input, name: str | None = None) -> FileSource:
 
 def holds_capture(path: Path) -> bool:
     """Whether a regular file is a capture in any format, even a damaged one, or is an archive that may hold one."""
+    path.open("rb").close()  # what cannot be opened raises OSError, and is not taken for damaged
     try:
         head = FileSource(path).content()
     except Damaged:
-        return os.access(path, os.R_OK)
+        return True
     return is_capture(head) or foreign(head) is not None

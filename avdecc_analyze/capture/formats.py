@@ -53,10 +53,16 @@ _BINARY = (
 _TEXT = (
     Foreign(rb"\s*\+-{9}\+-{15}\+-{10}\+", "a K12 text file"),
     Foreign(
-        rb"(?m).*^[ \t]*(0x)?0{4,8}:?[ \t]+([0-9A-Fa-f]{2} ?){8}",
+        rb"(?m).*^[ \t]*(0x)?0{4,8}:?[ \t]+([0-9A-Fa-f]{2} +){8}",
         "a hex dump",
         "convert it with `text2pcap FILE out.pcapng` (add -t to keep its times)",
     ),
+    Foreign(
+        rb"\s*([0-9A-Fa-f]{2} ?){14}",
+        "a hex dump without offsets",
+        'if each line is a frame, convert it with `text2pcap -r "^(?<data>[0-9A-Fa-f ]+)" FILE out.pcapng`',
+    ),
+    Foreign(rb"(?m).*^\s*0x0000: +([0-9a-f]{4} ){4}", "tcpdump's hex dump", "save the capture with `tcpdump -w FILE`"),
 )
 # Some formats have no magic number, but the frames in them can be seen.
 _UNMARKED = Foreign(rb"(?=.*\0).*(\x22\xf0[\xfa-\xfc]|\x88\xf7[\x10-\x1c][\x02\x12])", "a capture in another format")

@@ -54,6 +54,7 @@ PREAMBLE = b"\x55" * 7 + b"\xd5"
 VLAN_TAGS = frozenset((0x8100, 0x88A8, 0x9100))
 MAX_TAGS = 2
 CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any frame that ends in its own FCS
+FULL_FRAME_BYTES = 1522  # stands for a cut frame's length where that is not known
 STREAM_HEADER_BYTES = 24
 FIRST_CONTROL_SUBTYPE = 0x80
 

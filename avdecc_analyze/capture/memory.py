@@ -13,7 +13,7 @@ from . import blocks
 from .files import open_capture
 from .frames import BATCH, RecordSource
 from .items import CaptureError, CaptureInfo, Frame
-from .links import ETHERNET, LINKS, classify, untag
+from .links import ETHERNET, FULL_FRAME_BYTES, LINKS, classify, untag
 from .records import NO_TIME, NOT_A_PACKET, SECOND, Damaged, Event, Interface, Interfaces, LooseChunk, Record, warn
 from .tunnels import WRAPPING_ETHERTYPES, may_wrap
 
@@ -22,7 +22,6 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # frame.encap_type to link type. Of ERF, Wireshark hands over the frame alone.
 _WIRETAP_LINKS = {1: 1, 7: 101, 15: 0, 25: 113, 97: 192, 98: 1, 129: 228, 130: 229, 135: 240, 136: 241, 171: 258}
 _WIRETAP_LINKS |= {174: 108, 198: 274, 210: 276}
-_LONGEST_CUT = 1522  # as a cut frame's length, where that was not kept
 
 
 class _Held(NamedTuple):
@@ -117,7 +116,7 @@ def from_dpkt(reader: Any) -> RecordSource:
             return open_capture(file)
     link_type, snap_length = reader.datalink() & 0xFFFF, reader.snaplen
     frames = (
-        _Held(time, data, max(_LONGEST_CUT, len(data) + 1) if len(data) == snap_length else 0, link_type)
+        _Held(time, data, max(FULL_FRAME_BYTES, len(data) + 1) if len(data) == snap_length else 0, link_type)
         for time, data, *_ in map(_from_pair, reader)
     )
     return _MemorySource(frames, "frames", "frames", BATCH)

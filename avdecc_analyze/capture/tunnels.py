@@ -11,11 +11,10 @@ from typing import Optional
 
 from .blocks import CRC_ERROR
 from .fragments import Fragments
-from .links import AVTP_OVER_UDP, ETHERTYPES, IPV4, IPV6, OTHER, VLAN_TAGS
+from .links import AVTP_OVER_UDP, ETHERTYPES, FULL_FRAME_BYTES, IPV4, IPV6, OTHER, VLAN_TAGS
 
 _UDP, _GRE = 17, 47
 _IPV6_OPTIONS, _IPV6_FRAGMENT = (0, 43, 60), 44
-_FULL_FRAME = 1518
 _PKTAP_BYTES = 108
 
 
@@ -135,7 +134,7 @@ def _erspan(packet: Packet) -> Layer | None:
     else:
         return None
     if second & 0x400:  # truncated, by how much it does not say
-        packet.end = max(packet.end + 1, packet.at + _FULL_FRAME)
+        packet.end = max(packet.end + 1, packet.at + FULL_FRAME_BYTES)
     return ethernet
 
 

@@ -15,6 +15,7 @@ from .links import (
     BAD_FCS,
     ETHERNET,
     ETHERTYPES,
+    FULL_FRAME_BYTES,
     LINKS,
     MPACKET,
     OTHER,
@@ -58,7 +59,17 @@ class _Session:
     def __init__(self, interface: Interface) -> None:
         self.interface = interface
         self.sequence: int | None = None
-        self.longest = 0
+        self._longest = self._cut_at = 0
+
+    def truncated(self, frame: bytes) -> bool:
+        """Few mirrors say that they truncate. It shows when their longest frames end inside their PDUs."""
+        self._longest = max(self._longest, size := len(frame))
+        if size < self._longest or size % _TRUNCATION_STEP:
+            return False
+        if (end := stated_end(frame, _ETHERNET)) is None:  # MRP has no length
+            return size == self._cut_at
+        self._cut_at = size if end > size else self._cut_at
+        return end > size
 
 
 class Unwrapper:
@@ -111,11 +122,8 @@ class Unwrapper:
         frame, wire = packet.data[packet.at :], packet.end - packet.at
         if packet.sequence is not None:
             dropped += self._lost(session, packet.sequence)
-        if packet.mirrored and len(frame) >= session.longest:
-            # Few mirrors say that they truncate. It shows when their longest frames end inside their PDUs.
-            session.longest = len(frame)
-            if len(frame) % _TRUNCATION_STEP == 0:
-                wire = max(wire, stated_end(frame, _ETHERNET) or 0)
+        if packet.mirrored and session.truncated(frame):
+            wire = max(wire, FULL_FRAME_BYTES, len(frame) + 1)
         options = blocks.marks(dropped, packet.flags) if dropped or packet.flags else b""
         if not packet.later:
             return [(time, session.interface, frame, wire, options)]

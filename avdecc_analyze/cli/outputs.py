@@ -12,7 +12,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO, NamedTuple
 
-from avdecc_analyze.capture import CaptureError
 from avdecc_analyze.capture.annotation import written_by
 from avdecc_analyze.capture.files import holds_capture
 from avdecc_analyze.cli.group import Refusal, complain
@@ -60,12 +59,11 @@ class Outputs:
                 raise Refusal(f"{flag} {path} would overwrite {taken[identity]}")
             taken[identity] = f"the output of {flag}"
             if path != STANDARD:
-                _spare_capture(flag, path)
                 try:
-                    with self._naming(flag):
-                        _probe(Path(path))
-                except Refusal as refusal:
-                    self._told[flag] = refusal.message
+                    _spare_capture(flag, path)
+                    _probe(Path(path))
+                except OSError as error:
+                    self._told[flag] = self._failure(flag, error)
         if self._told and (strict or len(self._told) == len(paths)):
             raise Refusal(next(iter(self._told.values())))
         for message in self._told.values():
@@ -111,6 +109,7 @@ class Outputs:
                     yield output
                 with suppress(OSError):  # it may not exist yet, or be on a file system without modes
                     draft.chmod(stat.S_IMODE(path.stat().st_mode))
+                _spare_capture(flag, self._paths[flag])  # it may have been locked or absent at the start
                 draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
@@ -133,7 +132,10 @@ class Outputs:
         except BrokenPipeError:
             raise
         except OSError as error:
-            raise Refusal(f"{flag} {self._paths[flag]}: {error.strerror or error}") from None
+            raise Refusal(self._failure(flag, error)) from None
+
+    def _failure(self, flag: str, error: OSError) -> str:
+        return f"{flag} {self._paths[flag]}: {error.strerror or error}"
 
 
 def _identity(path: str, standard_descriptor: int) -> Hashable:
@@ -153,10 +155,7 @@ def _identity(path: str, standard_descriptor: int) -> Hashable:
 
 def _spare_capture(flag: str, path: str) -> None:
     """`--csv *.pcapng` makes the first capture the output. A capture gives way only to the option that wrote it."""
-    try:
-        if _is_stream(path) or not holds_capture(Path(path)) or written_by(Path(path)) == flag:
-            return
-    except (CaptureError, OSError):  # there is no such file
+    if _is_stream(path) or not Path(path).exists() or not holds_capture(Path(path)) or written_by(Path(path)) == flag:
         return
     if flag in _EXAMPLES:
         meant = f"to read it, give {flag} a file of its own, as in `{flag} {_EXAMPLES[flag]} {path}`"

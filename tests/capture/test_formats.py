@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import shlex
 import shutil
 import subprocess
 import tarfile
@@ -33,7 +34,7 @@ def refusal(folder, content):
 
 
 def converted(folder, advice):
-    subprocess.run(advice.split("`")[1].split(), cwd=folder, capture_output=True, timeout=60, check=True)
+    subprocess.run(shlex.split(advice.split("`")[1]), cwd=folder, capture_output=True, timeout=60, check=True)
     return [frame.payload for frame in frames_of(folder / "out.pcapng")]
 
 
@@ -80,7 +81,7 @@ def locked(archive):
         (pcap(FRAMES, tick=1000).decode("cp437").encode("utf-16"), "saved as text"),
         (HEX_DUMP.encode("utf-16"), "a hex dump"),
         (f"No. Time\r\n  1 0.0\r\n\r\n{HEX_DUMP}".encode("utf-8-sig"), "a hex dump"),
-        (b"12:00:00.1 AVB\n\t0x0000:  91e0 f001 0000 0200 0000 0a01 22f0 fa00\n", "a hex dump"),
+        (b"12:00:00.1 AVB\n\t0x0000:  91e0 f001 0000 0200 0000 0a01 22f0 fa00\n", "tcpdump -w"),
         (b"whatever this is", "if Wireshark opens it, convert it with `editcap"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -115,6 +116,9 @@ def test_the_advice_converts_what_wireshark_can_open(tmp_path, form, name):
     assert [payload[:46] for payload in converted(tmp_path, advice)] == [frame[14:] for _, frame in FRAMES]
 
 
-def test_the_advice_converts_a_hex_dump(tmp_path):
+@pytest.mark.parametrize(
+    "text", [HEX_DUMP, "".join(f"{frame.hex()}\r\n" for _, frame in FRAMES)], ids=["offsets", "bare"]
+)
+def test_the_advice_converts_a_hex_dump(tmp_path, text):
     require(shutil.which("text2pcap"), "text2pcap")
-    assert converted(tmp_path, refusal(tmp_path, HEX_DUMP.encode())) == [frame[14:] for _, frame in FRAMES]
+    assert converted(tmp_path, refusal(tmp_path, text.encode())) == [frame[14:] for _, frame in FRAMES]

@@ -189,6 +189,11 @@ def test_what_the_mirror_truncated_is_not_taken_for_a_short_pdu(packet):
     assert info.snapped == 1
 
 
+def test_a_pdu_without_a_length_is_cut_where_others_were():
+    msrp = mirrored(ethernet(bytes(range(114)), ethertype=0x22EA))
+    assert [frame.missing > 0 for frame in frames_of(in_turn(msrp, mirrored(LARGE[:128]), msrp))] == [False, True, True]
+
+
 def test_a_short_pdu_stays_short_where_the_mirror_passes_longer_frames():
     assert [frame.missing for frame in frames_of(in_turn(mirrored(LARGE), mirrored(LARGE[:128])))] == [0, 0]
 

@@ -159,6 +159,13 @@ def test_an_output_that_cannot_be_written_is_told_once_and_does_not_cost_the_oth
     assert RULE in done.out
 
 
+def test_a_capture_that_appears_during_the_analysis_is_spared_too(tmp_path):
+    outputs = Outputs({"--csv": str(tmp_path / "x")})
+    saved(faulty("A"), tmp_path / "x")
+    outputs.write([])
+    assert (outputs.failed, (tmp_path / "x").read_bytes()) == (True, faulty("A").pcap())
+
+
 def test_a_failure_that_comes_late_does_not_cost_the_others_either(tmp_path):
     (tmp_path / "gone").mkdir()
     outputs = Outputs({"--csv": str(tmp_path / "gone" / "x"), "--json": str(tmp_path / "j")})

@@ -13,10 +13,14 @@ _PLUMBING = [
     f"avdecc_analyze.{name}"
     for name in ("engine.bus", "rules.runner", "rules.coverage", "rules.rule", "report.terminal.text")
 ]
+_BEYOND_READERS = [
+    f"avdecc_analyze.{name}" for name in ("protocol", "engine", "machines", "connections", "rules", "report")
+]
 
 
 def main(name, directory, *options):
-    with atheris.instrument_imports(include=["avdecc_analyze"], exclude=_PLUMBING):
+    beyond_readers = _BEYOND_READERS if name in ("files", "wrappings") else []
+    with atheris.instrument_imports(include=["avdecc_analyze"], exclude=_PLUMBING + beyond_readers):
         from avdecc_analyze.report.html import page
         from avdecc_analyze.rules import catalogue
         from tests.fuzz import mutations, seeds, targets
