@@ -9,6 +9,7 @@ from .records import SECOND, warn
 
 SLOT_NS = 100_000_000  # no run crosses a multiple of this
 ROW = Struct("<6s6sHHqq")  # source, destination, TCI, bytes of the AVTPDU in the capture, frame number, time
+ROW_FIELDS = {"kept": (14, "<u2"), "number": (16, "<i8"), "time": (24, "<i8")}  # offset and numpy's type
 UNTAGGED = 0xFFFF
 HEADER_BYTES = 32  # of the AVTPDU, in every row: they hold a CIP header, or CRF's first timestamp
 NARROW = ROW.size + HEADER_BYTES

@@ -211,3 +211,11 @@ def test_a_real_crf_stream_with_two_senders():
     (stream,) = streams(analysis, [])
     assert (stream.frames, stream.other_sender_frames, stream.sequence_gaps) == (999, 497, 0)
     assert stream.rate_ppm == pytest.approx((20_000_000 / 19_999_908 - 1) * 1e6, abs=0.01)
+
+
+def test_a_stream_from_another_capture_in_the_file_is_no_witness():
+    net = Net()
+    start = (net.now // SECOND + 1) * SECOND
+    play(net, 0.4, Talker(), Talker.second(), gptp=False, capture=stalled(200 * MS, 20 * MS))
+    net.frames = sorted([*net.frames, *Talker(b"\x02" * 6, 77, b"\x91\xe0\xf0\0\0\1").frames(start, 0.4)])
+    assert net.findings() == []

@@ -43,7 +43,7 @@ class Arrivals:
         self._figures = figures
         self._last: int | None = None
         self._behind_until = 0  # the capture may still be catching up after a stall
-        self._valid_from = 0
+        self._measured_until = 0
 
     def interrupt(self) -> None:
         self._last, self._figures.margin.trend = None, Trend()
@@ -124,8 +124,9 @@ class Arrivals:
     ) -> None:
         margin, times = self._figures.margin, table["time"][rows]
         margins, error = _margins(table, rows, timebase), timebase.error(int(times[-1]))
-        if self._valid_from < timebase.valid_from > int(times[0]) - POINT_SPAN * 5:
-            self._valid_from, margin.trend = timebase.valid_from, Trend()
+        if self._measured_until < timebase.valid_from:  # gPTP time has changed since
+            margin.trend = Trend()
+        self._measured_until = int(times[-1])
         margin.noise = timebase.noise
         if margins.max() < -error:  # no stall makes every frame late
             doubtful = doubtful & (margins < median(margins) - error)
@@ -173,6 +174,7 @@ def _witnessed(
         running |= inside & (theirs < 0.6 * lengths)
         if source != table.packing.shape.source:
             shared |= inside & (theirs > np.maximum(0.6 * lengths, 1.5 * interval))
+    running &= ~shared  # the stream that went on may be from another capture, which was merged with this one
     if timebase:
         syncs, reach = np.sort(timebase.punctual), lengths * 2 // 5 - 4 * timebase.noise
         running |= syncs.searchsorted(middles + reach.astype(np.int64)) > syncs.searchsorted(

@@ -63,19 +63,19 @@ class MediaClock(Struct, gc=False):
     squares: float = 0  # of each one's deviation from the others
     largest: float = 0  # such deviation
     breaks: int = 0
+    ppm: Estimate | None = None  # by how much it is fast in the talker's gPTP time, whatever the capture's clock does
 
     @property
     def jitter(self) -> float | None:
         """The RMS error of a timestamp. Each step holds two such errors."""
         return sqrt(self.squares / self.steps / 2) if self.steps > 1 else None
 
-    @property
-    def ppm(self) -> Estimate | None:
-        """By how much it is fast, in the talker's gPTP time. The capture's clock has no part in it."""
-        if (jitter := self.jitter) is None or (stamped := self.nominal + self.excess) <= 0:
-            return None
-        error = 3 * (jitter + 1) * sqrt(2 * (self.breaks + 1)) + self.largest
-        return Estimate(-self.excess / stamped * PPM, error / stamped * PPM)
+    def add(self, steps: int, nominal: float, excess: float, squares: float, largest: float) -> None:
+        self.steps, self.nominal, self.excess = self.steps + steps, self.nominal + nominal, self.excess + excess
+        self.squares, self.largest = self.squares + squares, max(self.largest, largest)
+        if (stamped := self.nominal + self.excess) > 0:
+            error = 3 * ((self.jitter or 0) + 1) * sqrt(2 * (self.breaks + 1)) + self.largest
+            self.ppm = Estimate(-self.excess / stamped * PPM, error / stamped * PPM)
 
 
 class Point(NamedTuple):
@@ -179,7 +179,7 @@ class Figures(Struct):
 
 
 class Window(Struct, gc=False):
-    """The frames that were measured together, about half a second of them."""
+    """The frames that were measured together, about a second of them."""
 
     first: Frame
     end: int

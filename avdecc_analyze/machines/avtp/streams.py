@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Frame, Rows, StreamRun
-from avdecc_analyze.capture.stream_runs import NARROW, ROW
+from avdecc_analyze.capture.stream_runs import NARROW, ROW, SLOT_NS
 from avdecc_analyze.engine.bus import Bus, Event, Needs
 from avdecc_analyze.engine.directory import Directory
 from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
@@ -27,8 +27,8 @@ if TYPE_CHECKING:  # they import numpy, which only a capture with streams pays f
 MAX_STREAMS = 16_384
 MAX_SENDERS = 16  # of one stream ID
 SILENCE = 500 * MILLISECOND  # well above the 100 ms by which a run arrives late
-MAX_WAITING_BYTES = 12 << 20  # of frames that are not yet measured
-WINDOW = 500 * MILLISECOND  # a multiple of the runs' slot, so that all streams' windows end together
+MAX_WAITING_BYTES = 6 << 20  # of frames that are not yet measured; twice as much within one slot
+WINDOW = SECOND  # a multiple of the runs' slot, so that all streams' windows end together
 _FEWEST_FRAMES = 16  # in a window; a slower stream waits for the next
 _WITNESSES = 8
 
@@ -138,7 +138,7 @@ class Streams:
         self._meters: dict[Stream, Meter] = {}
         self._waiting: dict[Stream, list[Rows]] = {}  # for each stream that flows
         self._waiting_bytes = 0
-        self._window_open = False
+        self._window_end: int | None = None
         bus.at_end.append(self._end)
 
     def __iter__(self) -> Iterator[Stream]:
@@ -168,15 +168,9 @@ class Streams:
         return lost, doubtful
 
     def time_sources(self, stream: Stream) -> list[TimeSource]:
-        """The ports whose Sync may give the stream's time. Another interface of the capture may have another clock."""
-        if own := self.own_link(stream):
-            return own
-        return [
-            each
-            for each in self._time_sources.fresh(stream.last_time)
-            if each.latest.interface == stream.recent.interface
-            and self._networks.together(each.latest, stream.recent) is not False
-        ]
+        """The ports whose Sync may give the stream's time."""
+        fresh = self._time_sources.fresh(stream.last_time)
+        return self.own_link(stream) or [each for each in fresh if self._beside(each.latest, stream)]
 
     def own_link(self, stream: Stream) -> list[TimeSource]:
         """Those at either end of the talker's own cable."""
@@ -236,14 +230,18 @@ class Streams:
             self._meters[stream] = Meter(run.first, header, stream.encoding, stream.figures)
         self._waiting.setdefault(stream, []).extend(run.rows)
         self._waiting_bytes += sum(len(each.data) for each in run.rows)
-        if self._waiting_bytes > MAX_WAITING_BYTES:
+        if self._waiting_bytes > 2 * MAX_WAITING_BYTES:
             self._measure([each for each, rows in self._waiting.items() if rows])
-        if not self._window_open:
-            self._window_open = True
-            self._bus.at((run.first.time // WINDOW + 1) * WINDOW + stream.offset - 1, self._close_window)
+        step = SLOT_NS if self._waiting_bytes > MAX_WAITING_BYTES else WINDOW
+        end = (run.first.time // step + 1) * step + stream.offset - 1
+        if self._window_end is None or end < self._window_end:
+            self._window_end = end
+            self._bus.at(end, self._close_window, end)
 
-    def _close_window(self) -> None:
-        self._window_open = False
+    def _close_window(self, end: int) -> None:
+        if end != self._window_end:
+            return
+        self._window_end = None
         sizes = ((each, sum(len(data) // width for width, data in rows)) for each, rows in self._waiting.items())
         self._measure([each for each, frames in sizes if frames >= _FEWEST_FRAMES])
 
@@ -263,13 +261,15 @@ class Streams:
                     self._bus.emit(AudioArrived(talker, stream.window.first, None, stream, table, missing))
 
     def _witnesses(self, stream: Stream) -> Iterator["Witness"]:
-        """A few other streams on the same interface of the capture, those of other talkers first."""
+        """A few streams that were captured beside this one: of other talkers, and of the same."""
         for same_talker in False, True:
             others = (each for each in self._waiting if (each.source == stream.source) is same_talker)
-            meters = (
-                self._meters[e] for e in others if e is not stream and e.recent.interface == stream.recent.interface
-            )
-            yield from islice((each.witness for each in meters if each.witness), _WITNESSES)
+            beside = (each for each in others if each is not stream and self._beside(each.recent, stream))
+            yield from islice(filter(None, (self._meters[each].witness for each in beside)), _WITNESSES)
+
+    def _beside(self, frame: Frame, stream: Stream) -> bool:
+        """Another interface of the capture, or another network in it, may have another clock and other stalls."""
+        return frame.interface == stream.recent.interface and self._networks.together(frame, stream.recent) is not False
 
     def _interrupt(self, stream: Stream) -> None:
         self._measure([stream], last=True)

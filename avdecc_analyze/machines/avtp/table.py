@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from avdecc_analyze.capture.items import AVTP, Frame, Rows
-from avdecc_analyze.capture.stream_runs import NARROW, ROW, UNTAGGED
-from avdecc_analyze.capture.stream_runs_numpy import row_type
+from avdecc_analyze.capture.stream_runs import NARROW, ROW, ROW_FIELDS, UNTAGGED
+from avdecc_analyze.capture.stream_runs_numpy import column
 from avdecc_analyze.protocol.aem.formats import AafSampleFormat, Packetization
 from avdecc_analyze.protocol.avb import avtp
 from avdecc_analyze.protocol.avb.avtp import Aaf, Avtpdu, Crf, Encoding, Iec61883Cip, OtherStream
@@ -19,7 +19,7 @@ Ints: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
 Bools: TypeAlias = NDArray[np.bool_]
 _QUADLET = 4
-_CRF_LOW_WORD = ROW.size + avtp.CRF_HEADER_BYTES + _QUADLET  # of the first timestamp
+_CRF_LOW_WORD = avtp.CRF_HEADER_BYTES // _QUADLET + 1  # the second quadlet of the first timestamp
 
 
 class Packing(NamedTuple):
@@ -65,12 +65,11 @@ _NOT_AM824: dict[int, AafSampleFormat] = {
 
 
 @cache
-def _place(header: type[Avtpdu], name: str) -> tuple[int, str, int, int]:
-    """A field's offset in a row, the type that holds it, and its shift and mask in that."""
+def _place(header: type[Avtpdu], name: str) -> tuple[int, int, int]:
+    """The quadlet of the header that holds a field, and its shift and mask there."""
     field = next(each for each in layout_of(header).shapes[0].fields if each.name == name)
-    bits = field.scalar.bits
-    size = next(size for size in (1, 2, 4) if field.bit % 8 + bits <= 8 * size)
-    return ROW.size + field.bit // 8, f">u{size}", 8 * size - field.bit % 8 - bits, 2**bits - 1
+    quadlet, bit = divmod(field.bit, 32)
+    return quadlet, 32 - bit - field.scalar.bits, 2**field.scalar.bits - 1
 
 
 def median(values: NDArray[Any]) -> float:
@@ -97,7 +96,7 @@ def signed(differences: Ints) -> Ints:
 class Table:
     def __init__(self, rows: NDArray[np.uint8], packing: Packing) -> None:
         self.rows, self.packing = rows, packing
-        self._columns: dict[str, Ints] = {}
+        self._columns: dict[str | int, Ints] = {}
 
     @classmethod
     def of(cls, blocks: list[Rows], packing: Packing) -> "Table":
@@ -111,23 +110,21 @@ class Table:
     def __getitem__(self, name: str) -> Ints:
         """A field of the header, or of the row: `time`, `number`, `kept`."""
         if name not in self._columns:
-            fields = self.rows.view(row_type(self.rows.shape[1]))[:, 0]
-            if name in (fields.dtype.names or ()):
-                self._columns[name] = fields[name].astype(np.int64)
+            if name in ROW_FIELDS:
+                self._columns[name] = column(self.rows, *ROW_FIELDS[name]).astype(np.int64)
             else:
-                at, kind, shift, mask = _place(self.packing.header, name)
-                column = self._at(at, kind)
-                self._columns[name] = (column if mask == 256**column.itemsize - 1 else column >> shift & mask).astype(
-                    np.int64
-                )
+                quadlet, shift, mask = _place(self.packing.header, name)
+                self._columns[name] = self._quadlet(quadlet) >> shift & mask
         return self._columns[name]
 
-    def _at(self, at: int, kind: str) -> NDArray[Any]:
-        return self.rows[:, at : at + np.dtype(kind).itemsize].view(kind)[:, 0]
+    def _quadlet(self, number: int) -> Ints:
+        if number not in self._columns:
+            self._columns[number] = column(self.rows, ROW.size + number * _QUADLET, ">u4").astype(np.int64)
+        return self._columns[number]
 
     def pick(self, rows: Ints | slice) -> "Table":
         picked = Table(self.rows[rows] if isinstance(rows, slice) else self.rows.take(rows, axis=0), self.packing)
-        picked._columns = {name: column[rows] for name, column in self._columns.items()}
+        picked._columns = {name: values[rows] for name, values in self._columns.items()}
         return picked
 
     def as_rows(self) -> Rows:
@@ -136,7 +133,7 @@ class Table:
     @property
     def timestamps(self) -> Ints:
         """Of CRF, the low 32 bits of each frame's first."""
-        return self._at(_CRF_LOW_WORD, ">u4").astype(np.int64) if self.packing.header is Crf else self["avtp_timestamp"]
+        return self._quadlet(_CRF_LOW_WORD) if self.packing.header is Crf else self["avtp_timestamp"]
 
     @property
     def stamped(self) -> Bools:

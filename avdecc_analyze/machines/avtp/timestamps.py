@@ -141,13 +141,8 @@ class Timestamps:
         clock, excess, nominal = figures.clock, float(errors.sum()), float(samples.sum()) * period
         if len(errors) > 1 and nominal > 0:
             deviations = errors - samples * (period * excess / nominal)
-            clock.steps, clock.nominal, clock.excess = (
-                clock.steps + len(errors),
-                clock.nominal + nominal,
-                clock.excess + excess,
-            )
-            clock.squares += float(np.square(deviations).sum())
-            clock.largest = max(clock.largest, float(np.abs(deviations).max()))
+            largest = max(float(deviations.max()), -float(deviations.min()))
+            clock.add(len(errors), nominal, excess, float(np.square(deviations).sum()), largest)
 
     def _correct_missing(self, ordered: Ordered, rows: Ints, errors: Floats, samples: Ints, missing: Ints) -> None:
         """Where AAF frames vary in size, only the timestamps tell how many samples the lost ones held."""

@@ -130,9 +130,6 @@ class TimeSources:
         self._all: dict[tuple[bytes, int], TimeSource] = {}
         bus.on(Synchronized, self._synchronized)
 
-    def all(self) -> list[TimeSource]:
-        return list(self._all.values())
-
     def fresh(self, time: int) -> list[TimeSource]:
         """Those that have sent a Sync shortly before this time of the capture's, or since."""
         return [each for each in self._all.values() if each.latest.time > time - _FRESH]

@@ -171,7 +171,7 @@ def _redundant_pair(event: StreamIdInUse, rival: Use) -> bool:
 
 def _apart(event: StreamIdInUse, rival: Use, network: Network) -> bool:
     """On two networks, streams may be alike."""
-    return _redundant_pair(event, rival) or network.networks.together(event.use.frame, rival.frame) is False
+    return _redundant_pair(event, rival) or network.networks.together(event.use.frame, rival.frame) is not True
 
 
 def _sender(use: Use) -> str:
