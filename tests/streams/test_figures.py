@@ -1,6 +1,7 @@
 import io
 import random
 from statistics import mean
+from types import SimpleNamespace
 
 import pytest
 
@@ -40,8 +41,27 @@ def test_a_known_rate_and_margin_come_back(kind, noise):
     assert abs(stream.rate_ppm + 23.5) <= stream.rate_error_ppm < 0.05
     assert stream.margin_us == pytest.approx(margin, abs=0.2 + noise / US * 0.6)
     assert abs(stream.margin_us - margin) <= stream.margin_error_us
-    assert stream.capture_noise_us == pytest.approx(noise / US, rel=0.5, abs=0.1)
     assert (stream.sequence_gaps, stream.timestamp_jumps, stream.bursts, stream.tv_mismatches) == (0, 0, 0, 0)
+
+
+@pytest.mark.parametrize("noise", [0, 10, 100])
+def test_the_noise_of_the_capture_comes_back(noise):
+    stream, _ = measure(8, Talker(kind="crf", per_second=500), capture=noisy(noise * US))
+    assert stream.capture_noise_us == pytest.approx(noise, rel=0.25)
+
+
+@pytest.mark.parametrize("count", [4, 5, 8, 12, 64])
+def test_the_timebase_is_within_its_bound(count):
+    dice, outside, fitted = random.Random(count), 0, 0
+    for _ in range(300):
+        source = timebase.TimeSource(None)
+        for n in range(count):
+            frame = SimpleNamespace(time=n * 125 * MS + round(dice.gauss(0, 100 * US)))
+            source.take(SimpleNamespace(frame=frame, time=0, grandmaster_time=n * 125 * MS, grandmaster=1), 0)
+        if line := source.timebase:
+            end, fitted = count * 125 * MS, fitted + 1
+            outside += abs(line.offset + line.skew * (end - line.origin)) > line.error(end)
+    assert (fitted > 290, outside <= 3) == (True, True), (fitted, outside)
 
 
 def test_the_captures_own_clock_does_not_matter():
@@ -122,9 +142,20 @@ def test_a_pause_beside_a_steady_stream_is_real():
     assert found == {"stream-bursts": "warning", "stream-late": "warning"}
 
 
-def test_a_host_that_stamps_frames_in_batches_is_no_bursting_talker():
-    stream, found = measure(2, Talker(), capture=lambda time: time + (1_003_000 - time % 1_003_000) * 98 // 100)
+@pytest.mark.parametrize("batch", [MS, 1_003_000])
+def test_a_host_that_stamps_frames_in_batches_is_no_bursting_talker(batch):
+    stream, found = measure(1, Talker(), capture=lambda time: time + (batch - time % batch) * 98 // 100)
     assert (stream.bursts, found) == (0, {})
+
+
+@pytest.mark.parametrize(("at", "step"), [(900 * MS, 7 * MS), (1100 * MS, -3 * MS)])
+def test_a_step_of_the_captures_clock_accuses_nobody(at, step):
+    assert measure(1.2, Talker(margin=300 * US), capture=lambda time: time + step * (time > at))[-1] == {}
+
+
+def test_noise_of_several_frames_loses_none():
+    stream, found = measure(1.5, Talker(margin=300 * US), capture=noisy(400 * US))
+    assert (stream.sequence_gaps, stream.other_sender_frames, found) == (0, 0, {})
 
 
 def test_a_gap_in_every_talkers_stream_may_be_the_captures():

@@ -34,14 +34,14 @@ CRF = {
     "crf.type": "crf_type",
     "crf.pull": "pull",
     "crf.base_frequency": "base_frequency",
-    "crf.crf_data_len": "crf_data_length",
+    "crf.data_len": "crf_data_length",
     "crf.timestamp_interval": "timestamp_interval",
     "crf.timestamp": "timestamps",
 }
 
 
 def numbers(text):
-    return tuple({"True": 1, "False": 0}.get(each) or int(each.replace("False", "0"), 0) for each in text.split(","))
+    return tuple(int({"True": "1", "False": "0"}.get(each, each), 0) for each in text.split(","))
 
 
 def agree_with_tshark(path, names):

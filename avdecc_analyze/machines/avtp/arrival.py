@@ -15,6 +15,7 @@ from avdecc_analyze.machines.gptp.timebase import Timebase, TimeSource
 BURST = 4  # frames back to back. Fewer come together behind other traffic in any bridge.
 _SHORTEST_PAUSE = 300_000  # ns beyond the interval
 _CATCHING_UP = 5 * MILLISECOND  # at a stream's start, where no pause shows that the capture was behind
+_STEP = 250_000  # ns of margin, which may be a step of either clock
 _USUAL_MARGIN = MILLISECOND
 _WIRE_NS_PER_BYTE, _FRAMING_BYTES = 8, 42  # at 1 Gb/s; from the preamble to the gap, with a VLAN tag
 
@@ -102,8 +103,14 @@ class Arrivals:
         lengths = excess[rows]
         bunched = times[np.minimum(rows + BURST - 1, len(times) - 1)] - times[rows]
         burst = (bunched < (BURST - 1) * interval / 2) & (rows + BURST <= len(times))
-        # A host that stalled most of the time would have been late for the Syncs too.
-        if timebase and timebase.steady and lengths.sum() > (times[-1] - times[0]) / 4 and len(rows) > BURST:
+        # A host that stalled most of the time would have been late for the Syncs too, and heard nothing in a pause.
+        if (
+            timebase
+            and timebase.steady
+            and real.any()
+            and lengths.sum() > (times[-1] - times[0]) / 4
+            and len(rows) > BURST
+        ):
             wire = (BURST - 1) * (int(table.sizes.min()) + _FRAMING_BYTES) * _WIRE_NS_PER_BYTE
             if 8 * timebase.noise < median(lengths) and not pauses.shared.any() and median(bunched) > wire / 10:
                 real = np.ones(len(rows), bool)
@@ -130,15 +137,18 @@ class Arrivals:
         margin.noise = timebase.noise
         if margins.max() < -error:  # no stall makes every frame late
             doubtful = doubtful & (margins < median(margins) - error)
+        if abs(median(margins[-16:]) - median(margins[:512])) > error + _STEP:  # only the next Sync can tell why
+            doubtful = doubtful | (times > timebase.last)
         if doubtful.any():
             rows, times, margins = rows[~doubtful], times[~doubtful], margins[~doubtful]
             if not len(rows):
                 return
         window.margin = Estimate(median(margins), error)
         # One frame's timestamp may be further out than the bound for all, and more so where Syncs were captured late.
-        limit = -error if window.margin.value < -error else -2 * error if timebase.steady else -np.inf
-        if judges and (late := margins < limit).any():
-            self._figures.late.add(int(late.sum()), table.frame(rows[late.argmax()]), float(margins.min()))
+        if judges and margins.min() < -error:
+            reach = 6 * max(timebase.noise, min(scatter(margins), 4 * timebase.noise)) if timebase.steady else np.inf
+            if (late := margins < -error - (0 if window.margin.value < -error else reach)).any():
+                self._figures.late.add(int(late.sum()), table.frame(rows[late.argmax()]), float(margins.min()))
         slots = np.maximum.accumulate(times) // POINT_SPAN
         for a, b in pairwise([0, *(np.flatnonzero(slots[1:] != slots[:-1]) + 1).tolist(), len(rows)]):
             some = margins[a:b]
@@ -176,7 +186,7 @@ def _witnessed(
             shared |= inside & (theirs > np.maximum(0.6 * lengths, 1.5 * interval))
     running &= ~shared  # the stream that went on may be from another capture, which was merged with this one
     if timebase:
-        syncs, reach = np.sort(timebase.punctual), lengths * 2 // 5 - 4 * timebase.noise
+        syncs, reach = np.array(timebase.heard), lengths * 2 // 5 - 4 * timebase.noise
         running |= syncs.searchsorted(middles + reach.astype(np.int64)) > syncs.searchsorted(
             middles - reach.astype(np.int64)
         )

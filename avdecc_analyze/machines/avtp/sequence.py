@@ -6,16 +6,16 @@ import numpy as np
 
 from avdecc_analyze.capture.copies import OTHER_PLACE_NS
 from avdecc_analyze.capture.items import Rows
-from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
 from avdecc_analyze.machines.avtp.figures import Figures
 from avdecc_analyze.machines.avtp.table import Ints, Packing, Table, median, signed
 from avdecc_analyze.protocol.avb.avtp import Iec61883Cip
 
 _WRAP = 256  # of sequence_num
-_HELD = 8  # frames, in case an earlier one is still to come
+_HELD = 32  # frames of a fast stream, in case an earlier one is still to come
 _REMEMBERED = 400  # frames whose copies may still come: 20 ms of them, each twice
 _NEAR = 200  # rows: without a timestamp, the same sequence_num further away may be another frame
-_BACKWARDS = 224  # a step from here up may be one back
+_BACKWARDS = _WRAP - _HELD  # a step from here up may be one back
 _CHAIN = 8  # frames in sequence, which make a sender
 _THINNED = 3  # times the interval
 
@@ -42,7 +42,7 @@ class Sequencer:
             return None
         if (_steps(table, old) != 1).any():
             table = self._without_copies(table, old)
-            if np.count_nonzero(_steps(table, old) != 1) > _CHAIN:
+            if np.count_nonzero((steps := _steps(table, old)) != 1) > _CHAIN and not _only_shuffled(steps):
                 table = self._one_sender(table, old)
         new = slice(max(old, len(table) - _REMEMBERED), None)
         latest = table["sequence_num"][new], table.timestamps[new], table["time"][new]
@@ -50,7 +50,7 @@ class Sequencer:
         interval = self._interval(table)
         table, index = self._sorted(table, old, interval)
         start = int(index.searchsorted(self._given, "right"))
-        end = len(table) if last else max(len(table) - _HELD, start)
+        end = len(table) if last else max(len(table) - (_HELD if interval and interval < MILLISECOND else 1), start)
         kept = slice(max(end - 1, 0), None)
         self._kept, self._kept_index = [table.pick(kept).as_rows()], index[kept].copy()
         if start >= end:
@@ -147,3 +147,9 @@ def _steps(table: Table, old: int) -> Ints:
     """Of sequence_num, to each new frame but the first of all."""
     numbers = table["sequence_num"][max(old - 1, 0) :]
     return (numbers[1:] - numbers[:-1]) & (_WRAP - 1)
+
+
+def _only_shuffled(steps: Ints) -> bool:
+    """Whether no frame is far from its place, and no number is used twice."""
+    moves = steps.astype(np.int8).astype(np.int64)
+    return bool(np.abs(moves).max() <= _HELD and np.diff(np.sort(np.cumsum(moves))).all())

@@ -30,7 +30,8 @@ class Timebase(NamedTuple):
     syncs: int
     valid_from: int
     steady: bool  # hardly any Sync was captured late
-    punctual: list[int]  # when the others were captured
+    last: int  # when the last of the others was captured
+    heard: list[int]  # the same for all of them and their Follow_Ups, in order
 
     def error(self, time: int) -> float:
         """The bound at this time. The noise counts in full, since timestamps that scatter may be biased too."""
@@ -46,6 +47,7 @@ class Change(NamedTuple):
 class _Sample(NamedTuple):
     time: int
     offset: int
+    followed: int  # the time of its Follow_Up
 
     def agrees(self, other: "_Sample") -> bool:
         return abs(self.offset - other.offset) <= _STEP + _MOST_SKEW * abs(self.time - other.time)
@@ -67,9 +69,9 @@ class TimeSource:
         self._grandmaster: int | None = None
         self._timebase: Timebase | None = None
 
-    def take(self, event: Synchronized) -> None:
+    def take(self, event: Synchronized, now: int) -> None:
         frame, samples, suspect = event.frame, self._samples, self._suspect
-        sample = _Sample(frame.time, event.grandmaster_time - frame.time)
+        sample = _Sample(frame.time, event.grandmaster_time - frame.time, frame.time + now - event.time)
         self.latest, self._timebase, self._suspect = frame, None, None
         if None not in (self._grandmaster, event.grandmaster) and self._grandmaster != event.grandmaster:
             self.changes.append(Change(frame, True))
@@ -109,6 +111,7 @@ class TimeSource:
         skew = sum((x - mean_x) * (y - mean_y) for x, y in points) / squares
         noise = sqrt(sum((y - mean_y - skew * (x - mean_x)) ** 2 for x, y in points) / (count - 2))
         late = len(self._samples) - count + sum(time > first.time for time in self._outliers)
+        punctual = {first.time + x for x, _ in points}
         return Timebase(
             origin=first.time + mean_x,
             offset=first.offset + mean_y,
@@ -118,7 +121,8 @@ class TimeSource:
             syncs=count,
             valid_from=self.changes[-1].frame.time + SETTLING if self.changes else first.time - SECOND,
             steady=late * 10 <= count,
-            punctual=[first.time + x for x, _ in points],
+            last=max(punctual),
+            heard=sorted(punctual | {each.followed for each in self._samples if each.time in punctual}),
         )
 
 
@@ -140,4 +144,4 @@ class TimeSources:
             if not self._bus.limits.has_room(self._all, MAX_TIME_SOURCES, "ports whose Sync times the streams"):
                 return
             self._all[key] = TimeSource(event.frame)
-        self._all[key].take(event)
+        self._all[key].take(event, self._bus.now)

@@ -84,7 +84,7 @@ def _figures(each: StreamSummary) -> Iterator[tuple[str, str]]:
 
 def _margin(each: StreamSummary) -> str:
     if each.margin_us is None or each.margin_error_us is None:
-        return "this capture cannot tell: that takes valid timestamps, and a few steady gPTP Syncs from the same link"
+        return "this capture cannot tell: that takes valid timestamps, steady Syncs on the link, and few stalls"
     text = f"{each.margin_us:,.0f} us (+/- {each.margin_error_us:,.0f}) to the presentation time"
     text += f", from {each.margin_min_us:,.0f} to {each.margin_max_us:,.0f}"
     if abs(each.margin_us) <= each.margin_error_us:
