@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .items import AVTP, CaptureInfo, Rows
 from .links import (
     FIRST_CONTROL_SUBTYPE,
+    IPV4,
     LINKS,
     MAX_TAGS,
     MPACKET,
@@ -35,7 +36,7 @@ from .stream_runs import (
     Piece,
     Streams,
 )
-from .tunnels import IPV4, may_wrap
+from .tunnels import may_wrap
 
 Bytes: TypeAlias = NDArray[np.uint8]  # a row for each frame
 _MASKS = np.frombuffer(b"".join(MASKS.get(subtype, OTHER_MASK) for subtype in range(256)), np.uint64).reshape(256, -1)

@@ -150,7 +150,7 @@ def stream_margin_drift(event: StreamMeasured, _: Network) -> Verdict:
 def stream_timestamps_repeat(event: StreamMeasured, _: Network) -> Verdict:
     """Each frame has the presentation time of its own samples.
 
-    A listener recovers the media clock from the timestamps. It cannot lock to one that stands still and then jumps.
+    A listener recovers the media clock from the timestamps. It cannot lock to one that stops and then jumps.
 
     Fix: work out the timestamp for each frame, not once for each buffer of several frames.
     """
