@@ -61,14 +61,14 @@ def test_a_missing_response_is_drawn(tmp_path):
 
 
 def test_a_frame_with_no_finding_is_shown_with_its_exchange():
-    out = run("explain", BIND, "1082").out
-    assert out.startswith("Frame 1082 has no finding.")
+    out = run("explain", BIND, "1080").out
+    assert out.startswith("Frame 1080 has no finding.")
     assert "BIND_RX_COMMAND" in out and "BIND_RX_RESPONSE" in out and "controller_entity_id" in out
 
 
 def test_a_rule_shows_the_first_finding_of_each_entity_and_counts_the_rest():
-    out = run("explain", ENUMERATE, "descriptor", "--entity", "PipeWire #0a02").out
-    assert out.count(" adp-interval-short ") == 1 and out.count("Fix: ") == 1
+    out = run("explain", ENUMERATE, "stream-info-input-flags", "--entity", "PipeWire #0a02").out
+    assert "more findings at frames" in out and out.count(" stream-info-input-flags ") == 1 and out.count("Fix: ") == 1
 
 
 def test_write_saves_a_few_frames_with_their_numbers(tmp_path):
