@@ -19,14 +19,14 @@ from tests.scenario import SILENCE, Net
 from tests.support import SAMPLES
 
 
-def sheet_of(net):
+def view_of(net):
     analysis = net.analyse(observers=[html.Recorder])
     return CaptureView(0, summarise(analysis), analysis, lambda limit: limit)
 
 
 def page_of(net):
     output = io.BytesIO()
-    html.write([sheet_of(net).result], output)
+    html.write([view_of(net).result], output)
     return output.getvalue().decode()
 
 
@@ -36,7 +36,7 @@ def data_of(text):
 
 def diagram_of(net, rule):
     """Its arrows as (sender, receiver, name, mark), and then the missing one."""
-    found = findings.gather([sheet_of(net)])
+    found = findings.gather([view_of(net)])
     diagram = next(row for row in found.rows if row.rule == rule).examples[0].diagram
     lanes = [int(label, 16) if label.startswith("0x") else label for label, _ in diagram.lanes]
     arrows = [(lanes[a.sender], lanes[a.receiver], found.frames[a.frame].name, a.mark) for a in diagram.arrows]
@@ -112,9 +112,9 @@ def test_msrp_is_decoded_as_evidence():
     net = Net()
     talker = net.milan()
     avb.declare(talker, talker.stream, failure=1)
-    sheet = sheet_of(net)
+    view = view_of(net)
     *_, declaration, _tick = open_capture(io.BytesIO(net.pcap()), name="scenario")
-    decoded = frames.decode(declaration, sheet)
+    decoded = frames.decode(declaration, view)
     assert (decoded.name, decoded.details) == ("MSRP", "Talker NEW")
     lines = list(frames.lines(decoded.fields))
     assert {(1, "stream_id", "0x0200000000020000"), (1, "failure_code", "1")} <= set(lines)
@@ -129,10 +129,10 @@ def test_the_timeline_follows_presence_and_sinks():
     listener.depart()
     listener.restart(seconds=10)
     net.wait(25)
-    lanes = timeline.Timeline(sheet_of(net)).lanes
+    lanes = timeline.Timeline(view_of(net)).lanes
     at = next(number for number, lane in enumerate(lanes) if lane.label == f"0x{listener.id:016x}")
     spans = [(span.text, round(span.left)) for span in lanes[at].spans]
-    assert spans == [("advertising", 0), ("departed", 30), ("advertising", 50), ("advert expired", 90)]
+    assert spans == [("advertising", 0), ("departed", 30), ("advertising", 50), ("advertisement expired", 90)]
     assert [round(mark.left) for mark in lanes[at].marks if mark.tone == "restart"] == [50]
     assert lanes[at + 1].label == "sink 0"
     assert ("connected", 20) in [(span.text, round(span.left)) for span in lanes[at + 1].spans]
@@ -146,7 +146,7 @@ def test_response_times_stand_against_the_limit_of_the_edition():
     for device in ieee, milan:
         device.reply(net.controller.acmp(AcmpMessage.CONNECT_RX_COMMAND, device, ieee))
     milan.claim_milan()  # only afterwards
-    rows = timing.rows(sheet_of(net)).shown
+    rows = timing.rows(view_of(net)).shown
     limits = {(int(row.label, 16), row.protocol): timing.brief(row.limit) for row in rows}
     assert (limits[ieee.id, "ACMP"], limits[milan.id, "ACMP"], limits[ieee.id, "AECP"]) == ("4.5 s", "200 ms", "240 ms")
     late = rows[0]
@@ -159,9 +159,9 @@ def test_response_times_stand_against_the_limit_of_the_edition():
 def test_the_chart_and_the_rule_agree_on_what_is_late(seconds, late):
     net = Net()
     answer_after(net, net.ieee(), seconds)
-    sheet = sheet_of(net)
-    (row,) = timing.rows(sheet).shown
-    limits = [each.expected for each in sheet.result.findings if each.rule == "response-late"]
+    view = view_of(net)
+    (row,) = timing.rows(view).shown
+    limits = [each.expected for each in view.result.findings if each.rule == "response-late"]
     assert (row.late, limits) == (late, [f"at most {timing.brief(row.limit)}"] * late)
 
 
@@ -170,8 +170,8 @@ def test_an_entity_that_returns_after_hours_keeps_its_one_verdict():
     device = net.milan(entity_model_id=0)
     net.wait(3 * 3600)
     device.advertise(entity_model_id=0x0200000000000001)
-    visits = [party for party in sheet_of(net).parties if party.entity.entity_id == device.id]
-    assert [(party.verdict, bool(party.summary.coverage.failed)) for party in visits] == [("error", True)]
+    visits = [member for member in view_of(net).entities if member.entity.entity_id == device.id]
+    assert [(member.verdict, bool(member.summary.coverage.failed)) for member in visits] == [("error", True)]
 
 
 def test_the_record_of_an_entity_is_bounded():
@@ -181,8 +181,8 @@ def test_the_record_of_an_entity_is_bounded():
         answer_after(net, device, 0.001 * (number + 1))
         device.depart()
         device.restart()
-    sheet = sheet_of(net)
-    history = sheet.history(sheet.network.directory.get(device.id))
+    view = view_of(net)
+    history = view.history(view.network.directory.get(device.id))
     assert (len(history.changes), history.omitted) == (recorder.MAX_CHANGES, 401 - recorder.MAX_CHANGES)
     assert len(history.times[None].bins) <= recorder.BINS
     assert history.times[None].bins.total() == 200

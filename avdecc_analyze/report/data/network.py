@@ -15,6 +15,7 @@ from avdecc_analyze.machines.gptp.link_delay import Point
 from avdecc_analyze.machines.gptp.ports import LinkState, PtpPort
 from avdecc_analyze.machines.redundancy.networks import NAMES
 from avdecc_analyze.network import Network
+from avdecc_analyze.protocol.avb.gptp import PathTrace
 from avdecc_analyze.protocol.display.values import eui64, mac
 
 _NOT_A_FAULT = LinkState.SYNCHRONIZED, LinkState.ONE_DIRECTION, LinkState.UNKNOWN
@@ -78,6 +79,7 @@ class LinkSummary(Struct, gc=False):
     grandmaster: str | None
     domain: int | None
     steps_removed: int | None
+    path: list[str]  # the path trace of the Announce: clock identities, from the grandmaster to the leader
     delay_ns: int | None  # a lower bound
     delay_uncertainty_ns: int | None
     delay_series: list[DelayPoint]
@@ -153,6 +155,7 @@ def _link(ends: list[PtpPort], analysis: Analysis) -> LinkSummary:
     synchronized = witness.state is LinkState.SYNCHRONIZED
     offers = [each.announce for each in network.gptp.states.domains(witness) if each.announce]
     announce = max(offers, key=lambda each: each.time).value if witness.state in _NOT_A_FAULT and offers else None
+    trace = announce.tlv(PathTrace) if announce else None
     estimate = witness.estimate
     series: list[Point] = max((each.delay.series for each in ends), key=len) if estimate else []
     return LinkSummary(
@@ -166,6 +169,7 @@ def _link(ends: list[PtpPort], analysis: Analysis) -> LinkSummary:
         grandmaster=eui64(announce.grandmaster_identity) if announce else None,
         domain=announce.domain_number if announce else None,
         steps_removed=announce.steps_removed if announce else None,
+        path=list(map(eui64, trace.path_sequence)) if trace else [],
         delay_ns=estimate.delay if estimate else None,
         delay_uncertainty_ns=estimate.uncertainty if estimate else None,
         delay_series=[

@@ -7,14 +7,17 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from avdecc_analyze.protocol.display.values import printable
+from avdecc_analyze.report.data.connections import by_name
 from avdecc_analyze.report.data.sequence import Diagram, Evidence, Shown
 from avdecc_analyze.report.html.capture import CaptureView, EntityView
-from avdecc_analyze.rules.finding import FindingEvidence
-from avdecc_analyze.rules.rule import Severity
+from avdecc_analyze.rules.finding import Change, FindingEvidence
+from avdecc_analyze.rules.names import Names
+from avdecc_analyze.rules.rule import Category, Severity
 
 MAX_ROWS = 10_000
 MAX_EXAMPLES = 20_000
 MAX_PER_ROW = 25
+MAX_AFFECTED = 64  # named for one finding
 MAX_FRAMES = 3000  # decoded; no diagram is begun beyond this
 
 
@@ -29,6 +32,8 @@ class Example(Struct, gc=False):
     reference: str
     related: tuple[int, ...]
     count: int
+    affected: list[str]
+    more_affected: int
     diagram: Diagram | None = None
 
 
@@ -40,6 +45,8 @@ class Row(Struct, gc=False):
     label: str
     rule: str
     severity: Severity
+    category: Category
+    baseline: Change | None
     findings: int
     examples: list[Example]
 
@@ -60,30 +67,40 @@ class Findings(Struct):
 
 
 class _Group(NamedTuple):
-    sheet: CaptureView
+    view: CaptureView
     cases: list[FindingEvidence]  # those to list, best first
     row: Row
 
 
-def gather(sheets: Sequence[CaptureView]) -> Findings:
-    everything = _fairly([group for sheet in sheets for party in sheet.parties for group in _groups(sheet, party)])
+def gather(views: Sequence[CaptureView]) -> Findings:
+    everything = _fairly([group for view in views for member in view.entities for group in _groups(view, member)])
     groups, evidence, listed = everything[:MAX_ROWS], Evidence(), 0
     for turn in range(MAX_PER_ROW):  # every row gets one example before any gets two
-        for sheet, cases, row in groups:
+        for view, cases, row in groups:
             if turn < len(cases) and listed < MAX_EXAMPLES:
-                diagram = evidence.draw(cases[turn], sheet) if len(evidence.frames) < MAX_FRAMES else None
-                row.examples.append(_example(cases[turn], diagram))
+                diagram = evidence.draw(cases[turn], view) if len(evidence.frames) < MAX_FRAMES else None
+                row.examples.append(_example(cases[turn], diagram, view.names))
                 listed += 1
     return Findings([group.row for group in groups], evidence.frames, list(evidence.lines), len(everything[MAX_ROWS:]))
 
 
-def _groups(sheet: CaptureView, party: EntityView) -> Iterator[_Group]:
-    by_rule: defaultdict[tuple[str, Severity], list[FindingEvidence]] = defaultdict(list)
-    for case in party.cases:
-        by_rule[case.finding.rule, case.finding.severity].append(case)
-    for (rule, severity), cases in by_rule.items():
-        row = Row(sheet.number, party.entity.address, party.label, rule, severity, len(cases), [])
-        yield _Group(sheet, _varied(cases), row)
+def _groups(view: CaptureView, member: EntityView) -> Iterator[_Group]:
+    by_rule: defaultdict[tuple[str, Severity, Change | None], list[FindingEvidence]] = defaultdict(list)
+    for case in member.cases:
+        by_rule[case.finding.rule, case.finding.severity, case.finding.baseline].append(case)
+    for (rule, severity, change), cases in by_rule.items():
+        row = Row(
+            view.number,
+            member.entity.address,
+            member.label,
+            rule,
+            severity,
+            cases[0].finding.category,
+            change,
+            len(cases),
+            [],
+        )
+        yield _Group(view, _varied(cases), row)
 
 
 def _varied(cases: list[FindingEvidence]) -> list[FindingEvidence]:
@@ -106,9 +123,9 @@ def _fairly(groups: list[_Group]) -> list[_Group]:
     return sorted(groups, key=claim)
 
 
-def _example(case: FindingEvidence, diagram: Diagram | None) -> Example:
+def _example(case: FindingEvidence, diagram: Diagram | None, names: Names) -> Example:
     each = case.finding
     message, expected, observed = map(printable, (each.message, each.expected, each.observed))
-    return Example(
-        each.frame, each.seconds, message, expected, observed, each.reference, each.related_frames, each.count, diagram
-    )
+    affected = sorted((printable(names[address]) for address in each.affected[:MAX_AFFECTED]), key=by_name)
+    cited, more = (each.reference, each.related_frames, each.count), len(each.affected) - len(affected)
+    return Example(each.frame, each.seconds, message, expected, observed, *cited, affected, more, diagram)

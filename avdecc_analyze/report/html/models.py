@@ -12,16 +12,17 @@ MAX_MODELS = 300
 class Models:
     """Entities come worst first. One whose tree no longer fits ends the list."""
 
-    def __init__(self, sheet: CaptureView) -> None:
+    def __init__(self, view: CaptureView) -> None:
         self.shown: list[Branch] = []
-        room = sheet.share(MAX_LINES)
-        for party in sheet.parties[: sheet.share(MAX_MODELS)]:
-            branch = tree(describe_entity(party.entity, sheet.survey, sheet.capture.capture), verbose=False)
+        room = view.share(MAX_LINES)
+        entities = sorted(view.entities, key=lambda each: each.entity.entity_id is None)
+        for member in entities[: view.share(MAX_MODELS)]:
+            branch = tree(describe_entity(member.entity, view.survey, view.capture.capture), verbose=False)
             room -= _lines(branch)
             if room < 0:
                 break
             self.shown.append(branch)
-        self.left_out = len(sheet.parties) - len(self.shown)
+        self.left_out = len(view.entities) - len(self.shown)
 
 
 def _lines(branch: Branch) -> int:

@@ -13,10 +13,11 @@ from markupsafe import Markup
 
 from avdecc_analyze.engine import profile
 from avdecc_analyze.protocol.display.values import printable
+from avdecc_analyze.report.data.grouping import totals
 from avdecc_analyze.report.data.result import Result
-from avdecc_analyze.report.html import findings, timeline, timing
+from avdecc_analyze.report.html import findings, plots, summary, timeline, timing
 from avdecc_analyze.report.html.capture import CaptureView, Some
-from avdecc_analyze.report.html.matrix import Matrix
+from avdecc_analyze.report.html.connections import Connections, tone
 from avdecc_analyze.report.html.models import Models
 from avdecc_analyze.report.terminal import text
 from avdecc_analyze.rules import catalogue
@@ -30,11 +31,12 @@ _PACKAGE = "avdecc_analyze.report.html"
 def write(results: Sequence[Result], output: BinaryIO) -> None:
     """Each result that could be read must have kept its analysis, with a `Recorder` among the observers."""
     analysed = [(result, result.analysis) for result in results if result.analysis]
-    sheets = [
+    views = [
         CaptureView(number, result, analysis, lambda limit: max(limit // len(analysed), 1))
         for number, (result, analysis) in enumerate(analysed)
     ]
-    found = findings.gather(sheets)
+    found = findings.gather(views)
+    every = [finding for result in results for finding in result.findings]
     cited = {row.rule for row in found.rows}
     style, script = _asset("report.css"), _asset("findings.js")
     template = _environment().get_template("report.html.j2")
@@ -48,9 +50,11 @@ def write(results: Sequence[Result], output: BinaryIO) -> None:
         # With no "<" in it, no text can end the script element that holds the data.
         data=Markup(msgspec.json.encode(found).decode().replace("<", "\\u003c")),
         captures=[result.capture for result in results],
-        sheets=sheets,
-        verdicts=Counter(party.verdict for sheet in sheets for party in sheet.parties),
-        totals=Counter(finding.severity for result in results for finding in result.findings),
+        views=views,
+        verdicts=Counter(member.verdict for view in views for member in view.entities),
+        totals=totals(every),
+        finding_count=len(every),
+        changes=summary.since_baseline(results),
         found=found,
         rules=[rule for name, rule in sorted(catalogue().items()) if name in cited],
     )
@@ -78,9 +82,16 @@ def _environment() -> Environment:
         Severity=Severity,
         STYLES={text.BOLD: "strong", text.DIM: "dim"},
         SCALE=timing.TICKS,
-        verdict_rows=lambda sheet: Some(sheet.parties, sheet.share(MAX_VERDICTS)),
+        verdict_rows=lambda view: Some(view.entities, view.share(MAX_VERDICTS)),
         Timeline=timeline.Timeline,
-        Matrix=Matrix,
+        Connections=Connections,
+        state_tone=tone,
+        troubles=summary.troubles,
+        NetworkView=summary.NetworkView,
+        stream_rows=plots.streams,
+        margins=plots.margins,
+        delays=plots.delays,
+        time_ticks=timeline.ticks,
         response_rows=timing.rows,
         Models=Models,
     )

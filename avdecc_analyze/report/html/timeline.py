@@ -1,7 +1,7 @@
 """The timeline: a lane for each entity, and under it one for each of its sinks. Places are percentages."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from math import floor, log10
 from typing import NamedTuple
 
@@ -12,12 +12,13 @@ from avdecc_analyze.report.data.connections import ConnectionSummary
 from avdecc_analyze.report.html.capture import CaptureView, EntityView
 from avdecc_analyze.report.terminal.text import counted
 from avdecc_analyze.rules.finding import Finding
+from avdecc_analyze.rules.rule import ERROR, WARNING
 
 MAX_LANES = 300
 MAX_SPANS = 128  # of one sink
 MAX_MARKS = 2000
 _SLOTS = 60  # at most, in a lane; the findings in one share a mark
-_TICKS = 8
+_TICKS, _OPEN = 8, 10
 
 TONES = {
     Status.ASKED: "waiting",
@@ -35,7 +36,7 @@ TONES = {
 }
 _PRESENCES = {
     Presence.ALIVE: ("present", "advertising"),
-    Presence.EXPIRED: ("idle", "advert expired"),
+    Presence.EXPIRED: ("idle", "advertisement expired"),
     Presence.DEPARTED: ("idle", "departed"),
 }
 
@@ -62,31 +63,43 @@ class Lane(NamedTuple):
     left_out: int  # changes of state
 
 
+def ticks(length: float) -> list[tuple[float, str]]:
+    """Round times along an axis of so many seconds."""
+    power = 10.0 ** floor(log10(length / _TICKS))
+    step = next(power * each for each in (1, 2, 5, 10) if length / (power * each) <= _TICKS)
+    times = (number * step for number in range(_TICKS + 1))
+    return [(round(100 * time / length, 2), f"{time:,g} s") for time in times if time < length * 0.95]
+
+
+def _rank(member: EntityView, troubled: Collection[str]) -> tuple[bool, ...]:
+    faulty = member.verdict in (ERROR, WARNING)
+    return not member.is_culprit, not faulty, member.entity.address not in troubled
+
+
 class Timeline:
-    def __init__(self, sheet: CaptureView) -> None:
-        self._sheet, self._length = sheet, sheet.capture.seconds or 1.0
+    def __init__(self, view: CaptureView) -> None:
+        self._view, self._length = view, view.capture.seconds or 1.0
         sinks: defaultdict[str, defaultdict[int, list[ConnectionSummary]]] = defaultdict(lambda: defaultdict(list))
-        for each in sheet.result.connections:
+        for each in view.result.connections:
             sinks[each.listener_entity_id][each.listener_unique_id].append(each)
         self.lanes: list[Lane] = []
-        self.left_out, room = 0, sheet.share(MAX_LANES)
-        marked = sum(bool(party.cases) for party in sheet.parties[:room])
-        self._slots = min(sheet.share(MAX_MARKS) // (marked or 1), _SLOTS)
-        for party in sheet.parties:
-            own = sorted(sinks[party.entity.address].items())
+        self.first = 0  # so many lanes are shown before the reader asks for the rest
+        self.left_out, room = 0, view.share(MAX_LANES)
+        troubled = {each.listener_entity_id for each in view.result.connections if each.causes}
+        marked = sum(bool(member.cases) for member in view.entities[:room])
+        self._slots = min(view.share(MAX_MARKS) // (marked or 1), _SLOTS)
+        for member in sorted(view.entities, key=lambda each: _rank(each, troubled)):
+            own = sorted(sinks[member.entity.address].items())
             self.left_out += 1 + len(own)
             if len(self.lanes) < room:
-                self.lanes.append(self._entity(party))
+                self.lanes.append(self._entity(member))
                 self.lanes += (self._sink(index, connections) for index, connections in own[: room - len(self.lanes)])
+                self.first = len(self.lanes) if self.first < _OPEN else self.first
         self.left_out -= len(self.lanes)
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
-        """Round times along the axis."""
-        power = 10.0 ** floor(log10(self._length / _TICKS))
-        step = next(power * each for each in (1, 2, 5, 10) if self._length / (power * each) <= _TICKS)
-        times = (number * step for number in range(_TICKS + 1))
-        return [(self._place(time), f"{time:,g} s") for time in times if time < self._length * 0.95]
+        return ticks(self._length)
 
     def _place(self, seconds: float) -> float:
         return round(min(max(seconds / self._length, 0), 1) * 100, 2)
@@ -96,8 +109,8 @@ class Timeline:
         width = max(round(self._place(end) - left, 2), 0.2)
         return Span(left, width, tone, text, f"{text} from {start:.3f} s (frame {frame}) to {end:.3f} s")
 
-    def _entity(self, party: EntityView) -> Lane:
-        history, origin = self._sheet.history(party.entity), self._sheet.start
+    def _entity(self, member: EntityView) -> Lane:
+        history, origin = self._view.history(member.entity), self._view.start
         times = [(change.time - origin) / SECOND for change in history.changes]
         times.append((history.first_omitted - origin) / SECOND if history.first_omitted else self._length)
         spans, marks = [], []
@@ -105,11 +118,11 @@ class Timeline:
             spans.append(self._span(start, end, *_PRESENCES[change.presence], change.frame))
             if change.restart:
                 marks.append(Mark(self._place(start), "restart", f"restarted, seen at frame {change.frame}"))
-        return Lane(party.label, False, spans, [*marks, *self._findings(party)], history.omitted)
+        return Lane(member.label, False, spans, [*marks, *self._findings(member)], history.omitted)
 
-    def _findings(self, party: EntityView) -> Iterator[Mark]:
+    def _findings(self, member: EntityView) -> Iterator[Mark]:
         slots: defaultdict[int, list[Finding]] = defaultdict(list)
-        for case in party.cases:
+        for case in member.cases:
             slots[int(self._place(case.finding.seconds) * self._slots / 100)].append(case.finding)
         for findings in slots.values():
             worst = min(findings, key=lambda finding: finding.severity.rank)

@@ -9,6 +9,7 @@ from avdecc_analyze.engine.tolerances import ROUND_TRIP, SECOND
 from avdecc_analyze.machines.acmp import dispatch as acmp
 from avdecc_analyze.machines.aecp import dispatch as aecp
 from avdecc_analyze.report.data import frames
+from avdecc_analyze.report.data.connections import by_name
 from avdecc_analyze.report.html.capture import CaptureView, EntityView, Some
 from avdecc_analyze.report.html.recorder import BINS, DECADES, SHORTEST, Times, place
 
@@ -17,7 +18,7 @@ _UNITS = (SECOND, "s"), (1_000_000, "ms"), (1000, "µs")
 
 
 class Row(NamedTuple):
-    sheet: CaptureView
+    view: CaptureView
     label: str
     protocol: str
     limit: int
@@ -44,7 +45,9 @@ class Row(NamedTuple):
     def slowest(self) -> str:
         """Which response that was."""
         frame = max(self.parts, key=lambda part: part.longest).slowest
-        return f"{frames.decode(frame, self.sheet).name}, frame {frame.number}" if frame else ""
+        if not frame:
+            return ""
+        return f"{frames.decode(frame, self.view.context, self.view.network.decode).name}, frame {frame.number}"
 
     @property
     def bars(self) -> list[tuple[float, int, bool]]:
@@ -61,23 +64,23 @@ class Row(NamedTuple):
         ]
 
 
-def rows(sheet: CaptureView) -> Some[Row]:
+def rows(view: CaptureView) -> Some[Row]:
     """Those nearest to their limit, or past it, get the room. They are shown by entity, the late ones first."""
-    found = [row for party in sheet.parties for row in _rows(sheet, party)]
-    some = Some(sorted(found, key=lambda row: -row.longest / row.limit), sheet.share(MAX_ROWS))
-    some.shown = sorted(some.shown, key=lambda row: (not row.late, row.label, row.protocol, row.limit))
+    found = [row for member in view.entities for row in _rows(view, member)]
+    some = Some(sorted(found, key=lambda row: -row.longest / row.limit), view.share(MAX_ROWS))
+    some.shown = sorted(some.shown, key=lambda row: (not row.late, by_name(row.label), row.protocol, row.limit))
     return some
 
 
-def _rows(sheet: CaptureView, party: EntityView) -> Iterator[Row]:
+def _rows(view: CaptureView, member: EntityView) -> Iterator[Row]:
     by_limit: defaultdict[tuple[str, int], list[Times]] = defaultdict(list)
-    for command, times in sheet.history(party.entity).times.items():
+    for command, times in view.history(member.entity).times.items():
         if command is None:
             by_limit["AECP", aecp.ANSWER_WITHIN].append(times)
         else:
-            limit = acmp.MILAN_TIMEOUT if party.entity.profile.milan else acmp.IEEE_TIMEOUTS[command]
+            limit = acmp.MILAN_TIMEOUT if member.entity.profile.milan else acmp.IEEE_TIMEOUTS[command]
             by_limit["ACMP", limit].append(times)
-    return (Row(sheet, party.label, protocol, limit, parts) for (protocol, limit), parts in by_limit.items())
+    return (Row(view, member.label, protocol, limit, parts) for (protocol, limit), parts in by_limit.items())
 
 
 def percent(nanoseconds: int) -> float:

@@ -1,17 +1,25 @@
-"""Connections for a terminal: a line each in the main report, and each history in full."""
+"""Connections for a terminal: like ones on a line in the main report, and each history in full."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain
+
+from msgspec.structs import replace
 
 from avdecc_analyze.connections.summary import Cause, Status, StepKind
-from avdecc_analyze.report.data.connections import ConnectionSummary
+from avdecc_analyze.installation.protection import Protection
+from avdecc_analyze.report.data.connections import ConnectionSummary, Group, Health, Legs, groups, in_trouble, joined
 from avdecc_analyze.report.data.result import Result
 from avdecc_analyze.report.data.streams import StreamSummary
 from avdecc_analyze.report.terminal.streams import stream_lines
 from avdecc_analyze.report.terminal.text import BOLD, DIM, GREEN, PLAIN, RED, YELLOW, Page, Span, counted, in_full
+from avdecc_analyze.rules.finding import Change
+from avdecc_analyze.rules.names import Names
+from avdecc_analyze.rules.rule import NETWORK
 from avdecc_analyze.rules.shared.wording import listed
 
-_LISTED = 12  # in the main report, without -v
+# How much is shown without -v.
+_LISTED, _IN_FULL = 6, 12
+_STYLES = {Health.DOWN: RED, Health.AT_RISK: YELLOW, Health.ENDED_IN_TROUBLE: YELLOW}
 _SETBACKS = frozenset(
     {
         StepKind.UNANSWERED,
@@ -27,56 +35,92 @@ _SETBACKS = frozenset(
 
 
 def section(result: Result, page: Page, verbose: bool) -> Iterator[str]:
-    """The main report's part. Where there are many, those in trouble come first."""
-    shown = connections = result.connections
-    if not connections:
-        return
-    if not verbose and len(connections) > _LISTED + 1:
-        shown = sorted(connections, key=lambda each: (not each.causes, each.ended))[:_LISTED]
-    yield from page.wrap(Span("Connections", BOLD), Span("  'avdecc-analyze connections' shows each step", DIM))
-    # Devices of one kind often keep the same default name.
-    names = Counter(entity.entity_name for entity in result.entities)
-
-    def called(name: str | None, entity_id: str) -> str:
-        return name if name and names[name] < 2 else entity_id
-
-    for each in shown:
-        *ends, last = _ends(each, called)
-        yield from page.wrap(*ends, Span(f"{last.text}:", BOLD), _status(each), first="  ", rest="      ")
-        if each.causes:
-            more = [Span(f" (+{len(each.causes) - 1} more)", DIM)] if len(each.causes) > 1 else []
-            yield from page.wrap(each.causes[0].text, *more, first="    ")
-    if hidden := len(connections) - len(shown):
-        troubled = sum(bool(each.causes) for each in connections) - sum(bool(each.causes) for each in shown)
-        yield f"  and {hidden:,} more connections, {troubled:,} of them in trouble"
+    """The main report's part."""
+    if result.connections:
+        yield from page.wrap(Span("Connections", BOLD), Span("  'avdecc-analyze connections' shows each step", DIM))
+        shown = (each for each in result.findings if each.baseline is not Change.STILL_THERE)
+        told = {each.message for each in shown if each.category is NETWORK}
+        found = groups(joined(result.connections), fold=not verbose)
+        yield from overview(found, result.names, page, told, None if verbose else _LISTED)
 
 
-def histories(connections: Sequence[ConnectionSummary], streams: Sequence[StreamSummary], page: Page) -> Iterator[str]:
-    for number, connection in enumerate(connections):
+def overview(
+    found: Sequence[Group], names: Names, page: Page, told: Collection[str], room: int | None
+) -> Iterator[str]:
+    """A line for each group. A cause whose sentence has been `told` is only named."""
+    shown = found if room is None or len(found) <= room + 1 else found[:room]
+    for group in shown:
+        causes, count = group.first.causes, len(group.members)
+        known = [Span(f" (see {causes[0].reason})", DIM)] if causes and causes[0].text in told else []
+        ends = Span(group.listeners(names), BOLD), Span(f" <- {group.talkers(names)}:", BOLD)
+        yield from page.wrap(*ends, *_state(group.first), *known, first="  ", rest="      ")
+        if untold := [cause for cause in causes if cause.text not in told]:
+            differ = count > 1 and any(legs.causes[0].text != causes[0].text for legs in group.members)
+            whose = [Span(f"{names[group.first[0].listener_entity_id]}: ", DIM)] * differ
+            more = [Span(f" (+{len(untold) - 1} more)", DIM)] * (len(untold) > 1)
+            yield from page.wrap(*whose, untold[0].text, *more, first="    ")
+    if hidden := found[len(shown) :]:
+        count, troubled = sum(len(each.members) for each in hidden), in_trouble(hidden)
+        yield f"  and {count:,} more connections" + f", {troubled:,} of them in trouble" * bool(troubled)
+
+
+def histories(
+    connections: Sequence[ConnectionSummary], streams: Sequence[StreamSummary], names: Names, page: Page, verbose: bool
+) -> Iterator[str]:
+    """Those in trouble first. Of many, an overview and then one of each group."""
+    every = joined(connections)
+    fold = not verbose and len(every) > _IN_FULL
+    found, parts = groups(every, fold), list[Iterable[str]]()
+    if fold:
+        troubled = in_trouble(found)
+        title = Span(f"{len(every):,} connections, {f'{troubled:,}' if troubled else 'none'} in trouble", BOLD)
+        hint = Span("  One of each line follows; --entity picks others, -v shows all", DIM)
+        parts.append([*page.wrap(title, hint), *overview(found, names, page, (), _IN_FULL)])
+        found = found[: _IN_FULL + 1]
+    for group in found:
+        parts += (_history(leg, page) for leg in group.first)
+        parts[-1] = chain(parts[-1], _whole(group, page))
+    listed_streams = streams[:_IN_FULL] if fold else streams
+    parts += (stream_lines(stream, page) for stream in listed_streams)
+    if hidden := len(streams) - len(listed_streams):
+        parts.append(page.wrap(f"and {counted(hidden, 'more stream')}: see 'avdecc-analyze streams'"))
+    for number, part in enumerate(parts):
         yield from [""] * bool(number)
-        yield from _history(connection, page)
-    for number, stream in enumerate(streams, len(connections)):
-        yield from [""] * bool(number)
-        yield from stream_lines(stream, page)
+        yield from part
 
 
-def _ends(each: ConnectionSummary, called: Callable[[str | None, str], str]) -> list[Span]:
-    listener = f"{called(each.listener_entity_name, each.listener_entity_id)} sink {each.listener_unique_id}"
-    talker = "an unknown talker"
-    if each.talker_entity_id:
-        talker = f"{called(each.talker_entity_name, each.talker_entity_id)} source {each.talker_unique_id}"
-    talker += f" ({each.network})" if each.network else ""
-    return [Span(listener, BOLD), Span(f" <- {talker}", BOLD)]
+def state_style(legs: Legs) -> str:
+    playing = all(leg.status is Status.STREAMING for leg in legs) and legs[0].protection is not Protection.ONE_LEG
+    return _STYLES.get(legs.health, GREEN if playing else PLAIN)
 
 
-def _status(each: ConnectionSummary) -> Span:
-    if each.status is not each.reached:
-        return Span(f" {each.status} (was {each.reached})", YELLOW if each.causes else PLAIN)
-    return Span(f" {each.status}", RED if each.causes else GREEN if each.status is Status.STREAMING else PLAIN)
+def _state(legs: Legs) -> list[Span]:
+    return [Span(f" {word}", state_style(legs)) for word in legs.state.split()]
+
+
+def _whole(group: Group, page: Page) -> Iterator[str]:
+    """What holds for both legs, and for the rest of the group."""
+    legs = group.first
+    if legs[0].protection:
+        yield from page.wrap(Span("Redundant pair:", DIM), *_state(legs), first="  ", rest="    ")
+    if channels := legs.channels:
+        heading = [Span(text, DIM) for text in ("channel", "from the talker's", "to the listener's")]
+        rows = (
+            [Span(str(each.stream_channel)), *(Span(end, DIM if each.unmapped else PLAIN) for end in each.ends)]
+            for each in channels
+        )
+        yield from page.table([heading, *rows], "rsl")
+    if others := len(group.members) - 1:
+        yield page.line(Span(f"  and {counted(others, 'more connection')} like this", DIM))
 
 
 def _history(each: ConnectionSummary, page: Page) -> Iterator[str]:
-    yield from page.wrap(*_ends(each, in_full), rest="  ")
+    listener = f"{in_full(each.listener_entity_name, each.listener_entity_id)} sink {each.listener_unique_id}"
+    talker = "an unknown talker"
+    if each.talker_entity_id:
+        talker = f"{in_full(each.talker_entity_name, each.talker_entity_id)} source {each.talker_unique_id}"
+    talker += f" ({each.network})" if each.network else ""
+    yield from page.wrap(Span(listener, BOLD), Span(f" <- {talker}", BOLD), rest="  ")
     frames = max(len("frame"), *(len(str(step.frame)) for step in each.steps))
     times = max(len("seconds"), *(len(f"{step.seconds:.3f}") for step in each.steps))
     yield page.line(Span(f"  {'frame':>{frames}}  {'seconds':>{times}}", DIM))
@@ -90,11 +134,11 @@ def _history(each: ConnectionSummary, page: Page) -> Iterator[str]:
         yield from page.wrap(*words, *repeats, first=first, rest=margin + "  ")
     if each.omitted_steps:
         yield page.line(Span(f"{margin}({counted(each.omitted_steps, 'step')} from the middle left out)", DIM))
-    yield from page.wrap(Span("State:", DIM), _status(each), first="  ", rest="    ")
-    if each.stopped_at:
+    yield from page.wrap(Span("State:", DIM), *_state(Legs([replace(each, protection=None)])), first="  ", rest="    ")
+    if each.blocked:
         yield page.line("  ", Span("Stopped at:", DIM), f" {each.stopped_at}")
     for number, cause in enumerate(each.causes):
-        label = Span("Also:" if number else "Likely cause:", DIM)
+        label = Span("Also:" if number else "Likely cause:" if each.blocked else "Trouble:", DIM)
         yield from page.wrap(label, f" {cause.text}", *_frames(cause), first="  ", rest="    ")
     if each.not_visible:
         where = "of the other network" if each.status is Status.BOUND else "on the listener's own link"

@@ -21,10 +21,10 @@ class _Chore:
 
     def __init__(self, interval: float) -> None:
         self._interval = interval
-        self._rested = self._due = 0.0
+        self._rested = self._next = 0.0
 
-    def is_due(self, urgent: bool = False) -> bool:
-        return time.monotonic() >= (self._rested if urgent else self._due)
+    def is_time(self, urgent: bool = False) -> bool:
+        return time.monotonic() >= (self._rested if urgent else self._next)
 
     @contextmanager
     def doing(self) -> Iterator[None]:
@@ -32,7 +32,7 @@ class _Chore:
         yield
         end = time.monotonic()
         self._rested = end + (end - start) * _REST
-        self._due = max(self._rested, end + self._interval)
+        self._next = max(self._rested, end + self._interval)
 
 
 class LiveScreen:
@@ -43,15 +43,15 @@ class LiveScreen:
         self._console = console = Console()
         self._live = Live(console=console, screen=True, auto_refresh=False)
         self._drawing, self._weighing = _Chore(0.25), _Chore(1.0)
-        self._digest = Digest()
+        self._digest = Digest(analysis)
         self.possible = console.is_terminal and not console.is_dumb_terminal
 
     def update(self, news: bool) -> None:
         # Later frames soften or withdraw findings, so all are weighed again rather than new ones added.
-        if self._weighing.is_due(news):
+        if self._weighing.is_time(news):
             with self._weighing.doing():
-                self._digest = Digest(self._analysis.cases())
-        if self._drawing.is_due():
+                self._digest = Digest(self._analysis)
+        if self._drawing.is_time():
             with self._drawing.doing():
                 width, height = self._console.size
                 page = Page(width, not self._console.no_color, self._console.encoding)

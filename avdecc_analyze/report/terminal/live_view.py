@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.capture.live import LiveSource
 from avdecc_analyze.capture.live.nics import UP
-from avdecc_analyze.connections.summary import Connection, Status
+from avdecc_analyze.connections.summary import Status
 from avdecc_analyze.engine.entity import Entity, Presence
 from avdecc_analyze.engine.profile import label
 from avdecc_analyze.engine.tolerances import SECOND
@@ -19,20 +19,33 @@ from avdecc_analyze.protocol.aem import formats
 from avdecc_analyze.protocol.aem.commands import Counters
 from avdecc_analyze.protocol.aem.counters import signal_presence
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType
-from avdecc_analyze.protocol.display.values import eui64
-from avdecc_analyze.report.terminal.check import SEVERITY_STYLES
-from avdecc_analyze.report.terminal.text import BOLD, DIM, GREEN, PLAIN, RED, YELLOW, Page, Piece, Span, counted
-from avdecc_analyze.rules.finding import FindingEvidence
-from avdecc_analyze.rules.rule import ERROR, INFO, WARNING, Severity
+from avdecc_analyze.report.data.connections import Group, by_name, connections, groups, joined
+from avdecc_analyze.report.data.grouping import totals
+from avdecc_analyze.report.data.network import GrandmasterSummary, grandmasters
+from avdecc_analyze.report.terminal.connections import state_style
+from avdecc_analyze.report.terminal.findings import SEVERITY_STYLES
+from avdecc_analyze.report.terminal.network import trouble
+from avdecc_analyze.report.terminal.text import (
+    BOLD,
+    DIM,
+    GREEN,
+    PLAIN,
+    RED,
+    YELLOW,
+    Page,
+    Piece,
+    Span,
+    counted,
+    shortened,
+)
+from avdecc_analyze.rules.finding import Finding
+from avdecc_analyze.rules.names import Names, Naming
+from avdecc_analyze.rules.rule import ERROR, INFO, NETWORK, WARNING, Severity
 
 _ROOM_FOR_IDS = 110  # columns
 _MAX_CHANNELS = 64  # that the counters can tell of
 _GONE = (Presence.EXPIRED, Presence.DEPARTED)
-_STATUS_STYLES = {
-    **dict.fromkeys((Status.CONNECTED, Status.RESERVED, Status.STREAMING), GREEN),
-    **dict.fromkeys((Status.REFUSED, Status.FAILED, Status.INTERRUPTED), RED),
-    **dict.fromkeys((Status.OFFLINE, Status.UNBOUND), DIM),
-}
+_ROOMY = 4  # lines for each section
 
 
 class _Section(NamedTuple):
@@ -42,6 +55,13 @@ class _Section(NamedTuple):
     row: Callable[[Any], Sequence[Span]]  # called only for those that fit
 
 
+class _Fold(NamedTuple):
+    """The findings of one entity and rule, so that one that keeps coming does not push out the others."""
+
+    latest: Finding
+    times: int
+
+
 class _Signal(NamedTuple):
     entity: Entity
     output: int
@@ -49,55 +69,68 @@ class _Signal(NamedTuple):
     present: tuple[int, ...]
 
 
-class _Names:
-    """Devices of one make often come with one name, so a name that is shared gets the end of the ID."""
-
-    def __init__(self, entities: Iterable[Entity]) -> None:
-        self._uses = Counter(entity.name for entity in entities)
-
-    def of(self, entity: Entity) -> str:
-        if not entity.name:
-            return entity.address
-        return entity.name if self._uses[entity.name] < 2 else f"{entity.name} ..{entity.address[-6:]}"
-
-
 class Digest:
-    """The findings, folded by entity and rule so that one that keeps coming does not push out the others."""
+    """What is costly to work out. The order is steady: a line moves only when something gets worse or better."""
 
-    def __init__(self, cases: Iterable[FindingEvidence] = ()) -> None:
-        self.totals = Counter[Severity]()
-        folds: dict[tuple[Entity, str, Severity], tuple[FindingEvidence, int]] = {}
-        for case in cases:
-            finding = case.finding
-            self.totals[finding.severity] += 1
-            key = case.entity, finding.rule, finding.severity
-            folds[key] = case, folds.pop(key, (case, 0))[1] + finding.count
-        self.latest = list(reversed(folds.values()))  # the last case of each fold, and how often it has occurred
+    def __init__(self, analysis: Analysis) -> None:
+        cases = analysis.cases()
+        self.names, self.grandmasters = Naming(analysis.network).names, grandmasters(analysis)
+        self.totals = totals(case.finding for case in cases)
+        folds: dict[tuple[str, str, Severity], _Fold] = {}
+        for finding in (case.finding for case in cases):
+            key = finding.address, finding.rule, finding.severity
+            folds[key] = _Fold(finding, finding.count + (folds[key].times if key in folds else 0))
+        newest_first = reversed(folds.values())
+        ranked = sorted(newest_first, key=lambda fold: fold.latest.severity.rank)
+        self.troubles = [fold.latest for fold in ranked if _is_trouble(fold.latest)]
+        self.others = [fold for fold in ranked if not _is_trouble(fold.latest)]
+        self.blamed = {fold.latest.address for fold in ranked if fold.latest.severity is not INFO}
+        by_age = sorted(connections(analysis, cases), key=lambda each: not each.ended)
+        latest = {(each.listener_entity_id, each.listener_unique_id): each for each in by_age}
+        self.connections = groups(joined(latest[sink] for sink in sorted(latest)))
+
+
+def _is_trouble(finding: Finding) -> bool:
+    return finding.category is NETWORK and finding.severity is not INFO
 
 
 def render(analysis: Analysis, source: LiveSource, digest: Digest, page: Page, height: int) -> list[str]:
     """At most `height` lines. They may be wider than the page."""
-    network = analysis.network
+    network, names = analysis.network, digest.names
     entities = [each for each in analysis.entities() if not network.directory.is_gone(each)]
-    names = _Names(entities)
     candidates = (
-        _entities(network, entities, names, page.width >= _ROOM_FOR_IDS),
-        _connections(analysis, names),
+        _grandmasters(digest),
+        _connections(digest, page.width),
+        _findings(digest),
+        _entities(network, entities, digest, page.width >= _ROOM_FOR_IDS),
         _signals(network, entities, names, page),
-        _findings(digest, names),
     )
     sections = [section for section in candidates if section.subjects]
-    lines = list(_status(source, digest.totals, page))
+    lines = [*_status(source, digest.totals, page), *_troubles(digest, page, height // 3)]
     if not entities:
         lines += ["", *page.wrap("Waiting for AVDECC. A device advertises every few seconds, at most a minute apart.")]
-    rooms = _share(height - len(lines) - 2 * len(sections), [len(section.subjects) for section in sections])
-    for section, room in zip(sections, rooms, strict=True):
+    # Blank lines between sections only where that leaves each of them a few rows.
+    gap = [""] * (height - len(lines) >= _ROOMY * len(sections))
+    free = height - len(lines) - (1 + len(gap)) * len(sections)
+    for section, room in zip(sections, _share(free, [len(each.subjects) for each in sections]), strict=True):
         title, *others = section.heading
         if room < len(section.subjects):
             title += f" ({room} of {len(section.subjects):,})"
         heading = [Span(text, DIM) for text in (title, *others)]
-        lines += ["", *page.table([heading, *map(section.row, section.subjects[:room])], section.align, indent="")]
+        lines += [*gap, *page.table([heading, *map(section.row, section.subjects[:room])], section.align, indent="")]
     return lines[:height]
+
+
+def _troubles(digest: Digest, page: Page, room: int) -> list[str]:
+    """Whole sentences, as many as fit."""
+    lines: list[str] = []
+    for number, finding in enumerate(digest.troubles):
+        sentence = list(page.wrap(*trouble(finding, digest.names), rest="  "))
+        if number and len(lines) + len(sentence) >= room:
+            lines.append(page.line(Span(f"and {len(digest.troubles) - number:,} more about the network", YELLOW)))
+            break
+        lines += sentence
+    return ["", *lines] if lines else []
 
 
 def _share(room: int, wanted: Sequence[int]) -> list[int]:
@@ -109,7 +142,7 @@ def _share(room: int, wanted: Sequence[int]) -> list[int]:
     return given
 
 
-def _status(source: LiveSource, totals: Counter[Severity], page: Page) -> Iterator[str]:
+def _status(source: LiveSource, counts: Counter[Severity], page: Page) -> Iterator[str]:
     info = source.info
     links: list[Piece] = []
     for name, state in source.links.items():
@@ -124,32 +157,50 @@ def _status(source: LiveSource, totals: Counter[Severity], page: Page) -> Iterat
         else Span("drops are reported at the end", DIM),
     )
     yield page.line(
-        Span(counted(totals[ERROR], "error"), RED if totals[ERROR] else GREEN),
+        Span(counted(counts[ERROR], "error"), RED if counts[ERROR] else GREEN),
         ", ",
-        Span(counted(totals[WARNING], "warning"), YELLOW if totals[WARNING] else GREEN),
-        f", {totals[INFO]:,} info  ",
+        Span(counted(counts[WARNING], "warning"), YELLOW if counts[WARNING] else GREEN),
+        f", {counts[INFO]:,} info  ",
         Span("Ctrl-C stops and prints the report", DIM),
     )
     if info.warnings:
         yield page.line(Span(info.warnings[-1], YELLOW))
 
 
-def _entities(network: Network, entities: Iterable[Entity], names: _Names, with_ids: bool) -> _Section:
-    def row(entity: Entity) -> list[Span]:
-        gone, advert = entity.presence in _GONE, entity.advert
-        grandmaster = eui64(advert.gptp_grandmaster_id) if advert and advert.gptp_grandmaster_id else ""
+def _grandmasters(digest: Digest) -> _Section:
+    def row(each: GrandmasterSummary) -> list[Span]:
+        rivals = [
+            other for other in digest.grandmasters if (other.network, other.domain) == (each.network, each.domain)
+        ]
         return [
-            Span((entity.name or "(unnamed)") if with_ids else names.of(entity), DIM if gone else BOLD),
+            Span(digest.names[each.identity], YELLOW if len(rivals) > 1 else PLAIN),
+            Span(each.network or ""),
+            Span(f"domain {each.domain}"),
+            Span(f"named by {counted(len(each.followers), 'port')}" if each.followers else ""),
+        ]
+
+    ranked = sorted(digest.grandmasters, key=lambda each: (each.network or "", each.identity))
+    return _Section(["Grandmasters", "", "", ""], "slll", ranked, row)
+
+
+def _entities(network: Network, entities: Iterable[Entity], digest: Digest, with_ids: bool) -> _Section:
+    def row(entity: Entity) -> list[Span]:
+        gone, style = entity.presence in _GONE, YELLOW if entity.address in digest.blamed else BOLD
+        return [
+            Span(names.get(entity.address, "(unnamed)") if with_ids else names[entity.address], DIM if gone else style),
             *[Span(entity.address)] * with_ids,
             Span(label(entity.profile.possible)),
             Span(entity.presence, YELLOW) if gone else Span(_ago(network.now - entity.last_heard)),
-            Span(grandmaster),
-            _lock(network, entity, names if with_ids else None),
+            _lock(network, entity, names),
         ]
 
-    heading = ["Entities", *["ID"] * with_ids, "Profile", "Seen", "Grandmaster", "Lock"]
-    ranked = sorted(entities, key=lambda entity: (entity.presence in _GONE, not entity.is_device))
-    return _Section(heading, "s" + "l" * (len(heading) - 1), ranked, row)
+    def rank(entity: Entity) -> tuple[object, ...]:
+        lost = entity.is_device and entity.presence is Presence.EXPIRED
+        order = entity.presence in _GONE, not entity.is_device, by_name(names[entity.address])
+        return entity.address not in digest.blamed, not lost, *order
+
+    names, heading = digest.names, ["Entities", *["ID"] * with_ids, "Profile", "Seen", "Lock"]
+    return _Section(heading, "s" + "l" * (len(heading) - 1), sorted(entities, key=rank), row)
 
 
 def _ago(nanoseconds: int) -> str:
@@ -157,45 +208,37 @@ def _ago(nanoseconds: int) -> str:
     return f"{seconds} s ago" if seconds < 120 else f"{seconds // 60} min ago"
 
 
-def _lock(network: Network, entity: Entity, names: _Names | None) -> Span:
-    """Nothing while it is not known. With `names`, the holder too."""
+def _lock(network: Network, entity: Entity, names: Names) -> Span:
+    """Nothing while it is not known."""
     text = ""
     for word, claims in (("locked", network.ownership.locks), ("acquired", network.ownership.acquisitions)):
         if claim := claims.get(entity):
             if claim.state in (Hold.HELD, Hold.LAPSING):
                 holder = claim.holder and network.directory.get(claim.holder.value)
-                return Span(f"{word} by {names.of(holder)}" if names and holder else word, YELLOW)
+                return Span(f"{word} by {names[holder.address]}" if holder else word, YELLOW)
             text = "free" if claim.state is Hold.FREE else text
     return Span(text)
 
 
-def _connections(analysis: Analysis, names: _Names) -> _Section:
-    def row(connection: Connection) -> list[Span]:
-        talker, status = connection.talker, connection.status
-        return [
-            Span(f"{names.of(connection.listener)} in {connection.listener_unique_id}"),
-            Span(f"{names.of(talker)} out {connection.talker_unique_id}" if talker else "not known"),
-            Span(status, _STATUS_STYLES.get(status, YELLOW)),
-            Span("" if status is Status.UNBOUND else connection.cause or ""),
-        ]
+def _connections(digest: Digest, width: int) -> _Section:
+    def row(group: Group) -> list[Span]:
+        legs, room = group.first, width // 4 + 4
+        cause = legs.causes[0] if legs.causes and legs[0].status is not Status.UNBOUND else None
+        why = "" if not cause else f" (see {cause.reason})" if cause.text in told else f": {cause.text}"
+        ends = (Span(shortened(end(digest.names), room)) for end in (group.listeners, group.talkers))
+        return [*ends, Span(legs.state + why, state_style(legs))]
 
-    wants = analysis.options.wants
-    latest = {
-        (each.listener, each.listener_unique_id): each
-        for each in sorted(analysis.network.connections.all(), key=lambda each: not each.ended)
-        if wants(each.listener) or (each.talker and wants(each.talker))
-    }
-    ranked = sorted(latest.values(), key=lambda each: (each.status is Status.UNBOUND, not each.causes))
-    return _Section(["Connections", "From", "State", ""], "llls", ranked, row)
+    told = {each.message for each in digest.troubles}
+    return _Section(["Connections", "From", "State"], "lls", digest.connections, row)
 
 
-def _signals(network: Network, entities: Iterable[Entity], names: _Names, page: Page) -> _Section:
+def _signals(network: Network, entities: Iterable[Entity], names: Names, page: Page) -> _Section:
     on, off = "●·" if page.safe("●·") == "●·" else "#."
 
     def row(signal: _Signal) -> list[Span]:
         marks = "".join(on if channel in signal.present else off for channel in range(signal.channels))
         return [
-            Span(f"{names.of(signal.entity)} out {signal.output}"),
+            Span(f"{names[signal.entity.address]} source {signal.output}"),
             Span(" ".join(marks[at : at + 8] for at in range(0, len(marks), 8)), GREEN if signal.present else DIM),
         ]
 
@@ -215,14 +258,13 @@ def _outputs(network: Network, entity: Entity) -> Iterator[_Signal]:
             yield _Signal(entity, index, min(channels, _MAX_CHANNELS), present)
 
 
-def _findings(digest: Digest, names: _Names) -> _Section:
-    def row(fold: tuple[FindingEvidence, int]) -> list[Span]:
-        case, count = fold
-        finding = case.finding
+def _findings(digest: Digest) -> _Section:
+    def row(fold: _Fold) -> list[Span]:
+        finding = fold.latest
         return [
             Span(f"{finding.severity:7} {finding.rule}", SEVERITY_STYLES[finding.severity]),
-            Span(f"{count:,}x"),
-            Span(f"{names.of(case.entity)}: {finding.message}"),
+            Span(f"{fold.times:,}x"),
+            Span(f"{digest.names[finding.address]}: {finding.message}"),
         ]
 
-    return _Section(["Latest findings", "", ""], "lrs", digest.latest, row)
+    return _Section(["Latest findings", "", ""], "lrs", digest.others, row)

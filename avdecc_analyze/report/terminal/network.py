@@ -1,43 +1,145 @@
-"""The network for a terminal: what went wrong, the grandmasters, and each link."""
+"""The network for a terminal: what went wrong, its trees, redundancy and links, and what happened when."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 
+from avdecc_analyze.installation.protection import Protection
 from avdecc_analyze.machines.gptp.link_delay import LIMIT
 from avdecc_analyze.machines.gptp.ports import LinkState
-from avdecc_analyze.report.data.network import GrandmasterSummary, LinkSummary, PortSummary
-from avdecc_analyze.report.terminal.text import BOLD, CYAN, DIM, GREEN, YELLOW, Page, Span, counted, in_full
+from avdecc_analyze.report.data.connections import Health, groups
+from avdecc_analyze.report.data.grouping import worst_first
+from avdecc_analyze.report.data.installation import Node, Overview, culprit_to_name
+from avdecc_analyze.report.data.network import LinkSummary, PortSummary
+from avdecc_analyze.report.data.network_journal import JournalEntry, folded
+from avdecc_analyze.report.terminal import connections
+from avdecc_analyze.report.terminal.findings import SEVERITY_STYLES
+from avdecc_analyze.report.terminal.text import (
+    BOLD,
+    DIM,
+    GREEN,
+    PLAIN,
+    RED,
+    YELLOW,
+    Branch,
+    Page,
+    Piece,
+    Span,
+    counted,
+    in_full,
+)
 from avdecc_analyze.rules.finding import Finding
 from avdecc_analyze.rules.gptp.wording import briefly
-from avdecc_analyze.rules.rule import INFO
+from avdecc_analyze.rules.names import Names
 
-_FOLLOWERS_NAMED = 4
-_FINDINGS_SHOWN = 20
+# How much is shown without -v.
+_NAMED, _FINDINGS, _LINKS, _PAIRS, _ENTRIES = 3, 8, 4, 6, 24
 
 
-def network_lines(
-    links: Sequence[LinkSummary], grandmasters: Sequence[GrandmasterSummary], findings: Sequence[Finding], page: Page
-) -> Iterator[str]:
-    sections = {
-        "Links": [line for each in links for line in _link(each, page)],
-        "Grandmasters": [line for each in grandmasters for line in _grandmaster(each, page)],
-        "What went wrong": list(_findings(findings, page)),
+def network_lines(overview: Overview, findings: Sequence[Finding], page: Page, verbose: bool) -> Iterator[str]:
+    sections: dict[str, Iterable[str]] = {
+        "What went wrong": _findings(findings, overview.names, page, verbose),
+        **{tree.title: _trees(tree.roots, page) for tree in overview.networks(not verbose)},
+        "Media clock": _trees(overview.clocks(not verbose), page),
+        "Redundancy": _redundancy(overview, findings, page, verbose),
+        "Links": (*_counters(overview, page, verbose), *_links(overview.links, overview.names, page, verbose)),
+        "Journal (UTC)": _journal(overview.journal, overview.names, page, verbose),
     }
-    for number, (title, lines) in enumerate(each for each in sections.items() if each[1]):
-        yield from [""] * bool(number)
+    shown = [(title, lines) for title, made in sections.items() if (lines := list(made))]
+    if shown and not findings:
+        yield page.line(Span("No trouble was found in the network, as far as the capture shows it.", GREEN))
+    for number, (title, lines) in enumerate(shown):
+        yield from [""] * bool(number or not findings)
         yield page.line(Span(title, BOLD))
         yield from lines
 
 
-def _link(link: LinkSummary, page: Page) -> Iterator[str]:
-    ends = " - ".join(each.entity_name or each.mac for each in link.ports)
+def _more(count: int, noun: str, plural: str = "") -> list[str]:
+    return [f"  and {counted(count, f'more {noun}', plural and f'more {plural}')}: -v lists all"] * (count > 0)
+
+
+def _findings(findings: Sequence[Finding], names: Names, page: Page, verbose: bool) -> Iterator[str]:
+    shown = worst_first(findings)[: None if verbose else _FINDINGS]
+    for each in shown:
+        yield from page.wrap(*trouble(each, names), first="  ", rest="    ")
+    yield from _more(len(findings) - len(shown), "finding")
+
+
+def trouble(finding: Finding, names: Names) -> list[Piece]:
+    who = culprit_to_name(finding, names)
+    return [
+        Span(finding.severity, SEVERITY_STYLES[finding.severity]),
+        *[Span(f" {who}:", BOLD)] * bool(who),
+        f" {finding.message}",
+        Span(f" ({finding.rule}, frame {finding.frame})", DIM),
+    ]
+
+
+def _trees(roots: Iterable[Node], page: Page) -> Iterator[str]:
+    for root in roots:
+        yield from page.tree(_branch(root), "  ", "  ")
+
+
+def _branch(node: Node) -> Branch:
+    label: list[Piece] = [Span(node.label, RED if node.culprit_of else PLAIN)]
+    if node.members:
+        label.append(f" ({', '.join(node.members[:_NAMED])}{', ...' * (len(node.members) > _NAMED)})")
+    notes = [Span(f" {note}{',' * (number < len(node.notes))}", DIM) for number, note in enumerate(node.notes, 1)]
+    label += [Span(":", DIM), *notes] if notes else []
+    if node.culprit_of:
+        label.append(Span(f"  <== {', '.join(node.culprit_of)}", RED))
+    elif node.affected:
+        label.append(Span("  [affected]", YELLOW))
+    return Branch(label, children=[_branch(each) for each in node.children])
+
+
+def _redundancy(overview: Overview, findings: Iterable[Finding], page: Page, verbose: bool) -> Iterator[str]:
+    if pairs := overview.pairs:
+        yield from page.wrap(f"{counted(len(pairs), 'pair')}: {overview.protection}", first="  ", rest="    ")
+        weak = [legs for legs in pairs if legs[0].protection is not Protection.PROTECTED or legs.health < Health.GOOD]
+        found, told = groups(pairs if verbose else weak, not verbose), {each.message for each in findings}
+        yield from connections.overview(found, overview.names, page, told, None if verbose else _PAIRS)
+
+
+def _counters(overview: Overview, page: Page, verbose: bool) -> Iterator[str]:
+    """The links as the devices count them."""
+    ports = [each for each in overview.topology if each.link_down_count is not None or each.link_down]
+    bad = [each for each in ports if each.link_down or each.link_down_count]
+    bad.sort(key=lambda each: (not each.link_down, -(each.link_down_count or 0)))
+    for each in (shown := bad[: None if verbose else _LINKS]):
+        name = overview.names[each.entity_id or ""] + f" ({each.network})" * bool(each.network)
+        state = Span("down", RED) if each.link_down else Span("offline", YELLOW) if each.offline else Span("up")
+        count = f", LINK_DOWN {each.link_down_count:,} since it started" if each.link_down_count else ""
+        yield from page.wrap(f"{name}: ", state, count, first="  ", rest="    ")
+    yield from _more(len(bad) - len(shown), "such port")
+    if good := len(ports) - len(bad):
+        yield from page.wrap(f"{counted(good, 'other port' if bad else 'port')} counted no LINK_DOWN", first="  ")
+
+
+def _links(links: Sequence[LinkSummary], names: Names, page: Page, verbose: bool) -> Iterator[str]:
+    """The links whose gPTP is in the capture."""
+    faulty = sum(each.faulty for each in links)
+    shown = links if verbose or len(links) <= _LINKS else links[: min(faulty, 2 * _LINKS)]
+    for each in shown:
+        yield from _link(each, names, page)
+    if states := Counter(each.state for each in links[len(shown) :]):
+        counts = ", ".join(f"{count:,} {state}" for state, count in states.items())
+        title = counted(states.total(), "other link" if shown else "link")
+        yield from page.wrap(f"{title} with gPTP: {counts}; -v lists all", first="  ", rest="    ")
+
+
+def _link(link: LinkSummary, names: Names, page: Page) -> Iterator[str]:
+    ends = " - ".join(names[each.mac] for each in link.ports)
     where = f" ({link.network})" if link.network else ""
     style = YELLOW if link.faulty else GREEN if link.state is LinkState.SYNCHRONIZED else DIM
     since = f" since frame {link.since_frame}" if link.faulty else ""
+    if len(link.ports) == 1 and link.state is LinkState.UNKNOWN:
+        yield from page.wrap(f"{ends}{where}: only {_sent(link.ports[0])}", first="  ", rest="    ")
+        return
     yield from page.wrap(f"{ends}{where}: ", Span(link.state, style), since, first="  ", rest="    ")
     notes = [_delay(link)] if len(link.ports) == 2 else []
     if link.grandmaster:
         away = f", {counted(link.steps_removed, 'link')} beyond the leader" if link.steps_removed else ""
-        notes.insert(0, f"grandmaster {link.grandmaster}, domain {link.domain}{away}")
+        notes.insert(0, f"grandmaster {names[link.grandmaster]}, domain {link.domain}{away}")
     for note in (*notes, *map(_port, link.ports)):
         yield from page.wrap(note, first="    ", rest="      ")
 
@@ -51,6 +153,10 @@ def _delay(link: LinkSummary) -> str:
 
 
 def _port(port: PortSummary) -> str:
+    return f"{in_full(port.entity_name, port.mac)}{f', {port.role}' if port.role else ''}: {_sent(port)}"
+
+
+def _sent(port: PortSummary) -> str:
     sent = [
         f"{count:,} {name}" + (f" every {briefly(interval * 1e6)}" if interval else "")
         for name, count, interval in (
@@ -62,26 +168,16 @@ def _port(port: PortSummary) -> str:
     ]
     sent += [counted(port.sync_timeouts, "Sync timeout")] if port.sync_timeouts else []
     sent += [f"{port.missing_from_capture:,} not captured"] if port.missing_from_capture else []
-    role = f", {port.role}" if port.role else ""
-    return f"{in_full(port.entity_name, port.mac)}{role}: {', '.join(sent) or 'only responses'}"
+    return ", ".join(sent) or "responses"
 
 
-def _grandmaster(each: GrandmasterSummary, page: Page) -> Iterator[str]:
-    where = f" on the {each.network} network" if each.network else ""
-    quality = "" if each.priority1 is None else f", priority1 {each.priority1}, clockClass {each.clock_class}"
-    title = Span(in_full(each.entity_name, each.identity), CYAN)
-    yield from page.wrap(title, f"{where}, domain {each.domain}{quality}", first="  ", rest="    ")
-    names = list({one.entity_id: one.entity_name or str(one.entity_id) for one in each.followers}.values())
-    if names:
-        more = f" and {len(names) - _FOLLOWERS_NAMED:,} more" if len(names) > _FOLLOWERS_NAMED else ""
-        yield from page.wrap(f"followed by {', '.join(names[:_FOLLOWERS_NAMED])}{more}", first="    ", rest="      ")
-
-
-def _findings(findings: Sequence[Finding], page: Page) -> Iterator[str]:
-    for each in sorted(findings, key=lambda each: each.severity.rank)[:_FINDINGS_SHOWN]:
-        label = Span(each.severity, DIM if each.severity is INFO else YELLOW)
-        who = each.entity_name or each.entity_id or each.mac
-        yield from page.wrap(label, f" {each.rule}, frame {each.frame}, {who}", first="  ", rest="    ")
-        yield from page.wrap(each.message, first="    ")
-    if len(findings) > _FINDINGS_SHOWN:
-        yield from page.wrap(f"and {len(findings) - _FINDINGS_SHOWN:,} more: see --json", first="  ")
+def _journal(entries: Sequence[JournalEntry], names: Names, page: Page, verbose: bool) -> Iterator[str]:
+    rows = [[each] for each in entries] if verbose else folded(entries)
+    shown, days = rows[: None if verbose else _ENTRIES], len({each.time[:10] for each in entries}) > 1
+    for first, *others in shown:
+        when = first.time[5 if days else 11 : 19].replace("T", " ")
+        again = (
+            [Span(f" (and {len(others):,} more times, the last at {others[-1].time[11:19]})", DIM)] if others else []
+        )
+        yield from page.wrap(first.text(names), *again, first=f"  {when}  ", rest=" " * (len(when) + 6))
+    yield from _more(sum(map(len, rows[len(shown) :])), "entry", "entries")

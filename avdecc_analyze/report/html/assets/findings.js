@@ -1,6 +1,8 @@
 // Lists the findings from the data in the page. Whatever came from a capture is only ever set as text.
 "use strict";
 
+const FIRST = 15; // rows shown at first
+const FIRST_INFOS = 4; // of those, unless a filter is set
 const PAGE = 50; // rows added at a time
 const MAX_PRINTED = 1000;
 const RANKS = { error: 0, warning: 1, info: 2 };
@@ -104,6 +106,8 @@ function evidence(row, example) {
     Finding: row.examples.length > 1 && example.message,
     Expected: example.expected,
     Observed: example.observed,
+    Affected: example.affected.join(", ") + (example.more_affected ? ` and ${example.more_affected} more` : ""),
+    Category: row.category,
     Clause: example.reference,
     Repeats: example.count > 1 && `seen ${counted(example.count, "time")}`,
     Frames: (!diagram || diagram.left_out) && [example.frame, ...example.related].join(", "),
@@ -145,6 +149,8 @@ function rowElement({ row, example }) {
     make(
       "span",
       make("code.strong", row.rule),
+      row.category === "network" && make("span.tag", "network"),
+      row.baseline && make(`span.tag.${row.baseline === "new" ? "error" : ""}`, row.baseline),
       make("span.dim", ` · ${row.label} · ${example.reference}`, capture),
       make("span.message", example.message),
     ),
@@ -153,8 +159,13 @@ function rowElement({ row, example }) {
   return disclosure("details.finding", summary, () => rowBody(row, example));
 }
 
+/** New before known, then trouble in the network, then by severity. */
+function rank({ baseline, category, severity }) {
+  return (baseline === "still there") * 10 + (category === "network" && severity !== "info" ? -1 : RANKS[severity]);
+}
+
 const ORDERS = {
-  severity: (a, b) => RANKS[a.row.severity] - RANKS[b.row.severity],
+  severity: (a, b) => rank(a.row) - rank(b.row),
   frame: () => 0,
   entity: (a, b) => collator.compare(a.row.label, b.row.label) || ORDERS.severity(a, b),
   rule: (a, b) => collator.compare(a.row.rule, b.row.rule),
@@ -165,13 +176,14 @@ const ORDERS = {
 function exampleWith(row, words) {
   return row.examples.find((each) => {
     const told = [row.rule, row.label, row.entity, each.message, each.expected, each.observed, each.reference];
+    told.push(...each.affected);
     each.text ??= [...told, "frame", each.frame, ...each.related].join(" ").toLowerCase();
     return words.every((word) => each.text.includes(word));
   });
 }
 
 const form = byId("filters")?.elements;
-const FILTERS = ["severity", "entity", "rule", "capture"];
+const FILTERS = ["severity", "category", "baseline", "entity", "rule", "capture"];
 let matches = [];
 
 function showUpTo(number) {
@@ -200,7 +212,8 @@ function update() {
   byId("open-all").hidden = !matches.length;
   byId("open-all").textContent = "Open all";
   byId("rows").replaceChildren();
-  showUpTo(PAGE);
+  const faults = matches.filter((match) => match.row.severity !== "info").length;
+  showUpTo(filtered ? FIRST : Math.min(FIRST, faults + FIRST_INFOS));
 }
 
 function filterBy(values) {
@@ -243,6 +256,6 @@ document.addEventListener("click", ({ target }) => {
   const link = target.closest("a");
   if (link?.dataset.entity) filterBy(link.dataset);
   if (!link?.matches(".cell")) return;
-  const story = byId(link.hash.slice(1));
-  for (const details of [story.closest(".more"), story]) if (details) details.open = true;
+  const history = byId(link.hash.slice(1));
+  for (let details = history; details; details = details.parentElement.closest("details")) details.open = true;
 });
