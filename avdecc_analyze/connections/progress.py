@@ -219,7 +219,7 @@ class Progress:
 
     def _reconfigured(self, event: Reconfigured) -> None:
         """A Milan entity changes its configuration only when no sink is bound."""
-        for history in self._connections.of_listener(event.entity) if event.entity.profile.milan else ():
+        for history in () if event.entity.profile.within(NOT_MILAN) else self._connections.of_listener(event.entity):
             latest = max(history.opened, history.commanded or 0, history.settled.time if history.settled else 0)
             if latest < event.since:
                 self._connections.end(history, text.RECONFIGURED, event.frame)

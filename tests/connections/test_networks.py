@@ -1,5 +1,7 @@
 """Connections of redundant devices, seen on one network or on both."""
 
+import pytest
+
 from avdecc_analyze.protocol.avdecc.flags import AcmpFlags
 from tests import avb
 from tests.connections.test_connections import kinds, told
@@ -66,3 +68,14 @@ def test_of_a_network_that_is_not_shown_only_the_listeners_word_is_known():
     assert connection.not_visible[0] == "probe"
     avb.sink_info(listener, talker, descriptor_index=1)
     assert [(each.status, each.causes) for each in told(net)] == [("reserved", ())]
+
+
+@pytest.mark.parametrize(("network", "count"), [(0, 1), (1, 0)])
+def test_two_networks_in_one_file_may_use_the_same_stream_address(network, count):
+    net = Net()
+    listener, first, second = (redundant(net) for _ in range(3))
+    net.controller.settle(listener[0], first[0])
+    stream = second[0].stream | {"stream_dest_mac": first[0].stream["stream_dest_mac"]}
+    second[network].reply(listener[network].probe(second[0], listener_unique_id=1), **stream)
+    net.wait(4)
+    assert len(net.faults(select=["stream-address-*"])) == count

@@ -21,7 +21,7 @@ from avdecc_analyze.machines.acmp.sink import (
     source_of,
 )
 from avdecc_analyze.machines.acmp.visibility import SinkVisibility
-from avdecc_analyze.machines.adp.discovery import Restarted
+from avdecc_analyze.machines.adp.discovery import Advertisement, Restarted
 from avdecc_analyze.machines.aem.model import Reconfigured
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage
@@ -93,6 +93,8 @@ class Sinks:
         bus.on(BindAnswered, self._answered)
         bus.on(ProbeSent, self._probed, [AcmpMessage.CONNECT_TX_COMMAND])
         bus.on(ProbeAnswered, self._probe_answered, [AcmpMessage.CONNECT_TX_RESPONSE])
+        self._notified = bus.limits.per_entity(bool)  # at its last advertisement, a change would have been notified
+        bus.on(Advertisement, self._advertised)
         bus.on(Restarted, self._restarted)
         bus.on(Reconfigured, self._reset)
         bus.on(Forgotten, self._reset)
@@ -303,6 +305,10 @@ class Sinks:
         if sink.answer is answer and not sink.commands:
             self._bus.emit(StaysSettled(sink.entity, answer.frame, None, sink, answer))
 
+    def _advertised(self, event: Advertisement) -> None:
+        if event.entity in self.of:
+            self._notified[event.entity] = self.visibility.notifies(event.entity, self._bus.now)
+
     def _restarted(self, event: Restarted) -> None:
         for index in self.of[event.entity]:
             sink, now = self.get(event.entity, index), self._bus.now
@@ -310,6 +316,7 @@ class Sinks:
             bound, started = sink.bound, sink.probe is not None and sink.probe.time > event.before.time
             self.lose_track(sink, BOUND if bound else ALL)
             sink.restarted, sink.later = event.frame if bound else None, LaterEvidence()
+            sink.surely_saved = self._notified[event.entity]
             if bound and event.power_cycled and not started:
                 sink.assume([State.PRB_W_AVAIL, State.PRB_W_DELAY], now, since=now)
                 sink.changed_at = now

@@ -104,6 +104,7 @@ class Sink:
         self.commands: list[Transaction] = []  # binds and unbinds whose effect is not known yet
         self.other_parameters: Fact[StreamParameters] | None = None  # as reported: wrong unless it is probing again
         self.restarted: Frame | None = None  # no frame since then has confirmed the binding
+        self.surely_saved = False  # an unbind before that restart would have shown
         self.firmware = entity.profile.firmware  # that last confirmed it
         self.deadline: int | None = None
         self.assume(ALL, now)

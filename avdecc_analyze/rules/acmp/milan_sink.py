@@ -95,7 +95,8 @@ def sink_binding_lost(event: ReportCompared, network: Network) -> Verdict:
     """A sink keeps its binding through a power cycle.
 
     Without it the audio does not come back by itself. New firmware may clear it, and so may a reset to factory
-    settings, which the capture cannot tell from a power cycle.
+    settings, which the capture cannot tell from a power cycle. Unless the capture shows a registered controller and the
+    firmware_version before the restart, this is an info.
 
     Fix: save the binding in non-volatile memory before acknowledging it.
     """
@@ -104,6 +105,8 @@ def sink_binding_lost(event: ReportCompared, network: Network) -> Verdict:
         return None
     if report.bound and (sink.source is None or report.source in (None, sink.source)):
         return PASS
+    if not report.transaction:
+        return None  # a notification says that the binding has changed since
     fault = _fault(sink, f"has lost its binding in the restart of frame {sink.restarted.number}", "bound", "lost")
     fault.related, fault.since = [*fault.related, sink.restarted], None
     return allow_for_new_firmware(fault, sink, network)
@@ -229,8 +232,10 @@ def probe_overdue(event: ProbeOverdue, network: Network) -> Verdict:
     if sink.restarted:
         fault.since = sink.steps[-1].time
         return allow_for_new_firmware(fault, sink, network)
-    at_once = sink.steps[-1].value in (SinkStep.BOUND, SinkStep.PROBED)
-    return fault if at_once else allow_for_unseen_change(fault, sink, network, INFO)
+    last = sink.steps[-1].value
+    fault.changeable = last is SinkStep.PROBED
+    too_soon = last is SinkStep.BOUND or (last is SinkStep.PROBED and not binds_by_mvu(sink.entity))  # for a person
+    return fault if too_soon else allow_for_unseen_change(fault, sink, network, INFO)
 
 
 @rule(WARNING, "Milan 2019 8.3.5", MILAN)

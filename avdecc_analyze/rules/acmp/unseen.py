@@ -5,9 +5,10 @@ from collections.abc import Callable
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.sink import Sink
+from avdecc_analyze.machines.acmp.visibility import binds_by_mvu
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
-from avdecc_analyze.rules.rule import Fault, Severity
+from avdecc_analyze.rules.rule import INFO, Fault, Severity
 
 
 def excuse(fault: Fault, reason: Callable[[], bool]) -> Fault:
@@ -28,14 +29,18 @@ def allow_for_unseen_change(
 ) -> Fault:
     """For a fault that a bind or unbind would explain: at a front panel, by MVU unicast, or on another network.
 
-    That is ruled out straight after a command, by a lock, and where it would have been `notified`. If it is not, the
+    A lock rules that out, and so does a registered controller if the change must be `notified`. If nothing does, the
     fault has the severity `otherwise`.
     """
     visibility, change, now = network.sinks.visibility, sink.unseen_change, network.now
     since = sink.confirmed.time if sink.confirmed else now
-    if now - sink.rebound_at >= SECOND and not (notified and visibility.notifies(sink.entity, since)):
+    unprobed = now < sink.probe_by  # the probe of its last bind comes before that of any other
+    if not unprobed and not (notified and visibility.notifies(sink.entity, since)):
+        too_soon = now - sink.rebound_at < SECOND and not binds_by_mvu(
+            sink.entity
+        )  # for a person, not for a controller
         fault.changeable = True
-        fault.severity = fault.severity if visibility.locked(sink.entity, since) else otherwise
+        fault.severity = fault.severity if too_soon or visibility.locked(sink.entity, since) else otherwise
     if change.until > now and not visibility.locked(sink.entity, since):
         excuse(fault, lambda: change.confirmed)
     return fault
@@ -44,7 +49,9 @@ def allow_for_unseen_change(
 def allow_for_new_firmware(fault: Fault, sink: Sink, network: Network) -> Fault:
     """For a fault after a restart. New firmware need not keep a binding."""
     model, firmware = network.models.of[sink.entity], sink.firmware
-    fault.changeable = True  # the unbind may have come by the other network
+    fault.changeable = True
+    if not sink.surely_saved or model.old_firmware is None:  # an unbind before the restart, or an update, may be unseen
+        fault.severity = INFO
 
     def updated() -> bool:
         not_read_again = model.old_firmware is not None and model.entity is None

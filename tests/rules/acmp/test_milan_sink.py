@@ -1,7 +1,8 @@
 import pytest
 
-from avdecc_analyze.engine.profile import MILAN_1_0, MILAN_1_2
+from avdecc_analyze.engine.profile import MILAN_1_0, MILAN_1_1, MILAN_1_2, MILAN_1_3
 from avdecc_analyze.protocol.aem.commands import DescriptorRef, StreamInfo
+from avdecc_analyze.protocol.aem.descriptors import EntityDescriptor
 from avdecc_analyze.protocol.avdecc.enums import (
     AcmpMessage,
     AcmpStatus,
@@ -10,7 +11,7 @@ from avdecc_analyze.protocol.avdecc.enums import (
     MvuCommand,
     ProbingStatus,
 )
-from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, MilanFeatures, StreamInfoFlags
+from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, EntityCapabilities, MilanFeatures, StreamInfoFlags
 from avdecc_analyze.protocol.avdecc.mvu import BindStream
 from tests import avb
 from tests.rules.cases import case
@@ -28,6 +29,14 @@ def settled(net, registered=False):
     net.controller.settle(listener, talker)
     net.wait(0.5)
     return listener, talker
+
+
+def restarts(listener, version="1.0"):
+    """A power cycle, with the firmware_version read before and after it."""
+    listener.net.controller.read(listener, EntityDescriptor(DescriptorType.ENTITY, firmware_version="1.0"))
+    listener.advertise()
+    listener.restart()
+    listener.net.controller.read(listener, EntityDescriptor(DescriptorType.ENTITY, firmware_version=version))
 
 
 def refused(net, registered=False):
@@ -98,9 +107,8 @@ def test_one_fault_gives_one_finding_that_names_the_bind():
 
 @case("sink-binding-lost")
 def test_binding_after_a_power_cycle(net, fault):
-    listener, talker = settled(net)
-    listener.advertise()
-    listener.restart()
+    listener, talker = settled(net, registered=True)
+    restarts(listener)
     net.controller.get_rx_state(listener) if fault else says_bound(net, listener, talker)
 
 
@@ -183,7 +191,10 @@ def test_no_probe_after_the_back_off(net, fault):
     net.wait(5)
 
 
-@pytest.mark.parametrize(("edition", "faults"), [(MILAN_1_0, [("probe-overdue", "warning")]), (MILAN_1_2, []), (0, [])])
+@pytest.mark.parametrize(
+    ("edition", "faults"),
+    [(MILAN_1_0, [("probe-overdue", "warning")]), *((each, []) for each in (MILAN_1_1, MILAN_1_2, MILAN_1_3, 0))],
+)
 def test_a_second_bind_to_the_same_source_restarts_only_in_milan_1_0(edition, faults):
     net = Net()
     listener, talker = settled(net)
@@ -297,9 +308,8 @@ def test_a_refusal_is_no_talker_failed(net, fault):
 
 @case("probe-overdue")
 def test_no_probe_after_a_power_cycle(net, fault):
-    listener, talker = settled(net)
-    listener.advertise()
-    listener.restart()
+    listener, talker = settled(net, registered=True)
+    restarts(listener)
     net.wait(2)
     talker.advertise()
     if not fault:
@@ -390,3 +400,28 @@ def test_probing_a_talker_that_has_never_advertised(net, fault):
         talker.advertise()
     listener.probe(talker)
     return listener
+
+
+@pytest.mark.parametrize(
+    ("seconds", "rules"), [(3.7, ["probe-unexpected"]), (3.95, []), (5.1, []), (5.4, ["probe-overdue"])]
+)
+def test_the_back_off_lasts_4_to_5_seconds(seconds, rules):
+    net = Net()
+    listener, talker = refused(net, registered=True)
+    net.wait(0.5)
+    talker.advertise()
+    net.wait(seconds - 0.5)
+    listener.probe(talker)
+    assert [name for name, _ in net.faults(select=SINK_RULES)] == rules
+
+
+@pytest.mark.parametrize(("configuration", "rules"), [(0, ["probe-unexpected"]), (1, [])])
+def test_a_sink_may_probe_early_when_its_talker_has_another_configuration(configuration, rules):
+    net = Net()
+    listener, talker = refused(net)
+    talker.advert["entity_capabilities"] |= EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
+    for index in (0, configuration):
+        net.wait(0.5)
+        talker.advertise(current_configuration_index=index)
+    listener.probe(talker)
+    assert [name for name, _ in net.faults(select=SINK_RULES)] == rules

@@ -4,10 +4,10 @@ import pytest
 
 from avdecc_analyze.engine.profile import MILAN_1_3
 from avdecc_analyze.protocol.aem.commands import LockEntity, StreamInfo
-from avdecc_analyze.protocol.aem.descriptors import EntityDescriptor, StreamDescriptor
+from avdecc_analyze.protocol.aem.descriptors import StreamDescriptor
 from avdecc_analyze.protocol.avdecc.enums import AcmpStatus, AemCommand, DescriptorType
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures, StreamInfoFlags
-from tests.rules.acmp.test_milan_sink import FAST, SINK_RULES, refused, says_bound, settled
+from tests.rules.acmp.test_milan_sink import FAST, SINK_RULES, refused, restarts, says_bound, settled
 from tests.scenario import GRANDMASTER, Net
 
 
@@ -144,10 +144,26 @@ def test_an_unbind_may_have_come_by_the_other_network():
 @pytest.mark.parametrize(("version", "count"), [("1.0", 1), ("2.0", 0)])
 def test_new_firmware_need_not_keep_a_binding(version, count):
     net = Net()
-    listener, _ = settled(net)
-    net.controller.read(listener, EntityDescriptor(DescriptorType.ENTITY, firmware_version="1.0"))
-    listener.advertise()
-    listener.restart()
+    listener, _ = settled(net, registered=True)
+    restarts(listener, version)
     net.controller.get_rx_state(listener)
-    net.controller.read(listener, EntityDescriptor(DescriptorType.ENTITY, firmware_version=version))
     assert found(net) == [("sink-binding-lost", "warning")] * count
+
+
+@pytest.mark.parametrize(("registered", "asked", "severities"), [(1, 1, ["warning"]), (0, 1, ["info"]), (1, 0, [])])
+def test_a_sink_may_be_unbound_out_of_sight_around_a_restart(registered, asked, severities):
+    net = Net()
+    listener, _ = settled(net, registered)
+    restarts(listener)
+    net.controller.get_rx_state(listener) if asked else notifies(listener, False)
+    assert found(net) == [("sink-binding-lost", each) for each in severities]
+
+
+@pytest.mark.parametrize(("features", "severity"), [(0, "error"), (MilanFeatures.MVU_BINDING, "info")])
+def test_only_a_controller_is_quick_enough_to_bind_again_at_once(features, severity):
+    net = Net()
+    listener, talker = net.milan(version="1.3", features=features), net.milan()
+    net.controller.settle(listener, talker)
+    net.wait(0.3)
+    listener.probe(talker, talker_unique_id=1)
+    assert found(net) == [("probe-binding", severity)]
