@@ -13,7 +13,7 @@ LAG = 200 * MS
 
 @pytest.fixture
 def run(monkeypatch):
-    def run(arrivals, step_at=0, step=0):
+    def run(arrivals, step_at=0, step=0, dies_at=10**6):
         """Capture for 5 s. `arrivals` maps when a frame is delivered to how late that is, both in milliseconds."""
         steady = 0
 
@@ -27,9 +27,10 @@ def run(monkeypatch):
         def backend(interface, _streams):
             def read(now):
                 tap.delivered, late = now - LAG, arrivals.get(steady // MS)
+                tap.trouble = "it stopped" * (steady >= dies_at * MS)
                 return [] if late is None else [(now - late * MS, interface, ethernet(aecp(steady // MS)), 0, b"")], []
 
-            tap = SimpleNamespace(delivered=0, behind=False, trouble="", read=read, close=list)
+            tap = SimpleNamespace(delivered=0, behind=False, trouble="", told_drops=True, read=read, close=list)
             return tap
 
         monkeypatch.setattr(source, "time", SimpleNamespace(time_ns=wall, monotonic_ns=lambda: steady, sleep=sleep))
@@ -46,6 +47,11 @@ def run(monkeypatch):
 def test_frames_from_before_the_stop_are_waited_for(run):
     (frame,), end, _ = run({5100: 150, 5150: 100})
     assert (frame.time, end) == (T0 + 4950 * MS, Tick(T0 + 5000 * MS))
+
+
+def test_a_backend_that_ends_with_the_capture_is_no_outage(run):
+    assert run({}, dies_at=5000) == ([], Tick(T0 + 5000 * MS), [])
+    assert "interrupted" in run({}, dies_at=4000)[2][0]
 
 
 def test_a_frame_that_comes_later_than_was_allowed_for_takes_back_the_ticks(run):
