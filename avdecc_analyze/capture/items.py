@@ -32,7 +32,7 @@ class Rows(NamedTuple):
     """Stream frames as the rows of a table: `stream_runs.ROW`, then the start of the AVTPDU, filled up with zeros."""
 
     width: int
-    data: bytes | bytearray
+    data: bytearray
 
 
 class StreamRun(Struct, gc=False):

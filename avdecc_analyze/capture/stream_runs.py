@@ -77,8 +77,8 @@ class Streams:
         if run is None or signature != piece.signature:
             return False
         width, data = piece.rows
-        if run.rows and run.rows[-1].width == width and isinstance(last := run.rows[-1].data, bytearray):
-            last += data
+        if run.rows and run.rows[-1].width == width:
+            run.rows[-1].data.extend(data)
         else:
             run.rows.append(piece.rows)
         run.last_number, run.last_time = ROW.unpack_from(data, len(data) - width)[-2:]

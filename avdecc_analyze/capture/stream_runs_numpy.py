@@ -116,7 +116,7 @@ def _with_samples(rows: Bytes, data: bytes, at: Ints) -> Rows:
     whole = _bytes_at(data, at, size)
     if kept.min() < size:
         whole[np.arange(size) >= kept[:, None]] = 0
-    return Rows(ROW.size + size, np.hstack((rows[:, : ROW.size], whole)).tobytes())
+    return Rows(ROW.size + size, bytearray(np.hstack((rows[:, : ROW.size], whole))))
 
 
 def sum_up(columns: Columns, first_number: int, streams: Streams, info: CaptureInfo) -> list[int] | None:
@@ -168,7 +168,7 @@ def _pieces(
     spans = pairwise([*starts, len(rows)])
     for (a, b), record, later in zip(spans, records[starts].tolist(), stretch[starts].tolist(), strict=True):
         if payload_at is None:
-            piece = Piece.of(Rows(NARROW, rows[a:b].tobytes()))
+            piece = Piece.of(Rows(NARROW, bytearray(rows[a:b])))
         else:
             piece = Piece.of(_with_samples(rows[a:b], columns.data, payload_at[records[a:b]]))
         if later or piece.key == previous or not streams.extend(piece):

@@ -128,7 +128,7 @@ class Table:
         return picked
 
     def as_rows(self) -> Rows:
-        return Rows(self.rows.shape[1], self.rows.tobytes())
+        return Rows(self.rows.shape[1], bytearray(self.rows))
 
     @property
     def timestamps(self) -> Ints:
