@@ -14,6 +14,7 @@ from avdecc_analyze.protocol.display import present
 from avdecc_analyze.protocol.display.frames import dissect
 from avdecc_analyze.report import html
 from avdecc_analyze.report.data.entities import describe_entity
+from avdecc_analyze.report.data.installation import Overview
 from avdecc_analyze.report.data.messages import Messages, as_json, to_line
 from avdecc_analyze.report.data.names import DistinctNames, Survey
 from avdecc_analyze.report.data.result import summarise
@@ -23,6 +24,7 @@ from avdecc_analyze.report.files import junit as junit_report
 from avdecc_analyze.report.terminal import check as terminal
 from avdecc_analyze.report.terminal import connections as connections_text
 from avdecc_analyze.report.terminal.entity_tree import tree
+from avdecc_analyze.report.terminal.network import network_lines
 from avdecc_analyze.report.terminal.text import Page
 from tests.capture.build import MS, T0, pcap
 
@@ -95,7 +97,9 @@ def _plain(lines):
 def _report(result, _):
     _plain(terminal.render([result], _PAGE))
     _plain(terminal.render([result], _PAGE, verbose=True))
-    _plain(connections_text.stories(result.connections, result.streams, _PAGE))
+    _plain(connections_text.histories(result.connections, result.streams, result.names, _PAGE, False))
+    overview = Overview(result.analysis, result.analysis.cases(), result.connections, result.names)
+    _plain(network_lines(overview, result.findings, _PAGE, False))
 
 
 def _tables(result, _):

@@ -50,6 +50,7 @@ def test_a_check_writes_every_output():
         (["entities", BIND], "STREAM_INPUT"),
         (["connections", BIND], "PipeWire"),
         (["network", BIND], "0x020000fffe000a01"),
+        (["streams", BIND], "AAF"),
         (["explain", ENUMERATE, RULE], "entity_model_id"),
         (["rules", RULE], "entity_model_id"),
         (["lua", "--output", "-"], "Proto("),
