@@ -25,7 +25,7 @@ def test_the_sample_names_the_fault_and_blames_no_controller():
     assert "1,772 frames in 36.4 s: 527 AVDECC" in text
     assert re.search(r"PipeWire #0a01 +0x020000fffe000a01 +Milan 1.0-1.2 +[1-9]", text)
     assert len(re.findall(r"\(controller\) +0x\w+ +IEEE +0 ", text)) == 2
-    assert f"error {RULE}  13x from frames 356, 490  Milan 2019 9.2" in text
+    assert f"error {RULE}  13x from frames 356, 490  Milan 1.2 5.6.2" in text
     assert max(map(len, text.splitlines()[1:])) <= 80
     assert text.isascii()
     assert "\x1b" not in text
