@@ -2,9 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
 from enum import StrEnum
 from operator import attrgetter
+
+from msgspec import Struct, field
 
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
@@ -36,8 +37,7 @@ class Culprit(StrEnum):
 Key = tuple[Culprit, Hashable]
 
 
-@dataclass(slots=True, eq=False)
-class Outage:
+class Outage(Struct, eq=False):
     """All that one culprit did, however often."""
 
     culprit: Culprit

@@ -1,9 +1,10 @@
 """A journal of what went wrong, as each device shows it. Nothing here says why."""
 
 from collections import deque
-from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
+
+from msgspec import Struct
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.connections.history import ConnectionHistory
@@ -56,8 +57,7 @@ class Ends(NamedTuple):
     talker: Port | None
 
 
-@dataclass(slots=True, eq=False)
-class Symptom:
+class Symptom(Struct, eq=False):
     kind: Kind
     port: Port  # for a clock domain, its index stands for the interface
     frame: Frame

@@ -39,7 +39,12 @@ class RuleRunner:
         self._met = network.bus.limits.on_record(lambda: defaultdict[int, int](int))  # how often, by the rules' bits
         self._watched = sum(bit for rule, bit in self._bits.items() if rule.name in watched)
         self._subjects = network.bus.limits.on_record(dict[str, int])  # the bits of those that each subject met
-        self._of_kind: dict[type[Event], tuple[list[Rule], int]] = {}
+        self._checking, self._exercised = defaultdict[type, list[Rule]](list), defaultdict[type, int](int)  # by event
+        for rule, bit in self._bits.items():
+            for kind in rule.events:
+                self._checking[kind].append(rule)
+            for kind in rule.passes_on:
+                self._exercised[kind] |= bit
         self._rules_in = lru_cache(64)(lambda met: frozenset(rule for rule, bit in self._bits.items() if met & bit))
         network.bus.observe(self._hearing)
         log.on_crash = self._retire
@@ -58,11 +63,8 @@ class RuleRunner:
 
     def _hearing(self, route: Route) -> Handler | None:
         kind, topic, editions = route
-        if kind not in self._of_kind:
-            bases = set(kind.__mro__)
-            exercised = sum(bit for rule, bit in self._bits.items() if not bases.isdisjoint(rule.passes_on))
-            self._of_kind[kind] = [rule for rule in self.rules if not bases.isdisjoint(rule.events)], exercised
-        rules, exercised = self._of_kind[kind]
+        rules = sorted({rule for base in kind.__mro__ for rule in self._checking[base]}, key=self._bits.__getitem__)
+        exercised = reduce(or_, (self._exercised[base] for base in kind.__mro__))
         crashed = {crash.rule for crash in self.crashes}
         checks = [
             (rule, rule.check, self._bits[rule])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 from avdecc_analyze.capture.items import GPTP, Frame
@@ -19,9 +20,11 @@ from avdecc_analyze.machines.gptp.sync import Syncs
 from avdecc_analyze.machines.redundancy.networks import Networks
 from avdecc_analyze.protocol.avb import gptp
 from avdecc_analyze.protocol.avb.gptp import GptpMessage
-from avdecc_analyze.protocol.schema.records import Partial, ProblemKind, field_of
+from avdecc_analyze.protocol.schema.records import Partial, ProblemKind
 
 _NO_CHANGE = -128  # in a message interval request
+_HEADER = "major_sdo_id", "version_ptp", "message_type", "source_clock_identity", "source_port_number"
+_header_of = attrgetter(*_HEADER)
 
 
 class BadMessage(PortEvent):
@@ -79,12 +82,10 @@ class Gptp:
 
     def _port(self, frame: Frame, pdu: gptp.Gptpdu | Partial) -> PtpPort | None:
         """None for other profiles of PTP, and for messages that are passed on from far away or name no port."""
-        number = field_of(pdu, "source_port_number")
-        if number is None or field_of(pdu, "major_sdo_id") not in (gptp.GPTP_SDO, gptp.CMLDS_SDO):
+        sdo, version, kind, clock, number = map(pdu.fields.get, _HEADER) if type(pdu) is Partial else _header_of(pdu)
+        if number is None or sdo not in (gptp.GPTP_SDO, gptp.CMLDS_SDO) or version != 2 or kind not in gptp.MESSAGES:
             return None
-        if field_of(pdu, "version_ptp") != 2 or field_of(pdu, "message_type") not in gptp.MESSAGES:
-            return None
-        port = self.links.heard(frame, (field_of(pdu, "source_clock_identity"), number))
+        port = self.links.heard(frame, (clock, number))
         if port and port not in self.ports.of:
             self.ports.of[port] = PtpPort(port, frame, Fact(pdu, frame, self._bus.now), self._bus.now)
         return self.ports.of[port] if port else None

@@ -1,8 +1,6 @@
 """The grandmaster that each interface of an entity says it follows, and how that changes."""
 
-from dataclasses import dataclass, field
-
-from msgspec import Struct
+from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus, Event, Needs
@@ -27,8 +25,7 @@ class Clock(Struct, frozen=True, gc=False):
     domain: int
 
 
-@dataclass(slots=True)
-class Advertised:
+class Advertised(Struct):
     """The grandmasters in one interface's advertisements, since it last started."""
 
     interface: Interface
@@ -65,8 +62,7 @@ class GrandmasterAdvertised(Event):
     changes: list[Fact[int]]  # this one is the last
 
 
-@dataclass(slots=True)
-class Change:
+class Change(Struct):
     """From one grandmaster to another. All that see it are one finding, at the first of them."""
 
     before: Fact[int]

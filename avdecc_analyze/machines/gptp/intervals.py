@@ -1,7 +1,8 @@
 """When a port sends each of its periodic messages: Sync, Announce and Pdelay_Req."""
 
-from dataclasses import dataclass, field
 from typing import Generic, TypeVar
+
+from msgspec import Struct, field
 
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
@@ -25,12 +26,11 @@ def steps(earlier: Gptpdu, later: Gptpdu) -> int:
     return (later.sequence_id - earlier.sequence_id) % _SEQUENCE
 
 
-@dataclass(slots=True)
-class Periodic(Generic[M]):
+class Periodic(Struct, Generic[M]):
     kind: GptpMessage
     stated: int | None = None  # the interval, by the latest logMessageInterval
-    interval: int = field(init=False)  # that, or the default
-    timeout: int = field(init=False)  # the receiver's; around a change of interval, the longer one
+    interval: int = 0  # that, or the default
+    timeout: int = 0  # the receiver's; around a change of interval, the longer one
     latest: Fact[M] | None = None
     previous: Fact[M] | None = None
     since: int = 0  # from when the messages have come on time

@@ -1,7 +1,8 @@
 """Which ports are neighbours. gPTP and MRP are link-local, so a port that sends them is on a link that is captured."""
 
-from dataclasses import dataclass, field
 from itertools import islice
+
+from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus
@@ -17,8 +18,7 @@ _PRESENT_FOR = 60 * SECOND  # MRP is heard at least once in each LeaveAll period
 PortIdentity = tuple[int, int]  # clockIdentity and portNumber
 
 
-@dataclass(slots=True, eq=False)
-class Port:
+class Port(Struct, eq=False):
     """A sender of link-local frames. Some bridges use one MAC address on all their ports."""
 
     mac: bytes

@@ -1,9 +1,10 @@
 """What is known of each port that sends gPTP, and the events that more than one of its machines gives."""
 
 from collections import Counter
-from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
+
+from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus, Event, Needs
@@ -40,8 +41,7 @@ class LinkState(StrEnum):
     WORSE_LEADS = "the worse clock leads"
 
 
-@dataclass(slots=True)
-class Domain:
+class Domain(Struct):
     """What a port sends in one domain."""
 
     announces: Periodic[gptp.Announce] = field(default_factory=lambda: Periodic(GptpMessage.ANNOUNCE))
@@ -58,8 +58,7 @@ class Domain:
         return latest if latest and latest.value.grandmaster_identity not in NO_ID else None
 
 
-@dataclass(slots=True, eq=False)
-class PtpPort:
+class PtpPort(Struct, eq=False):
     port: Port
     first: Frame
     latest: Fact[object]  # its latest gPTP

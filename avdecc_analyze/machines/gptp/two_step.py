@@ -1,9 +1,10 @@
 """Pairs a Sync or a Pdelay_Resp with the message that brings its timestamp."""
 
 from collections import Counter
-from dataclasses import dataclass, field
 from enum import Enum
 from typing import Generic, NamedTuple, TypeVar
+
+from msgspec import Struct, field
 
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.tolerances import MILLISECOND
@@ -28,8 +29,7 @@ class Mismatch(NamedTuple):
     second: Fact[Gptpdu] | None
 
 
-@dataclass(slots=True)
-class TwoStep(Generic[A, B]):
+class TwoStep(Struct, Generic[A, B]):
     first: Fact[A] | None = None
     complete: bool = False  # its timestamp is known
     stray: Fact[B] | None = None  # one since then with another sequenceId

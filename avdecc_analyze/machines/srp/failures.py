@@ -1,6 +1,6 @@
 """Talker Failed, gathered by cause: one bridge and one code, for however many streams and on however many links."""
 
-from dataclasses import dataclass, field
+from msgspec import Struct, field
 
 from avdecc_analyze.engine.bus import Bus
 from avdecc_analyze.engine.directory import Directory
@@ -13,8 +13,7 @@ MAX_FAILURES = 1000
 MAX_STREAMS = 256  # of one failure
 
 
-@dataclass(slots=True, eq=False)
-class Failure:
+class Failure(Struct, eq=False):
     first: Declaration[TalkerAttribute]
     port: Port  # that declared the first
     station: bytes  # the bridge that it names, if that is in the capture; or else the same port

@@ -1,9 +1,10 @@
 """MAAP: who holds which multicast addresses, and where two stations hold the same."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
 from enum import Enum
 from itertools import islice
+
+from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import AVTP, Frame
 from avdecc_analyze.engine.bus import Bus, Event, Needs
@@ -28,8 +29,7 @@ _HELD = 35 * SECOND  # a holder announces about every 30 s
 _PROBING = 3 * SECOND  # from one probe to the next frame of the same attempt, if some are lost
 
 
-@dataclass(slots=True, eq=False)
-class Series:
+class Series(Struct, eq=False):
     """A station's probes, or its announcements, for one range."""
 
     first: Fact[None]
@@ -38,8 +38,7 @@ class Series:
     defence: Frame | None = None  # a DEFEND that answered the probes
 
 
-@dataclass(slots=True, eq=False)
-class Claim:
+class Claim(Struct, eq=False):
     holder: bytes
     addresses: range
     announced: Series
@@ -57,8 +56,7 @@ class Lapse(Enum):
     YIELD = "yield"
 
 
-@dataclass(slots=True, eq=False)
-class Conflict:
+class Conflict(Struct, eq=False):
     lapse: Lapse
     blamed: Claim
     other: Claim

@@ -1,9 +1,10 @@
 """What is known of each port that sends MRP, and of its declarations."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, Generic, TypeVar
+
+from msgspec import Struct, field
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.fact import Fact
@@ -18,8 +19,7 @@ _PERIODIC = 4  # repeats, of which LeaveAll alone would not bring so many in so 
 A = TypeVar("A", TalkerAttribute, ListenerAttribute, DomainAttribute, VlanAttribute)
 
 
-@dataclass(slots=True, eq=False)
-class Declaration(Generic[A]):
+class Declaration(Struct, Generic[A], eq=False):
     """One port's declaration of an attribute, for as long as its value stays the same."""
 
     value: A
@@ -52,8 +52,7 @@ class Declaration(Generic[A]):
         self.last, self.last_frame = now, frame
 
 
-@dataclass(slots=True)
-class Reservation:
+class Reservation(Struct):
     """Each port's latest declarations for one stream, with those that ended in the last minute."""
 
     talkers: dict[bytes, Declaration[TalkerAttribute]] = field(default_factory=dict)
@@ -61,8 +60,7 @@ class Reservation:
     changed: int = 0
 
 
-@dataclass(slots=True)
-class Rejoins:
+class Rejoins(Struct):
     """How a port has answered LeaveAll."""
 
     rounds: int = 0
@@ -71,8 +69,7 @@ class Rejoins:
     latest_late: Frame | None = None
 
 
-@dataclass(slots=True, eq=False)
-class Port:
+class Port(Struct, eq=False):
     """A source of MSRP."""
 
     mac: bytes
@@ -99,8 +96,7 @@ class Port:
         return classes
 
 
-@dataclass(slots=True)
-class VlanPort:
+class VlanPort(Struct):
     """A source of MVRP."""
 
     vlans: dict[int, Declaration[VlanAttribute]] = field(default_factory=dict)

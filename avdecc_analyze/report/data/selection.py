@@ -4,8 +4,9 @@ import fnmatch
 import re
 import sys
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
 from difflib import get_close_matches
+
+from msgspec import Struct
 
 from avdecc_analyze.analysis import Options
 from avdecc_analyze.capture import Frame
@@ -59,8 +60,7 @@ def command_names(patterns: Sequence[str]) -> set[str]:
     return chosen
 
 
-@dataclass(frozen=True, slots=True)
-class Selection:
+class Selection(Struct, frozen=True):
     """A PDU must meet every criterion that is given."""
 
     options: Options

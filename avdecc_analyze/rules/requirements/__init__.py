@@ -2,12 +2,12 @@
 
 import re
 import tomllib
-from dataclasses import dataclass, field
 from importlib.resources import files
 
+from msgspec import Struct, field
 
-@dataclass(frozen=True)
-class Requirement:
+
+class Requirement(Struct, frozen=True):
     """One requirement, with the rules that check it or the reason that none can."""
 
     clause: str
