@@ -20,11 +20,11 @@ _COLOURS = [
 ]
 # Title, content and width.
 _COLUMNS = [
-    ("No.", "%m", 60),
+    ("No.", "%m", 95),
     ("Time", "%t", 115),
     ("Source", "%s", 160),
     ("Protocol", "%p", 85),
-    ("Entity", "%Cus:avdecc.entity_label:0:R", 180),
+    ("Entity", "%Cus:avdecc.entity_label:0:R", 165),
     ("Response time", "%Cus:avdecc.response_time:0:R", 110),
     ("Info", "%i", 1200),
 ]
@@ -35,7 +35,7 @@ _BUTTONS = {
     "Connections": "ieee1722.subtype == 0xfc || mrp-msrp",
     "Refused": "avdecc.expert.failure",
     "Notifications": "avdecc.u == 1",
-    "No audio": "!ieee1722 || avdecc || maap",
+    "No audio": "!ieee1722 || avdecc || maap || avdecc.finding",
 }
 _RECORD = ".avdecc-analyze"  # the digest and name of each file as we wrote it
 _STATE = "recent"  # Wireshark keeps the sizes of its panes and columns in every profile that is used

@@ -23,12 +23,14 @@ def main():
         tshark = Tshark(home)
         pdus = [frame.payload for frame in avdecc_frames(SAMPLES / "milan-enumerate.pcapng")] * 20
         dense = tshark.put("dense.pcap", pcap(pdus))
+        others = (pdu[:4] + number.to_bytes(8) + pdu[12:] for number, pdu in enumerate(pdus))  # other entities'
+        distinct = tshark.put("distinct.pcap", pcap(others))
         mixed = tshark.put("mixed.pcapng", (SAMPLES / "milan-bind-unbind.pcapng").read_bytes() * 5)
         print("Wireshark {}.{}".format(*tshark.version))
         for label, arguments in {
-            "one frame": ("-r", dense, "-c1"),
             "mixed traffic, packet list": ("-r", mixed),
             f"{len(pdus)} PDUs, packet list": ("-r", dense),
+            "the same, no two alike": ("-r", distinct),
             f"{len(pdus)} PDUs, filter": ("-r", dense, "-Y", "ieee17221.message_type == 15"),
             f"{len(pdus)} PDUs, every field": ("-Vr", dense),
         }.items():

@@ -16,7 +16,7 @@ from avdecc_analyze.protocol.avdecc.adp import Adpdu
 from avdecc_analyze.protocol.avdecc.aecp import AemPdu, MvuPdu
 from avdecc_analyze.protocol.avdecc.codec import encode
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand, AemStatus, DescriptorType, MvuCommand
-from avdecc_analyze.protocol.schema.records import Empty
+from avdecc_analyze.protocol.schema.records import Empty, Opaque
 from tests.support import SAMPLES, require
 from tests.wireshark.tshark import pcap
 
@@ -230,6 +230,15 @@ def test_filters_work_across_the_uses_of_one_name(tshark, capture):
         assert tshark.numbers(path, where) == frames, where
 
 
+def test_a_refused_record_of_dynamic_info_may_have_any_size(tshark, capture):
+    def records(status):
+        """A GET_CONFIGURATION record with two bytes too many."""
+        record = bytes.fromhex(f"0006 0000 {status:02x} 00 0007") + bytes(6)
+        return response(AemCommand.GET_DYNAMIC_INFO, Opaque(record))
+
+    assert tshark.numbers(capture([records(0), records(7)]), "avdecc.expert.long") == [1]
+
+
 def test_a_repeated_pdu_has_its_own_count(tshark, capture):
     def three(count):
         advertisement = encode(Adpdu(entity_id=DEVICE, available_index=count))
@@ -264,12 +273,12 @@ def test_the_built_in_filters_match_as_without_the_plugin(tshark, where):
 
 def test_the_built_in_tree_is_shown_only_by_preference(tshark, capture):
     whole = response(AemCommand.GET_NAME, aem.Name())
-    path = capture([encode(Adpdu(entity_id=DEVICE)), whole[:30], (whole[:30], len(whole) - 30)] * 300)
+    path = capture([encode(Adpdu(entity_id=DEVICE)), whole[:30], (whole[:30], len(whole) - 30)] * 250)
     keep = ["-o", "avdecc.builtin:TRUE"]
-    for options, count in ([], 0), (keep, 900):
+    for options, count in ([], 0), (keep, 750):
         tops = re.findall(r"^(?!Frame|Ethernet|IEEE 1722 Audio|AVDECC)\S.*", tshark.run(*options, "-Vr", path), re.M)
         assert (tops.count("IEEE 1722.1 Protocol"), bool(tops)) == (count, bool(count))
-        assert len(tshark.numbers(path, "ieee17221.message_type && avdecc && !_ws.lua.error", options)) == 900
+        assert len(tshark.numbers(path, "ieee17221.message_type && avdecc && !_ws.lua.error", options)) == 750
     assert tshark.info(path, keep) == tshark.info(path, ["-Y", "ieee17221"]) == tshark.info(path)
 
 

@@ -55,7 +55,7 @@ def test_every_filter_field_is_promised_and_every_promise_kept(tshark):
 
 def test_the_filters_in_the_manual_are_valid(tshark):
     manual = (ROOT / "docs" / "wireshark.md").read_text(encoding="utf-8")
-    filters = re.findall(r"^\| `(.+)` \|", manual.partition("## Display filters")[2].partition("\n#")[0], re.M)
+    filters = re.findall(r"^\| `(.+?)` \|", manual.partition("## Display filters")[2].partition("\n#")[0], re.M)
     assert len(filters) > 5
     path = tshark.put("manual.pcap", pcap([encode(AemPdu(command_type=3))]))
     assert tshark.numbers(path, " || ".join(f"({each})" for each in ["avdecc", *filters])) == [1]

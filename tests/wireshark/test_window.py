@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import stat
+import subprocess
 import sys
 from urllib.parse import unquote
 
@@ -29,6 +30,8 @@ def display():
 def home(tshark, monkeypatch, request):
     """A user who has run `lua --install`, with everything in a folder whose name a shell would misread."""
     home = tshark.home / f"""O'Brien's "Bühne" $(exit 1) {request.node.name[-20:]}"""
+    runs = subprocess.run(["env", sys.executable, "-V"], capture_output=True, **tshark.identity).returncode == 0
+    require(runs, "a Python that an ordinary user may run, as this Wireshark loads no Lua for root")
     home.mkdir()
     (home / "python").write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n')
     (home / "python").chmod(0o755)
@@ -77,21 +80,27 @@ def test_the_menu_puts_findings_on_their_frames_until_another_capture_is_opened(
         until(lambda: len(window.rows()) == 280, "the capture without that frame")
         assert window.findings() == [each for each in wanted if each[0] in window.rows()]
 
-        window.press("first.pcapng", "ctrl+o")
-        window.press("Open Capture File", *"second", "period", *"pcapng", "Return")
+        window.open("first.pcapng", "second")
         until(lambda: window.titled("second.pcapng") and len(window.rows()) == 281, "the second capture")
         assert (window.findings(), folders(home), window.titled("AVDECC check")) == ([], [], [])
-
-        window.check("second.pcapng")
-        until(lambda: window.findings() == wanted, "the findings")
-        window.press("second.pcapng", "ctrl+shift+l")  # Analyze > Reload Lua Plugins
-        until(lambda: not folders(home) and len(window.rows()) == 281 and not window.findings(), "the reload")
 
         window.check("second.pcapng")
         until(lambda: window.findings() == wanted, "the findings")
         window.press("second.pcapng", "ctrl+q")
         assert (window.process.wait(30), folders(home)) == (0, [])
     assert "Lua" not in (home / "stderr").read_text()
+
+
+def test_reloading_the_plugins_leaves_nothing_behind(tshark, display, home):
+    shutil.copy(SAMPLES / "milan-enumerate.pcapng", home / "second.pcapng")
+    with wireshark(tshark, display, home, "-r", "first.pcapng") as window:
+        until(lambda: len(window.rows()) == 281, "the capture")
+        window.check("first.pcapng")
+        until(window.findings, "the findings")
+        window.press("first.pcapng", "ctrl+shift+l")
+        until(lambda: not folders(home) and len(window.rows()) == 281 and not window.findings(), "the reload")
+        window.open("first.pcapng", "second")
+        until(lambda: len(window.rows()) == 1772, "the second capture")
 
 
 def test_a_capture_that_is_running_and_unsaved_is_checked_with_the_users_options(tshark, display, home):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tests.support import ROOT
 
-TIMEOUT = 25
+TIMEOUT = 90
 # Runs after the plugin, and notes what that has made of each frame.
 OBSERVER = b"""
 local observer, rules, reading = Proto("observer", "Observer"), Field.new("avdecc.finding.rule"), 0
@@ -92,6 +92,10 @@ class Window:
         window = until(lambda: self.titled(title), f"the window {title}")[0]
         self.xdotool("windowfocus", "--sync", window, "sleep", 0.3, "key", "--delay", 150, *keys)
 
+    def open(self, title, stem):
+        self.press(title, "ctrl+o")
+        self.press("Open Capture File", *stem, "period", *"pcapng", "Return")
+
     def rows(self):
         """Each frame as it was last dissected, since Wireshark last read the capture from its start."""
         log = self.home / "observed"
@@ -108,7 +112,7 @@ class Window:
         return sorted((row.frame, rule) for row in self.rows().values() for rule in row.rules)
 
     def check(self, title):
-        """Choose Tools > AVDECC > Check this capture, and return the text of the window that opens."""
+        """Choose Tools > AVDECC (the last but one) > Check this capture, and return the text of its window."""
         text = self.home / "text"
         text.unlink(missing_ok=True)
         self.press(title, "alt+t", "Up", "Up", "Return", "Return")

@@ -70,11 +70,12 @@ end
 
 local function add_generated(root, view, pdu, frame, link)
   local function add(name, value)
-    if value then root:add(fields[name], value):set_generated() end
+    if value and root:referenced(fields[name]) then root:add(fields[name], value):set_generated() end
   end
-  add("pdu_name", summary.name(view, pdu))
+  if not pdu.name then pdu.name, pdu.entity_label = summary.name(view, pdu), summary.entity(view, pdu) end
+  add("pdu_name", pdu.name)
   add("status_name", pdu.status)
-  add("entity_label", summary.entity(view, pdu))
+  add("entity_label", pdu.entity_label)
   if not link then return end
   if not pdu.response then
     add("response_in", link.exchange.response_in)
@@ -130,7 +131,7 @@ function proto.dissector(tvb, pinfo, tree)
     local painter = Painter.new(tvb, view, tree.visible)
     add_generated(root, view, pdu, frame, link)
     painter:record(root, pdu)
-    root:append_text(", " .. summary.name(view, pdu))
+    root:append_text(", " .. pdu.name)
     items = painter.items
   end
   add_experts(root, items, pdu, link)

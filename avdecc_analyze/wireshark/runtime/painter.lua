@@ -9,8 +9,6 @@ local words = require("words")
 local NONE = {}
 -- Wireshark's own label for these says all there is to say.
 local PLAIN = {uint = true, int = true, mac = true, ip = true}
--- These have other fields under them, which a filter may want.
-local PARENTS = {flags = true, stream_format = true, entity_id = true}
 
 local Painter = {}
 Painter.__index = Painter
@@ -35,10 +33,20 @@ local function add_value(tree, scalar, range, value)
   return tree:add(field, range)
 end
 
+-- Whether a filter names the scalar, or may name a field under it.
+local function is_wanted(tree, scalar)
+  local kind = scalar.kind
+  if kind == "stream_format" or tree:referenced(scalar.proto_field) then return true end
+  if kind == "entity_id" then return tree:referenced(fields.entity) end
+  for _, field in ipairs(scalar.bit_fields or NONE) do
+    if tree:referenced(field) then return true end
+  end
+end
+
 -- The scalar of the record or array item that starts at `start`.
 function Painter:scalar(tree, data, start, scalar, label, record, units)
   local at, kind = start + scalar.first, scalar.kind
-  if not (self.labelled or PARENTS[kind] or tree:referenced(scalar.proto_field)) then return end
+  if not (self.labelled or is_wanted(tree, scalar)) then return end
   local range, value = self.tvb(at, scalar.stop - scalar.first), scalar.read(data, start)
   local item = add_value(tree, scalar, range, value)
   if self.labelled and (not PLAIN[kind] or scalar.unit or scalar.element or label) then
