@@ -90,7 +90,7 @@ class FaultLog:
         frame, awaits = (fault.at, False) if fault.at else (event.frame, event.awaits)
         subject = subject_of(event) or fault.subject
         how = bus.now, bus.now, awaits, isinstance(event, Trouble)
-        entry = Entry(rule, entity, entity.profile, frame, fault, *how, subject, fault.total or 1)
+        entry = Entry(rule, entity, fault.profile or entity.profile, frame, fault, *how, subject, fault.total or 1)
         self._latest[key] = entry
         self._kept[key] = kept + 1
         self._entries.append(entry)

@@ -11,7 +11,7 @@ from msgspec import Struct
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.connections.summary import Harmed, Milestone
 from avdecc_analyze.engine.bus import Event, Needs
-from avdecc_analyze.engine.profile import ANY
+from avdecc_analyze.engine.profile import ANY, Profile
 from avdecc_analyze.network import Network
 from avdecc_analyze.rules.clauses import in_editions
 
@@ -58,6 +58,7 @@ class Fault:
     severity: Severity | None = None  # where this case is milder than the rule's
     reference: str | None = None  # where this case has a clause of its own
     profiles: int = ANY  # where this case is a fault in fewer editions than the rule's
+    profile: Profile | None = None  # the entity's when the duty arose, if a change of configuration may have followed
     unless: Callable[[], bool] | None = None  # true once later frames have cleared the entity
     at: Frame | None = None  # the frame at fault, where it is an earlier one than the event's
     error_in: int = ANY  # it is an error once the entity is known to follow one of these editions, else a warning
