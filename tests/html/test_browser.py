@@ -11,7 +11,9 @@ from avdecc_analyze.protocol.avdecc.enums import AemCommand
 from tests.cli.program import BIND, RULE, christen, faulty, run, saved
 from tests.html.browser import start
 from tests.html.flood import flood
+from tests.report.test_network import flap
 from tests.scenario import SILENCE, Net
+from tests.site import show
 
 NAMES = (
     "</script><script>document.title=1</script>",
@@ -113,9 +115,10 @@ def test_every_part_of_several_captures_opens(page):
     page.find("#open-all").click()
     assert len(page.texts(".finding .sequence")) == len(page.rules)
     assert "entity_model_id: 0x0000000000000000" in page.texts(".fields .named")
-    assert page.find(".matrix a").text == "streaming"
+    assert page.find(".matrix a").text == "streaming !"
+    assert len(page.texts(".plot polyline")) == 2
     page.find(".matrix a").click()
-    assert page.find(".story .steps").is_displayed()
+    assert page.find(".history .steps").is_displayed()
     assert "STREAM_INPUT 0" in page.texts(".tree .strong")
     page.choose("capture", str(page.path.with_suffix(".pcap")))
     assert page.rules == [RULE]
@@ -131,10 +134,43 @@ def test_markup_in_names_stays_text(page):
     page.find("#open-all").click()
     assert page.driver.title.startswith("AVDECC report")
     assert (len(page.texts("script")), page.texts("img")) == (2, [])
-    for place in "#verdict", "#rows", ".actor", "[name=entity]", "#timeline", "#responses", "#models":
+    for place in "#network", "#verdict", "#rows", ".actor", "[name=entity]", "#timeline", "#responses", "#models":
         text = "".join(page.texts(place))
         assert all(name in text for name in (*NAMES, r"left\u202eright\x1b")), place
     assert all(name[:-1] in page.find(".matrix").text for name in NAMES[:2])
+
+
+def test_a_large_site_opens_with_its_trouble_and_folds_the_rest(page):
+    site, mixer, amplifiers = show(net := Net(), 30, redundant=True)
+    flap(site, mixer, amplifiers, times=2)
+    page.open(net, "--select", "network")
+    assert page.texts(".trouble")[0].startswith("Mixer's primary link went down twice")
+    assert "No device is shown to break a requirement" in page.find(".lead").text
+    assert page.texts(".culprit .strong") == ["Mixer"]
+    assert page.texts(".node.affected .strong") == ["15 devices"] * 2
+    assert page.driver.execute_script("return document.documentElement.scrollHeight") < 4000
+    page.find(".node.affected summary").click()
+    assert page.find(".node.affected p").text.startswith("Amp 1, Amp 3,")
+    page.find(".trouble a").click()
+    page.find("#open-all").click()
+    assert (page.rules, page.texts(".tag")) == (["link-dropped"], ["network"])
+    assert "Amp 9, Amp 10" in page.find(".finding .facts").text
+
+
+def test_a_baseline_sorts_the_findings(page, tmp_path):
+    def network(*model_ids):
+        net = Net()
+        for name, model_id in zip(("Kept", "Fixed", "Broken", "Absent"), model_ids, strict=False):
+            christen(net.milan(entity_model_id=model_id), name)
+        return net
+
+    run(saved(network(0, 0, 1, 0), tmp_path / "old.pcap"), "--json", tmp_path / "old.json")
+    page.open(network(0, 1, 0), "--baseline", tmp_path / "old.json")
+    assert page.texts("#baseline summary") == ["1 new", "1 fixed", "1 still there", "1 not exercised"]
+    assert [text.split()[-1] for text in page.texts("#baseline p")] == ["Broken", "Fixed", "Kept", "Absent"]
+    assert page.texts(".finding .tag") == ["new", "still there"]
+    page.choose("baseline", "still there")
+    assert page.texts(".finding .dim")[0].startswith("· Kept")
 
 
 def test_the_policy_refuses_a_script_that_is_not_the_pages_own(page):
@@ -149,7 +185,7 @@ def test_the_policy_refuses_a_script_that_is_not_the_pages_own(page):
 
 def test_a_long_list_comes_in_pages_and_prints_whole(page):
     page.open(flood(70, 30))
-    assert len(page.rules) == 50
+    assert len(page.rules) == 15
     assert page.find("#tally").text.startswith("2,100 findings in 70 rows")
     page.find(".finding summary").click()
     assert page.wait_for(".chooser")[0].startswith("25 of 30 findings")
@@ -157,13 +193,14 @@ def test_a_long_list_comes_in_pages_and_prints_whole(page):
     chooser.select_by_index(3)
     assert page.texts(".when")[1].startswith(chooser.first_selected_option.text.partition(":")[0])
     page.find("#more").click()
-    assert len(page.rules) == 70
+    assert len(page.rules) == 65
     page.choose("order", "frame")
-    assert len(page.rules) == 50
+    assert len(page.rules) == 15
     page.driver.print_page()
     assert len(page.rules) == 70
+    page.find("#connections > .more > summary").click()
     page.find(".matrix tr:nth-child(14) a").click()
-    assert page.find(".more .story[open] .steps").is_displayed()
+    assert page.find(".alike .history[open] .steps").is_displayed()
 
 
 @pytest.mark.parametrize(("scheme", "background"), [("light", "255, 255, 255"), ("dark", "21, 24, 28")])

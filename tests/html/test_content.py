@@ -6,16 +6,20 @@ import re
 
 import pytest
 
+from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.capture import open_capture
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand
 from avdecc_analyze.report import html
+from avdecc_analyze.report.data import frames
 from avdecc_analyze.report.data.result import summarise
-from avdecc_analyze.report.html import findings, frames, matrix, models, page, recorder, timeline, timing
+from avdecc_analyze.report.html import connections, findings, models, page, plots, recorder, summary, timeline, timing
 from avdecc_analyze.report.html.capture import CaptureView
 from tests import avb
 from tests.cli.program import BIND, faulty, run, saved
 from tests.html.flood import flood
+from tests.report.test_network import flap
 from tests.scenario import SILENCE, Net
+from tests.site import show
 from tests.support import SAMPLES
 
 
@@ -114,10 +118,11 @@ def test_msrp_is_decoded_as_evidence():
     avb.declare(talker, talker.stream, failure=1)
     view = view_of(net)
     *_, declaration, _tick = open_capture(io.BytesIO(net.pcap()), name="scenario")
-    decoded = frames.decode(declaration, view)
-    assert (decoded.name, decoded.details) == ("MSRP", "Talker NEW")
+    decoded = frames.decode(declaration, view.context, view.network.decode)
+    assert decoded.name == "MSRP TALKER_FAILED"
     lines = list(frames.lines(decoded.fields))
-    assert {(1, "stream_id", "0x0200000000020000"), (1, "failure_code", "1")} <= set(lines)
+    fields = {label: text for _, label, text in lines}
+    assert (fields["stream_id"], fields["failure_code"]) == ("0x0200000000020000", "INSUFFICIENT_BANDWIDTH (1)")
 
 
 def test_the_timeline_follows_presence_and_sinks():
@@ -193,7 +198,8 @@ def test_the_page_says_what_each_limit_folded(monkeypatch):
         (page, "MAX_VERDICTS"): (4, "3 entities"),
         (findings, "MAX_ROWS"): (5, "1 row"),
         (timeline, "MAX_LANES"): (4, "9 lanes"),
-        (matrix, "MAX_STORIES"): (2, "4 stories"),
+        (connections, "MAX_HISTORIES"): (2, "4 histories"),
+        (summary, "MAX_NODES"): (1, "1 node"),
         (timing, "MAX_ROWS"): (1, "17 rows"),
         (models, "MAX_MODELS"): (2, "5 models"),
     }
@@ -225,3 +231,40 @@ def test_unreadable_and_empty_captures_and_narrowing_options_are_stated(tmp_path
     assert "absent.pcap could not be read" in text
     assert "Rules ignored: probe-*." in text
     assert {row["capture"] for row in data_of(text)["rows"]} == {0, 1}
+
+
+def test_trouble_in_the_network_counts_against_no_entity():
+    site, mixer, amplifiers = show(net := Net())
+    flap(site, mixer, amplifiers, times=2)
+    analysis = net.analyse(observers=[html.Recorder], select=["network"])
+    view = CaptureView(0, summarise(analysis), analysis, lambda limit: limit)
+    assert [(each.label, bool(each.faults)) for each in view.entities if each.is_culprit] == [("Mixer", False)]
+    (row,) = findings.gather([view]).rows
+    assert (row.category, row.examples[0].affected) == ("network", ["Amp 1", "Amp 2"])
+
+
+def test_the_limits_of_the_network_part_keep_the_culprit(monkeypatch):
+    site, _, amplifiers = show(net := Net(), 4)
+    for each in amplifiers[2:]:
+        flap(site, each, [each], times=2)
+    for name, limit in {"MAX_NODES": 3, "MAX_ENTRIES": 1, "MAX_TROUBLES": 1}.items():
+        monkeypatch.setattr(summary, name, limit)
+    monkeypatch.setattr(findings, "MAX_AFFECTED", 0)
+    view = view_of(net)
+    network = summary.NetworkView(view)
+    assert [each.culprit_of for each in network.trees[0].roots[0].walk()] == [[], [], ["link-dropped"]]
+    assert (network.journal.left_out, summary.troubles(view).left_out) == (3, 1)
+    assert {row.examples[0].more_affected for row in findings.gather([view]).rows if row.rule == "link-dropped"} == {1}
+
+
+def test_margin_and_delay_are_plotted_against_their_limits(monkeypatch):
+    analysis = Analysis(open_capture(BIND), Options(observers=[html.Recorder])).run()
+    view = CaptureView(0, summarise(analysis), analysis, lambda limit: limit)
+    (margin,), (delay,) = plots.margins(view).shown, plots.delays(view).shown
+    places = [tuple(map(float, point.split(","))) for point in margin.line.split()]
+    assert all(98 < x <= 100 and y < 10 for x, y in places), "it begins at 18.97 of 19.3 s, far ahead of its time"
+    assert (margin.limit, margin.labels) == (92, [(92, "0"), (8, "707 ms")])
+    assert delay.title == "Link PipeWire #0a01 - PipeWire #0a02"
+    assert len(delay.line.split()) == len(view.overview.links[0].delay_series) > 10
+    monkeypatch.setattr(plots, "MAX_PLOTS", 0)
+    assert plots.margins(view).left_out == 1

@@ -1,8 +1,9 @@
 """What happened when: each occurrence of an outage, and the other findings about the network. Fields are JSON keys."""
 
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from itertools import accumulate
 from operator import attrgetter
 
 from msgspec import Struct
@@ -27,8 +28,8 @@ _AT_ONCE = 8 * SECOND  # the reports of one event lie up to so far apart
 _NAMED, _APART = 3, 5
 _BEHIND = {
     Kind.LINK_DOWN: "links down",
-    Kind.SILENT: "its devices silent",
-    Kind.GRANDMASTER: "its devices change grandmaster",
+    Kind.SILENT: "no advertisements",
+    Kind.GRANDMASTER: "grandmaster lost",
 }
 
 
@@ -54,7 +55,8 @@ class JournalEntry(Struct, gc=False, kw_only=True):
 
     def text(self, names: Names) -> str:
         who = names[self.who] + f" ({self.network})" * bool(self.network)
-        length = f" for {roughly(self.duration_seconds * SECOND)}" if self.duration_seconds else ""
+        away = ", away" * (self.event in (Kind.RESTART, Kind.DEPARTURE))
+        length = f"{away} for {roughly(self.duration_seconds * SECOND)}" if self.duration_seconds else ""
         what = (
             names.spell(self.event)
             + f" {self.count:,} times" * (self.count > 1)
@@ -119,19 +121,29 @@ def journal(analysis: Analysis, assessment: Assessment, cases: Iterable[FindingE
 
 def _occurrences(outage: Outage) -> list[Outage]:
     """A new one begins when a witness shows the same sign again, or after a pause."""
-    parts, seen, until = list[Outage](), set[Hashable](), 0
+    parts, seen, until = list[Outage](), Counter[Hashable](), 0
     for sign in sorted(outage.signs, key=attrgetter("latest")):
         witness = sign.kind, sign.ends.history if sign.ends else sign.port
-        if not parts or witness in seen or sign.earliest > until:
+        if not parts or seen[witness] > _loses_grandmaster(outage, sign) or sign.earliest > until:
             parts.append(Outage(outage.culprit, outage.subject))
             seen.clear()
         parts[-1].signs.append(sign)
-        seen.add(witness)
+        seen[witness] += 1
         until = max(until, (sign.end or sign.latest) + _AT_ONCE)
-    starts = [min(sign.earliest for sign in part.signs) - SECOND for part in parts[1:]]
+    starts = list(accumulate((min(map(_onset, part.signs)) - SECOND for part in parts[1:]), max))
     for each in outage.consequences:
         parts[bisect_right(starts, each.latest)].consequences.append(each)
     return parts
+
+
+def _loses_grandmaster(outage: Outage, sign: Symptom) -> bool:
+    """Behind a bridge that is cut off, the grandmaster changes twice: it is lost, and found again."""
+    return outage.culprit is Culprit.BRIDGE and sign.kind is Kind.GRANDMASTER
+
+
+def _onset(sign: Symptom) -> int:
+    """The earliest time of its consequences. A change of grandmaster is told at once, a dead link only later."""
+    return sign.latest if sign.kind is Kind.GRANDMASTER else sign.earliest
 
 
 def _who(part: Outage) -> str:
@@ -165,7 +177,9 @@ def _entry(part: Outage, rule: str | None, analysis: Analysis, assessment: Asses
     began = min(each.latest for each in part.symptoms)  # a link can report its drop only when it is up again
     ended = max(each.end or 0 for each in part.signs)
     # Counters that were read afterwards say only that it happened.
-    timed = any(each.end and each.end > each.latest for each in part.symptoms) and first.kind is not Kind.GRANDMASTER
+    timed = any(each.end and each.end > each.latest for each in part.symptoms)
+    if first.kind is Kind.GRANDMASTER:
+        timed = _loses_grandmaster(part, first) and len({each.port for each in part.signs}) < len(part.signs)
     port = part.subject if isinstance(part.subject, Port) else first.port
     sided = part.culprit not in (Culprit.DEVICE, Culprit.CLOCK) and topology.machines.networks.redundant(port.entity)
     time, who = assessment.by_the_clock(began), _who(part)

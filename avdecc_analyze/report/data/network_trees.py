@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import StrEnum
+from itertools import islice
 
 from msgspec import Struct
 
@@ -77,6 +78,17 @@ def _is_about_a_clock(case: FindingEvidence) -> bool:
     return (case.finding.subject or "").startswith("CLOCK_DOMAIN") or case.rule.name.startswith("media-clock")
 
 
+def _trace(link: LinkSummary) -> list[int]:
+    """The clock identities from a link's grandmaster to its leading end, as far as they are known."""
+    leaders = (end.clock_identity for end in link.ports if end.role == "leader")
+    hops = [*(link.path or [link.grandmaster]), *islice(leaders, bool(link.steps_removed))] if link.grandmaster else []
+    return [int(each, 16) for each in dict.fromkeys(hops) if each]
+
+
+def _is_whole(link: LinkSummary) -> bool:
+    return len(_trace(link)) > (link.steps_removed or 0)
+
+
 def _blame(places: Iterable[Place], rule: str) -> None:
     for place in places:
         if rule not in place.culprit_of:
@@ -110,7 +122,7 @@ class GptpTree:
         ports = [port for entity in wanted for port in topology.ports(entity)]
         self._redundant = any(map(topology.network, ports)) or any(each.network for each in grandmasters)
         self._owners = {identity: entity for entity in topology.devices for identity in self._identities(entity)}
-        traces = {end.mac: [int(each, 16) for each in link.path] for link in links for end in link.ports}
+        traces = {end.mac: _trace(link) for link in links if _is_whole(link) for end in link.ports}
         ends = {port: self._along(topology.network(port), self._path(port, traces)) for port in ports}
         for port in ports:  # only now is it known which of them are bridges too
             self._add_port(port, ends[port])
@@ -145,7 +157,9 @@ class GptpTree:
     def _path(self, port: Port, traces: Mapping[str, Sequence[int]]) -> Sequence[int]:
         """Without its own clock. The longest that was reported may begin at a grandmaster that has left since."""
         path = self._topology.path(port) or traces.get(mac(self._topology.mac(port) or b""), ())
-        start = path.index(leader) if (leader := self._grandmaster(port)) and leader in path else 0
+        if (leader := self._grandmaster(port)) and self._owner(leader) is port.entity:
+            return []
+        start = path.index(leader) if leader and leader in path else 0
         return [each for each in path[start:] if self._owner(each) is not port.entity]
 
     def _network_of(self, identity: int) -> int | None:
@@ -194,14 +208,16 @@ class GptpTree:
 
     def _add_link(self, link: LinkSummary) -> None:
         """The ends that are no entity."""
-        path = [int(each, 16) for each in link.path or filter(None, [link.grandmaster])]
+        path = _trace(link)
         network = _NUMBERS.get(link.network or "", (self._network_of(path[0]) if path else None) or PRIMARY)
-        for end in sorted(link.ports, key=lambda end: end.role != "leader"):
+        for end in link.ports:
             if path and not end.entity_id:
-                parent, identity = self._along(network, path), int(end.clock_identity or "0", 16)
-                if not (node := self._clocks.get((network, identity))):
-                    node = self._add(network, Role.BRIDGE if end.role == "leader" else Role.END_STATION, parent)
-                    node.clock_identity, node.path_known = end.clock_identity, bool(link.path) or not link.steps_removed
+                last, identity = self._along(network, path), int(end.clock_identity or "0", 16)
+                if node := self._clocks.get((network, identity)):
+                    node.path_known &= _is_whole(link)
+                else:
+                    node = self._add(network, Role.END_STATION, last)
+                    node.clock_identity = end.clock_identity
                 node.mac = node.mac or end.mac
 
     def _mark(self, cases: Iterable[FindingEvidence]) -> None:

@@ -58,7 +58,7 @@ def delays(view: CaptureView) -> Some[Plot]:
 
 
 def _signed(nanoseconds: float) -> str:
-    return "-" * (nanoseconds < 0) + briefly(abs(nanoseconds))
+    return "-" * (nanoseconds < 0) + briefly(abs(nanoseconds)) if nanoseconds else "0"
 
 
 def _plot(title: str, caption: str, bad: bool, readings: Sequence[Reading], limit: int, view: CaptureView) -> Plot:

@@ -1,8 +1,8 @@
 """What the live screen shows: the state of the capture and of the network, fitted to a number of lines."""
 
 import time
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from avdecc_analyze.analysis import Analysis
@@ -56,10 +56,11 @@ class _Section(NamedTuple):
 
 
 class _Fold(NamedTuple):
-    """The findings of one entity and rule, so that one that keeps coming does not push out the others."""
+    """The findings of one rule, so that one that keeps coming does not push out the others."""
 
     latest: Finding
     times: int
+    entities: int
 
 
 class _Signal(NamedTuple):
@@ -76,18 +77,25 @@ class Digest:
         cases = analysis.cases()
         self.names, self.grandmasters = Naming(analysis.network).names, grandmasters(analysis)
         self.totals = totals(case.finding for case in cases)
-        folds: dict[tuple[str, str, Severity], _Fold] = {}
-        for finding in (case.finding for case in cases):
-            key = finding.address, finding.rule, finding.severity
-            folds[key] = _Fold(finding, finding.count + (folds[key].times if key in folds else 0))
-        newest_first = reversed(folds.values())
+        # By rule and severity, and for trouble in the network also by its culprit.
+        alike = defaultdict[Hashable, list[Finding]](list)
+        self.ranks: dict[str, int] = {}  # of the entities with a warning or an error
+        for each in (case.finding for case in cases):
+            alike[each.rule, each.severity, _is_trouble(each) and (each.address, each.subject)].append(each)
+            if each.severity is not INFO:
+                rank = 0 if _is_trouble(each) else 1
+                self.ranks[each.address] = min(self.ranks.get(each.address, rank), rank)
+        newest_first = map(_fold, reversed(alike.values()))
         ranked = sorted(newest_first, key=lambda fold: fold.latest.severity.rank)
         self.troubles = [fold.latest for fold in ranked if _is_trouble(fold.latest)]
         self.others = [fold for fold in ranked if not _is_trouble(fold.latest)]
-        self.blamed = {fold.latest.address for fold in ranked if fold.latest.severity is not INFO}
         by_age = sorted(connections(analysis, cases), key=lambda each: not each.ended)
         latest = {(each.listener_entity_id, each.listener_unique_id): each for each in by_age}
         self.connections = groups(joined(latest[sink] for sink in sorted(latest)))
+
+
+def _fold(findings: Sequence[Finding]) -> _Fold:
+    return _Fold(findings[-1], sum(each.count for each in findings), len({each.address for each in findings}))
 
 
 def _is_trouble(finding: Finding) -> bool:
@@ -185,7 +193,7 @@ def _grandmasters(digest: Digest) -> _Section:
 
 def _entities(network: Network, entities: Iterable[Entity], digest: Digest, with_ids: bool) -> _Section:
     def row(entity: Entity) -> list[Span]:
-        gone, style = entity.presence in _GONE, YELLOW if entity.address in digest.blamed else BOLD
+        gone, style = entity.presence in _GONE, YELLOW if entity.address in digest.ranks else BOLD
         return [
             Span(names.get(entity.address, "(unnamed)") if with_ids else names[entity.address], DIM if gone else style),
             *[Span(entity.address)] * with_ids,
@@ -197,7 +205,7 @@ def _entities(network: Network, entities: Iterable[Entity], digest: Digest, with
     def rank(entity: Entity) -> tuple[object, ...]:
         lost = entity.is_device and entity.presence is Presence.EXPIRED
         order = entity.presence in _GONE, not entity.is_device, by_name(names[entity.address])
-        return entity.address not in digest.blamed, not lost, *order
+        return digest.ranks.get(entity.address, 2), not lost, *order
 
     names, heading = digest.names, ["Entities", *["ID"] * with_ids, "Profile", "Seen", "Lock"]
     return _Section(heading, "s" + "l" * (len(heading) - 1), sorted(entities, key=rank), row)
@@ -222,9 +230,9 @@ def _lock(network: Network, entity: Entity, names: Names) -> Span:
 
 def _connections(digest: Digest, width: int) -> _Section:
     def row(group: Group) -> list[Span]:
-        legs, room = group.first, width // 4 + 4
+        legs, room = group.first, width // 3
         cause = legs.causes[0] if legs.causes and legs[0].status is not Status.UNBOUND else None
-        why = "" if not cause else f" (see {cause.reason})" if cause.text in told else f": {cause.text}"
+        why = "" if not cause else "; see above" if cause.text in told else f": {cause.text}"
         ends = (Span(shortened(end(digest.names), room)) for end in (group.listeners, group.talkers))
         return [*ends, Span(legs.state + why, state_style(legs))]
 
@@ -260,11 +268,11 @@ def _outputs(network: Network, entity: Entity) -> Iterator[_Signal]:
 
 def _findings(digest: Digest) -> _Section:
     def row(fold: _Fold) -> list[Span]:
-        finding = fold.latest
+        finding, others = fold.latest, f" (+{fold.entities - 1:,})" * (fold.entities > 1)
         return [
             Span(f"{finding.severity:7} {finding.rule}", SEVERITY_STYLES[finding.severity]),
             Span(f"{fold.times:,}x"),
-            Span(f"{digest.names[finding.address]}: {finding.message}"),
+            Span(f"{digest.names[finding.address]}{others}: {finding.message}"),
         ]
 
     return _Section(["Latest findings", "", ""], "lrs", digest.others, row)
