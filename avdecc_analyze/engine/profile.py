@@ -83,7 +83,20 @@ def editions_by_entity(choices: Iterable[tuple[int | str | None, str]]) -> dict[
 class Profile:
     """The editions that the evidence leaves open for one entity, until it restarts or changes its configuration."""
 
-    __slots__ = ("_earlier", "_hinted", "_left", "features", "firmware", "forced", "info", "open", "possible")
+    __slots__ = (
+        "_earlier",
+        "_hinted",
+        "_left",
+        "before_restart",
+        "features",
+        "firmware",
+        "forced",
+        "info",
+        "open",
+        "possible",
+        "shows_2021",
+        "updated",
+    )
 
     def __init__(self) -> None:
         self.open = ANY  # by what the entity has stated
@@ -92,6 +105,9 @@ class Profile:
         self.features: int | None = None  # also from one that is cut short
         self.forced = False
         self.firmware = object()  # an entity's profiles share it while nothing shows an update
+        self.updated = False  # since its restart it has stated another edition than before
+        self.before_restart = ANY  # the editions of Milan that it had then, which the same firmware still has
+        self.shows_2021 = False  # it uses something of IEEE 1722.1-2021, whatever its edition of Milan
         self._hinted = ANY
         self._earlier: list[Profile] = []  # from before restarts, and still without a statement
         self._left: tuple[int, int, Profile] | None = None  # the span in which the next one took over
@@ -135,16 +151,22 @@ class Profile:
         """Any restart may be an update under the same model ID. Only Milan or not Milan is presumed to stay."""
         profile = self._successor()
         profile.hint(self._family)
-        if self._family == ANY:
+        if self.milan:
+            profile.before_restart = self.possible & self.before_restart or self.possible
+        elif self._family == ANY:
             profile._earlier, self._earlier = [*self._earlier[1 - _RUNS_LINKED :], self], []
         return profile
 
-    def after_reconfiguration(self, since: int, now: int) -> "Profile":
+    def after_reconfiguration(self) -> "Profile":
         """From 1.2 Milan is claimed for each configuration, so the claim is open again. Its edition is the same."""
         profile = self._successor()
         profile.hint(self.possible & MILAN | NOT_MILAN if self.milan else ANY)
-        self._left = since, now, profile
+        profile.shows_2021 = self.shows_2021
         return profile
+
+    def give_way(self, successor: "Profile", since: int, until: int) -> None:
+        """Note that another configuration's profile took over at some time between these two."""
+        self._left = since, until, successor
 
     @property
     def _family(self) -> int:

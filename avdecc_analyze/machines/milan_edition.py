@@ -1,6 +1,7 @@
 """Narrows each entity's profile by what it sends, or sets it as the user says."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from avdecc_analyze.engine.bus import Bus, Event
 from avdecc_analyze.engine.directory import Directory
@@ -23,8 +24,8 @@ from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
 from avdecc_analyze.machines.adp.discovery import Advertisement, Restarted
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, MvuAnswer
-from avdecc_analyze.machines.aem.model import Reconfigured
-from avdecc_analyze.protocol.avdecc.enums import AemCommand, MvuCommand
+from avdecc_analyze.machines.aem.model import DescriptorFound, Reconfigured
+from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType, MvuCommand
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
 from avdecc_analyze.protocol.avdecc.mvu import MilanInfo
 from avdecc_analyze.protocol.schema.records import field_of
@@ -57,6 +58,15 @@ class ProfileNarrowed(Event):
     """Fewer editions are possible for the entity than before."""
 
 
+@dataclass(slots=True)
+class _Claims:
+    """What an entity has answered to GET_MILAN_INFO since it started."""
+
+    answered_at: int = 0
+    contradicted: Fact[Profile] | None = None  # the profile that an answer ended
+    milan_in: tuple[int, int] | None = None  # the last Milan configuration that it left, and its editions
+
+
 class Editions:
     """Follows the evidence. `overrides` is by entity ID; under None, for every entity that is not just a controller."""
 
@@ -64,10 +74,11 @@ class Editions:
         self._bus = bus
         self._directory = directory
         self._overrides = overrides
-        self._answered_at = bus.limits.per_entity(int)  # the latest answer to GET_MILAN_INFO
+        self._claims = bus.limits.per_entity(_Claims)
         bus.on(Advertisement, self._advertised)
         bus.on(Restarted, self._restarted)
         bus.on(Reconfigured, self._reconfigured)
+        bus.on(DescriptorFound, self._described, [DescriptorType.ENTITY])
         bus.on(MvuAnswer, self._mvu)
         bus.on(AemAnswer, self._of_2021, _COMMANDS_OF_2021)
         bus.on(AemAnswer, self._served, [AemCommand.GET_STREAM_INFO, AemCommand.GET_STREAM_FORMAT])
@@ -87,10 +98,13 @@ class Editions:
         if pdu.controller_capabilities:
             self._directory.note_controller(entity)
         editions = ANY if pdu.entity_capabilities & _MILAN_NEEDS == _MILAN_NEEDS else NOT_MILAN
-        self._hint(event, editions & ~IEEE_2013 if pdu.entity_capabilities & _CAPABILITIES_OF_2021 else editions)
+        self._hint(event, editions)
+        if pdu.entity_capabilities & _CAPABILITIES_OF_2021:
+            self._shows_2021(event)
 
     def _restarted(self, event: Restarted) -> None:
         entity, before, now = event.entity, event.before.value, event.pdu
+        self._claims.pop(entity, None)
         capabilities = before.entity_capabilities ^ now.entity_capabilities
         if before.entity_model_id != now.entity_model_id or capabilities & _MILAN_NEEDS:
             entity.profile = Profile()  # other firmware
@@ -99,11 +113,31 @@ class Editions:
 
     def _reconfigured(self, event: Reconfigured) -> None:
         entity, profile, now = event.entity, event.entity.profile, self._bus.now
+        claims = self._claims[entity]
+        if profile.forced:
+            return
         # An enumeration asks GET_MILAN_INFO first, and only then reads which configuration it was answered in.
-        answered = self._answered_at[entity] > max(event.since, now - SECOND)
-        never_milan = profile.open == ANY and profile.within(NOT_MILAN)  # by its capabilities
-        if not (answered or never_milan or profile.forced or profile.within(MILAN_TO_1_1)):
-            entity.profile = profile.after_reconfiguration(event.since, now)
+        answered = claims.answered_at > max(event.since, now - SECOND)
+        ended = claims.contradicted if claims.contradicted and claims.contradicted.time > event.since else None
+        old = ended.value if ended else profile
+        if old.within(MILAN_TO_1_1):
+            return
+        if ended:
+            old.give_way(profile, event.since, ended.time + 1)
+        returns = claims.milan_in[1] if claims.milan_in and claims.milan_in[0] == event.new else None
+        never_milan = profile.open == ANY and profile.within(NOT_MILAN) and not returns  # by its capabilities
+        if not (answered or never_milan):
+            entity.profile = profile.after_reconfiguration()
+            profile.give_way(entity.profile, event.since, now if event.commanded else now + 1)
+            self._hint(event, returns or ANY)
+        if old.milan and event.old is not None:
+            claims.milan_in = event.old, old.possible
+
+    def _described(self, event: DescriptorFound) -> None:
+        profile = event.entity.profile
+        if event.firmware and event.firmware == event.model.old_firmware and profile.milan:
+            self._hint(event, profile.before_restart)
+        profile.before_restart = ANY
 
     def _mvu(self, event: MvuAnswer) -> None:
         entity, info = event.entity, event.payload
@@ -113,17 +147,17 @@ class Editions:
         elif entity.profile.milan and not event.transaction:
             return  # a device that gets the command_type of its responses wrong may be answering another command
         elif event.status in _REFUSALS:
-            self._answered_at[entity] = self._bus.now
+            self._claims[entity].answered_at = self._bus.now
             self._state(event, NOT_MILAN)
             if not entity.profile.forced:
                 entity.profile.info = entity.profile.features = None
         elif not event.status and field_of(info, "protocol_version"):
-            self._answered_at[entity], entity.is_device = self._bus.now, True
+            self._claims[entity].answered_at, entity.is_device = self._bus.now, True
             if isinstance(info, MilanInfo) and not event.pdu.problems:
                 stated, earlier = stated_editions(info), entity.profile.info
                 self._state(event, stated & _certified_editions(info) or stated)
                 if earlier and stated_editions(earlier.value) != stated:
-                    entity.profile.firmware = object()
+                    entity.profile.firmware, entity.profile.updated = object(), True
                 entity.profile.info = Fact(info, event.frame, self._bus.now)
             else:
                 self._state(event, MILAN)
@@ -131,7 +165,11 @@ class Editions:
 
     def _of_2021(self, event: AemAnswer) -> None:
         if not event.status and not event.pdu.problems:
-            self._hint(event, ANY & ~IEEE_2013)
+            self._shows_2021(event)
+
+    def _shows_2021(self, event: Event) -> None:
+        event.entity.profile.shows_2021 = True
+        self._hint(event, ANY & ~IEEE_2013)
 
     def _served(self, event: AemAnswer) -> None:
         if not event.status:
@@ -140,7 +178,7 @@ class Editions:
     def _connects(self, event: AcmpResponse) -> None:
         event.entity.is_device = True
         if event.pdu.control_data_length > 44 and not event.pdu.problems:
-            self._hint(event, ANY & ~IEEE_2013)
+            self._shows_2021(event)
 
     def _override(self, event: Event) -> None:
         entity = event.entity
@@ -163,6 +201,7 @@ class Editions:
         if entity.profile.forced:
             return
         if not entity.profile.open & editions:  # a contradiction: other firmware, or another configuration
+            self._claims[entity].contradicted = Fact(entity.profile, event.frame, self._bus.now)
             entity.profile = Profile()
         before = entity.profile.possible
         entity.profile.narrow(editions)

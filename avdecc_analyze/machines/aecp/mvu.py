@@ -43,6 +43,12 @@ def values_in(payload: object) -> Iterator[tuple[Key, object]]:
             yield (name, index), value
 
 
+def _is_default(payload: object, key: Key, value: object) -> bool:
+    return (
+        value == getattr(payload, "default_mcr_prio", 0) if key[0] == "user_mcr_prio" else value in (0, "", "DEFAULT")
+    )
+
+
 class MvuValues:
     """They are kept across a restart: a controller may then set again what the entity had saved."""
 
@@ -63,17 +69,11 @@ class MvuValues:
         if event.status or event.pdu.problems:
             return
         values, payload, change = self.of[event.entity], event.payload, None
-        defaults = {
-            "user_mcr_prio": (field_of(payload, "default_mcr_prio"),),
-            "media_clock_domain_name": ("", "DEFAULT"),
-        }
         for key, value in values_in(payload):
             before = values.get(key)
             if before and event.asked_at < before.time and event.topic not in MVU_SETS:
                 continue  # a slow response may be older than the last change
-            first = (
-                before is None and key in dict(values_in(event.asked)) and value not in defaults.get(key[0], [value])
-            )
+            first = before is None and key in dict(values_in(event.asked)) and not _is_default(payload, key, value)
             if key[0] != "default_mcr_prio" and (first or (before and before.value != value)):
                 change = change or MvuChanged(event.entity, event.frame, None, event, key, before)
             if before or self._bus.limits.has_share(values, MAX_MVU_VALUES, "MVU values of one entity"):

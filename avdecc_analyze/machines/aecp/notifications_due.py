@@ -1,8 +1,11 @@
 """Which notifications a change requires, and whether each registered controller got one."""
 
+from collections.abc import Iterator
+
+from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus, Event, Needs
-from avdecc_analyze.engine.profile import MILAN, MILAN_1_2, MILAN_1_3
-from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.engine.profile import MILAN, MILAN_1_2, MILAN_1_3, Profile
+from avdecc_analyze.engine.tolerances import SECOND, SLACK
 from avdecc_analyze.machines.acmp.milan_reports import Started
 from avdecc_analyze.machines.acmp.milan_sink import Bound
 from avdecc_analyze.machines.aecp.mvu import MVU_SETS, MvuChanged
@@ -18,6 +21,7 @@ from avdecc_analyze.machines.aem.model import (
     StateChanged,
 )
 from avdecc_analyze.protocol.aem import commands as aem
+from avdecc_analyze.protocol.aem.counters import SIGNAL_PRESENCE
 from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType, MvuCommand
 from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags
@@ -52,7 +56,6 @@ _WATCHED: dict[type[object], tuple[str, ...]] = {
     aem.StreamInfo: ("stream_id", "stream_dest_mac", "stream_vlan_id", "msrp_failure_code", "flags_ex"),
     aem.AvbInfo: ("gptp_grandmaster_id", "gptp_domain_number", "msrp_mappings"),
     aem.AsPath: ("path_sequence",),
-    aem.Counters: ("counters_block",),
 }
 _PROBING = "probing_status", "acmp_status"  # in Milan 1.2; 1.3 moved them to GET_STREAM_INPUT_INFO_EX
 _REGISTRATION = StreamInfoFlags.CONNECTED | StreamInfoFlags.NOT_REGISTERING_SRP  # 1.3 has these in place of flags_ex
@@ -70,8 +73,24 @@ class NotificationDue(Event):
     editions: int
     since: int
     not_notified: list[Registration]
+    profile: Profile  # at the change, which may have been to another configuration
     presumed: bool = False  # the old value is not in the capture, and is taken to be the default
     changeable: bool = False  # a command on another network may have prevented the change
+
+
+def _notified_changes(before: object, state: object) -> Iterator[tuple[str, int]]:
+    """What differs between two readings of a state, with the editions in which that is notified."""
+    if isinstance(before, aem.Counters) and isinstance(state, aem.Counters):
+        valid = 0 if state.descriptor_type in _BUSY_COUNTERS else before.counters_valid & state.counters_valid
+        standard = range(max(SIGNAL_PRESENCE) + 1)  # the vendor's own come after these
+        if any(valid >> at & 1 and before.counters_block[at] != state.counters_block[at] for at in standard):
+            yield "counters", MILAN
+        return
+    yield from ((name, MILAN) for name in _WATCHED[type(before)] if getattr(before, name) != getattr(state, name))
+    if isinstance(before, aem.StreamInfo) and isinstance(state, aem.StreamInfo):
+        yield from ((name, MILAN_1_2) for name in _PROBING if getattr(before, name) != getattr(state, name))
+        if (before.flags ^ state.flags) & _REGISTRATION:
+            yield "flags", MILAN_1_3
 
 
 class NotificationsDue:
@@ -80,6 +99,7 @@ class NotificationsDue:
     def __init__(self, bus: Bus, registrations: Registrations) -> None:
         self._bus = bus
         self._registrations = registrations
+        self._bound_at = bus.limits.per_entity(int)  # the latest bind or unbind of any of its inputs
         bus.on(Changed, self._changed, _NOTIFIED_BY)
         bus.on(StateChanged, self._state_changed)
         bus.on(MvuChanged, self._mvu_changed)
@@ -101,16 +121,16 @@ class NotificationsDue:
             self._expect(event, f"the {event.topic}", place, since, cause, (_NOTIFIED_BY[event.topic], MILAN))
 
     def _state_changed(self, event: StateChanged) -> None:
-        before, state = event.before.value, event.report.payload
-        busy = isinstance(state, aem.Counters) and state.descriptor_type in _BUSY_COUNTERS
-        if busy or event.report.pdu.u or not isinstance(event.topic, int):
+        change = None if event.report.pdu.u else next(_notified_changes(event.before.value, event.report.payload), None)
+        if change is None or not isinstance(event.topic, int):
             return
-        changed = [(name, MILAN) for name in _WATCHED[type(before)] if getattr(before, name) != getattr(state, name)]
-        if isinstance(before, aem.StreamInfo) and isinstance(state, aem.StreamInfo):
-            changed += [(name, MILAN_1_2) for name in _PROBING if getattr(before, name) != getattr(state, name)]
-            changed += [("flags", MILAN_1_3)] * bool((before.flags ^ state.flags) & _REGISTRATION)
-        for name, editions in changed[:1]:
-            self._expect(event, f"the {name}", event.place, event.before.time, None, ((event.topic,), editions))
+        (name, editions), since = change, event.before.time
+        commands: _Commands = (event.topic,)
+        if name == "flags" and event.place.descriptor_type == DescriptorType.STREAM_INPUT:
+            if self._bound_at[event.entity] > since:
+                return  # the bind has its own notifications
+            commands += _MVU_BINDING
+        self._expect(event, f"the {name}", event.place, since, None, (commands, editions))
 
     def _mvu_changed(self, event: MvuChanged) -> None:
         answer, (name, index) = event.answer, event.key
@@ -120,6 +140,8 @@ class NotificationsDue:
         since = answer.asked_at if commanded or not event.before else event.before.time
         commands: _Commands
         if answer.topic == MvuCommand.GET_STREAM_INPUT_INFO_EX:
+            if self._bound_at[event.entity] > since:
+                return  # the bind has its own notifications
             commands, place = (*_INPUT_INFO, *_MVU_BINDING), DescriptorAddress(DescriptorType.STREAM_INPUT, index)
         elif -1 - answer.pdu.command_type in _CLOCK_REFERENCE:
             commands, place = _CLOCK_REFERENCE, DescriptorAddress(DescriptorType.CLOCK_DOMAIN, index)
@@ -131,6 +153,7 @@ class NotificationsDue:
 
     def _bound(self, event: Bound) -> None:
         place, before = DescriptorAddress(DescriptorType.STREAM_INPUT, event.sink.index), event.sink.source
+        self._bound_at[event.entity] = self._bus.now
         expected: list[_Expected] = [(_INPUT_INFO, MILAN_1_3)]
         if event.cause is not None:
             expected.append((_MVU_BINDING[:1] if event.source else _MVU_BINDING[1:2], MILAN_1_3))
@@ -139,6 +162,13 @@ class NotificationsDue:
                 event, "the bound state", place, event.asked_at, event.cause, (_STREAM_STATE, MILAN), *expected
             )
         elif event.was_bound and before and before != event.source:
+            self._expect(event, "the talker", place, event.asked_at, event.cause, *expected)
+        elif event.was_bound is None and event.source and event.cause is not None:
+            self._bus.at(self._bus.now + SLACK, self._first_bind, event, event.sink.sent, place, expected)
+
+    def _first_bind(self, event: Bound, last_probe: Frame | None, place: _Place, expected: list[_Expected]) -> None:
+        """A bind to the same source restarts nothing, so a probe that follows at once shows a change."""
+        if event.sink.sent is not last_probe:
             self._expect(event, "the talker", place, event.asked_at, event.cause, *expected)
 
     def _started(self, event: Started) -> None:
@@ -166,7 +196,7 @@ class NotificationsDue:
             return None
         if place and place != ENTITY:
             what += f" of {name_of(DescriptorType, place.descriptor_type)} {place.descriptor_index}"
-        due = NotificationDue(event.entity, event.frame, None, what, 0, 0, since, recipients)
+        due = NotificationDue(event.entity, event.frame, None, what, 0, 0, since, recipients, event.entity.profile)
         self._bus.at(self._bus.now + _NOTIFY_WITHIN, self._review, due, place, expected)
         return due
 
@@ -182,7 +212,7 @@ class NotificationsDue:
                 for each in recipients
                 if not any((told := each.notified.get(key)) and told.time >= due.since for key in subjects)
             ]
-            if due.not_notified and due.entity.profile.open & editions:
+            if due.not_notified and due.profile.open & editions:
                 due.command, due.editions = commands[0], editions
                 break
             due.not_notified = []

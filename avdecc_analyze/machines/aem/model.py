@@ -138,6 +138,9 @@ class Reconfigured(Event):
     """The entity has changed to another configuration, in which the indices mean other things."""
 
     since: int  # when the old one was last known to be current, or when the change was asked for
+    old: int | None
+    new: int | None
+    commanded: bool = False  # the frame answers the command, so it is still of the old one
 
 
 class Recalled(Event):

@@ -181,24 +181,26 @@ class Settings:
                 model.settings.pop(CONFIGURATION, None)
             if repeated:
                 model.leave(None, surprise=False)
-                self._bus.emit(Reconfigured(event.entity, event.frame, None, model.configuration_seen))
+                self._bus.emit(Reconfigured(event.entity, event.frame, None, model.configuration_seen, known, None))
                 return
         if (saved := model.saved.get(CONFIGURATION)) and saved.value != advertised:
             model.saved.clear()
         self._configure(event, model, advertised, None)
 
     def _configure(self, event: Event, model: EntityModel, configuration: int, set_at: int | None) -> None:
-        known = model.configuration is not None and not model.presumed
+        known = None if model.presumed else model.configuration
         # A command that replaces an unknown configuration may have changed it.
-        changed = model.configuration != configuration if known else set_at is not None and model.configurations != 1
+        changed = set_at is not None and model.configurations != 1 if known is None else known != configuration
         if model.configuration not in (None, configuration):
             model.leave(configuration, surprise=set_at is None or model.presumed)
-        if not known and set_at is None:
+        if known is None and set_at is None:
             model.found_in = configuration
         model.configuration, model.presumed = configuration, False
         if changed:
             since = model.configuration_seen if set_at is None else set_at
-            self._bus.emit(Reconfigured(event.entity, event.frame, None, since))
+            self._bus.emit(
+                Reconfigured(event.entity, event.frame, None, since, known, configuration, set_at is not None)
+            )
         model.configuration_seen = self._bus.now
 
     def _recall(self, event: AemAnswer, model: EntityModel, key: SettingKey, value: Value) -> None:

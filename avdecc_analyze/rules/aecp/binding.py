@@ -5,13 +5,20 @@ from avdecc_analyze.engine.profile import MILAN_1_3
 from avdecc_analyze.machines.acmp.stream_state import INPUT
 from avdecc_analyze.machines.aecp.dispatch import MvuAnswer
 from avdecc_analyze.network import Network
-from avdecc_analyze.protocol.avdecc.enums import AcmpStatus, MvuStatus, ProbingStatus
 from avdecc_analyze.protocol.avdecc.enums import MvuCommand as M
+from avdecc_analyze.protocol.avdecc.enums import MvuStatus, ProbingStatus
 from avdecc_analyze.protocol.avdecc.flags import BindStreamFlags
 from avdecc_analyze.protocol.avdecc.mvu import BindStream, StreamInputInfoEx
 from avdecc_analyze.protocol.display.values import eui64, name_of
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.responses import advertises, exists, first_answer, status_fault, target_of
+from avdecc_analyze.rules.shared.responses import (
+    advertises,
+    exists,
+    first_answer,
+    several_configurations,
+    status_fault,
+    target_of,
+)
 from avdecc_analyze.rules.shared.wording import differences, place
 
 _ABOUT_THE_DESCRIPTOR = MvuStatus.SUCCESS, MvuStatus.NO_SUCH_DESCRIPTOR, MvuStatus.BAD_ARGUMENTS
@@ -69,6 +76,10 @@ def mvu_input_status(event: MvuAnswer, network: Network) -> Verdict:
     elif exists(event.entity, network, target) is False:
         expected, reason = MvuStatus.NO_SUCH_DESCRIPTOR, "the entity has no such input"
         sure = advertises(event.entity, target) is False
+    elif status == MvuStatus.NO_SUCH_DESCRIPTOR and event.topic != M.GET_STREAM_INPUT_INFO_EX:  # that is a read
+        if not exists(event.entity, network, target) or several_configurations(event.entity, network):
+            return None
+        expected, reason, sure = MvuStatus.SUCCESS, "the entity has that input", False
     else:
         return None if status else PASS
     if status == expected:
@@ -84,26 +95,21 @@ def mvu_input_status(event: MvuAnswer, network: Network) -> Verdict:
 
 @rule(ERROR, "Milan 1.3 5.4.4.8", MILAN_1_3, topics=[M.GET_STREAM_INPUT_INFO_EX], needs=Needs.ENUMERATION)
 def mvu_input_fields(event: MvuAnswer, _: Network) -> Verdict:
-    """GET_STREAM_INPUT_INFO_EX gives talker 0 for an input that is not bound, and a status that fits.
+    """GET_STREAM_INPUT_INFO_EX gives talker 0 for an input that is not bound, and its talker for one that is.
 
-    Controllers take any other talker as a binding. A bound input without a talker, a reserved probing status, and an
-    ACMP status while the input does not probe actively give a warning.
+    Controllers take any other talker as a binding. A bound input without a talker gives a warning.
 
-    Fix: clear the talker, its source and both statuses when the input is unbound.
+    Fix: clear the talker and its source when the input is unbound.
     """
     info = event.payload
     if event.status or not isinstance(info, StreamInputInfoEx) or info.descriptor_type != INPUT:
         return None
     probing, severity = info.probing_status, WARNING
     talker = f"talker {eui64(info.talker_entity_id)}[{info.talker_stream_index}]"
-    if probing > ProbingStatus.PROBING_COMPLETED:
-        expected, observed = "a probing status from 0 to 3", talker
-    elif not probing and (info.talker_entity_id or info.talker_stream_index):
+    if not probing and (info.talker_entity_id or info.talker_stream_index):
         expected, observed, severity = "talker 0", talker, ERROR if info.talker_entity_id else WARNING
-    elif probing > ProbingStatus.PROBING_PASSIVE and not info.talker_entity_id:
+    elif ProbingStatus.PROBING_PASSIVE < probing <= ProbingStatus.PROBING_COMPLETED and not info.talker_entity_id:
         expected, observed = "its talker", "talker 0"
-    elif info.acmp_status and probing != ProbingStatus.PROBING_ACTIVE:
-        expected, observed = "acmp_status 0", f"acmp_status {name_of(AcmpStatus, info.acmp_status)}"
     else:
         return PASS
     sink = place(INPUT, info.descriptor_index)

@@ -21,8 +21,11 @@ from avdecc_analyze.protocol.avdecc.enums import MvuCommand
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities, LockFlags
 from avdecc_analyze.protocol.display.values import name_of
 from avdecc_analyze.protocol.schema.records import Record, field_of, layout_class
+from avdecc_analyze.rules.aecp.mvu import mvu_mandatory_command
+from avdecc_analyze.rules.aecp.registrations import registration_refused
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Severity, Verdict, rule
 from avdecc_analyze.rules.shared.responses import (
+    IN_EVERY_MILAN_MODEL,
     advertises,
     command_name,
     exists,
@@ -79,11 +82,8 @@ MANDATORY: dict[int, _Mandatory] = {
 _WITH_VALUES = {command for command in C if command.name.startswith("SET_")} - {C.SET_NAME} | {C.GET_DYNAMIC_INFO}
 _READS = {command for command in C if command.name.startswith(("GET_", "READ_"))} | {C.ENTITY_AVAILABLE}
 _PLAIN_READS = _READS - {C.GET_DYNAMIC_INFO, C.READ_DESCRIPTOR, C.GET_NAME}  # no argument but a descriptor
-_IN_EVERY_MILAN_MODEL = (
-    DescriptorAddress(T.AVB_INTERFACE, 0),
-    DescriptorAddress(T.CLOCK_DOMAIN, 0),
-    DescriptorAddress(T.CONFIGURATION, 0),
-)
+# The command is there, but the status is no reason to refuse it. A wrong transit time gets BAD_ARGUMENTS.
+_NO_REASON = {*((command, S.BAD_ARGUMENTS) for command in _PLAIN_READS), (C.SET_MAX_TRANSIT_TIME, S.NOT_SUPPORTED)}
 _BUSY = S.ENTITY_LOCKED, S.ENTITY_ACQUIRED, S.NO_RESOURCES
 # A controller sends these to every entity that it meets, to learn what it can do.
 _FEATURE_TESTS = (
@@ -122,7 +122,7 @@ def _applies(
         return is_identify(event.entity, network, target.descriptor_index)
     if (field_of(asked, "name_index") or 0) > (target == ENTITY):
         return False
-    if target in _IN_EVERY_MILAN_MODEL and not field_of(asked, "configuration_index"):
+    if target in IN_EVERY_MILAN_MODEL and not field_of(asked, "configuration_index"):
         return True
     # A stream that only another configuration has would get NO_SUCH_DESCRIPTOR.
     if event.status == S.NOT_IMPLEMENTED and advertises(event.entity, target) and not target.descriptor_index:
@@ -144,7 +144,7 @@ def aem_mandatory_command(event: AemRefusal, network: Network) -> Verdict:
     """
     status = event.status
     unavailable = status == S.NOT_IMPLEMENTED or (status == S.NOT_SUPPORTED and event.topic not in _WITH_VALUES)
-    if not (unavailable or (status == S.BAD_ARGUMENTS and event.topic in _PLAIN_READS)):
+    if not (unavailable or (event.topic, status) in _NO_REASON):
         return None
     mandatory, profile, target = MANDATORY[cast(int, event.topic)], event.entity.profile, target_of(event)
     # Without the command, the response may have a wrong command_type; and a command cut short may be refused.
@@ -339,6 +339,12 @@ def aem_response_target(event: AemAnswer | MvuAnswer, _: Network) -> Verdict:
     return Fault(message, expected=wrong[1], observed=wrong[0], related=event.evidence, since=event.asked_at)
 
 
+_ON_REFUSALS = {  # the rules that already report a Milan entity's refusal
+    AemRefusal: (aem_mandatory_command, registration_refused),
+    MvuRefusal: (mvu_mandatory_command,),
+}
+
+
 @rule(INFO, "IEEE 1722.1-2013 7.4", needs=Needs.CHANGES)
 def command_refused(event: AemRefusal | MvuRefusal, network: Network) -> Verdict:
     """A command to change something was refused.
@@ -353,9 +359,10 @@ def command_refused(event: AemRefusal | MvuRefusal, network: Network) -> Verdict
         return None
     if event.topic in (_MVU_READS if isinstance(event, MvuAnswer) else _READS):
         return None
-    if isinstance(event, AemAnswer):
-        if event.topic in _FEATURE_TESTS and status not in _BUSY:
-            return None
-        if event.topic in MANDATORY and event.entity.profile.milan and aem_mandatory_command.check(event, network):
+    if isinstance(event, AemAnswer) and event.topic in _FEATURE_TESTS and status not in _BUSY:
+        return None
+    for other in _ON_REFUSALS[type(event)]:
+        fault = other.check(event, network) if event.topic in other.topics else None
+        if isinstance(fault, Fault) and event.entity.profile.within(other.profiles & fault.profiles & MILAN):
             return None
     return status_fault(event, "")

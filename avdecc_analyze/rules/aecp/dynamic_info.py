@@ -1,5 +1,6 @@
 """GET_DYNAMIC_INFO: many reads in one command."""
 
+from avdecc_analyze.engine.profile import MILAN_FROM_1_2
 from avdecc_analyze.machines.aecp.dispatch import LENGTH_LIMIT, AecpCommand, AemAnswer, IrregularResponse
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem.commands import DYNAMIC_INFO_PAYLOADS, DynamicInfo
@@ -8,10 +9,11 @@ from avdecc_analyze.protocol.avdecc.enums import AemCommand, AemStatus
 from avdecc_analyze.protocol.display.values import name_of
 from avdecc_analyze.protocol.schema.records import Record, field_of
 from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.responses import first_answer
+from avdecc_analyze.rules.shared.responses import first_answer, status_fault
 from avdecc_analyze.rules.shared.wording import listed
 
 _DYNAMIC = [AemCommand.GET_DYNAMIC_INFO]
+_REFUSALS = AemStatus.BAD_ARGUMENTS, AemStatus.NO_RESOURCES, AemStatus.NOT_SUPPORTED
 _AEM_HEADER = 12  # of control_data_length
 _LARGEST_RECORD = 8 + 136  # GET_COUNTERS
 
@@ -43,13 +45,19 @@ def dynamic_info_records(event: AemAnswer, _: Network) -> Verdict:
     """A GET_DYNAMIC_INFO response has one record for each question, in order, except those that do not fit.
 
     Controllers match the records to their questions, and test for the command by sending an empty one. A command that
-    holds a forbidden command is refused as a whole.
+    holds a forbidden command is refused as a whole. From Milan 1.2 no other is.
 
     Fix: set control_data_length from the records written, and answer BAD_ARGUMENTS to a command that is not allowed.
     """
     questions, records = event.asked, field_of(event.payload, "records")
-    if event.status or not isinstance(questions, DynamicInfo) or not first_answer(event):
+    if not isinstance(questions, DynamicInfo) or not event.transaction or not first_answer(event):
         return None
+    if event.status:
+        if event.status not in _REFUSALS or _forbidden(questions) or event.transaction.pdu.problems:
+            return None
+        fault = status_fault(event, ", although it holds only what is allowed", "SUCCESS")
+        fault.profiles = MILAN_FROM_1_2
+        return fault
     if not isinstance(event.payload, Record) or event.pdu.problems:
         return None  # a wrong length is a fault of its own
     size, related = event.pdu.control_data_length - _AEM_HEADER, event.evidence

@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from avdecc_analyze.engine.bus import Needs
-from avdecc_analyze.engine.profile import IEEE_2021, MILAN, MILAN_FROM_1_2
+from avdecc_analyze.engine.profile import MILAN, MILAN_1_3
 from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SLACK
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, Notification
 from avdecc_analyze.machines.aecp.identify import PAUSE, REPEATS, Identified
@@ -29,7 +29,6 @@ IDENTIFY_ADDRESS = bytes.fromhex("91e0f0010001")
 IDENTIFY_CONTROLLER = 0x90E0F0FFFE010001
 _IDENTIFY = [AemCommand.IDENTIFY_NOTIFICATION]
 _IDENTIFY_EVERY = 150 * MILLISECOND
-_OF_2021 = IEEE_2021 | MILAN_FROM_1_2
 
 
 @rule(WARNING, "Milan 2019 7.5.1", MILAN)
@@ -38,6 +37,7 @@ def notification_sequence(event: Notified, _: Network) -> Verdict:
 
     A gap means that the controller has missed a change, through an outage or because the entity shares one counter
     among its controllers. The first number seen, and the first after a new registration, may have any value.
+    Milan 1.3 numbers its MVU notifications separately from those of AEM.
 
     Fix: keep a sequence ID for each registered controller, and add one after each notification to it.
     """
@@ -46,10 +46,13 @@ def notification_sequence(event: Notified, _: Network) -> Verdict:
     if last is None or entry.renewed or entry.state not in ACTIVE:
         return None
     expected = (last.value + 1) % 2**16
-    if observed == expected or entry.continues(observed):
+    shared = entry.continues(observed)
+    if observed == expected or (shared and not event.entity.profile.within(MILAN_1_3)):
         return PASS
     gap = (observed - expected) % 2**16
     what = f"{gap} are missing" if 1 < gap < 2**15 else "1 is missing" if gap == 1 else "it does not advance"
+    if shared:
+        what = "AEM and MVU seem to share one count, but each must have its own"
     controller = eui64(entry.controller_entity_id)
     message = f"The sequence_id of notifications to {controller} goes from {last.value} to {observed}: {what}."
     return Fault(message, expected=str(expected), observed=str(observed), related=[last.frame], since=last.time)
@@ -141,6 +144,7 @@ def notification_missing(event: NotificationDue, _: Network) -> Verdict:
         related=[entry.since.frame for entry in event.not_notified],
         since=event.since,
         profiles=event.editions,
+        profile=event.profile,
         changeable=event.changeable,
         subject=event.what,
     )
@@ -214,7 +218,7 @@ def identify_notification_fields(event: Notification, _: Network) -> Verdict:
     return Fault(message, expected=wrong[1], observed=wrong[0])
 
 
-@rule(WARNING, "IEEE 1722.1-2021 7.5.1", _OF_2021)
+@rule(WARNING, "IEEE 1722.1-2021 7.5.1")
 def identify_notification_repeats(event: Identified, network: Network) -> Verdict:
     """An identify notification is sent three times, 150 ms apart.
 
@@ -241,7 +245,7 @@ def identify_notification_repeats(event: Identified, network: Network) -> Verdic
     )
 
 
-@rule(WARNING, "IEEE 1722.1-2021 7.4.39", _OF_2021, topics=_IDENTIFY, needs=Needs.REGISTRATION)
+@rule(WARNING, "IEEE 1722.1-2021 7.4.39", topics=_IDENTIFY, needs=Needs.REGISTRATION)
 def identify_notification_as_command(event: AemAnswer, _: Network) -> Verdict:
     """IDENTIFY_NOTIFICATION that is sent as a command is refused with BAD_ARGUMENTS.
 

@@ -6,7 +6,7 @@ from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import ANY, MILAN, MILAN_1_3, NOT_MILAN
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
-from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal, MvuAnswer
+from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal, MvuAnswer, MvuRefusal
 from avdecc_analyze.machines.aecp.ownership import CHANGES, Hold, Input, holder_in, releases
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem.commands import AcquireEntity, LockEntity
@@ -223,7 +223,7 @@ def ownership_released_by_another(event: AemAnswer, network: Network) -> Verdict
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4.1, 7.4.2; Milan 2019 8.3.5.3", needs=Needs.CHANGES)
-def ownership_refusal_wrong(event: AemRefusal | AcmpResponse, network: Network) -> Verdict:
+def ownership_refusal_wrong(event: AemRefusal | MvuRefusal | AcmpResponse, network: Network) -> Verdict:
     """A lock or an acquisition does not block its holder, and does not block reads.
 
     The holder cannot use what it asked for, and other controllers cannot enumerate the entity.
@@ -257,11 +257,12 @@ def ownership_refusal_wrong(event: AemRefusal | AcmpResponse, network: Network) 
     return fault
 
 
-@rule(WARNING, "IEEE 1722.1-2013 7.4.1", NOT_MILAN, topics=[_ACQUIRE], needs=Needs.CHANGES)
+@rule(WARNING, "IEEE 1722.1-2013 7.4.1", topics=[_ACQUIRE], needs=Needs.CHANGES)
 def acquire_owner_not_checked(event: AemAnswer, network: Network) -> Verdict:
     """Before an entity refuses ACQUIRE_ENTITY, it sends CONTROLLER_AVAILABLE to its owner.
 
     An owner that has crashed otherwise keeps the entity until it is restarted. A persistent owner is not asked.
+    A Milan entity must have no owner at all, which is another rule.
 
     Fix: answer IN_PROGRESS, ask the owner, and refuse only if the owner answers.
     """
@@ -278,4 +279,6 @@ def acquire_owner_not_checked(event: AemAnswer, network: Network) -> Verdict:
     fault = status_fault(event, f", but no CONTROLLER_AVAILABLE was sent to the owner {eui64(owner.value)}")
     fault.expected, fault.observed = "CONTROLLER_AVAILABLE to the owner", "none"
     fault.related, fault.since, fault.changeable = [owner.frame, *event.evidence], event.asked_at, True
+    profile = event.entity.profile
+    fault.unless = lambda: profile.milan
     return fault

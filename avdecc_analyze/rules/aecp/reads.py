@@ -4,10 +4,11 @@ from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.profile import ANY, IEEE_2013, MILAN, MILAN_FROM_1_2
 from avdecc_analyze.machines.acmp.stream_state import INPUT, OUTPUT
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, AemRefusal, Answer, MvuAnswer, MvuRefusal
-from avdecc_analyze.machines.aem.hierarchy import STREAMS
-from avdecc_analyze.machines.aem.model import ENTITY
+from avdecc_analyze.machines.aem.hierarchy import STREAM_PORTS, STREAMS
+from avdecc_analyze.machines.aem.model import ENTITY, DescriptorAddress
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem.commands import EntityAvailable
+from avdecc_analyze.protocol.aem.descriptors import Descriptor, StreamPortDescriptor
 from avdecc_analyze.protocol.avdecc.enums import AemCommand as C
 from avdecc_analyze.protocol.avdecc.enums import AemStatus as S
 from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
@@ -17,12 +18,20 @@ from avdecc_analyze.protocol.display.values import eui64
 from avdecc_analyze.protocol.schema.records import field_of
 from avdecc_analyze.rules.aecp.commands import MANDATORY, aem_mandatory_command
 from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
-from avdecc_analyze.rules.shared.responses import exists, in_other_configuration, status_fault, target_of
+from avdecc_analyze.rules.shared.responses import (
+    exists,
+    in_other_configuration,
+    several_configurations,
+    status_fault,
+    surely_exists,
+    target_of,
+)
 
-# The descriptor types that each read is for. GET_AUDIO_MAP is judged with the mappings.
+# The descriptor types that each read is for.
 _AEM_READS: dict[object, tuple[int, ...]] = {
     **{command: each.types for command, each in MANDATORY.items() if C(command).name.startswith(("GET_", "READ_"))},
     C.ENTITY_AVAILABLE: (),
+    C.GET_AUDIO_MAP: STREAM_PORTS,
     C.GET_VIDEO_FORMAT: (T.VIDEO_CLUSTER,),
     C.GET_SENSOR_FORMAT: (T.SENSOR_CLUSTER,),
     C.GET_SIGNAL_SELECTOR: (T.SIGNAL_SELECTOR,),
@@ -58,7 +67,25 @@ def _reads_what_exists(event: Answer, network: Network, types: tuple[int, ...]) 
         return False  # a device may check the configuration_index even where it means nothing
     if event.topic != C.READ_DESCRIPTOR and in_other_configuration(event, network):
         return False
-    return bool(exists(event.entity, network, target, configuration))
+    if event.topic == C.GET_AUDIO_MAP:
+        return _has_first_page(event, network, target)
+    if event.status != S.NO_SUCH_DESCRIPTOR:
+        return bool(surely_exists(event.entity, network, target, configuration))
+    read = network.models.of[event.entity].descriptor(Descriptor, *target, configuration)
+    if isinstance(event, AemAnswer) and (read or event.topic == C.READ_DESCRIPTOR):
+        return False  # descriptor-denied and descriptor-missing report these
+    return not several_configurations(event.entity, network) and bool(exists(event.entity, network, target))
+
+
+def _has_first_page(event: Answer, network: Network, target: DescriptorAddress) -> bool:
+    """Whether it asks for page 0 of dynamic mappings that have not been read. The mapping rules judge the rest."""
+    port = network.models.of[event.entity].descriptor(StreamPortDescriptor, *target)
+    state = network.mappings.ports[event.entity].get(target)
+    if port is None or port.value.number_of_maps or (state and state.number_of_maps):
+        return False
+    # In IEEE 1722.1 a port with nothing mapped may have no pages.
+    may_be_empty = event.status == S.BAD_ARGUMENTS and not event.entity.profile.milan
+    return not (getattr(event.asked, "map_index", 0) or event.status == S.NO_SUCH_DESCRIPTOR or may_be_empty)
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4; Milan 2019 7.3.4, 7.3.12", passes_on=(AemAnswer, MvuAnswer))
@@ -74,7 +101,7 @@ def read_refused(event: AemRefusal | MvuRefusal, network: Network) -> Verdict:
     types = (_AEM_READS if aem else _MVU_READS).get(event.topic)
     if types is None or transaction is None or transaction.pdu.problems or event.asked is None:
         return None
-    if status in _OWN_RULES or (aem and status == S.NO_SUCH_DESCRIPTOR) or _has_excuse(event):
+    if status in _OWN_RULES or _has_excuse(event):
         return None
     if not _reads_what_exists(event, network, types):
         return None

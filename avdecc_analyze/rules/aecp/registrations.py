@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from avdecc_analyze.engine.bus import Needs
-from avdecc_analyze.engine.profile import IEEE_2021, MILAN, MILAN_FROM_1_2
+from avdecc_analyze.engine.profile import ANY, IEEE_2013, IEEE_2021, MILAN, MILAN_FROM_1_2
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
 from avdecc_analyze.machines.aecp.registrations import (
     ENDED,
@@ -65,7 +65,7 @@ def registration_refused(event: AemAnswer, network: Network) -> Verdict:
     if entered >= _ROOM_FROM_1_2:
         return PASS
     listed_ids = {controller, *(each.controller_entity_id for each in entries)}
-    fault.message = f"{refusal}, but there must be room for 16 and the capture shows {entered} registered."
+    fault.message = f"{refusal}, although only {entered} of the required 16 entries are seen in use."
     fault.profiles, fault.subject, controllers = MILAN_FROM_1_2, eui64(controller), network.directory.controllers
     fault.unless = lambda: entered + sum(each.entity_id not in listed_ids for each in controllers) >= _ROOM_FROM_1_2
     return fault
@@ -188,11 +188,12 @@ def controller_unaware(event: DropIgnored, _: Network) -> Verdict:
     )
 
 
-@rule(WARNING, "IEEE 1722.1-2021 7.4.37.2", IEEE_2021 | MILAN_FROM_1_2)
+@rule(WARNING, "IEEE 1722.1-2021 7.4.37.2", ANY & ~IEEE_2013)
 def registration_not_expired(event: TimeLimitOver, _: Network) -> Verdict:
     """A registration with TIME_LIMITED ends after 300 s, with a DEREGISTER_UNSOLICITED_NOTIFICATION to its controller.
 
     Controllers that have gone otherwise stay in the list, and one that is late to renew is not told that it must.
+    An older entity may echo the flag without knowing it, so it must show IEEE 1722.1-2021 or Milan 1.2 in another way.
 
     Fix: start a timer at each such REGISTER. When it expires, send the notification and remove the entry.
     """
@@ -205,6 +206,7 @@ def registration_not_expired(event: TimeLimitOver, _: Network) -> Verdict:
         expected="an unsolicited deregistration",
         observed="none",
         since=entry.registered_at,
+        profiles=ANY if event.entity.profile.shows_2021 else IEEE_2021 | MILAN_FROM_1_2,
         changeable=True,
         subject=controller,
     )

@@ -1,7 +1,7 @@
 """Clocks in the model: the clock sources and CRF streams that a configuration must have."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import MILAN, MILAN_1_3
@@ -10,6 +10,7 @@ from avdecc_analyze.machines.aem.hierarchy import (
     Tree,
     TypeRead,
 )
+from avdecc_analyze.machines.aem.model import DescriptorRead
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.aem import descriptors as d
 from avdecc_analyze.protocol.aem.formats import (
@@ -24,12 +25,14 @@ from avdecc_analyze.protocol.avdecc.enums import DescriptorType as T
 from avdecc_analyze.protocol.avdecc.flags import PtpInstanceFlags
 from avdecc_analyze.protocol.display.values import name_of
 from avdecc_analyze.rules.rule import ERROR, PASS, WARNING, Verdict, rule
-from avdecc_analyze.rules.shared.model import clocking_input, in_tree, named, supports
+from avdecc_analyze.rules.shared.model import clocking_input, in_descriptor, in_tree, named, supports
 from avdecc_analyze.rules.shared.wording import listed
 
 _CLOCK_INPUTS = (T.STREAM_INPUT, T.CLOCK_SOURCE)
 _CLOCK_PATH = (T.STREAM_OUTPUT, T.CLOCK_SOURCE, T.CLOCK_DOMAIN)
 _GPTP_CLOCK = (T.CLOCK_SOURCE, T.TIMING, T.PTP_INSTANCE)
+_SOURCES = 256  # those that are searched for the one that a TIMING belongs to
+_Chain = tuple[Fact[d.Descriptor], ...]
 
 
 def _is_clock(value: int) -> bool:
@@ -148,23 +151,28 @@ def media_clock_output_missing(event: TypeRead, _: Network) -> Verdict:
 
 
 def _gptp_fields(
-    tree: Tree, source: Fact[d.ClockSourceDescriptor]
-) -> Iterator[tuple[Fact[d.Descriptor] | None, str, object, object]]:
-    """What Milan fixes about a clock source that is gPTP: each descriptor, field, value and required value."""
-    yield source, "clock_source_type", name_of(ClockSourceType, source.value.clock_source_type), "EXTERNAL"
-    yield tree.root, "AVB_INTERFACE count", tree.counts.get(T.AVB_INTERFACE, 0), 1
-    if timing := tree.get(d.TimingDescriptor, T.TIMING, source.value.clock_source_location_index):
-        yield timing, "algorithm", name_of(TimingAlgorithm, timing.value.algorithm), "SINGLE"
-        yield timing, "number_of_ptp_instances", len(timing.value.ptp_instances), 1
-        for index in timing.value.ptp_instances:
-            if instance := tree.get(d.PtpInstanceDescriptor, T.PTP_INSTANCE, index):
-                capable = instance.value.flags & PtpInstanceFlags.GRANDMASTER_CAPABLE
-                yield instance, "GRANDMASTER_CAPABLE flag", "set" if capable else "clear", "set"
-                yield instance, "number_of_ptp_ports", instance.value.number_of_ptp_ports, 1
+    get: Callable[[int, int], Fact[d.Descriptor] | None], source: Fact[d.Descriptor], tree: Tree | None
+) -> Iterator[tuple[_Chain, str, object, object]]:
+    """What Milan fixes about a clock source that is gPTP: the descriptors up to a field, its value, the right one."""
+    own = source.value
+    if not isinstance(own, d.ClockSourceDescriptor) or own.clock_source_location_type != T.TIMING:
+        return
+    yield (source,), "clock_source_type", name_of(ClockSourceType, own.clock_source_type), "EXTERNAL"
+    if tree and tree.root:
+        yield (source, tree.root), "AVB_INTERFACE count", tree.counts.get(T.AVB_INTERFACE, 0), 1
+    timing = get(T.TIMING, own.clock_source_location_index)
+    if timing and isinstance(timing.value, d.TimingDescriptor):
+        yield (source, timing), "algorithm", name_of(TimingAlgorithm, timing.value.algorithm), "SINGLE"
+        yield (source, timing), "number_of_ptp_instances", len(timing.value.ptp_instances), 1
+        for instance in filter(None, (get(T.PTP_INSTANCE, index) for index in timing.value.ptp_instances[:1])):
+            if isinstance(instance.value, d.PtpInstanceDescriptor):
+                chain, capable = (source, timing, instance), instance.value.flags & PtpInstanceFlags.GRANDMASTER_CAPABLE
+                yield chain, "GRANDMASTER_CAPABLE flag", "set" if capable else "clear", "set"
+                yield chain, "number_of_ptp_ports", instance.value.number_of_ptp_ports, 1
 
 
 @rule(WARNING, "Milan 1.3 5.3.3.12, 5.3.3.13, 5.3.3.14, 7.5", MILAN_1_3, topics=_GPTP_CLOCK)
-def clock_source_gptp(event: TypeRead, _: Network) -> Verdict:
+def clock_source_gptp(event: DescriptorRead, network: Network) -> Verdict:
     """A clock source that is gPTP is EXTERNAL, at a SINGLE TIMING with one PTP_INSTANCE that has one PTP_PORT.
 
     Controllers recognise gPTP as a media clock by this chain. The instance can be grandmaster. The configuration has
@@ -172,16 +180,25 @@ def clock_source_gptp(event: TypeRead, _: Network) -> Verdict:
 
     Fix: describe the source in this way, and do not offer it in a redundant configuration.
     """
-    if not event.has(*_GPTP_CLOCK):
+    if event.before:
         return None
-    sources = event.tree.all(d.ClockSourceDescriptor, T.CLOCK_SOURCE)
-    sources = [each for each in sources if each.value.clock_source_location_type == T.TIMING]
-    for source in sources:
-        for fact, field, observed, expected in _gptp_fields(event.tree, source):
-            if fact and observed != expected:
+    read, configuration = Fact(event.descriptor, event.frame, network.now), event.configuration_index
+
+    def get(type_: int, index: int) -> Fact[d.Descriptor] | None:
+        own = event.key == (configuration, type_, index)
+        return read if own else event.model.descriptor(d.Descriptor, type_, index, configuration)
+
+    sources = [read] if event.topic == T.CLOCK_SOURCE else (get(T.CLOCK_SOURCE, index) for index in range(_SOURCES))
+    verdict: Verdict = None
+    for source in filter(None, sources):
+        for chain, field, observed, expected in _gptp_fields(
+            get, source, network.trees.get(event.entity, configuration)
+        ):
+            verdict = PASS
+            if observed != expected and any(each is read for each in chain):  # it is judged with its last descriptor
                 message = (
-                    f"{named(source.value, event.tree.index)} uses gPTP as a media clock, "
-                    f"but the {field} of {named(fact.value)} is {observed}, not {expected}."
+                    f"{named(source.value, configuration)} uses gPTP as a media clock, "
+                    f"but the {field} of {named(chain[-1].value)} is {observed}, not {expected}."
                 )
-                return in_tree(event, message, str(expected), str(observed), fact, source)
-    return PASS if sources else None
+                return in_descriptor(event, message, str(expected), str(observed), *chain)
+    return verdict

@@ -1,8 +1,6 @@
 """Stream formats: the Base formats, with which any two Milan devices can exchange audio."""
 
-from itertools import pairwise
-
-from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2
+from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_2
 from avdecc_analyze.machines.aem.hierarchy import (
     STREAMS,
     TypeRead,
@@ -25,6 +23,7 @@ from avdecc_analyze.rules.rule import PASS, WARNING, Verdict, rule
 from avdecc_analyze.rules.shared.model import in_descriptor, in_tree, named, subject, supports
 from avdecc_analyze.rules.shared.wording import listed
 
+_COMPARED = 64  # the inputs among which the first with Base formats is looked for
 _ALL_BASE_RATES = MILAN_SAMPLES_PER_FRAME | OPTIONAL_BASE_RATES
 
 
@@ -42,7 +41,7 @@ def base_format_missing(event: TypeRead, network: Network) -> Verdict:
     """Some stream of some configuration lists a Base format: 32-bit AAF at 48, 96 or 192 kHz, 1, 2, 4, 6 or 8 channels.
 
     With these formats any Milan listener can receive audio from any Milan talker. A device that has only clock streams
-    is not judged.
+    is not judged. Milan 1.3 also counts 44.1, 88.2 and 176.4 kHz as Base rates.
 
     Fix: offer them on at least one stream.
     """
@@ -56,7 +55,8 @@ def base_format_missing(event: TypeRead, network: Network) -> Verdict:
     if all(parse(each).kind is FormatKind.CRF for each in offered) or any(map(is_base_format, offered)):
         return None
     message = "No stream of any configuration lists a Milan Base audio format."
-    return in_tree(event, message, "at least 1", "0", streams[-1], *streams[:8], claimed=None)
+    editions = MILAN_TO_1_2 if any(base_channels(each, OPTIONAL_BASE_RATES) for each in offered) else MILAN
+    return in_tree(event, message, "at least 1", "0", streams[-1], *streams[:8], claimed=None, profiles=editions)
 
 
 @rule(WARNING, "Milan 1.2 6.4", MILAN_FROM_1_2, topics=[T.STREAM_INPUT])
@@ -84,7 +84,7 @@ def base_format_channels(event: DescriptorRead, _: Network) -> Verdict:
 
 
 @rule(WARNING, "Milan 1.2 6.4", MILAN_FROM_1_2, topics=[T.STREAM_INPUT])
-def base_format_rates(event: TypeRead, _: Network) -> Verdict:
+def base_format_rates(event: DescriptorRead, _: Network) -> Verdict:
     """The inputs of a configuration that list Base formats all list them at the same sampling rates.
 
     A user who changes the system's sampling rate would otherwise lose some of the inputs. The optional rates of
@@ -92,12 +92,16 @@ def base_format_rates(event: TypeRead, _: Network) -> Verdict:
 
     Fix: offer the same rates on each of these inputs.
     """
-    streams = event.tree.all(d.StreamDescriptor, T.STREAM_INPUT)
-    inputs = [(each, rates) for each in streams if (rates := _base_formats(each.value, MILAN_SAMPLES_PER_FRAME))]
-    for (first, wanted), (other, rates) in pairwise(inputs):
-        if rates.keys() != wanted.keys():
+    stream, configuration = event.descriptor, event.configuration_index
+    if not isinstance(stream, d.StreamDescriptor) or not (rates := _base_formats(stream, MILAN_SAMPLES_PER_FRAME)):
+        return None
+    for index in () if event.before else range(_COMPARED):
+        other = event.model.descriptor(d.StreamDescriptor, T.STREAM_INPUT, index, configuration)
+        if other and (wanted := _base_formats(other.value, MILAN_SAMPLES_PER_FRAME)):
+            if rates.keys() == wanted.keys():
+                break
             expected, observed = (listed(map(frequency, sorted(each))) for each in (wanted, rates))
-            name = named(other.value, event.tree.index)
-            message = f"{name} lists Base formats at {observed}, but {named(first.value)} lists them at {expected}."
-            return in_tree(event, message, expected, observed, other, first)
-    return PASS if inputs else None
+            theirs = f"{named(other.value)} lists them at {expected}"
+            message = f"{subject(event)} lists Base formats at {observed}, but {theirs}."
+            return in_descriptor(event, message, expected, observed, other)
+    return PASS

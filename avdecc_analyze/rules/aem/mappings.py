@@ -17,7 +17,7 @@ from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.mappings import Routing, channels, reported, routing
 from avdecc_analyze.rules.shared.model import in_current, in_descriptor, in_tree, named, subject, unseen_controller
-from avdecc_analyze.rules.shared.responses import watched_since
+from avdecc_analyze.rules.shared.responses import updated, watched_since
 from avdecc_analyze.rules.shared.wording import place
 
 _RECENT = 15 * SECOND  # time for a restart
@@ -220,5 +220,5 @@ def mappings_not_restored(event: MappingsRestored, network: Network) -> Verdict:
         message, expected=f"the same {len(saved.known)}", observed=str(len(event.mappings)), severity=severity
     )
     fault.related, fault.since, fault.subject = related, restart, place(*event.place)
-    fault.changeable, fault.unless = True, network.models.of[event.entity].updated
+    fault.changeable, fault.unless = True, updated(event.entity, network)
     return fault

@@ -34,6 +34,7 @@ from avdecc_analyze.protocol.display.values import eui64, name_of
 from avdecc_analyze.protocol.schema.records import field_of
 from avdecc_analyze.rules.rule import ERROR, INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.model import in_descriptor, in_every, relying_on, some, subject
+from avdecc_analyze.rules.shared.responses import updated
 from avdecc_analyze.rules.shared.wording import acmp_name, differences, place
 
 _CONFIGURATION, _CONTROL = T.CONFIGURATION, T.CONTROL
@@ -318,7 +319,7 @@ def model_id_reused(event: DescriptorFound, network: Network) -> Verdict:
 
     A controller that has cached the model under the ID does not read it again, and shows the wrong channels. The
     2019 text says this only in a note, and devices do keep their ID over an update. So it is a warning only if both
-    models come with the same firmware_version, and otherwise an info.
+    models come with the same firmware_version, and otherwise an info. A new edition of Milan shows an update.
 
     Fix: change the ID with every change to the static model, and give each product variant its own.
     """
@@ -335,6 +336,8 @@ def model_id_reused(event: DescriptorFound, network: Network) -> Verdict:
     severity = None if firmware is not None and firmware == event.firmware else INFO
     fault = Fault(message, expected=expected, observed=observed, related=[before.frame], severity=severity)
     fault.subject = subject(event)
+    if severity is None and owner is event.entity:
+        fault.unless = updated(owner, network)
     return fault
 
 

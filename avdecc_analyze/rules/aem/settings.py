@@ -34,7 +34,7 @@ from avdecc_analyze.protocol.display.durations import duration
 from avdecc_analyze.protocol.display.values import eui64, name_of, quoted, sampling_rate
 from avdecc_analyze.rules.rule import INFO, PASS, WARNING, Fault, Verdict, rule
 from avdecc_analyze.rules.shared.model import in_current, relying_on, unseen_controller
-from avdecc_analyze.rules.shared.responses import command_name, first_answer, is_identify, watched_since
+from avdecc_analyze.rules.shared.responses import command_name, first_answer, is_identify, updated, watched_since
 from avdecc_analyze.rules.shared.wording import differences, place
 
 
@@ -251,7 +251,7 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
     or a power cut just after a change looks the same on the wire. It is only an info where the capture shows a
     controller but none of its commands to this entity, or where a front panel is a likely cause: no command was seen
     to set the lost value, or it is read long after the restart with no controller registered. A firmware update may
-    lose settings, and gives no finding if the ENTITY descriptor shows it.
+    lose settings, and gives no finding if the ENTITY descriptor or GET_MILAN_INFO shows it.
 
     Fix: save each setting when it changes, and restore it before advertising.
     """
@@ -294,5 +294,5 @@ def setting_not_restored(event: Recalled, network: Network) -> Verdict:
         reference=f"Milan 2019 {_SAVED[event.topic]}",
         changeable=True,
         subject=_of(event.topic, where),
-        unless=network.models.of[event.entity].updated,
+        unless=updated(event.entity, network),
     )

@@ -16,6 +16,7 @@ from avdecc_analyze.rules.shared.stream_info import (
     LATENCY,
     PARAMETERS,
     filled,
+    is_first,
     is_new,
     not_zero,
     stream_info,
@@ -166,7 +167,7 @@ def stream_info_not_registering(event: AemAnswer, network: Network) -> Verdict:
     Fix: none is needed. To follow that source, set the flag only on a bound input and on an output that declares.
     """
     info = stream_info(event)
-    if info is None or info.flags_ex is not None or not is_new(event, network, info, _idle_not_registering):
+    if info is None or info.flags_ex is not None or not is_first(event, network, info, _idle_not_registering):
         return None
     name, state = stream_name(info), "is not bound" if info.descriptor_type == INPUT else "declares no stream"
     message = f"{name} {state} but sets NOT_REGISTERING_SRP, which controllers accept."

@@ -17,7 +17,7 @@ from avdecc_analyze.rules.shared.stream_info import (
     LATENCY,
     filled,
     flag_list,
-    is_new,
+    is_first,
     not_zero,
     stream_info,
     stream_name,
@@ -43,7 +43,7 @@ def stream_info_form(event: AemAnswer, network: Network) -> Verdict:
         return None
     size, severity = 56 if info.flags_ex is not None else 48 if info.ip_flags is None else 84, None
     if size == 48 and profile.within(MILAN_1_3):
-        if not is_new(event, network, info, lambda _: True):
+        if not is_first(event, network, info, lambda _: True):
             return PASS
         severity = INFO
     editions, wanted = (MILAN_1_3, 84) if size == 56 or severity else (MILAN_TO_1_2, 56)
@@ -141,7 +141,7 @@ def stream_info_probing_status(event: AemAnswer | MvuAnswer, _: Network) -> Verd
 
 
 @rule(WARNING, "IEEE 1722.1-2013 7.4.15, 7.4.16", NOT_MILAN, topics=_GET)
-def stream_info_valid_flags(event: AemAnswer, _: Network) -> Verdict:
+def stream_info_valid_flags(event: AemAnswer, network: Network) -> Verdict:
     """A stream's address and VLAN are marked valid only if it has them, and an input's MSRP fields need a connection.
 
     Controllers copy what is marked valid into their view of the stream, and into commands to other entities.
@@ -152,6 +152,9 @@ def stream_info_valid_flags(event: AemAnswer, _: Network) -> Verdict:
     if info is None:
         return None
     opening, values = f"GET_STREAM_INFO for {stream_name(info)}", filled(info)
+    connection = network.ieee.sink(event.entity, info.descriptor_index).shown if info.descriptor_type == INPUT else None
+    if connection and info.flags & _BOUND and not connection.value.stream_vlan_id:
+        values |= F.STREAM_VLAN_ID_VALID  # the 2016 advice has it repeat the talker's 0, which means the default VLAN
     if empty := info.flags & ~values & (F.STREAM_DEST_MAC_VALID | F.STREAM_VLAN_ID_VALID):
         message = f"{opening} sets {flag_list(empty)} with a value of zero."
         return Fault(message, expected="a value, or no flag", observed=flag_list(empty))

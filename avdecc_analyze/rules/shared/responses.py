@@ -1,5 +1,7 @@
 """Questions that several rules ask of a response."""
 
+from collections.abc import Callable
+
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.aecp.dispatch import Answer, MvuAnswer
@@ -21,6 +23,11 @@ _IMPLIED = (  # the descriptor type, for the payloads that have no field for it
     ((AsPath, AsPathCommand), DescriptorType.AVB_INTERFACE),
     (MemoryObjectRef, DescriptorType.MEMORY_OBJECT),
     (ClockDomainRef, DescriptorType.CLOCK_DOMAIN),
+)
+IN_EVERY_MILAN_MODEL = (
+    (DescriptorType.AVB_INTERFACE, 0),
+    (DescriptorType.CLOCK_DOMAIN, 0),
+    (DescriptorType.CONFIGURATION, 0),
 )
 _ADVERTISED: dict[int, str] = {
     DescriptorType.STREAM_INPUT: "listener_stream_sinks",
@@ -93,6 +100,16 @@ def exists(
     return False if advertises(entity, target) is False else None
 
 
+def surely_exists(
+    entity: Entity, network: Network, target: DescriptorAddress, configuration: int | None = None
+) -> bool | None:
+    """As `exists`, but also true for what needs no enumeration: an advertised first stream, and Milan's minimum."""
+    known = exists(entity, network, target, configuration)
+    if known is not None or configuration or target.descriptor_index:
+        return known
+    return advertises(entity, target) or (entity.profile.milan and target in IN_EVERY_MILAN_MODEL) or None
+
+
 def advertises(entity: Entity, stream: DescriptorAddress) -> bool | None:
     """Whether a stream is within the advertised count, which is that of the largest configuration."""
     name = _ADVERTISED.get(stream.descriptor_type)
@@ -102,6 +119,12 @@ def advertises(entity: Entity, stream: DescriptorAddress) -> bool | None:
 def watched_since(entity: Entity, network: Network, restart: int) -> bool:
     """Whether any change since a restart would have been notified, or there was no time for one."""
     return network.now < restart + _STARTING or bool(network.registrations.listening(entity, restart + _STARTING))
+
+
+def updated(entity: Entity, network: Network) -> Callable[[], bool]:
+    """For `Fault.unless`: whether its ENTITY descriptor or its edition shows that its last restart was an update."""
+    model, profile = network.models.of[entity], entity.profile
+    return lambda: model.updated() or profile.updated
 
 
 def is_identify(entity: Entity, network: Network, index: int) -> bool:

@@ -45,6 +45,14 @@ def is_new(event: AemAnswer, network: Network, info: StreamInfo, holds: Callable
     return holds(info) and not (before and holds(before.value))
 
 
+def is_first(event: AemAnswer, network: Network, info: StreamInfo, holds: Callable[[StreamInfo], bool]) -> bool:
+    """As `is_new`, for a habit of the firmware: it is not given again for the stream of the next index."""
+    if not is_new(event, network, info, holds):
+        return False
+    before = network.models.of[event.entity].state(StreamInfo, info.descriptor_type, info.descriptor_index - 1)
+    return not (before and holds(before.value))
+
+
 def stream_name(info: StreamInfo | StreamInputRef) -> str:
     return place(info.descriptor_type, info.descriptor_index)
 

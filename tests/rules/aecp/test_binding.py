@@ -74,4 +74,4 @@ def test_an_unbound_input_names_a_talker(net, fault):
 def test_the_statuses_of_an_input(talker, probing, acmp, severities):
     net = Net()
     input_info(net, talker_entity_id=talker, probing_status=probing, acmp_status=acmp)
-    assert found(net, "mvu-input-fields") == severities
+    assert found(net, "mvu-input-fields") + found(net, "stream-info-probing-status") == severities

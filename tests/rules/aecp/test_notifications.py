@@ -418,7 +418,13 @@ def test_an_mvu_set_is_not_notified(net, fault):
 
 @pytest.mark.parametrize(
     ("version", "old", "new", "severities"),
-    [("1.3", 1, 2, ["warning"]), ("1.3", 2, 2, []), ("1.3", None, 2, []), ("1.2", 1, 2, [])],
+    [
+        ("1.3", 1, 2, ["warning"]),
+        ("1.3", 2, 2, []),
+        ("1.3", None, 2, ["warning"]),
+        ("1.3", None, 0, []),
+        ("1.2", 1, 2, []),
+    ],
 )
 def test_when_a_new_system_id_is_notified(version, old, new, severities):
     net = Net()

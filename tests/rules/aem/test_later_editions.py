@@ -1,6 +1,7 @@
 """What Milan 1.2 and 1.3 ask of the model."""
 
 import pytest
+from msgspec.structs import replace
 
 from avdecc_analyze.engine.profile import PROFILES
 from avdecc_analyze.protocol.aem import descriptors as d
@@ -110,6 +111,31 @@ def test_each_link_of_the_gptp_chain(change, rules):
     net = Net()
     with_gptp_clock(net, **change)
     assert [rule for rule, _ in net.faults()] == rules
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["in order", "backwards"])
+def test_a_few_descriptors_are_enough(order):
+    net = Net()
+    device = net.milan(version="1.3")
+    stream = find(milan_model(device), T.STREAM_INPUT)
+    external = {"clock_source_type": ClockSourceType.EXTERNAL, "clock_source_location_type": T.TIMING}
+    some = [
+        stream,
+        replace(stream, descriptor_index=1, formats=(aaf() | UP_TO,)),
+        d.ClockSourceDescriptor(T.CLOCK_SOURCE, 1, **external),
+        d.TimingDescriptor(T.TIMING, algorithm=TimingAlgorithm.FALLBACK, ptp_instances=(0,)),
+    ]
+    read_model(device, some[::order] * 2)
+    assert sorted(net.faults()) == [("base-format-rates", "warning"), ("clock-source-gptp", "warning")]
+
+
+@pytest.mark.parametrize(("version", "severities"), [("1.3", []), ("1.2", ["warning"])])
+def test_only_an_optional_base_rate(version, severities):
+    net = Net()
+    device = net.milan(version=version)
+    model = listing(milan_model(device), T.STREAM_INPUT, 0, AAF_44_1)
+    read_model(device, listing(model, T.STREAM_OUTPUT, 0, AAF_44_1))
+    assert found(net, "base-format-missing") == severities
 
 
 @case("descriptor-form")
