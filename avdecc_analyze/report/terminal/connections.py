@@ -51,7 +51,7 @@ def overview(
     shown = found if room is None or len(found) <= room + 1 else found[:room]
     for group in shown:
         causes, count = group.first.causes, len(group.members)
-        known = [Span(f" (see {causes[0].reason})", DIM)] if causes and causes[0].text in told else []
+        known = [Span(f" (see {cause.reason})", DIM) for cause in causes if cause.text in told][:1]
         ends = Span(group.listeners(names), BOLD), Span(f" <- {group.talkers(names)}:", BOLD)
         yield from page.wrap(*ends, *_state(group.first), *known, first="  ", rest="      ")
         if untold := [cause for cause in causes if cause.text not in told]:
