@@ -27,9 +27,9 @@ from avdecc_analyze.machines.acmp.talker_discovery import TalkerDiscovery
 from avdecc_analyze.machines.acmp.visibility import SinkVisibility
 from avdecc_analyze.machines.adp.discovery import Discovery
 from avdecc_analyze.machines.aecp.dispatch import Aecp
+from avdecc_analyze.machines.aecp.expected_notifications import ExpectedNotifications
 from avdecc_analyze.machines.aecp.identify import Identify
 from avdecc_analyze.machines.aecp.mvu import MvuValues
-from avdecc_analyze.machines.aecp.notifications_due import NotificationsDue
 from avdecc_analyze.machines.aecp.ownership import Ownership
 from avdecc_analyze.machines.aecp.registrations import Registrations
 from avdecc_analyze.machines.aem.counters import CounterHistory
@@ -88,7 +88,7 @@ class Network:
         self.ieee = IeeeAcmp(bus)
         self.stream_state = StreamState(bus, self.sinks, self.ieee)
         self.counters = CounterHistory(bus, self.models)
-        NotificationsDue(bus, self.registrations)
+        ExpectedNotifications(bus, self.registrations)
         self.mvu = MvuValues(bus)
         Identify(bus)
         self.gptp = Gptp(bus, self.directory, self.visibility, self.networks)
@@ -101,7 +101,7 @@ class Network:
         machines = Machines(bus, lambda: self.capture_time, *avdecc, self.gptp, self.srp, self.maap, self.streams)
         self.connections = Connections(machines)
         Progress(machines, self.connections)
-        self.agreement = self.crosschecks = Agreement(machines, self.connections)
+        self.agreement = Agreement(machines, self.connections)
         self.pairs = Pairs(self.models, self.static_models)
         self.media_clocks = MediaClocks(self.directory, self.models, self.pairs, self.stream_state)
         self.symptoms = Symptoms(machines, self.discovery, self.connections)

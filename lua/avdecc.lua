@@ -4,13 +4,82 @@
 
 -- A second copy, such as one given with -X beside an installed one, gives way to the first.
 if package.loaded["avdecc-analyze"] then return end
-package.loaded["avdecc-analyze"] = true
 
 -- All plugins share Lua's own module names, so these modules stay private.
 local modules, loaded = {}, {}
 local function require(name)
   loaded[name] = loaded[name] or modules[name]()
   return loaded[name]
+end
+package.loaded["avdecc-analyze"] = require
+
+function modules.analyzer()
+-- Runs the installed avdecc-analyze, whose side of this is cli/wireshark.py. A command line holds only the recorded
+-- command, the user's options and the names of our files: nothing that comes from a capture.
+local command = require("command")
+
+local SEPARATOR = package.config:sub(1, 1)
+local FILES = {frames = "frames.pcapng", findings = "findings.txt", report = "report.html"}
+local INSTALL = "To check captures from this menu, install avdecc-analyze (it needs Python 3.11 or later), run\n\n"
+  .. "    avdecc-analyze lua --install\n\nand restart Wireshark."
+
+local analyzer = {}
+
+function analyzer.command_line(words, windows)
+  local quoted = {}
+  for index, word in ipairs(words) do
+    -- cmd.exe has no way to quote a quote, which no Windows path holds, and expands % even between quotes.
+    quoted[index] = windows and '"' .. word:gsub('"', ""):gsub("%%", '"^%%"') .. '"'
+      or "'" .. word:gsub("'", "'\\''") .. "'"
+  end
+  local line = table.concat(quoted, " ") .. " 2>&1"
+  return windows and '"' .. line .. '"' or line -- cmd.exe takes the outermost quotes off.
+end
+
+local function run(...)
+  local words = {}
+  for _, some in ipairs({command, ...}) do
+    for _, word in ipairs(some) do words[#words + 1] = word end
+  end
+  local pipe = assert(io.popen(analyzer.command_line(words, SEPARATOR == "\\")))
+  local output = pipe:read("*a")
+  pipe:close()
+  return output
+end
+
+-- The paths of one check, in a new private folder. Raises an error that says what to install.
+function analyzer.prepare()
+  if #command == 0 then error(INSTALL, 0) end
+  local output = run({"folder"})
+  local folder = output:match("folder: (.*)$")
+  if not (folder and Dir.exists(folder)) then error(output .. "\n" .. INSTALL, 0) end
+  local paths = {folder = folder}
+  for key, name in pairs(FILES) do paths[key] = folder .. SEPARATOR .. name end
+  return paths
+end
+
+-- The summary, and the comments by frame number. Only the report is left in the folder.
+function analyzer.check(paths, options)
+  local summary = run({"check", paths.frames, paths.findings}, options, {"--html", paths.report})
+  os.remove(paths.frames)
+  local file, by_frame = io.open(paths.findings, "rb"), {}
+  if not file then error(summary, 0) end
+  for number, comment in file:read("*a"):gmatch("(%d+)\t([^\t]*)\t") do
+    local frame = tonumber(number)
+    by_frame[frame] = by_frame[frame] or {}
+    table.insert(by_frame[frame], comment)
+  end
+  file:close()
+  os.remove(paths.findings)
+  return summary, by_frame
+end
+
+function analyzer.remove(paths)
+  for key in pairs(FILES) do os.remove(paths[key]) end
+  Dir.remove(paths.folder)
+end
+
+return analyzer
 end
 
 function modules.codec()
@@ -19,6 +88,7 @@ local Reader = require("reader")
 local layouts = require("layouts")
 local tables = require("tables")
 local wire = require("wire")
+local words = require("words")
 
 local HEADER_SIZE = 12 -- What control_data_length does not count.
 local BODY = 22 -- Where an AECPDU's addressing ends.
@@ -34,7 +104,7 @@ local function layout_of(data, protocol, claimed)
 end
 
 -- What control_data_length should have been, if it is not that.
-local function due_length(layout, protocol, claimed)
+local function expected_length(layout, protocol, claimed)
   if protocol == "AECP" then
     local least = layout.shapes[1].size
     return claimed < least and "at least " .. least - HEADER_SIZE
@@ -50,12 +120,12 @@ end
 -- Where the PDU ends.
 local function measure(reader, layout, protocol, claimed, on_wire)
   local length, limit = claimed - HEADER_SIZE, math.min(claimed, on_wire)
-  local due = due_length(layout, protocol, claimed)
+  local expected = expected_length(layout, protocol, claimed)
   if #reader.data < 4 then
     limit = on_wire
     if on_wire < 4 then reader:note("short", nil, "the PDU has only %d bytes", on_wire) end
-  elseif due then
-    reader:note("length", "control_data_length", "control_data_length is %d, not %s", length, due)
+  elseif expected then
+    reader:note("length", "control_data_length", "control_data_length is %d, not %s", length, expected)
     if protocol ~= "AECP" then -- Receivers read ADP and ACMP whatever their length says.
       limit = math.min(math.max(claimed, layout.shapes[1].size), on_wire)
     end
@@ -81,11 +151,10 @@ local function note_reserved(reader, pdu)
   end
 end
 
--- The PDU that starts at the subtype byte of `data`, which had `on_wire` bytes before the capture cut it; nothing if
--- the subtype is not AVDECC's. Beside what every record has, it has `protocol`, `response` and `problems`.
+-- The PDU that starts at the subtype byte of `data`, which had `on_wire` bytes before the capture cut it. Beside
+-- what every record has, it has `protocol`, `response`, `problems` and, in a response, the name of its `status`.
 return function(data, on_wire, assigned)
-  local protocol = tables.pdus[data:byte(1)] and tables.enums.Subtype[data:byte(1)]
-  if not protocol then return nil end
+  local protocol = tables.enums.Subtype[data:byte(1)]
   local claimed = HEADER_SIZE + wire.uint(data, 2, 4) % 0x800
   local layout, response = layout_of(data, protocol, claimed), (data:byte(2) or 0) % 2 == 1
   local header, body = Reader.new(data), Reader.new(data, response, assigned)
@@ -103,7 +172,40 @@ return function(data, on_wire, assigned)
     if not (doubtful and FROM_LENGTHS[problem.kind]) then table.insert(header.problems, problem) end
   end
   pdu.protocol, pdu.response, pdu.problems = protocol, response and protocol ~= "ADP", header.problems
+  pdu.status = pdu.response and words.code(pdu, "status")
   return pdu
+end
+end
+
+function modules.comments()
+-- Findings out of a frame's comments. The twin of report/files/comments.py.
+local RANKS = {error = 1, warning = 2, info = 3}
+
+local function statement(comment)
+  local severity, rule, rest = comment:match("^avdecc%-analyze: (%l+) ([%w-]+): (.*)$")
+  if not RANKS[severity] then return nil end
+  -- Both the message and the reference may hold brackets of their own.
+  local message, reference = rest:match("^(.*) (%b())$")
+  return {severity = severity, rule = rule, message = message or rest, reference = reference and reference:sub(2, -2)}
+end
+
+-- The findings, the worst first. Those of the first release have no details, and other people's comments are none.
+return function(comments)
+  local findings, latest = {}, nil
+  for _, comment in ipairs(comments) do
+    if latest and comment:find("^avdecc%-analyze details |") then
+      for key, value in (comment:gsub("||", "\1") .. " "):gmatch("| ([%l_]+): ([^|]*) ") do
+        latest[key] = latest[key] or value:gsub("\1", "|")
+      end
+    end
+    latest = statement(comment)
+    if latest then
+      local place = #findings + 1
+      while place > 1 and RANKS[findings[place - 1].severity] > RANKS[latest.severity] do place = place - 1 end
+      table.insert(findings, place, latest)
+    end
+  end
+  return findings
 end
 end
 
@@ -201,7 +303,7 @@ local function describe(view, record, units)
     local bytes = record.data:sub(read.at + 1, read.stop)
     if part.item then
       for index = 1, read.count do
-        local value = wire.read(bytes, (index - 1) * part.item.stop, part.item)
+        local value = part.item.read(bytes, (index - 1) * part.item.stop)
         texts[index] = view:brief(part.item, value, nil, units[index] or units[1])
       end
     elseif read.records or #bytes > 0 then
@@ -239,16 +341,16 @@ end
 function modules.dissector()
 -- The protocol itself: it takes ADP, ACMP and AECP over from the built-in dissector.
 local Painter = require("painter")
-local View = require("view")
-local decode = require("codec")
 local fields = require("fields")
 local layouts = require("layouts")
 local links = require("links")
 local memory = require("memory")
+local repeats = require("repeats")
 local summary = require("summary")
 local tables = require("tables")
 local wire = require("wire")
-local words = require("words")
+
+local NONE = {}
 
 set_plugin_info({version = tables.version, description = "AVDECC (IEEE 1722.1 and Milan), from avdecc-analyze"})
 
@@ -274,8 +376,10 @@ for kind, row in pairs(EXPERTS) do
 end
 proto.experts = experts
 
-proto.prefs.builtin = Pref.bool("Keep the built-in dissector's tree too", false,
-  "Filters on ieee17221.* fields need it.")
+proto.prefs.builtin = Pref.bool("Show the built-in dissector's tree too", false,
+  "Filters on ieee17221.* fields work either way.")
+proto.prefs.check_options = Pref.string("Options for Tools > AVDECC > Check this capture", "",
+  "As on the command line. For example: --profile milan-1.2 --ignore adp-valid-time")
 for name, layout in pairs(tables.unassigned_descriptors) do
   layouts[layout].type_name = name
   proto.prefs[name:lower() .. "_type"] = Pref.string("Type code of the " .. name .. " descriptor", "",
@@ -283,18 +387,20 @@ for name, layout in pairs(tables.unassigned_descriptors) do
 end
 
 local subtypes = DissectorTable.get("ieee1722.subtype")
-local builtin, assigned, has_mvu_plugin = {}, {}, false
+local builtin = subtypes:get_dissector((next(tables.pdus)))
+local shows_builtin = false
 local handle -- Wireshark 4.0 says whether a filter needs a dissector, but not whether it needs a protocol.
 
 function proto.init()
   links.reset()
   memory.reset()
-  assigned, has_mvu_plugin = {}, false
+  shows_builtin = proto.prefs.builtin
+  local assigned = {}
   for name, layout in pairs(tables.unassigned_descriptors) do
     local code = tonumber(proto.prefs[name:lower() .. "_type"])
     if code then assigned[code] = layouts[layout] end
   end
-  for _, name in ipairs(Dissector.list()) do has_mvu_plugin = has_mvu_plugin or name == "mvu" end
+  repeats.reset(assigned)
 end
 
 local function nanoseconds(seconds)
@@ -305,10 +411,12 @@ end
 
 local function add_generated(root, view, pdu, frame, link)
   local function add(name, value)
-    if value then root:add(fields[name], value):set_generated() end
+    if value and root:referenced(fields[name]) then root:add(fields[name], value):set_generated() end
   end
-  add("pdu_name", summary.name(view, pdu))
-  add("status_name", pdu.response and words.code(pdu, "status"))
+  if not pdu.name then pdu.name, pdu.entity_label = summary.name(view, pdu), summary.entity(view, pdu) end
+  add("pdu_name", pdu.name)
+  add("status_name", pdu.status)
+  add("entity_label", pdu.entity_label)
   if not link then return end
   if not pdu.response then
     add("response_in", link.exchange.response_in)
@@ -320,63 +428,69 @@ local function add_generated(root, view, pdu, frame, link)
   add("copy_of", link.copy_of)
 end
 
-local function add_experts(root, items, pdu, link)
-  local function add(kind, field, text) (items[field] or root):add_proto_expert_info(experts[kind], text) end
-  for _, problem in ipairs(pdu.problems) do add(problem.kind, problem.field, problem.text) end
+-- The decoder's problems, and what else one PDU shows.
+local function remarks_of(pdu)
+  local remarks = {}
+  for index, problem in ipairs(pdu.problems) do remarks[index] = problem end
+  local function add(kind, field, text) remarks[#remarks + 1] = {kind = kind, field = field, text = text} end
   local command, field = wire.get(pdu, "command_type")
   if command and not field.names[command] then
     add("unknown", "command_type", string.format("command_type 0x%04x is not known", command))
   end
-  local status = pdu.response and words.code(pdu, "status")
-  if status and status ~= "SUCCESS" and status ~= "IN_PROGRESS" then
-    add("failure", "status", "The command failed with " .. status)
+  if pdu.status and pdu.status ~= "SUCCESS" and pdu.status ~= "IN_PROGRESS" then
+    add("failure", "status", "The command failed with " .. pdu.status)
   end
-  if link and link.retry_of then add("retry", "sequence_id", EXPERTS.retry[1]) end
+  return remarks
 end
 
-local function protocol_column(pdu)
-  return pdu.layout.name == tables.mvu.layout and "AECP MVU" or pdu.protocol
+local function add_experts(root, items, pdu, link)
+  pdu.remarks = pdu.remarks or remarks_of(pdu)
+  for _, remark in ipairs(pdu.remarks) do
+    (items[remark.field] or root):add_proto_expert_info(experts[remark.kind], remark.text)
+  end
+  if link and link.retry_of then (items.sequence_id or root):add_proto_expert_info(experts.retry, EXPERTS.retry[1]) end
+end
+
+local function set_columns(columns, pdu, counter, link)
+  local info = columns.info
+  if tostring(info) == "(info)" then return end -- The window loads and filters a capture without columns.
+  local remark = link and (link.retry_of and " [retry of frame " .. link.retry_of .. "]"
+    or link.copy_of and " [copy of frame " .. link.copy_of .. "]")
+  info:set(summary.line(pdu.view, pdu, counter) .. (remark or ""))
+  columns.protocol:set(pdu.layout.name == tables.mvu.layout and "AECP MVU" or pdu.protocol)
 end
 
 function proto.dissector(tvb, pinfo, tree)
-  local size, frame = tvb:len(), pinfo.number
-  local pdu = size > 0 and decode(tvb:raw(0, size), tvb:reported_len(), assigned)
+  local size, frame, new = tvb:len(), pinfo.number, not pinfo.visited
+  local data = size > 0 and tvb:raw(0, size) or ""
+  local pdu, counter = repeats.decode(frame, new, data, tvb:reported_len())
   if not pdu then return 0 end
-  if not pinfo.visited then
-    memory.learn(frame, pdu)
-    links.learn(frame, pinfo.abs_ts, pdu)
-  end
-  local view, link, items = View.new(frame, pdu), links.of(frame), {}
+  if new then links.learn(frame, pinfo.abs_ts, pdu, counter, data) end
+  local view, link, items = pdu.view, links.of(frame), NONE
   local root = tree:add(proto, tvb(0, pdu.present))
-  if tree.visible or tree:referenced(handle) then
+  if tree:referenced(handle) then -- By a filter, or because the tree is shown.
     local painter = Painter.new(tvb, view, tree.visible)
     add_generated(root, view, pdu, frame, link)
     painter:record(root, pdu)
-    root:append_text(", " .. summary.name(view, pdu))
+    root:append_text(", " .. pdu.name)
     items = painter.items
   end
   add_experts(root, items, pdu, link)
 
-  -- L-Acoustics' plugin reads the built-in dissector's fields. The built-in raises errors on PDUs that it finds short.
-  local other = builtin[pdu.data:byte(1)]
-  if other and (proto.prefs.builtin or (has_mvu_plugin and pdu.layout.name == tables.mvu.layout)) then
-    pcall(other.call, other, tvb, pinfo, tree)
+  -- Filters, columns, colours and other plugins read the built-in's fields. It throws where a PDU ends early, and
+  -- Wireshark 4.0 lets that through `pcall` if the snap length is the cause: so it is given only the captured part.
+  if builtin and (shows_builtin or tree:referenced(builtin)) then
+    local place = shows_builtin and tree or tree:add(fields.builtin):set_hidden()
+    pcall(builtin.call, builtin, tvb(0, size):tvb(), pinfo, place)
   end
-
-  local remark = link and (link.retry_of and " [retry of frame " .. link.retry_of .. "]"
-    or link.copy_of and " [copy of frame " .. link.copy_of .. "]")
-  pinfo.cols.protocol:set(protocol_column(pdu))
-  pinfo.cols.info:set(summary.line(view, pdu) .. (remark or ""))
+  set_columns(pinfo.cols, pdu, counter, link)
   return size
 end
 
 for subtype in pairs(tables.pdus) do
-  builtin[subtype] = subtypes:get_dissector(subtype)
   subtypes:add(subtype, proto)
   handle = subtypes:get_dissector(subtype)
 end
-
-require("findings")
 
 return proto
 end
@@ -462,6 +576,8 @@ fields.trailing = define("", "bytes", "trailing")
 fields.pdu_name = define("", "string", "pdu_name")
 fields.status_name = define("", "string", "status_name")
 fields.entity = define("", "uint64", "entity", nil, base.HEX)
+fields.entity_label = define("", "string", "entity_label")
+fields.builtin = define("", "none", "builtin")
 fields.response_in = define("", "framenum", "response_in", nil, base.NONE, frametype.RESPONSE)
 fields.response_to = define("", "framenum", "response_to", nil, base.NONE, frametype.REQUEST)
 fields.response_time = define("", "relative_time", "response_time")
@@ -473,49 +589,116 @@ return fields
 end
 
 function modules.findings()
--- Turns the comments that `avdecc-analyze --annotate` wrote into filter fields and expert items. A finding may be on
--- any frame, MSRP or a stream's too, so this is a protocol of its own that runs after all others.
+-- Shows findings in the Info column, the tree and Expert Information. A finding may be on any frame, gPTP's, MSRP's or
+-- a stream's too, so this is a protocol of its own that runs after all others.
+local parse = require("comments")
+local rules = require("rules")
+
+local MAX_NEWER_RULES = 32 -- Of each severity. Any more share the last group.
+local MAX_IN_INFO = 2
+local LINE = 80 -- Wireshark neither wraps a label nor shows more than 240 bytes of it.
+local LEVELS = {error = "ERROR", warning = "WARN", info = "NOTE"}
+local TEXTS = {"message", "entity", "expected", "observed", "reference", "fix", "severity", "rule", "category"}
+
 local proto = Proto("avdecc.finding", "avdecc-analyze finding")
 
-local fields = {}
-for _, name in ipairs({"severity", "rule", "message", "reference"}) do
-  fields[name] = ProtoField.string("avdecc.finding." .. name, name)
-end
+local fields = {
+  count = ProtoField.uint32("avdecc.finding.count", "count"),
+  related_frames = ProtoField.framenum("avdecc.finding.related_frames", "related frame"),
+  affected = ProtoField.string("avdecc.finding.affected", "affected"),
+}
+for _, name in ipairs(TEXTS) do fields[name] = ProtoField.string("avdecc.finding." .. name, name) end
+for severity in pairs(LEVELS) do fields[severity] = ProtoField.none("avdecc.finding." .. severity, severity) end
 proto.fields = fields
 
-local experts = {}
-for severity, level in pairs({error = "ERROR", warning = "WARN", info = "NOTE"}) do
-  experts[severity] = ProtoExpert.new("avdecc.finding." .. severity, "avdecc-analyze " .. severity,
-    expert.group.PROTOCOL, expert.severity[level])
+-- Expert Information makes a group of each kind of item, and kinds can be registered only now. So a rule that is
+-- newer than this file takes one of the spare kinds.
+local experts, spares, registered = {}, {}, {}
+for severity, level in pairs(LEVELS) do
+  local function register(name, title)
+    registered[#registered + 1] = ProtoExpert.new("avdecc.finding." .. severity .. "." .. name, title,
+      expert.group.PROTOCOL, expert.severity[level])
+    return registered[#registered]
+  end
+  experts[severity], spares[severity] = {}, {taken = 0}
+  for _, rule in ipairs(rules[severity]) do experts[severity][rule] = register(rule, rule) end
+  for index = 1, MAX_NEWER_RULES do
+    spares[severity][index] = register("other_" .. index, "A rule of another release of avdecc-analyze")
+  end
 end
-proto.experts = experts
+proto.experts = registered
 
-local comments = Field.new("frame.comment")
-
-local function show(tree, comment)
-  local severity, rule, rest = comment:match("^avdecc%-analyze: (%l+) ([%w-]+): (.*)$")
-  if not experts[severity] then return false end
-  -- Both the message and the reference may hold brackets of their own.
-  local message, reference = rest:match("^(.*) (%b())$")
-  local item = tree:add(proto):set_text("avdecc-analyze: " .. severity .. " " .. rule)
-  item:add(fields.severity, severity)
-  item:add(fields.rule, rule)
-  item:add(fields.message, message or rest)
-  if reference then item:add(fields.reference, reference:sub(2, -2)) end
-  item:add_proto_expert_info(experts[severity], rule .. ": " .. (message or rest))
-  return true
+local function expert_of(finding)
+  local known, spare = experts[finding.severity], spares[finding.severity]
+  if not known[finding.rule] and spare.taken < #spare then
+    spare.taken = spare.taken + 1
+    known[finding.rule] = spare[spare.taken]
+  end
+  return known[finding.rule] or spare[#spare]
 end
 
-function proto.dissector(tvb, _, tree)
-  if not comments() then return 0 end
-  local found = false
-  for _, comment in ipairs({comments()}) do found = show(tree, comment.value) or found end
-  return found and tvb:len() or 0
+local function add_text(tree, name, text)
+  local item, lines = tree:add(fields[name], text), {}
+  for word in text:gmatch(" *[^ ]+") do
+    if #lines == 0 or #lines[#lines] + #word > LINE then lines[#lines + 1] = "" end
+    lines[#lines] = lines[#lines] .. word
+  end
+  item:set_text(name .. ": " .. (lines[1] or ""))
+  for index = 2, #lines do tree:add("   " .. lines[index]) end
+end
+
+local function add_finding(tree, finding, frame)
+  local item = tree:add(proto):set_text("avdecc-analyze: " .. finding.severity .. " " .. finding.rule)
+  for _, name in ipairs(TEXTS) do
+    if finding[name] then add_text(item, name, finding[name]) end
+  end
+  local count = tonumber((finding.count or ""):match("^%d+$") or "")
+  if count then item:add(fields.count, math.min(count, 0x7FFFFFFF)) end
+  for entity in (finding.affected or ""):gmatch("[^, ]+") do item:add(fields.affected, entity) end
+  -- In a file that was cut or merged after the check, the numbers are those of other frames.
+  for number in (tonumber(finding.frame or "") == frame and finding.related_frames or ""):gmatch("%d+") do
+    if #number < 10 then item:add(fields.related_frames, tonumber(number)) end
+  end
+  item:add(fields[finding.severity]):set_hidden()
+  item:add_proto_expert_info(expert_of(finding), finding.rule .. ": " .. finding.message)
+end
+
+local function label(findings)
+  local labels, seen = {}, {}
+  for _, finding in ipairs(findings) do
+    local text = finding.severity .. " " .. finding.rule
+    if not seen[text] then labels[#labels + 1], seen[text] = text, true end
+  end
+  local more = #labels > MAX_IN_INFO and ", +" .. #labels - MAX_IN_INFO or ""
+  return "[" .. table.concat(labels, ", ", 1, math.min(#labels, MAX_IN_INFO)) .. more .. "] "
+end
+
+local comment_field = Field.new("frame.comment")
+
+-- The menu replaces `comments_of` while it has findings of its own.
+local findings = {proto = proto}
+
+function findings.stored()
+  if not comment_field() then return nil end
+  local comments = {comment_field()}
+  for index, comment in ipairs(comments) do comments[index] = comment.value end
+  return comments
+end
+
+findings.comments_of = findings.stored
+
+function proto.dissector(tvb, pinfo, tree)
+  local comments = findings.comments_of(pinfo)
+  local found = comments and parse(comments)
+  if not found or #found == 0 then return 0 end
+  for _, finding in ipairs(found) do add_finding(tree, finding, pinfo.number) end
+  pinfo.cols.info:prepend(label(found))
+  return tvb:len()
 end
 
 register_postdissector(proto)
 
-return proto
+return findings
 end
 
 function modules.formats()
@@ -609,9 +792,122 @@ end
 return formats
 end
 
+function modules.frames()
+-- Writes the frames that a Listener is given as pcapng, under Wireshark's own numbers.
+--
+-- A Dumper would put all frames on one interface and close the gaps of ignored ones. The analyzer needs the interfaces
+-- to tell two networks apart and a copy from a retry, and its messages quote the numbers.
+local pack = Struct.pack
+
+local SECTION, INTERFACE, PACKET, CUSTOM = 0x0A0D0D0A, 1, 6, 0xBAD
+local IF_NAME, IF_DESCRIPTION, IF_TSRESOL, IF_FCSLEN, EPB_FLAGS, EPB_DROPCOUNT = 2, 3, 9, 13, 2, 4
+local NO_LINK_TYPE, NO_TIME = 0xFFFF, string.rep("\255", 8)
+
+local read = {}
+for _, name in ipairs({"encap_type", "section_number", "interface_id", "interface_name", "interface_description",
+  "time_epoch", "len", "packet_flags", "drop_count"}) do
+  read[name] = Field.new("frame." .. name)
+end
+read.fcs, read.avtp = Field.new("eth.fcs"), Field.new("ieee1722.subtype")
+
+local function value(name)
+  local field = read[name]()
+  return field and field.value
+end
+
+local function padded(bytes)
+  return bytes .. string.rep("\0", -#bytes % 4)
+end
+
+local function block(kind, body)
+  return pack("<I4I4", kind, #body + 12) .. body .. pack("<I4", #body + 12)
+end
+
+local function option(code, bytes)
+  return bytes and pack("<I2I2", code, #bytes) .. padded(bytes) or ""
+end
+
+local function timestamp(time)
+  if not time or time.secs < 0 then return NO_TIME end
+  local nanoseconds = UInt64.new(time.secs) * 1000000000 + time.nsecs
+  return pack("<I4I4", nanoseconds:higher(), nanoseconds:lower())
+end
+
+-- Wireshark has numbers of its own for link layers, and gives pcap's only in the header of a file.
+local function link_type(encapsulation, path)
+  local made, dumper = pcall(Dumper.new, path, wtap_pcap_file_type_subtype(), encapsulation)
+  if not made then return NO_LINK_TYPE end
+  dumper:close()
+  local file = assert(io.open(path, "rb"))
+  local header = file:read(24)
+  file:close()
+  os.remove(path)
+  return Struct.unpack("I4", header, 21) % 0x10000
+end
+
+local Frames = {}
+Frames.__index = Frames
+
+function Frames.new(path)
+  local self = setmetatable({path = path, count = 0, interfaces = {}, file = assert(io.open(path, "wb"))}, Frames)
+  self:write(block(SECTION, pack("<I4I2I2i4i4", 0x1A2B3C4D, 1, 0, -1, -1)))
+  return self
+end
+
+function Frames:write(bytes)
+  local written, problem = self.file:write(bytes)
+  if not written then self.problem = problem end
+end
+
+function Frames:interface(encapsulation)
+  local key = encapsulation .. " " .. (value("section_number") or 0) .. " " .. (value("interface_id") or 0)
+  local interfaces = self.interfaces
+  if not interfaces[key] then
+    local name = value("interface_name")
+    self:write(block(INTERFACE, pack("<I4I4", link_type(encapsulation, self.path .. ".link"), 0)
+      .. option(IF_NAME, name ~= "unknown" and name or nil) .. option(IF_DESCRIPTION, value("interface_description"))
+      .. option(IF_TSRESOL, "\9") .. option(IF_FCSLEN, "\0")))
+    interfaces[key] = {index = #interfaces, fcs_length_at = self.file:seek() - 8}
+    interfaces[#interfaces + 1] = key
+  end
+  local interface = interfaces[key]
+  -- Behind other protocols Wireshark guesses at an FCS. Behind AVTP it shows one only if the capture declares it.
+  if interface.fcs_length_at and read.fcs() and read.avtp() then
+    self.file:seek("set", interface.fcs_length_at)
+    self:write("\4")
+    self.file:seek("end")
+    interface.fcs_length_at = nil
+  end
+  return interface.index
+end
+
+-- Frames must come in order. Those that the user has told Wireshark to ignore do not come, and count as dropped.
+function Frames:add(number, tvb)
+  local encapsulation, ignored = value("encap_type"), number - self.count - 1
+  self.count = number
+  -- A custom block takes a number and holds no frame.
+  for _ = encapsulation and 1 or 0, ignored do self:write(block(CUSTOM, "\0\0\0\0")) end
+  if not encapsulation then return end
+  local size, flags, dropped = tvb:len(), value("packet_flags"), value("drop_count")
+  if ignored > 0 then dropped = (dropped or UInt64.new(0)) + ignored end
+  self:write(block(PACKET, pack("<I4", self:interface(encapsulation)) .. timestamp(value("time_epoch"))
+    .. pack("<I4I4", size, value("len") or size) .. padded(size > 0 and tvb:raw(0, size) or "")
+    .. option(EPB_FLAGS, flags and pack("<I4", flags)) .. option(EPB_DROPCOUNT, dropped and dropped:encode(true))))
+end
+
+-- What went wrong, if anything did.
+function Frames:close()
+  local _, problem = self.file:close()
+  return self.problem or problem
+end
+
+return Frames
+end
+
 function modules.layouts()
 -- The generated layouts, with their references by name resolved and their fields indexed.
 local tables = require("tables")
+local wire = require("wire")
 
 local layouts = tables.layouts
 
@@ -621,21 +917,22 @@ local function prepare(scalar)
   scalar.names = tables.enums[scalar.enum]
   scalar.first = math.floor(bit / 8) -- The scalar lies in the bytes from `first` up to `stop`.
   scalar.stop = math.ceil((bit + scalar.bits) / 8)
-  scalar.short = scalar.stop - scalar.first <= 2 and scalar.kind ~= "int"
   if bit % 8 ~= 0 or scalar.bits % 8 ~= 0 then
     scalar.divisor = 2 ^ (scalar.stop * 8 - bit - scalar.bits)
     scalar.modulus = math.floor(2 ^ scalar.bits)
   end
+  scalar.read = wire.reader(scalar)
 end
 
 for name, layout in pairs(layouts) do
   layout.name = name
   for _, shape in ipairs(layout.shapes) do
-    shape.by_name, shape.texts = {}, {}
+    shape.by_name, shape.texts, shape.headlines = {}, {}, {}
     for _, field in ipairs(shape.fields) do
       prepare(field)
       shape.by_name[field.name] = field
       if field.kind == "text" then table.insert(shape.texts, field) end
+      if tables.counted[field.name] or tables.headlines[field.name] then table.insert(shape.headlines, field.name) end
     end
     for _, part in ipairs(shape.parts or {}) do
       part.layout, part.choices = layouts[part.layout], tables.choices[part.choices]
@@ -675,15 +972,15 @@ function links.reset()
   exchanges, by_frame = {}, {}
 end
 
-local function key_of(pdu)
-  local sequence_id = get(pdu, "sequence_id")
-  if not sequence_id or (pdu.response and get(pdu, "u") == 1) then return nil end
+-- All that names the exchange but the sequence ID; false for a PDU that is part of none.
+local function parties_of(pdu)
+  if not get(pdu, "sequence_id") or (pdu.response and get(pdu, "u") == 1) then return false end
   local parties = pdu.protocol == "AECP" and TARGET
     or ACMP_PARTIES[words.code(pdu, "message_type"):match("^(.*)_")] or LISTENER
-  local key = pdu.protocol .. math.floor(get(pdu, "message_type") / 2) .. ":" .. sequence_id .. ":"
+  local key = string.char(pdu.data:byte(1), math.floor(get(pdu, "message_type") / 2))
     .. get(pdu, "controller_entity_id")
   for _, name in ipairs(parties) do key = key .. get(pdu, name) end
-  return key
+  return key .. ":"
 end
 
 local function is_copy(earlier, message)
@@ -713,14 +1010,15 @@ local function response(exchange, message, final)
 end
 
 -- Take in a PDU, on the first pass.
-function links.learn(frame, time, pdu)
+function links.learn(frame, time, pdu, sequence_id, data)
   by_frame[frame] = nil
-  local key = key_of(pdu)
-  if not key then return end
-  local exchange, message = exchanges[key], {frame = frame, time = time, bytes = pdu.data:sub(1, pdu.present)}
+  if pdu.parties == nil then pdu.parties = parties_of(pdu) end
+  if not pdu.parties then return end
+  local key = pdu.parties .. sequence_id
+  local exchange, message = exchanges[key], {frame = frame, time = time, bytes = data:sub(1, pdu.present)}
   if exchange and math.abs(time - exchange.heard) > LIFETIME then exchange = nil end
   if pdu.response and not exchange then return end
-  local link = pdu.response and response(exchange, message, words.code(pdu, "status") ~= "IN_PROGRESS")
+  local link = pdu.response and response(exchange, message, pdu.status ~= "IN_PROGRESS")
     or command(exchange, message)
   by_frame[frame], exchanges[key], link.exchange.heard = link, link.exchange, time
 end
@@ -747,27 +1045,35 @@ local STRINGS_PER_DESCRIPTOR = 7
 local SEVERAL = "several" -- In the place of an entity ID.
 
 local memory = {}
-local histories = {}
+local histories = {changes = {}}
 
 function memory.reset()
-  histories = {}
+  histories = {changes = {}}
 end
 
 local function remember(frame, key, value)
-  local history = histories[key] or {}
+  local history, changes = histories[key] or {}, histories.changes
   histories[key] = history
-  if #history == 0 or history[#history].value ~= value then history[#history + 1] = {frame = frame, value = value} end
+  if #history > 0 and history[#history].value == value then return end
+  history[#history + 1] = {frame = frame, value = value}
+  changes[#changes + 1] = {frame = frame, value = #changes + 1}
 end
 
 local function recall(frame, key)
   local history = histories[key]
   if not history then return nil end
   local low, high = 0, #history
+  if high > 0 and history[high].frame < frame then low = high end -- As always on the first pass.
   while low < high do
     local middle = math.ceil((low + high) / 2)
     if history[middle].frame < frame then low = middle else high = middle - 1 end
   end
   return low > 0 and history[low].value or nil
+end
+
+-- Two frames for which this is the same see the same facts.
+function memory.changes(frame)
+  return recall(frame, "changes")
 end
 
 -- The name in quotes.
@@ -813,6 +1119,10 @@ local function name_entity(frame, entity, name)
   end
 end
 
+local function bytes_of(record)
+  return record.data:sub(record.at + 1, record.stop)
+end
+
 local LEARN = {}
 
 function LEARN.READ_DESCRIPTOR(frame, entity, payload)
@@ -830,7 +1140,9 @@ function LEARN.READ_DESCRIPTOR(frame, entity, payload)
       remember(frame, prefix .. "string" .. index .. ":" .. place, words.quoted(get(descriptor, "string_" .. place)))
     end
   elseif get(descriptor, "control_value_type") then
-    remember(frame, control_key(prefix, descriptor), descriptor)
+    local key = control_key(prefix, descriptor)
+    local earlier = recall(frame, key)
+    if not earlier or bytes_of(earlier) ~= bytes_of(descriptor) then remember(frame, key, descriptor) end
   end
 end
 
@@ -870,6 +1182,127 @@ end
 return memory
 end
 
+function modules.menu()
+-- Tools > AVDECC > Check this capture, and its window.
+local Frames = require("frames")
+local analyzer = require("analyzer")
+local findings = require("findings")
+local proto = require("dissector")
+local tables = require("tables")
+
+local paths, window -- Of the latest check.
+local busy, opened, watcher
+
+local function close_window()
+  local closing = window
+  window = nil
+  if closing then closing:close() end
+end
+
+local function remove_files()
+  if paths then analyzer.remove(paths) end
+  paths = nil
+end
+
+local function forget()
+  findings.comments_of = findings.stored
+  close_window()
+  remove_files()
+end
+
+-- A plugin hears the same when a capture is opened as when the open one is dissected again, for another profile or
+-- preference. Only a reader of files can tell, so this is one that declines them all.
+local function watch_for_captures()
+  if watcher then return end
+  watcher = FileHandler.new("avdecc-analyze (reads no files)", "avdecc-analyze", "Notices that a file is opened", "rms")
+  local function decline()
+    opened = true
+    return false
+  end
+  watcher.read_open, watcher.read, watcher.seek_read = decline, decline, decline
+  register_filehandler(watcher)
+end
+
+local function options()
+  local words = {}
+  for word in proto.prefs.check_options:gmatch("%S+") do words[#words + 1] = word end
+  for name in pairs(tables.unassigned_descriptors) do
+    local code = tonumber(proto.prefs[name:lower() .. "_type"])
+    if code then words[#words + 1] = "--descriptor-type=" .. name .. "=" .. code end
+  end
+  return words
+end
+
+-- Returns the time of the first frame. A Listener gets them whatever the display filter.
+local function write_frames()
+  local frames, listener, arriving, start = Frames.new(paths.frames), Listener.new("frame"), false, nil
+  -- While a capture runs, new frames arrive in between those that were asked for.
+  function findings.comments_of(pinfo) arriving = not pinfo.visited end
+  function listener.packet(pinfo, tvb)
+    if arriving or pinfo.number <= frames.count then return end
+    if pinfo.number == 1 then start = pinfo.abs_ts end
+    local added, problem = pcall(frames.add, frames, pinfo.number, tvb)
+    if not added then frames.problem = problem end
+  end
+  retap_packets()
+  listener:remove()
+  local problem = frames:close()
+  if problem then error("Cannot write " .. paths.frames .. ": " .. problem, 0) end
+  if frames.count == 0 then error("There are no frames. Open a capture or start one.", 0) end
+  if opened then error("Another capture was opened.", 0) end
+  return start
+end
+
+local function check()
+  watch_for_captures()
+  paths, opened = analyzer.prepare(), false
+  local start = write_frames()
+  local summary, by_frame = analyzer.check(paths, options())
+  function findings.comments_of(pinfo)
+    -- The watcher is not asked about a file whose type the user has chosen.
+    if pinfo.number == 1 and start and pinfo.abs_ts ~= start then by_frame = {} end
+    return by_frame[pinfo.number]
+  end
+  return summary
+end
+
+local function show_only(filter)
+  return function()
+    set_filter(filter)
+    apply_filter()
+  end
+end
+
+local function open_window(text)
+  local own = TextWindow.new("AVDECC check")
+  window = own
+  own:set(text)
+  own:set_atclose(function() if window == own then window = nil end end)
+  if not paths then return end
+  own:add_button("Show errors", show_only("avdecc.finding.error"))
+  own:add_button("Show all findings", show_only("avdecc.finding"))
+  own:add_button("Open report", function() if paths then browser_open_data_file(paths.report) end end)
+end
+
+register_menu("AVDECC/Check this capture", function()
+  if busy then return end -- Wireshark goes on taking clicks while it reads frames.
+  busy = true
+  forget()
+  local checked, text = pcall(check)
+  if not checked then forget() end
+  redissect_packets()
+  busy = false
+  open_window(checked and text or "The capture was not checked.\n\n" .. text)
+end, MENU_TOOLS_UNSORTED)
+
+function findings.proto.init()
+  if opened and not busy then forget() end
+end
+
+-- Lua collects this when Wireshark ends or reloads its plugins.
+return setmetatable({}, {__gc = remove_files})
+end
+
 function modules.painter()
 -- Puts a record's fields into Wireshark's tree, each over its own bytes.
 local View = require("view")
@@ -882,8 +1315,6 @@ local words = require("words")
 local NONE = {}
 -- Wireshark's own label for these says all there is to say.
 local PLAIN = {uint = true, int = true, mac = true, ip = true}
--- These have other fields under them, which a filter may want.
-local PARENTS = {flags = true, stream_format = true, entity_id = true}
 
 local Painter = {}
 Painter.__index = Painter
@@ -908,11 +1339,21 @@ local function add_value(tree, scalar, range, value)
   return tree:add(field, range)
 end
 
+-- Whether a filter names the scalar, or may name a field under it.
+local function is_wanted(tree, scalar)
+  local kind = scalar.kind
+  if kind == "stream_format" or tree:referenced(scalar.proto_field) then return true end
+  if kind == "entity_id" then return tree:referenced(fields.entity) end
+  for _, field in ipairs(scalar.bit_fields or NONE) do
+    if tree:referenced(field) then return true end
+  end
+end
+
 -- The scalar of the record or array item that starts at `start`.
 function Painter:scalar(tree, data, start, scalar, label, record, units)
   local at, kind = start + scalar.first, scalar.kind
-  if not (self.labelled or PARENTS[kind] or tree:referenced(scalar.proto_field)) then return end
-  local range, value = self.tvb(at, scalar.stop - scalar.first), wire.read(data, start, scalar)
+  if not (self.labelled or is_wanted(tree, scalar)) then return end
+  local range, value = self.tvb(at, scalar.stop - scalar.first), scalar.read(data, start)
   local item = add_value(tree, scalar, range, value)
   if self.labelled and (not PLAIN[kind] or scalar.unit or scalar.element or label) then
     item:set_text((label or scalar.name) .. ": " .. self.view:text(scalar, value, record, units))
@@ -1200,11 +1641,14 @@ function PARTS.payload(self, part, read, owner, count, limit)
   local at = read.at
   local stop = self:extent(part, at, owner, count, limit, 1)
   if stop > limit then return false end
+  local noted = #self.problems
   read.record, read.stop = self:payload(part, owner, at, stop), stop
   if read.record.stop < stop then
     owner.trailing = {{at = read.record.stop, stop = stop}}
     self:note("long", nil, "the payload has %d bytes, but its layout ends after %d", stop - at, read.record.stop - at)
   end
+  -- A record that is refused alone has the command's data, the response's, or none.
+  if part.count and self.response and get(owner, "status") ~= SUCCESS then self:forget(noted) end
   return true
 end
 
@@ -1266,6 +1710,51 @@ end
 return Reader
 end
 
+function modules.repeats()
+-- Decodes a PDU once for as long as it comes again with only a new sequence_id or available_index, as advertisements,
+-- polls and their responses do. That more than halves the time for such traffic.
+local View = require("view")
+local decode = require("codec")
+local layouts = require("layouts")
+local memory = require("memory")
+local tables = require("tables")
+
+local MAX_PDUS = 2000 -- Then all are forgotten.
+
+local COUNTERS = {}
+for subtype, layout in pairs(tables.pdus) do
+  local fields = layouts[layout].shapes[1].by_name
+  COUNTERS[subtype] = fields.sequence_id or fields.available_index
+end
+
+local repeats = {}
+local known, count, assigned = {}, 0, {}
+
+-- `codes` gives layouts to descriptor type codes that the standard leaves free.
+function repeats.reset(codes)
+  known, count, assigned = {}, 0, codes
+end
+
+-- The PDU, with its `view`, and this frame's value of the field that counts: the PDU may hold another frame's.
+-- Callers may keep in it whatever else follows from the other bytes. `new` is true on the first pass.
+function repeats.decode(frame, new, data, on_wire)
+  local counter = COUNTERS[data:byte(1)]
+  if not counter then return nil end
+  local key = #data == on_wire and #data >= counter.stop and data:sub(1, counter.first) .. data:sub(counter.stop + 1)
+  local pdu, changes = known[key], memory.changes(frame)
+  if not pdu or pdu.changes ~= changes then
+    pdu = decode(data, on_wire, assigned)
+    if new then memory.learn(frame, pdu) end
+    pdu.view, pdu.changes = View.new(frame, pdu), changes
+    if count == MAX_PDUS then known, count = {}, 0 end
+    if key then known[key], count = pdu, count + 1 end
+  end
+  return pdu, counter.stop <= pdu.present and counter.read(data, 0)
+end
+
+return repeats
+end
+
 function modules.summary()
 -- A PDU as a name and a line. The twin of protocol/present.py.
 local derived = require("derived")
@@ -1276,6 +1765,7 @@ local words = require("words")
 local get, inner = wire.get, wire.inner
 
 local summary = {}
+local COUNTER = "\1" -- In the place of the sequence_id or available_index. Text from the wire has it escaped.
 
 -- A field in the fewest words; nothing if the record lacks it.
 local function brief(view, record, name, template)
@@ -1298,7 +1788,7 @@ local function headline(say, view, record, name)
 end
 
 local function headlines(say, view, record)
-  for _, field in ipairs(record.shape.fields) do headline(say, view, record, field.name) end
+  for _, name in ipairs(record.shape.headlines) do headline(say, view, record, name) end
 end
 
 local ROLES = {}
@@ -1375,7 +1865,7 @@ function PROTOCOLS.ADP(say, view, pdu)
   local message, entity = words.code(pdu, "message_type"), get(pdu, "entity_id")
   say(message == "ENTITY_DISCOVER" and wire.is_zero(entity) and "all entities" or brief(view, pdu, "entity_id"))
   if message == "ENTITY_AVAILABLE" then
-    say(brief(view, pdu, "available_index", "index {}"))
+    if get(pdu, "available_index") then say("index " .. COUNTER) end
     say(brief(view, pdu, "valid_time", "valid {}"))
     headline(say, view, pdu, "gptp_grandmaster_id")
   end
@@ -1391,7 +1881,7 @@ function PROTOCOLS.ACMP(say, view, pdu)
     end
   end
   say(table.concat(ends, " -> "))
-  say(brief(view, pdu, "sequence_id", "seq {}"))
+  if get(pdu, "sequence_id") then say("seq " .. COUNTER) end
   headlines(say, view, pdu)
 end
 
@@ -1407,7 +1897,7 @@ function PROTOCOLS.AECP(say, view, pdu)
     controller = controller == "" and "?" or controller
     say(pdu.response and target .. " -> " .. controller or controller .. " -> " .. target)
   end
-  say(brief(view, pdu, "sequence_id", "seq {}"))
+  if get(pdu, "sequence_id") then say("seq " .. COUNTER) end
   if is_set(pdu, "cr") then say("controller request") end
   local payload = inner(pdu, "payload")
   if not payload then say(brief(view, pdu, "protocol_id", "protocol {}")) end
@@ -1420,13 +1910,33 @@ function summary.name(view, pdu)
   return name ~= "" and name or pdu.protocol
 end
 
+-- The name or ID of the entity that a command is for or that a response or an advertisement is from.
+function summary.entity(view, pdu)
+  local name = pdu.protocol == "ADP" and "entity_id" or pdu.protocol == "AECP" and "target_entity_id"
+    or (words.code(pdu, "message_type") or ""):find("_TX_") and "talker_entity_id" or "listener_entity_id"
+  if not is_set(pdu, name) then return nil end
+  local text = brief(view, pdu, name)
+  local shared, ending = text:match('^"(.*)" %(0x%x-(%x%x%x%x)%)$') -- A column has no room for the whole ID.
+  return shared and shared .. " #" .. ending or text:match('^"(.*)"$') or text
+end
+
 -- The name, who says what to whom with the values that matter most, and any problems.
-function summary.line(view, pdu)
+local function describe(view, pdu)
   local phrases = {}
   PROTOCOLS[pdu.protocol](function(text) phrases[#phrases + 1] = text ~= "" and text or nil end, view, pdu)
   local line = {summary.name(view, pdu), #phrases > 0 and table.concat(phrases, ", ") or nil}
   for _, problem in ipairs(pdu.problems) do line[#line + 1] = "[" .. problem.text .. "]" end
   return table.concat(line, " ")
+end
+
+-- That text, for the frame in which the PDU had this sequence_id or available_index.
+function summary.line(view, pdu, counter)
+  if not pdu.head then
+    local text = describe(view, pdu)
+    local place = text:find(COUNTER, 1, true)
+    pdu.head, pdu.tail = text:sub(1, (place or 0) - 1), place and text:sub(place + 1)
+  end
+  return pdu.tail and pdu.head .. counter .. pdu.tail or pdu.head
 end
 
 return summary
@@ -1604,7 +2114,7 @@ function modules.wire()
 --
 -- Lua 5.2 has neither integers nor bit operators, and 5.4 has no bit32, so bits are taken by arithmetic. A whole
 -- number of more than 32 bits stays a string of bytes, as addresses and text do.
-local byte, floor, format = string.byte, math.floor, string.format
+local byte, floor, format, sub = string.byte, math.floor, string.format, string.sub
 
 local wire = {}
 
@@ -1616,29 +2126,32 @@ local function uint(data, at, stop)
 end
 wire.uint = uint
 
--- The scalar in the record or the array's item that starts at `start`.
-local function read(data, start, scalar)
-  local at, stop, kind = start + scalar.first, start + scalar.stop, scalar.kind
-  if scalar.short then -- Most fields.
-    local high, low = byte(data, at + 1, stop)
-    local value = low and high * 256 + low or high
-    return scalar.divisor and floor(value / scalar.divisor) % scalar.modulus or value
-  elseif kind == "float" then
-    return (Struct.unpack(scalar.bits == 32 and ">f" or ">d", data:sub(at + 1, stop)))
+-- A function that reads the scalar from the record or the array's item that starts at `start`.
+function wire.reader(scalar)
+  local first, stop, divisor, modulus = scalar.first + 1, scalar.stop, scalar.divisor, scalar.modulus
+  local signed, format_code = scalar.kind == "int", scalar.bits == 32 and ">f" or ">d"
+  if scalar.kind == "float" then
+    return function(data, start) return (Struct.unpack(format_code, sub(data, start + first, start + stop))) end
   elseif scalar.bits > 32 then
-    return data:sub(at + 1, stop)
+    return function(data, start) return sub(data, start + first, start + stop) end
+  elseif stop - first < 2 and not signed then -- Most fields.
+    return function(data, start)
+      local value, low = byte(data, start + first, start + stop)
+      if low then value = value * 256 + low end
+      return divisor and floor(value / divisor) % modulus or value
+    end
   end
-  local value = uint(data, at, stop)
-  if scalar.divisor then return floor(value / scalar.divisor) % scalar.modulus end
-  if kind == "int" and byte(data, at + 1) > 127 then return floor(value - 2 ^ scalar.bits) end
-  return value
+  return function(data, start)
+    local value = uint(data, start + first - 1, start + stop)
+    if divisor then return floor(value / divisor) % modulus end
+    return signed and byte(data, start + first) > 127 and floor(value - 2 ^ scalar.bits) or value
+  end
 end
-wire.read = read
 
 -- A field's value and its declaration; nothing if the record lacks it or it was cut off.
 function wire.get(record, name)
-  local field = record.shape.by_name[name]
-  if field and record.at + field.stop <= record.present then return read(record.data, record.at, field), field end
+  local field, at = record.shape.by_name[name], record.at
+  if field and at + field.stop <= record.present then return field.read(record.data, at), field end
 end
 
 -- The record that a variant or a payload holds.
@@ -8033,4 +8546,784 @@ return {
 }
 end
 
+function modules.rules()
+return {
+  error = {
+    "acmp-milan-length",
+    "acmp-milan-status",
+    "acmp-response-stream",
+    "acmp-response-type",
+    "acmp-stream-denied",
+    "acmp-unused-command",
+    "acquire-not-enforced",
+    "adp-capabilities",
+    "adp-entity-id",
+    "adp-entity-model-id",
+    "adp-milan-valid-time",
+    "aecp-length-limit",
+    "aem-forbidden-command",
+    "aem-mandatory-command",
+    "aem-response-target",
+    "audio-map-pages",
+    "audio-stream-port-missing",
+    "bind-response-fields",
+    "bind-stream-echo",
+    "clock-domain-sources",
+    "clock-source-for-input",
+    "clock-source-internal",
+    "cluster-channel-count",
+    "command-unsolicited-bit",
+    "counters-mandatory",
+    "counters-pair",
+    "current-clock-source-unlisted",
+    "current-format-unlisted",
+    "current-rate-unlisted",
+    "descriptor-changed",
+    "descriptor-denied",
+    "descriptor-missing",
+    "descriptor-not-the-one-asked",
+    "descriptor-offset",
+    "descriptor-two-parents",
+    "disconnect-tx-fields",
+    "entity-configurations",
+    "entity-descriptor-capabilities",
+    "entity-descriptor-model-id",
+    "entity-stream-counts",
+    "format-drops-mapped-channel",
+    "gptp-malformed",
+    "identify-control-index",
+    "identify-control-value",
+    "input-port-static-map",
+    "interface-flags",
+    "interface-index-moves",
+    "listener-status-passed-on",
+    "listener-stream-passed-on",
+    "lock-not-enforced",
+    "lock-not-enforced-bind",
+    "mapping-command-support",
+    "mapping-input-refused",
+    "mapping-invalid",
+    "mapping-redundant-missing",
+    "milan-info-reserved",
+    "multicast-destination",
+    "multicast-source",
+    "mvu-input-fields",
+    "mvu-input-status",
+    "mvu-mandatory-command",
+    "notification-counter-rate",
+    "ownership-granted-twice",
+    "payload-short",
+    "pdu-length-illegal",
+    "pdu-length-overrun",
+    "pdu-reserved-value",
+    "presentation-time-range",
+    "presentation-time-set",
+    "probe-binding",
+    "probe-fields",
+    "probe-response-fields",
+    "probe-wrong-port",
+    "required-descriptors",
+    "response-command-type",
+    "response-unsolicited-bit",
+    "rx-state-fields",
+    "set-while-running",
+    "sink-binding-reported",
+    "sink-registering-failed",
+    "sink-stream-parameters",
+    "static-mapping-format",
+    "static-mapping-twice",
+    "stream-audio-and-clock",
+    "stream-buffer-length",
+    "stream-class-a",
+    "stream-descriptor-arrays",
+    "stream-info-form",
+    "stream-info-format",
+    "stream-info-input-flags",
+    "stream-info-output-flags",
+    "stream-info-probing-status",
+    "stream-info-stale-fields",
+    "stream-port-clusters",
+    "talker-stream-unusable",
+    "tx-state-fields",
+    "unbind-response-fields",
+  },
+  warning = {
+    "acmp-milan-length",
+    "acmp-milan-status",
+    "acmp-reserved-flags",
+    "acmp-response-stream",
+    "acmp-response-type",
+    "acmp-stream-denied",
+    "acmp-stream-index",
+    "acmp-unused-command",
+    "acmp-unused-flags",
+    "acquire-not-enforced",
+    "acquire-owner-not-checked",
+    "adp-advert-lapsed",
+    "adp-adverts-stopped",
+    "adp-available-index",
+    "adp-capabilities",
+    "adp-discover-ignored",
+    "adp-duplicate-entity-id",
+    "adp-entity-id",
+    "adp-entity-model-id",
+    "adp-grandmaster-late",
+    "adp-index-backwards",
+    "adp-interval-long",
+    "adp-interval-short",
+    "adp-milan-valid-time",
+    "adp-static-fields",
+    "adp-unused-fields",
+    "adp-valid-time-zero",
+    "advertised-configuration-index",
+    "aecp-destination",
+    "aecp-failure-length",
+    "aecp-length-limit",
+    "aem-forbidden-command",
+    "aem-improper-status",
+    "aem-mandatory-command",
+    "aem-response-target",
+    "announce-timeout",
+    "as-capable-threshold",
+    "as-path-grandmaster",
+    "association-id-unsupported",
+    "audio-map-pages",
+    "audio-stream-port-missing",
+    "avb-info-grandmaster",
+    "avb-info-msrp-mappings",
+    "base-format-channels",
+    "base-format-missing",
+    "base-format-rates",
+    "bind-response-fields",
+    "bind-stream-echo",
+    "bridge-outage",
+    "clock-domain-sources",
+    "clock-source-for-input",
+    "clock-source-gptp",
+    "clock-source-internal",
+    "cluster-channel-count",
+    "command-reserved-flags",
+    "command-status",
+    "command-unanswered",
+    "command-unsolicited-bit",
+    "command-wrong-address",
+    "control-type-invalid",
+    "control-value-count",
+    "control-value-range",
+    "controller-checked-early",
+    "controller-dropped-wrongly",
+    "controller-not-dropped",
+    "controller-not-monitored",
+    "controller-unaware",
+    "counters-decreased",
+    "counters-link-state",
+    "counters-mandatory",
+    "counters-not-reset",
+    "counters-pair",
+    "counters-streaming-state",
+    "current-clock-source-unlisted",
+    "current-configuration-unlisted",
+    "current-format-unlisted",
+    "current-rate-unlisted",
+    "descriptor-changed",
+    "descriptor-counts-top-level",
+    "descriptor-denied",
+    "descriptor-missing",
+    "descriptor-not-the-one-asked",
+    "descriptor-numbering",
+    "descriptor-offset",
+    "descriptor-reference",
+    "descriptor-two-parents",
+    "descriptor-unannounced",
+    "device-lost",
+    "disconnect-tx-fields",
+    "dynamic-info-in-progress",
+    "dynamic-info-records",
+    "entity-available-response",
+    "entity-configurations",
+    "entity-descriptor-advert",
+    "entity-descriptor-capabilities",
+    "entity-descriptor-model-id",
+    "entity-stream-counts",
+    "follow-up-mismatch",
+    "format-drops-mapped-channel",
+    "gptp-interval",
+    "gptp-malformed",
+    "gptp-stopped",
+    "grandmaster-flapping",
+    "grandmaster-identity-invalid",
+    "grandmaster-missing",
+    "grandmaster-not-announced",
+    "grandmaster-not-best",
+    "grandmaster-replaced",
+    "grandmaster-time-step",
+    "grandmasters-differ",
+    "identify-control-format",
+    "identify-control-index",
+    "identify-control-level",
+    "identify-control-value",
+    "identify-notification-as-command",
+    "identify-notification-fields",
+    "identify-notification-repeats",
+    "in-progress-interval",
+    "input-port-static-map",
+    "interface-flags",
+    "interface-index-moves",
+    "latency-over-presentation-time",
+    "link-delay-too-long",
+    "link-down",
+    "link-dropped",
+    "link-not-as-capable",
+    "listener-command-unasked",
+    "listener-ignored-talker",
+    "listener-response-unasked",
+    "listener-skipped-talker",
+    "listener-state-reported",
+    "listener-status-passed-on",
+    "listener-status-state",
+    "listener-stream-passed-on",
+    "listener-timeout-early",
+    "lock-not-enforced",
+    "lock-not-enforced-bind",
+    "lock-not-enforced-mvu",
+    "lock-not-expired",
+    "maap-address-unclaimed",
+    "maap-conflict",
+    "maap-interval",
+    "mapping-change-reported",
+    "mapping-command-support",
+    "mapping-duplicate-refused",
+    "mapping-input-refused",
+    "mapping-invalid",
+    "mapping-rate-accepted",
+    "mapping-redundant-missing",
+    "mapping-while-streaming",
+    "mappings-not-restored",
+    "mappings-unreadable",
+    "media-clock-input-failed",
+    "media-clock-input-unbound",
+    "media-clock-leaders-differ",
+    "media-clock-loop",
+    "media-clock-output-missing",
+    "media-clock-stream-missing",
+    "media-clock-unlocked",
+    "memory-object-length",
+    "milan-info-changed",
+    "milan-info-command-reserved",
+    "milan-info-features",
+    "milan-info-reserved",
+    "milan-info-version",
+    "model-id-reused",
+    "mrp-join-late",
+    "mrp-leave-all-early",
+    "mrp-malformed",
+    "multicast-destination",
+    "multicast-source",
+    "mvu-clock-reference-set",
+    "mvu-default-priority",
+    "mvu-edition-layout",
+    "mvu-input-fields",
+    "mvu-input-status",
+    "mvu-mandatory-command",
+    "mvu-status-code",
+    "notification-after-deregistration",
+    "notification-content",
+    "notification-counter-rate",
+    "notification-destination",
+    "notification-first-sequence",
+    "notification-missing",
+    "notification-sequence",
+    "ownership-granted-twice",
+    "ownership-holder-named",
+    "ownership-refusal-wrong",
+    "ownership-released-by-another",
+    "payload-long",
+    "payload-short",
+    "pdelay-no-response",
+    "pdelay-not-paused",
+    "pdelay-response-late",
+    "pdelay-several-responders",
+    "pdu-length-illegal",
+    "pdu-length-overrun",
+    "pdu-reserved-value",
+    "presentation-time-range",
+    "presentation-time-set",
+    "probe-binding",
+    "probe-fields",
+    "probe-other-grandmaster",
+    "probe-overdue",
+    "probe-response-fields",
+    "probe-unexpected",
+    "probe-wrong-port",
+    "read-refused",
+    "redundancy-feature",
+    "redundancy-leg-dead",
+    "redundancy-leg-unbound",
+    "redundancy-legs-differ",
+    "redundant-networks-joined",
+    "redundant-pair-interfaces",
+    "redundant-pair-mutual",
+    "redundant-ports-bridged",
+    "refused-though-idle",
+    "registration-not-expired",
+    "registration-refused",
+    "required-descriptors",
+    "response-command-type",
+    "response-for-another",
+    "response-late",
+    "response-mismatched",
+    "response-repeated",
+    "response-unsolicited-bit",
+    "retry-after-response",
+    "retry-early",
+    "rx-state-fields",
+    "sampling-rate-mismatch",
+    "sampling-rate-nonstandard",
+    "sequence-id-reused",
+    "set-response-value",
+    "set-while-running",
+    "setting-disagrees",
+    "setting-not-restored",
+    "setting-refused-listed",
+    "signal-presence-channels",
+    "sink-binding-lost",
+    "sink-binding-reported",
+    "sink-probing-status",
+    "sink-registering-failed",
+    "sink-settled-after-timeout",
+    "sink-settled-without-attribute",
+    "sink-stream-parameters",
+    "sink-streaming-wait",
+    "srp-domain-mismatch",
+    "srp-domain-missing",
+    "srp-frame-size",
+    "srp-interval-frames",
+    "srp-listener-declares-talker",
+    "srp-listener-not-ready",
+    "srp-neighbour-silent",
+    "srp-ready-not-withdrawn",
+    "srp-redeclared-early",
+    "srp-stream-info",
+    "srp-talker-address",
+    "srp-talker-failed",
+    "srp-talker-not-withdrawn",
+    "srp-talker-parameters",
+    "srp-talker-priority",
+    "srp-talker-undeclared",
+    "srp-vlan-undeclared",
+    "srp-withdrawal-ignored",
+    "static-mapping-format",
+    "static-mapping-range",
+    "static-mapping-twice",
+    "stream-address-shared",
+    "stream-audio-and-clock",
+    "stream-buffer-length",
+    "stream-bursts",
+    "stream-class-a",
+    "stream-clock-rate",
+    "stream-clocks-differ",
+    "stream-descriptor-arrays",
+    "stream-destination",
+    "stream-dropout",
+    "stream-early",
+    "stream-frames-format",
+    "stream-frames-lost",
+    "stream-id-secondary",
+    "stream-id-shared",
+    "stream-info-command-fields",
+    "stream-info-form",
+    "stream-info-format",
+    "stream-info-input-flags",
+    "stream-info-output-flags",
+    "stream-info-probing-status",
+    "stream-info-recommended-flags",
+    "stream-info-reserved-bits",
+    "stream-info-stale-fields",
+    "stream-info-valid-flags",
+    "stream-late",
+    "stream-margin-drift",
+    "stream-milan-framing",
+    "stream-not-sent",
+    "stream-over-reservation",
+    "stream-parameters",
+    "stream-port-clusters",
+    "stream-samples-per-frame",
+    "stream-senders-interleaved",
+    "stream-sequence-num",
+    "stream-timestamp-valid",
+    "stream-timestamps-jitter",
+    "stream-timestamps-jump",
+    "stream-timestamps-repeat",
+    "stream-timestamps-uncertain",
+    "stream-tu-missing",
+    "stream-without-listener",
+    "sync-timeout",
+    "talker-connection-count",
+    "talker-connection-listed",
+    "talker-not-grandmaster-capable",
+    "talker-stream-unusable",
+    "text-encoding",
+    "transit-time-range",
+    "tx-state-fields",
+    "unbind-response-fields",
+  },
+  info = {
+    "acmp-milan-length",
+    "acmp-milan-status",
+    "acmp-reserved-flags",
+    "acmp-response-stream",
+    "acmp-response-type",
+    "acmp-stream-denied",
+    "acmp-stream-index",
+    "acmp-unused-command",
+    "acmp-unused-flags",
+    "acquire-not-enforced",
+    "acquire-owner-not-checked",
+    "adp-advert-lapsed",
+    "adp-adverts-stopped",
+    "adp-available-index",
+    "adp-capabilities",
+    "adp-discover-ignored",
+    "adp-duplicate-entity-id",
+    "adp-entity-id",
+    "adp-entity-model-id",
+    "adp-grandmaster-late",
+    "adp-index-backwards",
+    "adp-interval-long",
+    "adp-interval-short",
+    "adp-milan-valid-time",
+    "adp-no-random-delay",
+    "adp-reserved-bytes",
+    "adp-static-fields",
+    "adp-unused-fields",
+    "adp-valid-time-zero",
+    "advertised-configuration-index",
+    "advice-association-advert",
+    "advice-association-commands",
+    "advice-connected-state",
+    "advice-set-stream-info",
+    "advice-set-while-active",
+    "advice-start-disconnected",
+    "advice-stream-info",
+    "advice-streaming-wait",
+    "aecp-destination",
+    "aecp-failure-length",
+    "aecp-length-limit",
+    "aem-forbidden-command",
+    "aem-improper-status",
+    "aem-mandatory-command",
+    "aem-response-target",
+    "announce-timeout",
+    "as-capable-threshold",
+    "as-path-grandmaster",
+    "association-id-not-zero",
+    "association-id-unsupported",
+    "audio-map-pages",
+    "audio-stream-port-missing",
+    "avb-info-grandmaster",
+    "avb-info-msrp-mappings",
+    "base-format-channels",
+    "base-format-missing",
+    "base-format-rates",
+    "bind-response-fields",
+    "bind-stream-echo",
+    "bridge-outage",
+    "clock-domain-sources",
+    "clock-identity-derivation",
+    "clock-source-for-input",
+    "clock-source-gptp",
+    "clock-source-identifier",
+    "clock-source-internal",
+    "cluster-channel-count",
+    "command-not-retried",
+    "command-refused",
+    "command-reserved-flags",
+    "command-status",
+    "command-unanswered",
+    "command-unsolicited-bit",
+    "command-wrong-address",
+    "connection-refused",
+    "control-type-invalid",
+    "control-value-count",
+    "control-value-range",
+    "controller-checked-early",
+    "controller-dropped",
+    "controller-dropped-wrongly",
+    "controller-not-dropped",
+    "controller-not-monitored",
+    "controller-unaware",
+    "counters-decreased",
+    "counters-link-state",
+    "counters-mandatory",
+    "counters-not-reset",
+    "counters-pair",
+    "counters-streaming-state",
+    "counters-trouble",
+    "current-clock-source-unlisted",
+    "current-configuration-unlisted",
+    "current-format-unlisted",
+    "current-rate-unlisted",
+    "descriptor-changed",
+    "descriptor-counts-top-level",
+    "descriptor-denied",
+    "descriptor-form",
+    "descriptor-missing",
+    "descriptor-not-the-one-asked",
+    "descriptor-numbering",
+    "descriptor-offset",
+    "descriptor-reference",
+    "descriptor-two-parents",
+    "descriptor-unannounced",
+    "device-lost",
+    "disconnect-tx-fields",
+    "dynamic-info-command",
+    "dynamic-info-in-progress",
+    "dynamic-info-records",
+    "entity-available-response",
+    "entity-configurations",
+    "entity-departed",
+    "entity-descriptor-advert",
+    "entity-descriptor-capabilities",
+    "entity-descriptor-model-id",
+    "entity-expired",
+    "entity-restarted",
+    "entity-stream-counts",
+    "follow-up-mismatch",
+    "format-drops-mapped-channel",
+    "gptp-interval",
+    "gptp-malformed",
+    "gptp-stopped",
+    "grandmaster-changed",
+    "grandmaster-flapping",
+    "grandmaster-identity-invalid",
+    "grandmaster-missing",
+    "grandmaster-not-announced",
+    "grandmaster-not-best",
+    "grandmaster-replaced",
+    "grandmaster-time-step",
+    "grandmasters-differ",
+    "identify-control-format",
+    "identify-control-index",
+    "identify-control-level",
+    "identify-control-value",
+    "identify-notification-as-command",
+    "identify-notification-fields",
+    "identify-notification-repeats",
+    "in-progress-interval",
+    "input-port-static-map",
+    "interface-flags",
+    "interface-index-moves",
+    "latency-over-presentation-time",
+    "link-delay-too-long",
+    "link-down",
+    "link-dropped",
+    "link-not-as-capable",
+    "listener-command-unasked",
+    "listener-ignored-talker",
+    "listener-response-unasked",
+    "listener-skipped-talker",
+    "listener-state-reported",
+    "listener-status-passed-on",
+    "listener-status-state",
+    "listener-stream-passed-on",
+    "listener-timeout-early",
+    "lock-not-enforced",
+    "lock-not-enforced-bind",
+    "lock-not-enforced-mvu",
+    "lock-not-expired",
+    "maap-address-unclaimed",
+    "maap-conflict",
+    "maap-interval",
+    "mapping-change-reported",
+    "mapping-command-support",
+    "mapping-duplicate-refused",
+    "mapping-input-refused",
+    "mapping-invalid",
+    "mapping-rate-accepted",
+    "mapping-redundant-missing",
+    "mapping-while-streaming",
+    "mappings-not-restored",
+    "mappings-unreadable",
+    "media-clock-input-failed",
+    "media-clock-input-unbound",
+    "media-clock-leaders-differ",
+    "media-clock-loop",
+    "media-clock-output-missing",
+    "media-clock-stream-missing",
+    "media-clock-unlocked",
+    "memory-object-length",
+    "milan-info-changed",
+    "milan-info-command-reserved",
+    "milan-info-features",
+    "milan-info-reserved",
+    "milan-info-version",
+    "model-id-empty",
+    "model-id-reused",
+    "mrp-join-late",
+    "mrp-leave-all-early",
+    "mrp-malformed",
+    "multicast-destination",
+    "multicast-source",
+    "mvu-clock-reference-set",
+    "mvu-default-priority",
+    "mvu-edition-layout",
+    "mvu-input-fields",
+    "mvu-input-status",
+    "mvu-mandatory-command",
+    "mvu-status-code",
+    "notification-after-deregistration",
+    "notification-content",
+    "notification-counter-rate",
+    "notification-destination",
+    "notification-first-sequence",
+    "notification-missing",
+    "notification-sequence",
+    "ownership-granted-twice",
+    "ownership-holder-named",
+    "ownership-refusal-wrong",
+    "ownership-released-by-another",
+    "payload-long",
+    "payload-short",
+    "pdelay-no-response",
+    "pdelay-not-paused",
+    "pdelay-response-late",
+    "pdelay-several-responders",
+    "pdu-length-illegal",
+    "pdu-length-overrun",
+    "pdu-reserved-value",
+    "presentation-time-range",
+    "presentation-time-set",
+    "probe-binding",
+    "probe-fields",
+    "probe-other-grandmaster",
+    "probe-overdue",
+    "probe-response-fields",
+    "probe-unexpected",
+    "probe-wrong-port",
+    "read-refused",
+    "redundancy-feature",
+    "redundancy-leg-dead",
+    "redundancy-leg-unbound",
+    "redundancy-legs-differ",
+    "redundant-networks-joined",
+    "redundant-pair-interfaces",
+    "redundant-pair-mutual",
+    "redundant-ports-bridged",
+    "refused-though-idle",
+    "registration-not-expired",
+    "registration-refused",
+    "required-descriptors",
+    "response-command-type",
+    "response-for-another",
+    "response-late",
+    "response-mismatched",
+    "response-repeated",
+    "response-unasked",
+    "response-unsolicited-bit",
+    "retry-after-response",
+    "retry-early",
+    "rx-state-fields",
+    "sampling-rate-mismatch",
+    "sampling-rate-nonstandard",
+    "sequence-id-reused",
+    "set-response-value",
+    "set-while-running",
+    "setting-disagrees",
+    "setting-not-restored",
+    "setting-refused-listed",
+    "signal-presence-channels",
+    "sink-binding-lost",
+    "sink-binding-reported",
+    "sink-probing-status",
+    "sink-registering-failed",
+    "sink-settled-after-timeout",
+    "sink-settled-without-attribute",
+    "sink-stream-parameters",
+    "sink-streaming-wait",
+    "srp-domain-mismatch",
+    "srp-domain-missing",
+    "srp-frame-size",
+    "srp-interval-frames",
+    "srp-listener-declares-talker",
+    "srp-listener-not-ready",
+    "srp-neighbour-silent",
+    "srp-ready-not-withdrawn",
+    "srp-redeclared-early",
+    "srp-stream-info",
+    "srp-talker-address",
+    "srp-talker-failed",
+    "srp-talker-not-withdrawn",
+    "srp-talker-parameters",
+    "srp-talker-priority",
+    "srp-talker-undeclared",
+    "srp-vlan-undeclared",
+    "srp-withdrawal-ignored",
+    "static-mapping-format",
+    "static-mapping-range",
+    "static-mapping-twice",
+    "stream-address-shared",
+    "stream-audio-and-clock",
+    "stream-backup-flags",
+    "stream-buffer-length",
+    "stream-bursts",
+    "stream-class-a",
+    "stream-clock-rate",
+    "stream-clocks-differ",
+    "stream-descriptor-arrays",
+    "stream-destination",
+    "stream-dropout",
+    "stream-early",
+    "stream-frames-format",
+    "stream-frames-lost",
+    "stream-id-derivation",
+    "stream-id-secondary",
+    "stream-id-shared",
+    "stream-info-command-fields",
+    "stream-info-form",
+    "stream-info-format",
+    "stream-info-input-flags",
+    "stream-info-not-registering",
+    "stream-info-output-flags",
+    "stream-info-probing-status",
+    "stream-info-recommended-flags",
+    "stream-info-reserved-bits",
+    "stream-info-stale-fields",
+    "stream-info-valid-flags",
+    "stream-info-zero-latency",
+    "stream-late",
+    "stream-margin-drift",
+    "stream-milan-framing",
+    "stream-not-sent",
+    "stream-over-reservation",
+    "stream-parameters",
+    "stream-port-clusters",
+    "stream-samples-per-frame",
+    "stream-senders-interleaved",
+    "stream-sequence-num",
+    "stream-timestamp-valid",
+    "stream-timestamps-jitter",
+    "stream-timestamps-jump",
+    "stream-timestamps-repeat",
+    "stream-timestamps-uncertain",
+    "stream-tu-missing",
+    "stream-without-listener",
+    "sync-timeout",
+    "talker-connection-count",
+    "talker-connection-listed",
+    "talker-not-grandmaster-capable",
+    "talker-stream-unusable",
+    "text-encoding",
+    "transit-time-range",
+    "tx-state-fields",
+    "unbind-response-fields",
+  },
+}
+end
+
+function modules.command()
+return {}
+end
+
 require("dissector")
+require("findings")
+if gui_enabled() then require("menu") end

@@ -84,7 +84,7 @@ def _model(device, redundant):
         for interface in interfaces
     ]
     identify = LinearValues(values=(LinearValue(maximum=255, step=255),))
-    advertised = {name: device.advert.get(name, 0) for name in _ADVERTISED.split()}
+    advertised = {name: device.advertisement.get(name, 0) for name in _ADVERTISED.split()}
     return recounted(
         [
             d.EntityDescriptor(Type.ENTITY, **advertised, entity_name="Stage box", configurations_count=1),

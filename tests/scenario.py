@@ -35,22 +35,22 @@ class Net:
     def add_controller(self):
         return Node(self, next(self._numbers), entity_capabilities=0, controller_capabilities=1)
 
-    def milan(self, *, version="1.2", features=0, **advert):
+    def milan(self, *, version="1.2", features=0, **advertisement):
         """A device that has advertised and has claimed Milan. "1.2" looks the same as 1.0 on the wire."""
-        device = self.device(**{"entity_capabilities": MILAN_CAPABILITIES, **advert})
+        device = self.device(**{"entity_capabilities": MILAN_CAPABILITIES, **advertisement})
         device.claim_milan(version, features)
         return device
 
-    def ieee(self, **advert):
-        """A device whose advert shows that it is not Milan."""
-        return self.device(**{"entity_capabilities": IEEE_CAPABILITIES, **advert})
+    def ieee(self, **advertisement):
+        """A device whose advertisement shows that it is not Milan."""
+        return self.device(**{"entity_capabilities": IEEE_CAPABILITIES, **advertisement})
 
-    def device(self, **advert):
+    def device(self, **advertisement):
         streams = {"talker_stream_sources": 2, "listener_stream_sinks": 2}
         device = Node(
             self,
             next(self._numbers),
-            **{**streams, "talker_capabilities": 0x4001, "listener_capabilities": 0x4001, **advert},
+            **{**streams, "talker_capabilities": 0x4001, "listener_capabilities": 0x4001, **advertisement},
         )
         device.advertise()
         return device
@@ -66,8 +66,10 @@ class Net:
     def wait(self, seconds, *alive):
         """Let time pass. The nodes named keep advertising, at legal and uneven intervals."""
         end = self.now + round(seconds * 1e9)
-        while (due := min(alive, key=lambda node: node.next_advert, default=None)) and due.next_advert < end:
-            self.now = max(self.now, due.next_advert)
+        while (
+            due := min(alive, key=lambda node: node.next_advertisement, default=None)
+        ) and due.next_advertisement < end:
+            self.now = max(self.now, due.next_advertisement)
             due.advertise()
         self.now = max(self.now, end)
 
@@ -94,19 +96,19 @@ class Net:
 class Node:
     """A device or a controller. It does only what the scenario tells it to."""
 
-    def __init__(self, net, number, **advert):
+    def __init__(self, net, number, **advertisement):
         self.net = net
         self.mac = bytes([2, 0, 0, 0, *number.to_bytes(2)])
         self.id = 0x020000FFFE000000 + number
-        self.advert = {
+        self.advertisement = {
             "entity_id": self.id,
             "entity_model_id": 0x0200000000000001,
             "valid_time": 10,
             "gptp_grandmaster_id": GRANDMASTER,
-            **advert,
+            **advertisement,
         }
         self.available_index = 0
-        self.next_advert = net.now
+        self.next_advertisement = net.now
         self.sequence = count()
         self.notifications = {}  # the next sequence_id, by controller
 
@@ -116,14 +118,14 @@ class Node:
     # ADP
 
     def advertise(self, **fields):
-        pdu = Adpdu(**{**self.advert, "available_index": self.available_index, **fields})
+        pdu = Adpdu(**{**self.advertisement, "available_index": self.available_index, **fields})
         self.available_index = pdu.available_index + 1
-        self.next_advert = self.net.now + (5_100 + 1_300 * (self.available_index % 3)) * 10**6
+        self.next_advertisement = self.net.now + (5_100 + 1_300 * (self.available_index % 3)) * 10**6
         return self.send(pdu)
 
     def depart(self, **fields):
         return self.send(
-            Adpdu(**{**self.advert, "message_type": AdpMessage.ENTITY_DEPARTING, "valid_time": 0, **fields})
+            Adpdu(**{**self.advertisement, "message_type": AdpMessage.ENTITY_DEPARTING, "valid_time": 0, **fields})
         )
 
     def discover(self, entity_id=0):

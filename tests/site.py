@@ -28,7 +28,11 @@ class Site:
         if redundant:
             second = copy(device)
             second.mac, second.available_index = bytes([device.mac[0], 1]) + device.mac[2:], 0
-            second.advert = {**device.advert, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 0x100}
+            second.advertisement = {
+                **device.advertisement,
+                "interface_index": 1,
+                "gptp_grandmaster_id": GRANDMASTER + 0x100,
+            }
             second.advertise()
             device.ports.append(second)
             self.ports.append(second)

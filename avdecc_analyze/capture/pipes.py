@@ -60,7 +60,7 @@ class PipeClock:
         if not 0 <= last < MAX_TIME:
             return
         if 0 <= first < self._ticked:
-            # The pipe had stalled, so what fell due in the meantime proves nothing.
+            # The pipe had stalled, so what timed out in the meantime proves nothing.
             yield Blackout(min(first, self._last), self._ticked)
         now = time.time_ns()
         began, arrival = self._first = self._first or (last, now)

@@ -19,7 +19,7 @@ _LONGEST_TIMER = 600 * SECOND
 class Needs(StrEnum):
     """What a capture must hold for an event to occur. The text is advice to the user."""
 
-    ADVERTS = "a longer capture, with several advertisements"
+    ADVERTISEMENTS = "a longer capture, with several advertisements"
     UNICAST = "a mirror port or tap, to see its AECP"
     ENUMERATION = "an enumeration: start a controller during the capture"
     CHANGES = "changing its settings, and locking it, during the capture"
@@ -108,9 +108,9 @@ class Bus:
     def advance(self, time: int) -> None:
         timers = self.timers
         while timers and timers[0][0] < time:
-            due, _, action, arguments = heapq.heappop(timers)
-            if due > self.now:
-                self.now = due
+            deadline, _, action, arguments = heapq.heappop(timers)
+            if deadline > self.now:
+                self.now = deadline
             action(*arguments)
         if time > self.now:
             self.now = time

@@ -61,7 +61,7 @@ class Directory:
         return residents[0] if residents and residents[0].entity_id == entity_id else self.named(entity_id)
 
     def advertiser(self, entity_id: int, frame: Frame) -> Entity:
-        """The sender of an advert. Adverts are the best evidence of an address, and overrule what was inferred."""
+        """The sender of an advertisement. That is the best evidence of an address, and overrules what was inferred."""
         entity, source = self.named(entity_id), frame.source
         if source not in entity.advertised_macs and len(entity.advertised_macs) < MAX_MACS:
             if not entity.advertised_macs:
@@ -163,9 +163,9 @@ class Directory:
 
     def _forget(self, key: int | bytes) -> None:
         entity = self._entities[key]
-        due = max(entity.last_heard + FORGET_AFTER, entity.last_named + _IN_USE)
-        if due > self._bus.now:
-            self._bus.at(due, self._forget, key)
+        deadline = max(entity.last_heard + FORGET_AFTER, entity.last_named + _IN_USE)
+        if deadline > self._bus.now:
+            self._bus.at(deadline, self._forget, key)
             return
         del self._entities[key]
         if isinstance(key, int):

@@ -15,7 +15,7 @@ _MAX_ABSENCES = 64
 class Presence(StrEnum):
     """What discovery knows of an entity or one of its interfaces."""
 
-    UNKNOWN = "unknown"  # no advert seen
+    UNKNOWN = "unknown"  # no advertisement seen
     ALIVE = "alive"
     EXPIRED = "expired"
     DEPARTED = "departed"
@@ -26,8 +26,8 @@ class Entity:
 
     __slots__ = (
         "absences",
-        "advert",
         "advertised_macs",
+        "advertisement",
         "disowned_macs",
         "entity_id",
         "first_frame",
@@ -51,7 +51,7 @@ class Entity:
         self.disowned_macs: set[bytes] = set()  # taken for its own until it advertised from another
         self.profile = Profile()
         self.presence = Presence.UNKNOWN
-        self.advert: Adpdu | None = None  # the latest ENTITY_AVAILABLE
+        self.advertisement: Adpdu | None = None  # the latest ENTITY_AVAILABLE
         self.valid_until = 0  # when that runs out
         self.first_frame: Frame | None = None  # the first that it sent
         self.last_heard = 0
@@ -73,7 +73,7 @@ class Entity:
     @property
     def may_be_redundant(self) -> bool:
         """Whether it shows any sign of a second port, whose network the capture may lack."""
-        second = len(self.macs) > 1 or (self.advert is not None and self.advert.interface_index > 0)
+        second = len(self.macs) > 1 or (self.advertisement is not None and self.advertisement.interface_index > 0)
         return second or self.has_feature(MilanFeatures.REDUNDANCY)
 
     def has_feature(self, feature: MilanFeatures) -> bool:

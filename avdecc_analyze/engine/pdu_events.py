@@ -10,7 +10,7 @@ from avdecc_analyze.protocol.schema.records import ControlPdu, Problem
 class Sent(Event, gc=False):
     """The entity sent a PDU whose header is whole."""
 
-    needs = Needs.ADVERTS
+    needs = Needs.ADVERTISEMENTS
 
     pdu: ControlPdu
 

@@ -9,10 +9,3 @@ ROUND_TRIP = 10 * MILLISECOND  # what the way to a device and back may add to a 
 SKEW = 20 * MILLISECOND  # between two merged taps
 QUEUED = SECOND  # how long a notification may wait in its sender's queue
 PATIENCE = 3 * SECOND  # for a step of a connection that takes well under a second
-
-
-def duration(nanoseconds: int) -> str:
-    """Write a duration for a message."""
-    if nanoseconds >= SECOND:
-        return f"{round(nanoseconds / SECOND, 2):g} s"
-    return f"{round(nanoseconds / MILLISECOND, 1):g} ms"

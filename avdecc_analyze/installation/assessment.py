@@ -63,7 +63,7 @@ class Assessment:
             fact = machines.models.of[port.entity].state(Counters, DescriptorType.AVB_INTERFACE, port.interface)
             if not fact or counters.get("LINK_UP", -1) != counters.get("LINK_DOWN") or mac == fact.frame.source:
                 continue
-            advertisement = topology.symptoms.discovery.advert_at(port.entity, mac) if mac else None
+            advertisement = topology.symptoms.discovery.advertisement_at(port.entity, mac) if mac else None
             if not (advertisement and advertisement.time > fact.time) and not topology.symptoms.is_heard(
                 port, fact.time
             ):

@@ -121,7 +121,7 @@ class Symptoms:
     # Presence
 
     def _expired(self, event: Expired) -> None:
-        entity, last = event.entity, event.advert.time
+        entity, last = event.entity, event.advertisement.time
         port = Port(entity, self._machines.networks.interface_at(entity, event.frame.source) or 0)
         recently = self._bus.now - SETTLING
         running = entity.presence is not Presence.ALIVE and entity.last_heard > recently
@@ -201,8 +201,10 @@ class Symptoms:
             self._close(entity, Kind.LINK_DOWN, index)
         if count := rises.get("LINK_DOWN"):
             # Over the link itself, the news can come only when it is up again.
-            advert = self.discovery.advert_at(entity, event.frame.source) if own else None
-            last_heard = advert.time if advert and advert.time < now - QUEUED else event.before.time
+            advertisement = self.discovery.advertisement_at(entity, event.frame.source) if own else None
+            last_heard = (
+                advertisement.time if advertisement and advertisement.time < now - QUEUED else event.before.time
+            )
             began = min(earliest, max(last_heard, event.before.time)) if own else earliest
             self._add(Kind.LINK_DOWN, event, index, began, None if down and not own else now).count = count
         named = self._latest[entity].get((Kind.GRANDMASTER, index))

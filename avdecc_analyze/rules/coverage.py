@@ -12,7 +12,7 @@ from avdecc_analyze.rules.rule import INFO, NETWORK, Rule
 UNKNOWN_EDITION = "--profile, or a GET_MILAN_INFO in the capture, to settle its edition"
 NO_OCCASION = "a feature that it lacks, or a request that nobody made"
 FROM_CACHE = "a full enumeration: the controller took its model from a cache, so clear that or turn it off"
-_OF_DEVICES = frozenset(Needs) - {Needs.ADVERTS, Needs.UNICAST}
+_OF_DEVICES = frozenset(Needs) - {Needs.ADVERTISEMENTS, Needs.UNICAST}
 _UNICAST = Needs.ENUMERATION, Needs.CHANGES, Needs.REGISTRATION
 
 

@@ -131,7 +131,7 @@ class FaultLog:
             if not _binds(entry) or (fault.unless and self._is_excused(entry, fault.unless)):
                 continue
             if entry.frame.source in entry.entity.disowned_macs:
-                continue  # somebody else sent it in the entity's name, before adverts had told the two apart
+                continue  # somebody else sent it in the entity's name, before advertisements had told the two apart
             if self._is_consequence(entry):
                 continue
             severity, doubt = _severity(entry.rule, fault), ""

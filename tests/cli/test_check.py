@@ -163,7 +163,7 @@ def test_merge_reads_a_ring_buffer_as_one(tmp_path):
     second = saved(net, tmp_path / "2.pcap")
     net.frames, net.now = frames[:1], frames[0][0]
     first = saved(net, tmp_path / "1.pcap")
-    assert not report(first, second, "--select", RULE)["findings"]  # the advert and the claim of Milan are apart
+    assert not report(first, second, "--select", RULE)["findings"]  # the advertisement and the claim of Milan are apart
     (finding,) = report(second, first, "--select", RULE, "--merge")["findings"]
     assert (finding["frame"], finding["entity_name"]) == (1, "A")
 

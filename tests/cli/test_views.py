@@ -25,10 +25,17 @@ def test_decode_gives_a_line_for_each_pdu_with_names_from_the_start():
 
 
 def test_decode_json_follows_the_contract():
-    (advert,) = decoded(ENUMERATE, "--frames", "356")
-    assert list(advert) == ["frame", "time", "source", "destination", "protocol", "name", "fields", "problems"]
-    assert (advert["protocol"], advert["name"], advert["problems"]) == ("adp", "ENTITY_AVAILABLE", [])
-    assert (advert["fields"]["entity_id"], advert["destination"]) == ("0x020000fffe000a01", "91:e0:f0:01:00:00")
+    (advertisement,) = decoded(ENUMERATE, "--frames", "356")
+    assert list(advertisement) == ["frame", "time", "source", "destination", "protocol", "name", "fields", "problems"]
+    assert (advertisement["protocol"], advertisement["name"], advertisement["problems"]) == (
+        "adp",
+        "ENTITY_AVAILABLE",
+        [],
+    )
+    assert (advertisement["fields"]["entity_id"], advertisement["destination"]) == (
+        "0x020000fffe000a01",
+        "91:e0:f0:01:00:00",
+    )
 
 
 def test_a_file_is_read_ahead_and_a_pipe_is_not(tmp_path):

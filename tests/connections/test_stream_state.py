@@ -11,7 +11,7 @@ from tests.scenario import Net
 def test_another_configuration_ends_a_milan_connection():
     net = Net()
     listener, talker = pair(net)
-    listener.advert["entity_capabilities"] |= EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
+    listener.advertisement["entity_capabilities"] |= EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
     net.controller.settle(listener, talker)
     for index in (0, 1):
         net.wait(5)

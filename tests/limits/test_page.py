@@ -13,7 +13,7 @@ CONSTANTS = """
 
     engine.directory.MAX_ENTITIES engine.directory.MAX_GONE network.MAX_TIMERS network.MAX_EFFORT network.EFFORT_GRACE
     engine.transactions.MAX_PENDING engine.transactions.MAX_ANSWERED engine.visibility.MAX_PATHS
-    engine.visibility.MAX_SPANS machines.aem.static_models.MAX_BLUEPRINT_DESCRIPTORS machines.avtp.streams.MAX_STREAMS
+    engine.visibility.MAX_SPANS machines.aem.static_models.MAX_STATIC_DESCRIPTORS machines.avtp.streams.MAX_STREAMS
     machines.avtp.streams.MAX_SENDERS connections.agreement.MAX_USES machines.srp.declarations.MAX_PORTS
     machines.srp.declarations.MAX_DECLARATIONS machines.srp.declarations.MAX_VALUES machines.srp.maap.MAX_CLAIMS
 

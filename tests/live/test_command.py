@@ -21,8 +21,8 @@ from tests.capture.build import LISTENER, MS, T0, TALKER, commands, ethernet, pa
 from tests.support import ROOT, SAMPLES, require
 
 PROGRAM = [sys.executable, "-m", "avdecc_analyze"]
-ADVERT = ethernet(bytes.fromhex("fa000838020000fffe000a01" + "02" * 8 + "00000008") + bytes(44))  # valid for 2 s
-FAULTY = ADVERT[:18] + b"\xff" * 8 + ADVERT[26:]  # no entity may have this ID
+ADVERTISEMENT = ethernet(bytes.fromhex("fa000838020000fffe000a01" + "02" * 8 + "00000008") + bytes(44))  # valid for 2 s
+FAULTY = ADVERTISEMENT[:18] + b"\xff" * 8 + ADVERTISEMENT[26:]  # no entity may have this ID
 
 
 def start(namespace, *options, prefix=()):
@@ -109,7 +109,7 @@ def test_a_timeout_falls_due_on_a_silent_wire_and_a_prompt_answer_causes_none(na
 
 def test_an_advert_expires_on_a_silent_wire(namespace):
     child = start(namespace, "--json", "-", "--duration", 4)
-    namespace.replay([(T0, ADVERT)])
+    namespace.replay([(T0, ADVERTISEMENT)])
     status, out, _ = finish(child, stop=None)
     assert (status, [entity["presence"] for entity in json.loads(out)["entities"]]) == (0, ["expired"])
 

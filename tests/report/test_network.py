@@ -99,7 +99,7 @@ def test_a_bridge_that_is_cut_off_and_returns_is_one_event():
     site, _, amplifiers = show(net := Net(), 6)
     for grandmaster in EDGE, CORE:
         for each in amplifiers[::2]:
-            each.advert["gptp_grandmaster_id"] = grandmaster
+            each.advertisement["gptp_grandmaster_id"] = grandmaster
             each.advertise()
         site.wait(6)
     (entry,) = overview_of(net)[0].journal

@@ -32,7 +32,7 @@ def test_a_controller_is_not_held_to_the_rules_for_devices():
     net = Net()
     net.controller.advertise()
     net.milan()
-    assert set(advice(net)[net.controller.id]) == {Needs.ADVERTS}
+    assert set(advice(net)[net.controller.id]) == {Needs.ADVERTISEMENTS}
 
 
 def test_the_advice_says_so_where_a_controller_took_the_model_from_its_cache():

@@ -44,7 +44,7 @@ class Advertiser:
 
     def _send(self, **fields):
         if self.valid_time:
-            self.port.send(Adpdu(entity_id=self.node.id, **self.node.advert(self.port), **fields))
+            self.port.send(Adpdu(entity_id=self.node.id, **self.node.advertisement(self.port), **fields))
 
 
 MILAN_PACE = 5, 4, 2

@@ -39,13 +39,13 @@ class Controller(Node):
 
     def boot(self):
         self.port.advertiser = Advertiser(self.port, self.valid_time, ieee_pace(self.valid_time, False))
-        self.online = {}  # by device: its last advert, its address, and when it is given up
+        self.online = {}  # by device: its last advertisement, its address, and when it is given up
         self.inflight = {}
         self.first_sequence_id = self.dice.choice((0, 0, 65_500, self.dice.randrange(65_536)))
         self.sequence = {}
         self.after(self.dice.uniform(0.01, 0.5), self.discover)
 
-    def advert(self, port):
+    def advertisement(self, port):
         return {"entity_model_id": 0x0200000000000100, "controller_capabilities": 1}
 
     def link_changed(self, port):
@@ -88,7 +88,7 @@ class Controller(Node):
     def receive(self, port, mac, pdu):
         if isinstance(pdu, Adpdu):
             port.advertiser.take(pdu)
-            self._advert(mac, pdu)
+            self._advertisement(mac, pdu)
         elif pdu.is_response:
             self._response(pdu)
         elif getattr(pdu, "target_entity_id", None) == self.id and pdu.command_type == AemCommand.CONTROLLER_AVAILABLE:
@@ -106,7 +106,7 @@ class Controller(Node):
             del self.inflight[key]
             self.after(self.dice.uniform(0.0001, 0.004), self.start, script, pdu)
 
-    def _advert(self, mac, pdu):
+    def _advertisement(self, mac, pdu):
         device = self.devices.get(pdu.entity_id)
         if not device or pdu.message_type == AdpMessage.ENTITY_DISCOVER:
             return

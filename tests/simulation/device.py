@@ -97,7 +97,7 @@ class Device(Node):
         self.sequence[purpose] += 1
         return self.sequence[purpose] - 1
 
-    def advert(self, port):
+    def advertisement(self, port):
         indexed = self.entity.entity_capabilities & EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
         return {name: getattr(self.entity, name) for name in _ADVERTISED} | {
             "gptp_grandmaster_id": port.grandmaster,
@@ -204,7 +204,7 @@ class Device(Node):
             port.advertiser.take(pdu)
             self.idle = all(pdu.entity_id != sink.saved.get("source", (0, 0))[0] for sink in self.sinks)
             for sink in self.sinks if pdu.message_type != AdpMessage.ENTITY_DISCOVER else ():
-                sink.advert(port, pdu)
+                sink.advertisement(port, pdu)
         elif isinstance(pdu, Acmpdu):
             self._acmp(port, in_form(self, pdu))
         elif pdu.is_response:

@@ -111,7 +111,7 @@ class IeeeSink(Sink):
         if asked:
             port.send(replace(pdu, message_type=asked.message_type + 1, sequence_id=asked.sequence_id))
 
-    def advert(self, port, pdu):
+    def advertisement(self, port, pdu):
         """Fast connect: a saved connection is made again when its talker is heard."""
         talker, index = self.saved.get("source", (None, 0))
         if pdu.entity_id != talker or pdu.message_type != AdpMessage.ENTITY_AVAILABLE or self.running or self.inflight:

@@ -37,7 +37,7 @@ class MilanSink(Sink):
     def __init__(self, device, descriptor, saved):
         super().__init__(device, descriptor, saved)
         self.timer, self.no_adp = Timer(device), Timer(device)
-        self.discovered = None  # the talker's last advert
+        self.discovered = None  # the talker's last advertisement
         self.probe = None
         self._enter("PRB_W_AVAIL" if saved else "UNBOUND")
 
@@ -164,7 +164,7 @@ class MilanSink(Sink):
 
     # Discovery
 
-    def advert(self, port, pdu):
+    def advertisement(self, port, pdu):
         last = self.discovered
         if port is not self.port or not self.running or pdu.entity_id != self.source[0]:
             return

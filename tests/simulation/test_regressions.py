@@ -135,7 +135,7 @@ def test_a_talker_answers_from_a_port_that_has_yet_to_advertise(net):
     net.controller.bind(listener, talker)
     second_port.reply(listener.probe(talker), status=AcmpStatus.INCOMPATIBLE_REQUEST)
     net.wait(1)
-    second_port.advert = {**talker.advert, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1}
+    second_port.advertisement = {**talker.advertisement, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1}
     second_port.advertise()
     assert not net.faults()
 
@@ -178,7 +178,7 @@ def test_a_sink_whose_talker_is_not_known_discovers_it(net):
 def test_a_response_on_one_port_overtakes_a_probe_on_the_other(net):
     listener, talker, second_port = net.milan(features=MilanFeatures.REDUNDANCY), net.milan(), net.add_controller()
     second_port.id = listener.id
-    second_port.advert = {**listener.advert, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1}
+    second_port.advertisement = {**listener.advertisement, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1}
     second_port.advertise()
     for source in range(2):
         net.controller.bind(listener, talker, talker_unique_id=source)

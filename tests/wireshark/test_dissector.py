@@ -107,14 +107,26 @@ def test_frames_read_the_same_in_any_order(tshark):
 
 
 def test_a_name_holds_from_the_frame_after_it_was_given(tshark, capture):
-    advert = encode(Adpdu(entity_id=DEVICE))
+    advertisement = encode(Adpdu(entity_id=DEVICE))
 
     def rename(name, **fields):
         return response(AemCommand.SET_NAME, aem.Name(name=name), **fields)
 
     entity = descriptor(descriptors.EntityDescriptor(entity_name="Bühne 100%s"))
     refused = rename("Never", status=AemStatus.ENTITY_LOCKED)
-    path = capture([advert, entity, advert, refused, advert, rename("a\n\x1b[2J"), advert, rename(""), advert])
+    path = capture(
+        [
+            advertisement,
+            entity,
+            advertisement,
+            refused,
+            advertisement,
+            rename("a\n\x1b[2J"),
+            advertisement,
+            rename(""),
+            advertisement,
+        ]
+    )
     names = [f"{DEVICE:#018x}", '"Bühne 100%s"', '"Bühne 100%s"', r'"a\n\x1b[2J"', f"{DEVICE:#018x}"]
     for passes in ([], ["-2"]):
         assert tshark.info(path, passes)[::2] == [f"ENTITY_AVAILABLE {name}, index 0, valid 0 s" for name in names]

@@ -27,7 +27,9 @@ class TalkerDiscovery:
             if near is False and sink.talker is Talker.DISCOVERED:
                 continue
             heard = now - sink.changed_at > SLACK or sink.talker is Talker.DISCOVERED  # it may have crossed the bind
-            same = near and clock_of(pdu) in (clock_of(own.advert.value) for own in visibility.own(sink) if own.advert)
+            same = near and clock_of(pdu) in (
+                clock_of(own.advertisement.value) for own in visibility.own(sink) if own.advertisement
+            )
             if event.previous is None or _starts_again(event.previous.value, pdu):
                 sink.take(Input.EVT_TK_DEPARTED, now, surely=False)
             input_ = TalkerInput.SAME_GRANDMASTER if same and heard else TalkerInput.OTHER_GRANDMASTER

@@ -54,7 +54,10 @@ class SinkVisibility:
         """Whether a probe at that time would be in the capture. Ask at its end, when most is known."""
         if not (redundant := self.networks.redundant(sink.entity)):
             return redundant is False or sink.sent is not None
-        later = [each.advert if each.advert and each.advert.time > time else None for each in self.own(sink)]
+        later = [
+            each.advertisement if each.advertisement and each.advertisement.time > time else None
+            for each in self.own(sink)
+        ]
         shown = [each and self.networks.shows(sink.entity, each.value.interface_index, time) for each in later]
         return bool(shown) and all(shown)  # the port has advertised since, so it had not lost its link for good
 
@@ -63,7 +66,11 @@ class SinkVisibility:
         if not self.networks.redundant(sink.entity) and not self.networks.redundant(talker):
             return True
         own = self.own(sink)
-        return self.networks.together(own[0].advert.frame, frame) if len(own) == 1 and own[0].advert else None
+        return (
+            self.networks.together(own[0].advertisement.frame, frame)
+            if len(own) == 1 and own[0].advertisement
+            else None
+        )
 
     def notifies(self, entity: Entity, since: int) -> bool:
         """Whether a change since that time, however it was made, must show as a notification."""

@@ -60,12 +60,12 @@ def clock_of(pdu: Adpdu) -> tuple[int, int]:
 class Interface:
     """One port of an entity, which advertises on its own."""
 
-    __slots__ = ("advert", "discover", "gaps", "presence", "restarted_at", "stuck")
+    __slots__ = ("advertisement", "discover", "gaps", "presence", "restarted_at", "stuck")
 
     def __init__(self, now: int) -> None:
         self.restarted_at = now
         self.presence = Presence.UNKNOWN
-        self.advert: Fact[Adpdu] | None = None
+        self.advertisement: Fact[Adpdu] | None = None
         self.discover: Fact[None] | None = None  # the first for this entity alone since that advertisement
         self.gaps: list[int] = []  # between the latest consecutive advertisements that nothing prompted
         self.stuck = False  # the latest advertisement repeated its index
@@ -109,7 +109,7 @@ class Advertisement(Sent):
 class Restarted(Event):
     """An advertisement shows that the entity started again. All that a power cycle clears is gone."""
 
-    needs = Needs.ADVERTS
+    needs = Needs.ADVERTISEMENTS
 
     pdu: Adpdu
     before: Fact[Adpdu]
@@ -125,10 +125,10 @@ class Restarted(Event):
 class Expired(Event):
     """An advertisement expired with no other after it. The frame is that advertisement."""
 
-    needs = Needs.ADVERTS
+    needs = Needs.ADVERTISEMENTS
     awaits = True
 
-    advert: Fact[Adpdu]
+    advertisement: Fact[Adpdu]
     interface: Interface
 
 
@@ -161,14 +161,19 @@ class Discovery:
             self._departing(entity, frame, pdu)
         return entity
 
-    def advert_at(self, entity: Entity, mac: bytes) -> Fact[Adpdu] | None:
+    def advertisement_at(self, entity: Entity, mac: bytes) -> Fact[Adpdu] | None:
         """The latest advertisement of an entity from one of its addresses."""
         interfaces = self.interfaces.get(entity, {})
-        return next((each.advert for (source, _), each in interfaces.items() if source == mac and each.advert), None)
+        return next(
+            (each.advertisement for (source, _), each in interfaces.items() if source == mac and each.advertisement),
+            None,
+        )
 
     def _discover(self, sender: Entity, frame: Frame, pdu: Adpdu) -> None:
         seen = Fact(None, frame, self._bus.now)
-        if sender.advert is None and not sender.is_device:  # a controller that never advertises shows no other start
+        if (
+            sender.advertisement is None and not sender.is_device
+        ):  # a controller that never advertises shows no other start
             sender.note_away(seen.time - SECOND, seen.time)
         if not pdu.entity_id:
             self._discovers.append(seen)
@@ -188,11 +193,11 @@ class Discovery:
             if not self._bus.limits.has_room(interfaces, MAX_MACS, "interfaces of one entity"):
                 return
             interface = interfaces[key] = Interface(now)
-        previous = interface.advert
+        previous = interface.advertisement
         if previous and self._restarted(interface, previous.value, pdu):
             self._restart(entity, frame, pdu, previous)
             previous = None
-        elif entity.advert is None and pdu.available_index == 0:  # it has only just started
+        elif entity.advertisement is None and pdu.available_index == 0:  # it has only just started
             entity.note_away(0, now)
         elif previous:
             self._follow_index(entity, interface, previous, pdu)
@@ -203,12 +208,12 @@ class Discovery:
             interface.gaps = [*interface.gaps[1 - _GAPS_KEPT :], now - previous.time]
         seen = Fact(pdu, frame, now)
         self._bus.emit(event)
-        entity.advert, interface.advert = pdu, seen
+        entity.advertisement, interface.advertisement = pdu, seen
         entity.valid_until = now + valid_for(pdu)
         if interface.discover and interface.discover.time < now - SLACK:
             interface.discover = None
         self._step(entity, interface, Input.AVAILABLE)
-        self._bus.at(entity.valid_until + SLACK, self._expire, entity, interface, interface.advert)
+        self._bus.at(entity.valid_until + SLACK, self._expire, entity, interface, interface.advertisement)
 
     def _follow_index(self, entity: Entity, interface: Interface, previous: Fact[Adpdu], pdu: Adpdu) -> None:
         before, index = previous.value.available_index, pdu.available_index
@@ -235,7 +240,7 @@ class Discovery:
         entity.note_away(before.time, self._bus.now)
         entity.restarts += 1
         for interface in self.interfaces[entity].values():  # the other ports would each show the same restart
-            interface.advert, interface.gaps, interface.restarted_at = None, [], self._bus.now
+            interface.advertisement, interface.gaps, interface.restarted_at = None, [], self._bus.now
         self._bus.emit(Restarted(entity, frame, None, pdu, before, self._bus.now - before.time))
 
     def _prompt(self, interface: Interface, previous: Fact[Adpdu], pdu: Adpdu) -> tuple[list[Fact[None]], bool]:
@@ -257,17 +262,17 @@ class Discovery:
         if entity.presence is Presence.DEPARTED:
             entity.note_away(self._bus.now - SLACK)
 
-    def _expire(self, entity: Entity, interface: Interface, advert: Fact[Adpdu]) -> None:
-        if interface.advert is advert and interface.presence is Presence.ALIVE:
+    def _expire(self, entity: Entity, interface: Interface, advertisement: Fact[Adpdu]) -> None:
+        if interface.advertisement is advertisement and interface.presence is Presence.ALIVE:
             self._step(entity, interface, Input.TIMEOUT)
             if entity.presence is not Presence.ALIVE and entity.last_heard < self._bus.now - 2 * SECOND:
                 entity.note_away(entity.last_heard + 1)
-            self._bus.emit(Expired(entity, advert.frame, None, advert, interface))
+            self._bus.emit(Expired(entity, advertisement.frame, None, advertisement, interface))
 
     def _step(self, entity: Entity, interface: Interface, input_: Input) -> None:
         interface.presence = PRESENCE.step(interface.presence, input_)
         alive = input_ is Input.AVAILABLE or any(
-            each.presence is Presence.ALIVE and each.advert for each in self.interfaces[entity].values()
+            each.presence is Presence.ALIVE and each.advertisement for each in self.interfaces[entity].values()
         )
         entity.presence = Presence.ALIVE if alive else interface.presence
         if alive:

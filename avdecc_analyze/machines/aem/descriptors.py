@@ -35,9 +35,9 @@ _DESCRIPTOR_SETTINGS: dict[type[object], tuple[tuple[Setting, str], ...]] = {
 }
 
 
-def _model_id(advert: Adpdu | None, own: EntityDescriptor | None) -> int | None:
-    model_id = own.entity_model_id if own else advert.entity_model_id if advert else 0
-    return None if model_id in NO_ID or (advert and advert.entity_model_id != model_id) else model_id
+def _model_id(advertisement: Adpdu | None, own: EntityDescriptor | None) -> int | None:
+    model_id = own.entity_model_id if own else advertisement.entity_model_id if advertisement else 0
+    return None if model_id in NO_ID or (advertisement and advertisement.entity_model_id != model_id) else model_id
 
 
 def _presume(model: EntityModel, configuration: int) -> None:
@@ -80,7 +80,9 @@ class Models:
         if (before := model.descriptors.get(key)) is not None:
             bus.emit(DescriptorReread(entity, frame, type_, descriptor, configuration, key, before, model))
         else:
-            model_id = _model_id(entity.advert, descriptor if type(descriptor) is EntityDescriptor else model.entity)
+            model_id = _model_id(
+                entity.advertisement, descriptor if type(descriptor) is EntityDescriptor else model.entity
+            )
             bus.emit(DescriptorFound(entity, frame, type_, descriptor, configuration, key, None, model, model_id))
             if not has_room(bus.limits, model.descriptors, "descriptors of one entity"):
                 return

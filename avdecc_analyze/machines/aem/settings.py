@@ -66,8 +66,10 @@ def settings_in(payload: object, configuration: int | None) -> Iterator[tuple[Se
             yield (Setting.PRESENTATION_TIME, type_, index), payload.msrp_accumulated_latency
 
 
-def advertised_configuration(advert: Adpdu) -> int | None:
-    return advert.current_configuration_index if advert.entity_capabilities & _CONFIGURATION_VALID else None
+def advertised_configuration(advertisement: Adpdu) -> int | None:
+    return (
+        advertisement.current_configuration_index if advertisement.entity_capabilities & _CONFIGURATION_VALID else None
+    )
 
 
 def _gives_offset(info: aem.StreamInfo, profile: Profile) -> bool:

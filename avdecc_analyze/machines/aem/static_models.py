@@ -12,7 +12,7 @@ from avdecc_analyze.protocol.aem.controls import ArrayValues, LinearValue, Linea
 from avdecc_analyze.protocol.aem.descriptors import Descriptor, EntityDescriptor
 from avdecc_analyze.protocol.schema.records import Record
 
-MAX_BLUEPRINT_DESCRIPTORS = 250_000  # of all models
+MAX_STATIC_DESCRIPTORS = 250_000  # of all models
 
 # Fields that are settings or state, that differ from unit to unit, or that may follow the sampling rate.
 _DYNAMIC_PREFIXES = ("current", "backup_", "backedup_", "aes3_")
@@ -84,7 +84,7 @@ class StaticModels:
         """
         if own := model.descriptor(kind, type_, index):
             return own.value
-        model_id = entity.advert.entity_model_id if entity.advert else None
+        model_id = entity.advertisement.entity_model_id if entity.advertisement else None
         first = self.first.get((model_id, (model.configuration or 0, type_, index)))
         return first.descriptor.value if first and isinstance(first.descriptor.value, kind) else None
 
@@ -92,5 +92,5 @@ class StaticModels:
         key, bus = (event.model_id, event.key), self._bus
         if event.model_id is None or key in self.first:
             return
-        if bus.limits.has_room(self.first, MAX_BLUEPRINT_DESCRIPTORS, "model descriptors"):
+        if bus.limits.has_room(self.first, MAX_STATIC_DESCRIPTORS, "model descriptors"):
             self.first[key] = FirstReading(event.entity, Fact(event.descriptor, event.frame, bus.now), event.firmware)

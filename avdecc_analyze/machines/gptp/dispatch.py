@@ -25,6 +25,7 @@ from avdecc_analyze.protocol.schema.records import Partial, ProblemKind
 _NO_CHANGE = -128  # in a message interval request
 _HEADER = "major_sdo_id", "version_ptp", "message_type", "source_clock_identity", "source_port_number"
 _header_of = attrgetter(*_HEADER)
+_SDOS = gptp.GPTP_SDO, gptp.CMLDS_SDO
 
 
 class BadMessage(PortEvent):
@@ -83,7 +84,7 @@ class Gptp:
     def _port(self, frame: Frame, pdu: gptp.Gptpdu | Partial) -> PtpPort | None:
         """None for other profiles of PTP, and for messages that are passed on from far away or name no port."""
         sdo, version, kind, clock, number = map(pdu.fields.get, _HEADER) if type(pdu) is Partial else _header_of(pdu)
-        if number is None or sdo not in (gptp.GPTP_SDO, gptp.CMLDS_SDO) or version != 2 or kind not in gptp.MESSAGES:
+        if clock is None or number is None or sdo not in _SDOS or version != 2 or kind not in gptp.MESSAGES:
             return None
         port = self.links.heard(frame, (clock, number))
         if port and port not in self.ports.of:

@@ -39,7 +39,7 @@ class Advertised(Struct):
 
     def unchanged(self, start: int, end: int) -> bool:
         """Whether it had one grandmaster over this span, confirmed by a later advertisement."""
-        times, latest = [change.time for change in self.changes], self.interface.advert
+        times, latest = [change.time for change in self.changes], self.interface.advertisement
         remembered = self.interface.restarted_at < start and (len(times) < _CHANGES_KEPT or times[0] < start)
         confirmed = remembered and latest is not None and latest.time > end
         return confirmed and not any(start <= time <= end + _NEXT_ADVERTISEMENT for time in times)
@@ -48,7 +48,7 @@ class Advertised(Struct):
 class ClockStated(Event):
     """An interface names its grandmaster for the first time, or names another. The machine does not hold it yet."""
 
-    needs = Needs.ADVERTS
+    needs = Needs.ADVERTISEMENTS
 
     interface_index: int
     clock: Clock
@@ -57,7 +57,7 @@ class ClockStated(Event):
 class GrandmasterAdvertised(Event):
     """An interface advertises another grandmaster than before."""
 
-    needs = Needs.ADVERTS
+    needs = Needs.ADVERTISEMENTS
 
     changes: list[Fact[int]]  # this one is the last
 
@@ -74,7 +74,7 @@ class Change(Struct):
 
 
 class GrandmasterChanged(Event):
-    needs = Needs.ADVERTS
+    needs = Needs.ADVERTISEMENTS
 
     change: Change
 
@@ -118,7 +118,7 @@ class Grandmasters:
         """One of these grandmasters, in a later advertisement of an interface that has kept it since that time."""
         for grandmaster in sorted(grandmasters & self._followers.keys()):
             follower = self._followers[grandmaster]
-            if (latest := follower.interface.advert) and follower.since < since < latest.time:
+            if (latest := follower.interface.advertisement) and follower.since < since < latest.time:
                 return Fact(grandmaster, latest.frame, latest.time)
         return None
 
@@ -160,7 +160,7 @@ class Grandmasters:
             return
         grandmaster = info.gptp_grandmaster_id
         for each in self._advertised[event.entity].values():
-            latest = each.interface.advert
+            latest = each.interface.advertisement
             if latest and latest.value.interface_index == info.descriptor_index:
                 if latest.value.gptp_grandmaster_id == grandmaster:
                     each.pending = None

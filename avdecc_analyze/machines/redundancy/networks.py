@@ -74,7 +74,7 @@ class Networks:
         fact = model.descriptor(StreamDescriptor, descriptor_type, index)
         if fact:
             return fact.value.avb_interface_index
-        model_id = entity.advert.entity_model_id if entity.advert else None
+        model_id = entity.advertisement.entity_model_id if entity.advertisement else None
         twin = self._static_models.first.get((model_id, (model.configuration or 0, descriptor_type, index)))
         if twin and isinstance(twin[1].value, StreamDescriptor):
             return twin[1].value.avb_interface_index

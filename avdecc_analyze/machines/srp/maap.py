@@ -70,7 +70,7 @@ class Conflict(Struct, eq=False):
 class AddressesHeld(Event):
     """A station shows that it holds a range, perhaps against another station."""
 
-    needs = Needs.ADVERTS
+    needs = Needs.ADVERTISEMENTS
 
     conflict: Conflict | None
 
@@ -78,7 +78,7 @@ class AddressesHeld(Event):
 class MaapRepeated(Event):
     """A station has probed or announced the same range again. The topic is the message type."""
 
-    needs = Needs.ADVERTS
+    needs = Needs.ADVERTISEMENTS
 
     before: Fact[None]
     irregular: int  # how many intervals in a row no lost frame explains

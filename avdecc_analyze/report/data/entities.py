@@ -56,7 +56,7 @@ class _EntityState:
         current = None if model.presumed else model.configuration
         return {
             **to_builtins(identify(entity, capture)),
-            "advert": entity.advert and present.to_fields(entity.advert, self._context),
+            "advert": entity.advertisement and present.to_fields(entity.advertisement, self._context),
             "locked_by": _holder(network.ownership.locks.get(entity)),
             "acquired_by": _holder(network.ownership.acquisitions.get(entity)),
             "read_before_restart": self._read is not self._now,

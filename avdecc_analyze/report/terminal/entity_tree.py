@@ -41,10 +41,13 @@ def _lines(notes: Iterable[Note]) -> list[list[Piece]]:
 
 
 def _entity_notes(entity: Json) -> Iterator[Note]:
-    advert, descriptor, state = entity["advert"] or {}, entity["descriptor"] or {}, entity["state"]
+    advertisement, descriptor, state = entity["advert"] or {}, entity["descriptor"] or {}, entity["state"]
     yield "MAC", _joined(entity["macs"])
     yield "vendor", localized(descriptor, "vendor_name_string")
-    yield "model", _joined([localized(descriptor, "model_name_string"), (advert or descriptor).get("entity_model_id")])
+    yield (
+        "model",
+        _joined([localized(descriptor, "model_name_string"), (advertisement or descriptor).get("entity_model_id")]),
+    )
     yield "firmware", descriptor.get("firmware_version")
     if milan := entity["milan_info"]:
         version, certified = milan["specification_version"], milan["certification_version"]
@@ -53,7 +56,7 @@ def _entity_notes(entity: Json) -> Iterator[Note]:
         yield "Milan", _joined([f"version {version}" if version else "version 1.2 or older", certification, features])
     yield "serial number", descriptor.get("serial_number")
     yield "group", state.get("group_name", descriptor.get("group_name"))
-    yield "grandmaster", _identifier(advert.get("gptp_grandmaster_id"))
+    yield "grandmaster", _identifier(advertisement.get("gptp_grandmaster_id"))
     yield "locked by", entity["locked_by"]
     yield "acquired by", entity["acquired_by"]
     yield from _counters(state)

@@ -270,7 +270,9 @@ def probe_wrong_port(event: AcmpCommand | AcmpResponse, network: Network) -> Ver
         stream = DescriptorType.STREAM_INPUT, pdu.listener_unique_id
     read = network.models.of[entity].descriptor(StreamDescriptor, *stream)
     ports = {index for source, index in network.discovery.interfaces[entity] if source == event.frame.source}
-    indexed = entity.advert and entity.advert.entity_capabilities & EntityCapabilities.AEM_INTERFACE_INDEX_VALID
+    indexed = (
+        entity.advertisement and entity.advertisement.entity_capabilities & EntityCapabilities.AEM_INTERFACE_INDEX_VALID
+    )
     if pdu.status or read is None or len(ports) != 1 or not indexed or len(entity.advertised_macs) < 2:
         return None
     observed, expected = f"interface {ports.pop()}", f"interface {read.value.avb_interface_index}"

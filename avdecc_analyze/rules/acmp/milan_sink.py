@@ -287,9 +287,9 @@ def probe_other_grandmaster(event: Probed, network: Network) -> Verdict:
     if not talker:
         return None
     ports = network.discovery.interfaces.get(talker, {}).values()
-    near = [each for each in ports if each.advert and visibility.hears(sink, talker, each.advert.frame)]
+    near = [each for each in ports if each.advertisement and visibility.hears(sink, talker, each.advertisement.frame)]
     own, other = _steady(sink.entity, visibility.own(sink), since, network), _steady(talker, near, since, network)
-    if not (own and other and (ours := own.interface.advert) and (theirs := other.interface.advert)):
+    if not (own and other and (ours := own.interface.advertisement) and (theirs := other.interface.advertisement)):
         return None
     if clock_of(ours.value) == clock_of(theirs.value):
         return PASS

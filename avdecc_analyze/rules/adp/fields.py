@@ -174,7 +174,7 @@ def adp_available_index(event: Advertisement, _: Network) -> Verdict:
     )
     if not index:  # it may be restarting again and again, as a controller easily is
         fault.since, fault.severity = event.previous.time, None if entity.is_device else INFO
-        fault.unless = lambda: bool(entity.advert and entity.advert.available_index)
+        fault.unless = lambda: bool(entity.advertisement and entity.advertisement.available_index)
     return fault
 
 
@@ -235,8 +235,8 @@ def adp_duplicate_entity_id(event: Advertisement, network: Network) -> Verdict:
         return None
     for (mac, index), other in network.discovery.interfaces[event.entity].items():
         twin = other is not event.interface and index == event.pdu.interface_index
-        if twin and other.advert and other.advert.time > event.previous.time:
+        if twin and other.advertisement and other.advertisement.time > event.previous.time:
             macs = " and ".join(sorted(each.hex(":") for each in (mac, event.frame.source)))
             message = f"Interface {index} of this entity ID is advertised from both {macs}."
-            return Fault(message, expected="one address", observed=macs, related=[other.advert.frame])
+            return Fault(message, expected="one address", observed=macs, related=[other.advertisement.frame])
     return PASS

@@ -29,7 +29,7 @@ def _elsewhere(discover: Frame, advertisement: Frame, network: Network) -> bool:
 
 def _still_heard(event: Expired, network: Network) -> str:
     """What shows that an interface was running shortly before its advertisement expired, if anything does."""
-    entity, last = event.entity, event.advert
+    entity, last = event.entity, event.advertisement
     lately = last.time + valid_for(last.value) * 3 // 4
     if entity.last_heard >= lately and not network.networks.redundant(entity):
         return f"the entity is still heard {duration(entity.last_heard - last.time)} later"
@@ -193,14 +193,14 @@ def adp_adverts_stopped(event: Expired, network: Network) -> Verdict:
     Fix: start the advertise timer again after every advertisement, also after one that answered a discover. Send
     ENTITY_DEPARTING when the entity stops and its host runs on.
     """
-    entity, last, interface = event.entity, event.advert, event.interface
+    entity, last, interface = event.entity, event.advertisement, event.interface
     if not entity.is_device or not (heard := _still_heard(event, network)):
         return None
     return Fault(
         f"No advertisement follows this one within its {duration(valid_for(last.value))}, though {heard}.",
         expected="another advertisement",
         observed="none",
-        unless=lambda: interface.advert is not last,
+        unless=lambda: interface.advertisement is not last,
         subject=f"interface {last.value.interface_index}",
     )
 
@@ -264,8 +264,8 @@ def entity_expired(event: Expired, network: Network) -> Verdict:
 
     Fix: none, if it was unplugged. Send ENTITY_DEPARTING on an orderly shutdown.
     """
-    valid = duration(valid_for(event.advert.value))
-    subject = f"interface {event.advert.value.interface_index}"
+    valid = duration(valid_for(event.advertisement.value))
+    subject = f"interface {event.advertisement.value.interface_index}"
     who = f"Its {subject}" if event.entity.presence is Presence.ALIVE else "The entity"
     what = "stopped advertising" if _still_heard(event, network) else "went silent"
     message = f"{who} {what}: no advertisement followed this one within its {valid}."

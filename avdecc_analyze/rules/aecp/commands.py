@@ -111,8 +111,12 @@ def _applies(
     """Whether the requirement covers this command; None if the capture does not say."""
     asked = event.asked or event.payload
     if mandatory.editions == NOT_MILAN:  # IEEE 1722.1 asks only that a device with a model knows the command
-        advert = event.entity.advert if event.status == S.NOT_IMPLEMENTED else None
-        if not (event.entity.is_device and advert and advert.entity_capabilities & EntityCapabilities.AEM_SUPPORTED):
+        advertisement = event.entity.advertisement if event.status == S.NOT_IMPLEMENTED else None
+        if not (
+            event.entity.is_device
+            and advertisement
+            and advertisement.entity_capabilities & EntityCapabilities.AEM_SUPPORTED
+        ):
             return False
     if not mandatory.types:
         return not field_of(asked, "flags")  # a time-limited registration is optional

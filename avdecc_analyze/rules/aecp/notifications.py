@@ -7,8 +7,8 @@ from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.profile import MILAN, MILAN_1_3
 from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND, SLACK
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, Notification
+from avdecc_analyze.machines.aecp.expected_notifications import NotificationExpected
 from avdecc_analyze.machines.aecp.identify import PAUSE, REPEATS, Identified
-from avdecc_analyze.machines.aecp.notifications_due import NotificationDue
 from avdecc_analyze.machines.aecp.registrations import (
     ACTIVE,
     ENDED,
@@ -120,7 +120,7 @@ def notification_destination(event: Notified, network: Network) -> Verdict:
 
 
 @rule(WARNING, "Milan 2019 7.5.2", MILAN)
-def notification_missing(event: NotificationDue, _: Network) -> Verdict:
+def notification_missing(event: NotificationExpected, _: Network) -> Verdict:
     """Every registered controller is notified of a change.
 
     Otherwise it continues to show the old value. The controller that made the change needs no notification. Milan 1.2

@@ -50,7 +50,7 @@ _NOT_AVAILABLE = S.NOT_IMPLEMENTED, S.NOT_SUPPORTED
 
 
 def _has_excuse(event: Answer) -> bool:
-    capabilities = event.entity.advert.entity_capabilities if event.entity.advert else 0
+    capabilities = event.entity.advertisement.entity_capabilities if event.entity.advertisement else 0
     guarded = event.status == S.NOT_AUTHENTICATED and capabilities & EntityCapabilities.AEM_AUTHENTICATION_SUPPORTED
     return bool(guarded or capabilities & (EntityCapabilities.ENTITY_NOT_READY | EntityCapabilities.EFU_MODE))
 

@@ -73,12 +73,14 @@ def _reaches(transaction: Transaction, network: Network) -> bool | None:
     """Whether the command was sent on a network where its responder advertises. None if the capture cannot tell."""
     command, entity = transaction.attempts[0], transaction.responder
     ports = [command.destination] if command.destination in entity.macs else entity.macs
-    adverts = [advert for port in ports if port and (advert := network.discovery.advert_at(entity, port))]
-    valid = [each.frame for each in adverts if each.time + valid_for(each.value) > transaction.sent_at]
+    advertisements = [
+        advertisement for port in ports if port and (advertisement := network.discovery.advertisement_at(entity, port))
+    ]
+    valid = [each.frame for each in advertisements if each.time + valid_for(each.value) > transaction.sent_at]
     if not isinstance(transaction.pdu, Acmpdu):
-        return True if valid or not adverts else None
+        return True if valid or not advertisements else None
     together = {network.networks.together(command, frame) for frame in valid}
-    return True if True in together or not adverts else False if together == {False} else None
+    return True if True in together or not advertisements else False if together == {False} else None
 
 
 def _other_interface(probe: Acmpdu, transaction: Transaction, network: Network) -> bool:
@@ -87,8 +89,8 @@ def _other_interface(probe: Acmpdu, transaction: Transaction, network: Network) 
     if transaction.commander.entity_id is None:  # it may be a second port that has not advertised yet
         return True
     redundant = networks.redundant(talker)
-    if redundant is None and talker.advert and not talker.profile.within(NOT_MILAN):
-        return 0 < probe.talker_unique_id < talker.advert.talker_stream_sources  # it may be a secondary stream
+    if redundant is None and talker.advertisement and not talker.profile.within(NOT_MILAN):
+        return 0 < probe.talker_unique_id < talker.advertisement.talker_stream_sources  # it may be a secondary stream
     if not redundant:
         return False
     interface = networks.interface_of(talker, DescriptorType.STREAM_OUTPUT, probe.talker_unique_id)
@@ -108,7 +110,7 @@ def _silence_is_legal(transaction: Transaction, network: Network) -> bool:
         return pdu.message_type == AcmpMessage.CONNECT_TX_COMMAND and _other_interface(pdu, transaction, network)
     if isinstance(pdu, AemPdu) and pdu.command_type == AemCommand.CONTROLLER_AVAILABLE:
         return entity.last_heard < transaction.sent_at  # its purpose is to find controllers that have gone
-    return entity.advert is not None and not entity.advert.entity_capabilities & _ANNOUNCED_BY[type(pdu)]
+    return entity.advertisement is not None and not entity.advertisement.entity_capabilities & _ANNOUNCED_BY[type(pdu)]
 
 
 @rule(WARNING, _BOTH, passes_on=(Response,))

@@ -222,10 +222,10 @@ def advice_association_commands(event: AemAnswer, _: Network) -> Verdict:
 
     Fix: implement both commands and set the capability, or do neither.
     """
-    advert, works = event.entity.advert, not event.status and isinstance(event.payload, AssociationId)
-    if advert is None or not (works or event.status in (AemStatus.NOT_IMPLEMENTED, AemStatus.NOT_SUPPORTED)):
+    advertisement, works = event.entity.advertisement, not event.status and isinstance(event.payload, AssociationId)
+    if advertisement is None or not (works or event.status in (AemStatus.NOT_IMPLEMENTED, AemStatus.NOT_SUPPORTED)):
         return None
-    if works == bool(advert.entity_capabilities & Can.ASSOCIATION_ID_SUPPORTED):
+    if works == bool(advertisement.entity_capabilities & Can.ASSOCIATION_ID_SUPPORTED):
         return PASS
     status, has = name_of(AemStatus, event.status), "lacks" if works else "advertises"
     message = f"{command_name(event)} is answered with {status}, but the entity {has} ASSOCIATION_ID_SUPPORTED."

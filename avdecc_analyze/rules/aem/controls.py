@@ -233,11 +233,14 @@ def identify_control_index(event: DescriptorRead | TypeRead, network: Network) -
     Fix: advertise the primary IDENTIFY control's index, and keep it the same in all configurations.
     """
     entity = event.entity
-    advert = network.discovery.advert_at(entity, event.frame.source)
-    if advert is None or not advert.value.entity_capabilities & EntityCapabilities.AEM_IDENTIFY_CONTROL_INDEX_VALID:
+    advertisement = network.discovery.advertisement_at(entity, event.frame.source)
+    if (
+        advertisement is None
+        or not advertisement.value.entity_capabilities & EntityCapabilities.AEM_IDENTIFY_CONTROL_INDEX_VALID
+    ):
         return None
     configuration = event.tree.index if isinstance(event, TypeRead) else event.configuration_index
-    index = advert.value.identify_control_index
+    index = advertisement.value.identify_control_index
     editions = ANY if configuration == network.models.of[entity].configuration else MILAN
     start = f"The advertised identify_control_index is {index}, but"
     if isinstance(event, TypeRead):
@@ -246,7 +249,9 @@ def identify_control_index(event: DescriptorRead | TypeRead, network: Network) -
             return None
         message = f"{start} configuration {configuration} has no such CONTROL."
         severity = None if count else WARNING  # Milan wants the index valid, yet allows a model without the control
-        fault = in_tree(event, message, "an IDENTIFY control", "none", event.tree.root, advert, severity=severity)
+        fault = in_tree(
+            event, message, "an IDENTIFY control", "none", event.tree.root, advertisement, severity=severity
+        )
         fault.profiles, fault.error_in = editions, MILAN
         return fault
     control = event.descriptor
@@ -256,4 +261,6 @@ def identify_control_index(event: DescriptorRead | TypeRead, network: Network) -
         return PASS
     observed = names_by_value(ControlType).get(control.control_type) or eui64(control.control_type)
     message = f"{start} {subject(event)} has the control_type {observed}, not IDENTIFY."
-    return in_descriptor(event, message, "IDENTIFY", observed, advert, profiles=editions, error_in=MILAN, static=True)
+    return in_descriptor(
+        event, message, "IDENTIFY", observed, advertisement, profiles=editions, error_in=MILAN, static=True
+    )

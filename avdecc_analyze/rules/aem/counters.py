@@ -170,15 +170,18 @@ def counters_link_state(event: AemAnswer, network: Network) -> Verdict:
     counters = _counters(event)
     if counters is None or counters.descriptor_type != _INTERFACE or counters.counters_valid & 3 != 3 or event.pdu.u:
         return None
-    advert, (up, down) = network.discovery.advert_at(event.entity, event.frame.source), counters.counters_block[:2]
+    advertisement, (up, down) = (
+        network.discovery.advertisement_at(event.entity, event.frame.source),
+        counters.counters_block[:2],
+    )
     ports = network.discovery.interfaces[event.entity]
     shared = sum(mac == event.frame.source for mac, _ in ports) > 1  # the address does not tell the ports apart
-    if not advert or shared or advert.value.interface_index != counters.descriptor_index:
+    if not advertisement or shared or advertisement.value.interface_index != counters.descriptor_index:
         return None
     if up != down:
         return PASS
     message = f"{_owner(counters)} has LINK_UP and LINK_DOWN both at {up} (link down), but it answers on that link."
-    return Fault(message, expected=f"LINK_UP {up + 1}", observed=f"LINK_UP {up}", related=[advert.frame])
+    return Fault(message, expected=f"LINK_UP {up + 1}", observed=f"LINK_UP {up}", related=[advertisement.frame])
 
 
 @rule(WARNING, "Milan 2019 6.6.3, 6.7.7, 6.8.10, 6.11.2", MILAN, topics=_GET)

@@ -32,14 +32,14 @@ def association_id_unsupported(event: Advertisement | Changed, _: Network) -> Ve
     if isinstance(event, Advertisement):
         if event.previous is None:
             return None
-        advert, before, now = event.pdu, event.previous.value.association_id, event.pdu.association_id
+        advertisement, before, now = event.pdu, event.previous.value.association_id, event.pdu.association_id
         shown: Fact[object] = event.previous
-    elif event.entity.advert and isinstance(event.value, int) and isinstance(event.before.value, int):
-        advert, before, now = event.entity.advert, event.before.value, event.value
+    elif event.entity.advertisement and isinstance(event.value, int) and isinstance(event.before.value, int):
+        advertisement, before, now = event.entity.advertisement, event.before.value, event.value
         shown = event.before
     else:
         return None
-    if before == now or advert.entity_capabilities & _ASSOCIATES:
+    if before == now or advertisement.entity_capabilities & _ASSOCIATES:
         return PASS
     message = f"The association ID changes to {eui64(now)}, though the advertisement lacks ASSOCIATION_ID_SUPPORTED."
     return relying_on(Fault(message, expected=eui64(before), observed=eui64(now)), shown)

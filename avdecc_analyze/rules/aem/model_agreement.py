@@ -93,24 +93,24 @@ def entity_descriptor_advert(event: DescriptorRead, network: Network) -> Verdict
 
     Fix: fill both from one source.
     """
-    entity, advert = event.descriptor, network.discovery.advert_at(event.entity, event.frame.source)
-    if advert is None or not isinstance(entity, EntityDescriptor):
+    entity, advertisement = event.descriptor, network.discovery.advertisement_at(event.entity, event.frame.source)
+    if advertisement is None or not isinstance(entity, EntityDescriptor):
         return None
     names, mask = set(_ADVERTISED), _FIXED_CAPABILITIES
     if event.entity.profile.milan:  # what Milan fixes has rules of its own, for the side that is wrong
         mask &= ~_MILAN_CAPABILITIES
-        if entity.entity_model_id in NO_ID or advert.value.entity_model_id in NO_ID:
+        if entity.entity_model_id in NO_ID or advertisement.value.entity_model_id in NO_ID:
             names.remove("entity_model_id")
     observed: dict[str, object] = {name: getattr(entity, name) for name in _ADVERTISED if name in names}
-    expected: dict[str, object] = {name: getattr(advert.value, name) for name in observed}
-    if (entity.entity_capabilities ^ advert.value.entity_capabilities) & mask:
+    expected: dict[str, object] = {name: getattr(advertisement.value, name) for name in observed}
+    if (entity.entity_capabilities ^ advertisement.value.entity_capabilities) & mask:
         observed["entity_capabilities"] = f"0x{entity.entity_capabilities:08x}"
-        expected["entity_capabilities"] = f"0x{advert.value.entity_capabilities:08x}"
+        expected["entity_capabilities"] = f"0x{advertisement.value.entity_capabilities:08x}"
     wrong = differences(observed, expected)
     if wrong is None:
         return PASS
     message = f"The ENTITY descriptor has {wrong[0]}, but the advertisement has {wrong[1]}."
-    return in_descriptor(event, message, wrong[1], wrong[0], advert)
+    return in_descriptor(event, message, wrong[1], wrong[0], advertisement)
 
 
 @rule(WARNING, "IEEE 1722.1-2021 6.2.2", needs=Needs.ENUMERATION)
@@ -194,7 +194,7 @@ def descriptor_missing(event: AemRefusal, network: Network) -> Verdict:
     if witness := model.descriptor(Descriptor, type_, index, configuration):
         why = "was read before"
     elif (type_, index) == ENTITY:
-        witness = network.discovery.advert_at(event.entity, event.frame.source)
+        witness = network.discovery.advertisement_at(event.entity, event.frame.source)
         ready = witness and witness.value.entity_capabilities & (Can.AEM_SUPPORTED | Can.ENTITY_NOT_READY)
         witness, why = witness if ready == Can.AEM_SUPPORTED else None, "the entity advertises with AEM_SUPPORTED"
     elif type_ == T.CONFIGURATION:
@@ -304,7 +304,7 @@ def descriptor_changed(event: DescriptorReread, _: Network) -> Verdict:
         return PASS
     expected, observed = _values(before.value, names), _values(event.descriptor, names)
     message = f"The static {some(names)} of {subject(event)} changed between two reads, with no restart."
-    severity = None if event.entity.advert else WARNING
+    severity = None if event.entity.advertisement else WARNING
     return in_descriptor(event, message, expected, observed, before, severity=severity, error_in=MILAN)
 
 
@@ -349,16 +349,16 @@ def acmp_stream_index(event: AcmpResponse, network: Network) -> Verdict:
 
     Fix: answer LISTENER_UNKNOWN_ID or TALKER_UNKNOWN_ID for an index beyond the count, or correct the count.
     """
-    pdu, advert = event.pdu, event.entity.advert
-    if advert is None or pdu.status:
+    pdu, advertisement = event.pdu, event.entity.advertisement
+    if advertisement is None or pdu.status:
         return None
     if event.topic in _LISTENER_RESPONSES:
-        name, index, count = "listener_stream_sinks", pdu.listener_unique_id, advert.listener_stream_sinks
+        name, index, count = "listener_stream_sinks", pdu.listener_unique_id, advertisement.listener_stream_sinks
     else:
-        name, index, count = "talker_stream_sources", pdu.talker_unique_id, advert.talker_stream_sources
+        name, index, count = "talker_stream_sources", pdu.talker_unique_id, advertisement.talker_stream_sources
     if index < count:
         return PASS
-    seen = network.discovery.advert_at(event.entity, event.frame.source)
+    seen = network.discovery.advertisement_at(event.entity, event.frame.source)
     if seen is None:
         return None
     response = acmp_name(pdu.message_type, event.entity)

@@ -90,7 +90,7 @@ def redundant_networks_joined(event: ClockStated, network: Network) -> Verdict:
 
     def excused() -> bool:
         # One cable was moved from port to port, or a redundant device leads both networks under one identity.
-        last = [each.advert for each in interfaces if each.presence is not Presence.ALIVE]
+        last = [each.advertisement for each in interfaces if each.presence is not Presence.ALIVE]
         moved = any(each and each.time <= other.time for each in last)
         leaders = (each for each in network.directory if each.may_be_redundant)
         shared = any(is_own_clock(each, clock.grandmaster) for each in leaders)
@@ -148,7 +148,7 @@ def talker_not_grandmaster_capable(event: DescriptorFound, _: Network) -> Verdic
 
     Fix: support the grandmaster role, and set GPTP_GRANDMASTER_SUPPORTED in each AVB_INTERFACE.
     """
-    interface, advertised = event.descriptor, event.entity.advert
+    interface, advertised = event.descriptor, event.entity.advertisement
     if not isinstance(interface, AvbInterfaceDescriptor) or not advertised or not advertised.talker_stream_sources:
         return None
     if interface.interface_flags & InterfaceFlags.GPTP_GRANDMASTER_SUPPORTED:

@@ -72,9 +72,9 @@ def in_other_configuration(event: Answer, network: Network) -> bool:
 
 def several_configurations(entity: Entity, network: Network) -> bool:
     """Whether the entity is known to have another configuration, which may have been selected unseen."""
-    model, advert = network.models.of[entity], entity.advert
-    indexed = advert and advert.entity_capabilities & EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
-    later = model.configuration or (advert and indexed and advert.current_configuration_index)
+    model, advertisement = network.models.of[entity], entity.advertisement
+    indexed = advertisement and advertisement.entity_capabilities & EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
+    later = model.configuration or (advertisement and indexed and advertisement.current_configuration_index)
     return bool(model.configurations > 1 or model.surprises or later)
 
 
@@ -113,7 +113,7 @@ def surely_exists(
 def advertises(entity: Entity, stream: DescriptorAddress) -> bool | None:
     """Whether a stream is within the advertised count, which is that of the largest configuration."""
     name = _ADVERTISED.get(stream.descriptor_type)
-    return stream.descriptor_index < getattr(entity.advert, name) if entity.advert and name else None
+    return stream.descriptor_index < getattr(entity.advertisement, name) if entity.advertisement and name else None
 
 
 def watched_since(entity: Entity, network: Network, restart: int) -> bool:
@@ -131,7 +131,10 @@ def is_identify(entity: Entity, network: Network, index: int) -> bool:
     """Whether a control is known to be the identify control: by its descriptor, or else by the advertisement."""
     if control := network.models.of[entity].descriptor(ControlDescriptor, DescriptorType.CONTROL, index):
         return control.value.control_type == ControlType.IDENTIFY
-    advert = entity.advert
-    if advert is None or not advert.entity_capabilities & EntityCapabilities.AEM_IDENTIFY_CONTROL_INDEX_VALID:
+    advertisement = entity.advertisement
+    if (
+        advertisement is None
+        or not advertisement.entity_capabilities & EntityCapabilities.AEM_IDENTIFY_CONTROL_INDEX_VALID
+    ):
         return False
-    return advert.identify_control_index == index
+    return advertisement.identify_control_index == index

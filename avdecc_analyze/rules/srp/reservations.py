@@ -221,7 +221,7 @@ def srp_ready_not_withdrawn(event: Released, network: Network) -> Verdict:
         f"{place(INPUT, event.history.index)} is unbound."
     )
     observed = f"declared again {duration(ready.last - event.since)} later"
-    advertisement = event.entity.advert
+    advertisement = event.entity.advertisement
     alone = advertisement is not None and advertisement.listener_stream_sinks == 1
     for_this_sink = ready.since >= event.history.opened and (ready.new or port.whole_from < ready.since)
     return Fault(

@@ -19,7 +19,7 @@ local function layout_of(data, protocol, claimed)
 end
 
 -- What control_data_length should have been, if it is not that.
-local function due_length(layout, protocol, claimed)
+local function expected_length(layout, protocol, claimed)
   if protocol == "AECP" then
     local least = layout.shapes[1].size
     return claimed < least and "at least " .. least - HEADER_SIZE
@@ -35,12 +35,12 @@ end
 -- Where the PDU ends.
 local function measure(reader, layout, protocol, claimed, on_wire)
   local length, limit = claimed - HEADER_SIZE, math.min(claimed, on_wire)
-  local due = due_length(layout, protocol, claimed)
+  local expected = expected_length(layout, protocol, claimed)
   if #reader.data < 4 then
     limit = on_wire
     if on_wire < 4 then reader:note("short", nil, "the PDU has only %d bytes", on_wire) end
-  elseif due then
-    reader:note("length", "control_data_length", "control_data_length is %d, not %s", length, due)
+  elseif expected then
+    reader:note("length", "control_data_length", "control_data_length is %d, not %s", length, expected)
     if protocol ~= "AECP" then -- Receivers read ADP and ACMP whatever their length says.
       limit = math.min(math.max(claimed, layout.shapes[1].size), on_wire)
     end

@@ -104,7 +104,7 @@ def test_a_sink_that_was_read_is_unknown(net, fault):
 @case("probe-wrong-port")
 def test_probe_on_the_other_network(net, fault):
     listener = enumerated(net, DescriptorType.STREAM_INPUT, avb_interface_index=int(fault))
-    net.device(**listener.advert, interface_index=1)
+    net.device(**listener.advertisement, interface_index=1)
     listener.probe(net.milan())
     return listener
 

@@ -187,7 +187,7 @@ def test_no_repeat(net, fault):
 def test_no_probe_after_the_back_off(net, fault):
     listener, talker = refused(net, registered=True)
     net.wait(2)
-    talker.advertise(gptp_grandmaster_id=listener.advert["gptp_grandmaster_id"] + (not fault))
+    talker.advertise(gptp_grandmaster_id=listener.advertisement["gptp_grandmaster_id"] + (not fault))
     net.wait(5)
 
 
@@ -357,7 +357,7 @@ def test_probing_a_talker_on_another_clock(net, fault):
 def test_the_listener_may_have_joined_the_talkers_clock_since_its_last_advert():
     net = Net()
     listener, talker = net.milan(), net.milan(gptp_grandmaster_id=7)
-    listener.advert["gptp_grandmaster_id"] = 7
+    listener.advertisement["gptp_grandmaster_id"] = 7
     probe_twice(net, listener, talker)
     assert net.faults() == []
     listener.restart()  # which wipes the record of its grandmasters
@@ -419,7 +419,7 @@ def test_the_back_off_lasts_4_to_5_seconds(seconds, rules):
 def test_a_sink_may_probe_early_when_its_talker_has_another_configuration(configuration, rules):
     net = Net()
     listener, talker = refused(net)
-    talker.advert["entity_capabilities"] |= EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
+    talker.advertisement["entity_capabilities"] |= EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
     for index in (0, configuration):
         net.wait(0.5)
         talker.advertise(current_configuration_index=index)

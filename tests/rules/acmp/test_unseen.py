@@ -23,7 +23,10 @@ def notifies(listener, bound):
 def redundant(net, secondary=True):
     """A device whose stream 1 is on interface 1, and that port. It advertises there only if `secondary`."""
     device, port = net.milan(features=MilanFeatures.REDUNDANCY), net.add_controller()
-    port.id, port.advert = device.id, device.advert | {"interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1}
+    port.id, port.advertisement = (
+        device.id,
+        device.advertisement | {"interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1},
+    )
     for type_ in (DescriptorType.STREAM_INPUT, DescriptorType.STREAM_OUTPUT):
         for index in (0, 1):
             net.controller.read(device, StreamDescriptor(type_, index, avb_interface_index=index))

@@ -174,7 +174,7 @@ def test_a_new_grandmaster_waits_for_the_next_advert(net, fault):
     device = net.milan()
     net.wait(1)
     device.notify(net.controller, AemCommand.GET_AVB_INFO, AvbInfo(gptp_grandmaster_id=7))
-    device.advert["gptp_grandmaster_id"] = 7
+    device.advertisement["gptp_grandmaster_id"] = 7
     return advertise_every(device, 6 if fault else 3.9)
 
 
@@ -217,7 +217,7 @@ def test_milan_1_3_needs_no_identify_bit(net, fault):
 def redundant(net):
     device = net.milan(features=MilanFeatures.REDUNDANCY)
     port = net.add_controller()
-    port.advert = {**device.advert, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1}
+    port.advertisement = {**device.advertisement, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1}
     return device, port
 
 

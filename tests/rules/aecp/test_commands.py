@@ -274,7 +274,7 @@ def test_the_unbind_may_have_gone_by_the_other_network():
 def test_the_other_stream_of_a_pair_may_be_running(other_unbound, severities):
     net = Net()
     device = net.milan(**REDUNDANT)
-    net.send(second_port(device), MULTICAST, Adpdu(**device.advert, interface_index=1))
+    net.send(second_port(device), MULTICAST, Adpdu(**device.advertisement, interface_index=1))
     read_model(device, milan_model(device, redundant=True))
     device.advertise()
     for index in (0, 2) if other_unbound else (0,):

@@ -157,7 +157,7 @@ def test_unicast_acmp(net, fault):
 @case("multicast-destination", "warning")
 def test_unicast_advert(net, fault):
     device = net.ieee()
-    device.send(Adpdu(**device.advert, available_index=1), net.controller if fault else None)
+    device.send(Adpdu(**device.advertisement, available_index=1), net.controller if fault else None)
 
 
 @case("aecp-destination")

@@ -229,7 +229,7 @@ def test_a_retry_shows_the_path_to_a_device_that_never_answers(retried):
 
 def second_port(device):
     """The same entity on the secondary network, which has a grandmaster of its own."""
-    port = Node(device.net, 0, **{**device.advert, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1})
+    port = Node(device.net, 0, **{**device.advertisement, "interface_index": 1, "gptp_grandmaster_id": GRANDMASTER + 1})
     port.mac, port.id = bytes([2, 1]) + device.mac[2:], device.id
     port.advertise()
     device.advertise()

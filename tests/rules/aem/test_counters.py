@@ -65,7 +65,7 @@ def test_when_an_input_may_reset(cause, severities):
     elif cause == "unbind":
         net.controller.unbind(device)
     count(device, T.STREAM_INPUT)
-    if cause == "restart":  # the first advert may come after the first response
+    if cause == "restart":  # the first advertisement may come after the first response
         device.restart()
     assert found(net, "counters-decreased") == severities
 

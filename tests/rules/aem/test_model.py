@@ -177,7 +177,7 @@ def test_static_fields_change(net, fault):
 def test_another_model_after_a_restart(net, fault):
     device = read_model(net.milan())
     device.advertise()
-    device.advert["entity_model_id"] += not fault
+    device.advertisement["entity_model_id"] += not fault
     device.restart()
     model = changed(milan_model(device), T.STREAM_INPUT, **AUDIO)
     read_model(device, model)

@@ -38,7 +38,7 @@ def test_loss_and_restarts_do_not_excuse_the_static_model(mishap):
 def test_other_firmware_may_have_mixed_two_models():
     net = Net()
     device = with_static_faults(net)
-    device.advert["entity_model_id"] += 1
+    device.advertisement["entity_model_id"] += 1
     device.restart()
     assert found(net, "entity-stream-counts") == []
 

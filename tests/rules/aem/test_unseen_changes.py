@@ -170,7 +170,7 @@ def test_another_model_with_other_firmware(net, fault):
 def test_two_joined_captures_may_put_an_older_response_later(gap, rules):
     net = Net()
     device, second_port = net.milan(**REDUNDANT), net.add_controller()
-    second_port.id, second_port.advert = device.id, {**device.advert, "interface_index": 1}
+    second_port.id, second_port.advertisement = device.id, {**device.advertisement, "interface_index": 1}
     second_port.advertise()
     device.advertise()
     get_format(count(device, T.CLOCK_DOMAIN, 2, 1), aaf(2))

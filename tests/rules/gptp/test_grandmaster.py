@@ -47,7 +47,7 @@ def test_redundant_networks_have_two_grandmasters(net, fault):
 
 def second_port(device, grandmaster=GRANDMASTER + 1):
     port = device.net.add_controller()
-    port.advert = {**device.advert, "interface_index": 1, "gptp_grandmaster_id": grandmaster}
+    port.advertisement = {**device.advertisement, "interface_index": 1, "gptp_grandmaster_id": grandmaster}
     port.advertise()
     return port
 

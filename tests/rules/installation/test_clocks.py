@@ -102,6 +102,6 @@ def test_a_connection_that_is_still_being_set_up_is_not_judged():
 def test_one_listener_follows_another_grandmaster(net, fault):
     site = Site(net)
     mixer, amplifiers = site.add("Mixer"), [site.add("Amp 1"), site.add("Amp 2")]
-    amplifiers[1].advert["gptp_grandmaster_id"] = GRANDMASTER + fault
+    amplifiers[1].advertisement["gptp_grandmaster_id"] = GRANDMASTER + fault
     site.play(mixer, *amplifiers)
     return amplifiers[1]

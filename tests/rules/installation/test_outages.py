@@ -192,7 +192,7 @@ def test_a_listener_that_vanishes_harms_nobody_else():
 def test_a_new_grandmaster_disturbs_the_streams(net, fault):
     site, _, amplifiers = show(net)
     for port in site.ports * fault:
-        port.advert["gptp_grandmaster_id"] = GRANDMASTER + 1
+        port.advertisement["gptp_grandmaster_id"] = GRANDMASTER + 1
         port.advertise()
     site.drop_out(*amplifiers * fault)
 
@@ -200,7 +200,7 @@ def test_a_new_grandmaster_disturbs_the_streams(net, fault):
 def test_a_change_of_grandmaster_that_harms_nobody_is_one_info():
     site, _, _ = show(Net())
     for port in site.ports:
-        port.advert["gptp_grandmaster_id"] = GRANDMASTER + 1
+        port.advertisement["gptp_grandmaster_id"] = GRANDMASTER + 1
         port.advertise()
     site.wait(5)
     found = site.net.findings(select=["network"])

@@ -62,7 +62,7 @@ _REGISTRATION = StreamInfoFlags.CONNECTED | StreamInfoFlags.NOT_REGISTERING_SRP 
 _BUSY_COUNTERS = DescriptorType.AVB_INTERFACE, DescriptorType.ENTITY  # frame and vendor counters change all the time
 
 
-class NotificationDue(Event):
+class NotificationExpected(Event):
     """The time to notify the registered controllers of a change is over. The frame showed the change."""
 
     needs = Needs.CHANGES
@@ -93,7 +93,7 @@ def _notified_changes(before: object, state: object) -> Iterator[tuple[str, int]
             yield "flags", MILAN_1_3
 
 
-class NotificationsDue:
+class ExpectedNotifications:
     """Waits after each change for its notifications."""
 
     def __init__(self, bus: Bus, registrations: Registrations) -> None:
@@ -148,8 +148,8 @@ class NotificationsDue:
         else:
             commands, place = _SYSTEM_ID, None
         by = None if place and place.descriptor_type == DescriptorType.STREAM_INPUT else answer.pdu.controller_entity_id
-        if due := self._expect(event, f"the {name}", place, since, by, (commands, MILAN_1_3)):
-            due.presumed = due.changeable = event.before is None
+        if duty := self._expect(event, f"the {name}", place, since, by, (commands, MILAN_1_3)):
+            duty.presumed = duty.changeable = event.before is None
 
     def _bound(self, event: Bound) -> None:
         place, before = DescriptorAddress(DescriptorType.STREAM_INPUT, event.sink.index), event.sink.source
@@ -180,15 +180,15 @@ class NotificationsDue:
         entries = self._registrations.of[event.entity].get(event.cause or 0, ())
         if not event.sure and not any(each.registered_at for each in entries):
             return
-        if due := self._expect(event, "the lock", ENTITY, event.since, event.cause, ((C.LOCK_ENTITY,), MILAN)):
-            due.changeable = event.cause is None or not event.sure  # a renewal is not notified
+        if duty := self._expect(event, "the lock", ENTITY, event.since, event.cause, ((C.LOCK_ENTITY,), MILAN)):
+            duty.changeable = event.cause is None or not event.sure  # a renewal is not notified
 
     def _mapped(self, event: MappingsChanged) -> None:
         self._expect(event, "the mappings", event.place, event.since, event.cause, (_MAPPINGS, MILAN))
 
     def _expect(
         self, event: Event, what: str, place: _Place, since: int, by: int | None, *expected: _Expected
-    ) -> NotificationDue | None:
+    ) -> NotificationExpected | None:
         """Expect notifications for all but `by`, the controller that made the change. The first one missing counts."""
         listening = self._registrations.listening(event.entity, since)
         recipients = [each for each in listening if each.controller_entity_id != by]
@@ -196,25 +196,27 @@ class NotificationsDue:
             return None
         if place and place != ENTITY:
             what += f" of {name_of(DescriptorType, place.descriptor_type)} {place.descriptor_index}"
-        due = NotificationDue(event.entity, event.frame, None, what, 0, 0, since, recipients, event.entity.profile)
-        self._bus.at(self._bus.now + _NOTIFY_WITHIN, self._review, due, place, expected)
-        return due
+        duty = NotificationExpected(
+            event.entity, event.frame, None, what, 0, 0, since, recipients, event.entity.profile
+        )
+        self._bus.at(self._bus.now + _NOTIFY_WITHIN, self._review, duty, place, expected)
+        return duty
 
-    def _review(self, due: NotificationDue, place: _Place, expected: tuple[_Expected, ...]) -> None:
+    def _review(self, duty: NotificationExpected, place: _Place, expected: tuple[_Expected, ...]) -> None:
         # Some payloads name no descriptor, and a notification may be too short to.
         places = [(None, None), place, (None, place.descriptor_index)] if place else [(None, None)]
-        registered = set(self._registrations.listening(due.entity, due.since))
-        recipients = [each for each in due.not_notified if each in registered]
+        registered = set(self._registrations.listening(duty.entity, duty.since))
+        recipients = [each for each in duty.not_notified if each in registered]
         for commands, editions in expected:
             subjects: list[Subject] = [(command, *each) for command in commands for each in places]
-            due.not_notified = [
+            duty.not_notified = [
                 each
                 for each in recipients
-                if not any((told := each.notified.get(key)) and told.time >= due.since for key in subjects)
+                if not any((told := each.notified.get(key)) and told.time >= duty.since for key in subjects)
             ]
-            if due.not_notified and due.profile.open & editions:
-                due.command, due.editions = commands[0], editions
+            if duty.not_notified and duty.profile.open & editions:
+                duty.command, duty.editions = commands[0], editions
                 break
-            due.not_notified = []
+            duty.not_notified = []
         if recipients:
-            self._bus.emit(due)
+            self._bus.emit(duty)
