@@ -93,8 +93,8 @@ class ConnectionView:
 
     def _network(self) -> int | None:
         networks, listener = self.machines.networks, self.history.listener
-        if self.listener_mac:
-            return networks.of(self.listener_mac)
+        if self.listener_mac and (found := networks.of(self.listener_mac)) is not None:
+            return found
         return networks.interface_of(listener, INPUT, self.history.index) if networks.redundant(listener) else None
 
     def has(self, mac: bytes) -> bool:

@@ -54,6 +54,10 @@ class Outage(Struct, eq=False):
     def lasts(self) -> bool:
         return any(each.end is None for each in self.signs)
 
+    def is_felt(self, now: int) -> bool:
+        """Whether it lasts, or ended so lately that a connection need not be back yet."""
+        return any(each.end is None or now - each.end < LAG for each in self.signs)
+
 
 class Diagnosis:
     """Direct evidence comes first, and each cause takes the later symptoms that it explains."""

@@ -19,7 +19,7 @@ from avdecc_analyze.machines.acmp.sink import INPUT, OUTPUT
 from avdecc_analyze.machines.adp.discovery import Advertisement, Departing, Discovery, Expired, Restarted
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
 from avdecc_analyze.machines.aem.model import Changed, Setting, StateChanged
-from avdecc_analyze.machines.gptp.grandmaster import ClockStated, is_own_clock
+from avdecc_analyze.machines.gptp.grandmaster import ClockStated
 from avdecc_analyze.protocol.aem.commands import AsPath, Counters
 from avdecc_analyze.protocol.aem.counters import valid_counters
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
@@ -149,7 +149,8 @@ class Symptoms:
 
     def _path(self, event: AemAnswer) -> None:
         if not event.status and isinstance(path := event.payload, AsPath) and path.descriptor_index < MAX_MACS:
-            hops = tuple(each for each in path.path_sequence if not is_own_clock(event.entity, each))
+            is_own = self._machines.networks.is_own_clock
+            hops = tuple(each for each in path.path_sequence if not is_own(event.entity, each))
             known = self.paths[event.entity]
             if len(hops) >= len(known.get(path.descriptor_index, ())):  # a switch that is cut off gives a short one
                 known[path.descriptor_index] = hops

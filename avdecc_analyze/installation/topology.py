@@ -8,7 +8,6 @@ from avdecc_analyze.connections.view import Machines
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.installation.symptoms import Ends, Port, Symptoms
 from avdecc_analyze.machines.acmp.sink import INPUT, OUTPUT
-from avdecc_analyze.machines.gptp.grandmaster import is_own_clock
 from avdecc_analyze.machines.media_clock.domains import Domain, MediaClocks, Step
 from avdecc_analyze.machines.redundancy.networks import PRIMARY
 from avdecc_analyze.machines.redundancy.pairs import Pairs
@@ -68,12 +67,18 @@ class Topology:
 
     def _port_of(self, identity: int) -> Port | None:
         """The device's port that has this clock identity."""
+        if port := self._clocks.get(identity):
+            return port
         octets, directory = identity.to_bytes(8), self.machines.directory
         for mac in octets[:3] + octets[5:], octets[:6]:
             for entity in directory.at(mac):
                 return Port(entity, self.machines.networks.interface_at(entity, mac) or 0)
-        entity_with_id = directory.get(identity)
-        return Port(entity_with_id, 0) if entity_with_id and is_own_clock(entity_with_id, identity) else None
+        return None
+
+    @cached_property
+    def _clocks(self) -> dict[int, Port]:
+        clocks = self.machines.networks.clocks
+        return {identity: Port(each, index) for each in self.devices for identity, index in clocks(each).items()}
 
     @cached_property
     def connected(self) -> list[Ends]:

@@ -7,8 +7,6 @@ from functools import cached_property
 
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.network import Network
-from avdecc_analyze.protocol.aem.descriptors import AvbInterfaceDescriptor
-from avdecc_analyze.protocol.avdecc.enums import DescriptorType
 from avdecc_analyze.protocol.display.values import eui64
 
 _ADDRESS = re.compile(r"\b0x[0-9a-f]{16}\b|\b[0-9a-f]{2}(?::[0-9a-f]{2}){5}\b")
@@ -57,9 +55,4 @@ class Naming:
         return names
 
     def _addresses(self, entity: Entity) -> list[str]:
-        clocks = [int.from_bytes(mac[:3] + b"\xff\xfe" + mac[3:]) for mac in entity.macs]
-        model = self._network.models.of.get(entity)
-        for index in self._network.networks.ports(entity) if model else ():
-            fact = model and model.descriptor(AvbInterfaceDescriptor, DescriptorType.AVB_INTERFACE, index)
-            clocks += [fact.value.clock_identity] if fact and fact.value.clock_identity else []
-        return [*(mac.hex(":") for mac in entity.macs), *map(eui64, clocks)]
+        return [*(mac.hex(":") for mac in entity.macs), *map(eui64, self._network.networks.clocks(entity))]

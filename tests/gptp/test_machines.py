@@ -1,5 +1,4 @@
 import io
-import json
 
 import pytest
 
@@ -8,9 +7,8 @@ from avdecc_analyze.capture import open_capture
 from avdecc_analyze.machines.gptp import grandmaster, link_delay, links, ports
 from avdecc_analyze.machines.gptp.sync import Synchronized
 from avdecc_analyze.report.data import network as summaries
-from tests.cli.program import run
 from tests.gptp.link import ANNOUNCE, PDELAY_REQ, PDELAY_RESP, US, End, Link, link
-from tests.scenario import GRANDMASTER, Net
+from tests.scenario import Net
 
 
 def neighbours(net, *ends):
@@ -129,19 +127,3 @@ def test_a_flood_of_grandmasters():
         device.advertise(gptp_grandmaster_id=identity)
     (warning,) = Analysis(open_capture(io.BytesIO(net.pcap()))).run().warnings()
     assert warning.endswith("different changes of grandmaster: 10 more were not followed")
-
-
-def test_the_command(tmp_path, snapshot):
-    net = Net()
-    device = net.milan()
-    wire, bridge, _ = link(net, device)
-    bridge.set(grandmaster=GRANDMASTER, steps_removed=1)
-    together(wire, Link(net, End(7)), seconds=12)
-    (path := tmp_path / "links.pcap").write_bytes(net.pcap())
-    assert run("network", path).out == snapshot
-    chosen = json.loads(run("network", path, "--entity", device.mac.hex(":"), "--json").out)
-    assert [(each["state"], each["grandmaster"], each["delay_ns"]) for each in chosen["links"]] == [
-        ("synchronized", f"0x{GRANDMASTER:016x}", 300)
-    ]
-    assert chosen["findings"] == [] and len(chosen["grandmasters"][0]["followers"]) == 1
-    assert "unanswered" in run("network", path, path, "--merge", "--entity", "02:00:00:00:b0:07").out

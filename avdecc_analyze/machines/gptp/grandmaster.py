@@ -89,12 +89,6 @@ class ChangeCounted(Event):
     rise: int
 
 
-def is_own_clock(entity: Entity, identity: int) -> bool:
-    """Whether a clock identity is made from the entity's ID or one of its addresses, in one of the usual ways."""
-    octets = identity.to_bytes(8)
-    return identity == entity.entity_id or any(mac in (octets[:3] + octets[5:], octets[:6]) for mac in entity.macs)
-
-
 class Grandmasters:
     def __init__(self, bus: Bus) -> None:
         self._bus = bus

@@ -30,6 +30,7 @@ _INDEX_VALID = int(EntityCapabilities.AEM_INTERFACE_INDEX_VALID)
 
 class _Ports(Struct):
     macs: dict[int, bytes] = field(default_factory=dict)  # by interface index
+    clocks: dict[int, int] = field(default_factory=dict)  # each interface's clock_identity, by its descriptor
     count: int = 0  # by its descriptors; 0 until they are read
 
 
@@ -65,6 +66,17 @@ class Networks:
         """The MAC address of each of its interfaces, as far as it is known."""
         return self._ports[entity].macs or dict(enumerate(entity.macs[:1]))
 
+    def clocks(self, entity: Entity) -> dict[int, int]:
+        """The clock identities that it states, or would make from its addresses or its ID, with their interfaces."""
+        found = {} if entity.entity_id is None else {entity.entity_id: 0}
+        for index, mac in (*((0, each) for each in entity.macs), *self.ports(entity).items()):
+            found[int.from_bytes(mac[:3] + b"\xff\xfe" + mac[3:])] = index
+        return found | {identity: index for index, identity in reversed(self._ports[entity].clocks.items())}
+
+    def is_own_clock(self, entity: Entity, identity: int) -> bool:
+        """Some also make one from an address and two more bytes."""
+        return identity in self.clocks(entity) or identity.to_bytes(8)[:6] in entity.macs
+
     def interface_at(self, entity: Entity, mac: bytes) -> int | None:
         return next((index for index, each in self.ports(entity).items() if each == mac), None)
 
@@ -96,9 +108,8 @@ class Networks:
         first, second = self.of(one.source), self.of(other.source)
         if first is not None and second is not None:
             return first == second
-        grandmaster = self._grandmasters.get(one.source)
-        if grandmaster and grandmaster == self._grandmasters.get(other.source):
-            return True
+        if (ours := self._grandmasters.get(one.source)) and (theirs := self._grandmasters.get(other.source)):
+            return ours == theirs or None
         return True if len(self._shown) < 2 and one.interface == other.interface else None
 
     def shows(self, entity: Entity, interface: int, time: int) -> bool:
@@ -143,3 +154,5 @@ class Networks:
             ports.count = max(ports.count, sum(counts))
         elif isinstance(descriptor, AvbInterfaceDescriptor) and descriptor.descriptor_index < MAX_MACS:
             ports.macs.setdefault(descriptor.descriptor_index, descriptor.mac_address)
+            if descriptor.clock_identity not in NO_ID:
+                ports.clocks[descriptor.descriptor_index] = descriptor.clock_identity

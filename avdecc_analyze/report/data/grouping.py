@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from avdecc_analyze.rules.finding import Finding
+from avdecc_analyze.rules.names import Names
 from avdecc_analyze.rules.rule import Severity
 
 _TOLD_APART = 4  # more entities than this share a rule's row even if their messages differ
@@ -64,3 +65,10 @@ def blocks(findings: Iterable[Finding], share: bool) -> list[list[Row]]:
         rows.sort(key=lambda row: (row.first.severity.rank, row.first.frame))
     order = sorted(by_entities, key=lambda who: (by_entities[who][0].first.severity.rank, -len(who), who))
     return [by_entities[who] for who in order]
+
+
+def culprit_to_name(finding: Finding, names: Names) -> str:
+    """Whom a finding is about, unless its message says so. A bridge is there by its clock identity."""
+    who, digits = names[finding.address], finding.address.replace(":", "")
+    forms = who, f"0x{digits}", f"0x{digits[:6]}fffe{digits[6:]}"
+    return "" if any(form in finding.message for form in forms) else who

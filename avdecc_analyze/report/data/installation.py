@@ -15,7 +15,7 @@ from avdecc_analyze.report.data import network
 from avdecc_analyze.report.data.connections import ConnectionSummary, Legs, by_name, joined
 from avdecc_analyze.report.data.network_journal import JournalEntry, journal
 from avdecc_analyze.report.data.network_trees import ClockNode, GptpTree, Place, Role, TopologyNode, media_clocks
-from avdecc_analyze.rules.finding import Finding, FindingEvidence
+from avdecc_analyze.rules.finding import FindingEvidence
 from avdecc_analyze.rules.names import Names
 
 MAX_DEPTH = 12  # of a tree as it is shown; all that lies deeper is one node
@@ -137,13 +137,6 @@ class Overview:
         return Node(
             self.names[each.entity_id or ""], notes + ["offline"] * each.offline, each.culprit_of, each.affected
         )
-
-
-def culprit_to_name(finding: Finding, names: Names) -> str:
-    """Whom a finding is about, unless its message says so. A bridge is there by its clock identity."""
-    who, digits = names[finding.address], finding.address.replace(":", "")
-    forms = who, f"0x{digits}", f"0x{digits[:6]}fffe{digits[6:]}"
-    return "" if any(form in finding.message for form in forms) else who
 
 
 def _roots(places: Iterable[P], show: Callable[[P, P], Node], fold: bool) -> list[Node]:

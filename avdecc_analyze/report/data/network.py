@@ -9,7 +9,6 @@ from msgspec import Struct
 from avdecc_analyze.analysis import Analysis
 from avdecc_analyze.engine.entity import Entity, Presence
 from avdecc_analyze.engine.tolerances import SECOND
-from avdecc_analyze.machines.gptp.grandmaster import is_own_clock
 from avdecc_analyze.machines.gptp.intervals import Periodic
 from avdecc_analyze.machines.gptp.link_delay import Point
 from avdecc_analyze.machines.gptp.ports import LinkState, PtpPort
@@ -108,7 +107,7 @@ def grandmasters(analysis: Analysis) -> list[GrandmasterSummary]:
             key = announce.value.grandmaster_identity, announce.value.domain_number
             announced[key] = announce.value
             ports[key] += port, *network.gptp.ports.peers(port)
-    summaries, entities = [], network.directory.everyone()
+    summaries, entities, is_own_clock = [], network.directory.everyone(), network.networks.is_own_clock
     for key in dict.fromkeys((*followers, *announced)):
         own = next((each for each in entities if each.entity_id is not None and is_own_clock(each, key[0])), None)
         involved = [own, *(entity for entity, _ in followers[key]), *(_station(network, port) for port in ports[key])]

@@ -17,8 +17,6 @@ from avdecc_analyze.installation.symptoms import Port
 from avdecc_analyze.machines.acmp.sink import INPUT
 from avdecc_analyze.machines.media_clock.domains import Domain, Source
 from avdecc_analyze.machines.redundancy.networks import NAMES, PRIMARY
-from avdecc_analyze.protocol.aem.descriptors import AvbInterfaceDescriptor
-from avdecc_analyze.protocol.avdecc.enums import DescriptorType
 from avdecc_analyze.protocol.display.values import eui64, mac
 from avdecc_analyze.report.data.network import GrandmasterSummary, LinkSummary
 from avdecc_analyze.rules.finding import FindingEvidence
@@ -121,7 +119,6 @@ class GptpTree:
         wanted = (each for each in topology.devices if analysis.options.wants(each) or each in blamed)
         ports = [port for entity in wanted for port in topology.ports(entity)]
         self._redundant = any(map(topology.network, ports)) or any(each.network for each in grandmasters)
-        self._owners = {identity: entity for entity in topology.devices for identity in self._identities(entity)}
         traces = {end.mac: _trace(link) for link in links if _is_whole(link) for end in link.ports}
         ends = {port: self._along(topology.network(port), self._path(port, traces)) for port in ports}
         for port in ports:  # only now is it known which of them are bridges too
@@ -137,18 +134,9 @@ class GptpTree:
                 self._along(topology.network(lost.port), lost.grandmasters[:1])
         self._mark(cases)
 
-    def _identities(self, entity: Entity) -> Iterator[int]:
-        """Its clock identities, also on a network that is not captured."""
-        model = self._topology.machines.models.of[entity]
-        for port in self._topology.ports(entity):
-            if own := self._topology.mac(port):
-                yield int.from_bytes(own[:3] + b"\xff\xfe" + own[3:])
-            if fact := model.descriptor(AvbInterfaceDescriptor, DescriptorType.AVB_INTERFACE, port.interface):
-                yield fact.value.clock_identity
-
     def _owner(self, identity: int) -> Entity | None:
         port = self._topology.port_of(identity)
-        return self._owners.get(identity) or (port.entity if port and port.entity.entity_id is not None else None)
+        return port.entity if port and port.entity.entity_id is not None else None
 
     def _grandmaster(self, port: Port) -> int | None:
         clock = self._topology.machines.gptp.clocks[port.entity].get(port.interface)

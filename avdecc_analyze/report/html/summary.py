@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from avdecc_analyze.report.data.connections import by_name
-from avdecc_analyze.report.data.grouping import worst_first
-from avdecc_analyze.report.data.installation import Node, Tree, culprit_to_name
+from avdecc_analyze.report.data.grouping import culprit_to_name, worst_first
+from avdecc_analyze.report.data.installation import Node, Tree
 from avdecc_analyze.report.data.network_journal import folded
 from avdecc_analyze.report.data.result import Result, changes
 from avdecc_analyze.report.html.capture import CaptureView, Some

@@ -9,8 +9,6 @@ from avdecc_analyze.report.data.grouping import totals, worst_first
 from avdecc_analyze.report.data.result import CaptureSummary, EntitySummary, Result, changes
 from avdecc_analyze.report.terminal import connections, findings
 from avdecc_analyze.report.terminal.findings import CHANGE_STYLES
-from avdecc_analyze.report.terminal.findings import SEVERITY_STYLES as SEVERITY_STYLES
-from avdecc_analyze.report.terminal.findings import finding_line as finding_line
 from avdecc_analyze.report.terminal.text import BOLD, DIM, GREEN, PLAIN, RED, YELLOW, Page, Piece, Span, counted
 from avdecc_analyze.rules.baseline import key_of
 from avdecc_analyze.rules.finding import Change
@@ -66,14 +64,20 @@ def capture_lines(capture: CaptureSummary, page: Page) -> Iterator[str]:
         yield from page.wrap(Span("Incomplete:", YELLOW), f" {warning}", first="  ", rest="    ")
 
 
+def _judged(result: Result) -> list[EntitySummary]:
+    """Without a bridge that is only there as the cause of some trouble."""
+    return [each for each in result.entities if each.roles or each.coverage.failed or each.coverage.passed]
+
+
 def _entities(result: Result, page: Page, verbose: bool) -> Iterator[str]:
-    if not result.entities:
+    if not (entities := _judged(result)):
         return
-    ranked = sorted(result.entities, key=lambda each: (-len(each.coverage.failed), "device" not in each.roles))
+    ranked = sorted(entities, key=lambda each: (-len(each.coverage.failed), "device" not in each.roles))
     alike = defaultdict[object, list[EntitySummary]](list)
+    apart = verbose or len(ranked) <= _APART
     for number, each in enumerate(ranked):
-        apart = verbose or len(ranked) <= _APART
-        alike[number if apart else (each.profile, "device" in each.roles, *each.coverage.failed)].append(each)
+        failed = each.coverage.failed
+        alike[number if apart else (bool(failed) and each.profile, "device" in each.roles, *failed)].append(each)
     groups = list(alike.values())
     shown = groups if verbose or len(groups) <= _ENTITIES + 1 else groups[:_ENTITIES]
     heading = [Span(text, DIM) for text in ("Entity", "ID", "Profile", "Failed", "Passed", "Untested")]
@@ -81,6 +85,8 @@ def _entities(result: Result, page: Page, verbose: bool) -> Iterator[str]:
     if hidden := [each for group in groups[len(shown) :] for each in group]:
         failing = sum(bool(each.coverage.failed) for each in hidden)
         yield f"  and {len(hidden):,} more entities, {failing:,} of them with failed rules"
+    if not verbose and any(each.category is NETWORK and each.severity is not INFO for each in result.findings):
+        return  # the reader has come for the trouble, and it should stay on the screen
     unlocks = Counter[str]()
     for entity in [each for each in ranked if "device" in each.roles] or ranked:
         for advice, count in entity.coverage.unlocks.items():
@@ -94,14 +100,14 @@ def _entities(result: Result, page: Page, verbose: bool) -> Iterator[str]:
 
 
 def _entity_row(alike: Sequence[EntitySummary], names: Names) -> list[Span]:
-    """For entities of one edition that failed the same rules."""
+    """For entities that failed the same rules."""
     first, others = alike[0], len(alike) - 1
     failed, passed = len(first.coverage.failed), [len(each.coverage.passed) for each in alike]
     unnamed = "(controller)" if first.roles == ["controller"] else "(unnamed)"
     return [
         Span(names.get(first.address, unnamed), BOLD if first.entity_name else DIM),
         Span(f"and {others:,} like it" if others else first.address),
-        Span(first.profile),
+        Span(first.profile if all(each.profile == first.profile for each in alike) else "several"),
         Span(str(failed), RED if failed else PLAIN),
         Span(_range(passed), GREEN if any(passed) else PLAIN),
         Span(_range([len(each.coverage.not_exercised) for each in alike])),
@@ -114,7 +120,7 @@ def _range(values: Sequence[int]) -> str:
 
 def _summary(results: Sequence[Result], page: Page, verbose: bool) -> Iterator[str]:
     found = [finding for result in results for finding in result.findings]
-    counts, entities = totals(found), [entity for result in results for entity in result.entities]
+    counts, entities = totals(found), [entity for result in results for entity in _judged(result)]
     unread = sum(result.capture.error is not None for result in results)
     pieces: list[Piece] = [f"{counted(len(results), 'capture')}: "] if len(results) > 1 else []
     if entities or found or any(kind in result.capture.protocols for result in results for kind in _BENEATH):
@@ -125,7 +131,7 @@ def _summary(results: Sequence[Result], page: Page, verbose: bool) -> Iterator[s
             Span(counted(errors, "error"), RED if errors else GREEN),
             ", ",
             Span(counted(warnings, "warning"), YELLOW if warnings else GREEN),
-            f" ({troubles:,} about the network)" * bool(troubles),
+            f" ({troubles:,} network)" * bool(troubles),
             f", {counts[INFO]:,} info",
             f"; {failing:,} of {counted(len(entities), 'entity', 'entities')} failed a rule." if entities else ".",
         ]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from avdecc_analyze.report.data.grouping import Row, blocks, worst_first
+from avdecc_analyze.report.data.grouping import Row, blocks, culprit_to_name, worst_first
 from avdecc_analyze.report.data.result import Result
 from avdecc_analyze.report.terminal.text import BOLD, CYAN, DIM, GREEN, PLAIN, RED, YELLOW, Page, Piece, Span, counted
 from avdecc_analyze.rules.finding import Change, Finding
@@ -55,12 +55,12 @@ def network(result: Result, page: Page, verbose: bool) -> Iterator[str]:
     for alike in by_rule.values():
         if verbose:
             for finding in alike:
-                yield from _trouble(finding, result.names, page)
+                yield from trouble(finding, result.names, page)
                 yield from _evidence(finding, page, "    ")
         elif shown < _TROUBLES:
             some = alike[: 1 if alike[0].severity is INFO or len(alike) > _ALIKE + 1 else None]
             for finding in some:
-                yield from _trouble(finding, result.names, page)
+                yield from trouble(finding, result.names, page)
             if others := [result.names[each.address] for each in alike[len(some) :]]:
                 text = f"{counted(len(others), 'more finding')} of this rule: {_some_of(others)}"
                 yield from page.wrap(Span(text, DIM), first="    ")
@@ -71,15 +71,15 @@ def network(result: Result, page: Page, verbose: bool) -> Iterator[str]:
         yield from page.wrap(f"and {counted(len(findings), 'more finding')}: {rules}", first="  ", rest="    ")
 
 
-def _trouble(finding: Finding, names: Names, page: Page) -> Iterator[str]:
-    who = names[finding.address]
+def trouble(finding: Finding, names: Names, page: Page, indent: str = "  ") -> Iterator[str]:
+    who = culprit_to_name(finding, names)
     yield from page.wrap(
         Span(finding.severity, SEVERITY_STYLES[finding.severity]),
-        *[Span(f" {who}:", BOLD)] * (who not in finding.message),
+        *[Span(f" {who}:", BOLD)] * bool(who),
         f" {finding.message}",
         Span(f" ({finding.rule}, frame {finding.frame})", DIM),
-        first="  ",
-        rest="    ",
+        first=indent,
+        rest=f"{indent}  ",
     )
 
 

@@ -23,8 +23,7 @@ from avdecc_analyze.report.data.connections import Group, by_name, connections, 
 from avdecc_analyze.report.data.grouping import totals
 from avdecc_analyze.report.data.network import GrandmasterSummary, grandmasters
 from avdecc_analyze.report.terminal.connections import state_style
-from avdecc_analyze.report.terminal.findings import SEVERITY_STYLES
-from avdecc_analyze.report.terminal.network import trouble
+from avdecc_analyze.report.terminal.findings import SEVERITY_STYLES, trouble
 from avdecc_analyze.report.terminal.text import (
     BOLD,
     DIM,
@@ -133,7 +132,7 @@ def _troubles(digest: Digest, page: Page, room: int) -> list[str]:
     """Whole sentences, as many as fit."""
     lines: list[str] = []
     for number, finding in enumerate(digest.troubles):
-        sentence = list(page.wrap(*trouble(finding, digest.names), rest="  "))
+        sentence = list(trouble(finding, digest.names, page, ""))
         if number and len(lines) + len(sentence) >= room:
             lines.append(page.line(Span(f"and {len(digest.troubles) - number:,} more about the network", YELLOW)))
             break

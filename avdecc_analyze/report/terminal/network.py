@@ -8,11 +8,11 @@ from avdecc_analyze.machines.gptp.link_delay import LIMIT
 from avdecc_analyze.machines.gptp.ports import LinkState
 from avdecc_analyze.report.data.connections import Health, groups
 from avdecc_analyze.report.data.grouping import worst_first
-from avdecc_analyze.report.data.installation import Node, Overview, culprit_to_name
+from avdecc_analyze.report.data.installation import Node, Overview
 from avdecc_analyze.report.data.network import LinkSummary, PortSummary
 from avdecc_analyze.report.data.network_journal import JournalEntry, folded
 from avdecc_analyze.report.terminal import connections
-from avdecc_analyze.report.terminal.findings import SEVERITY_STYLES
+from avdecc_analyze.report.terminal.findings import trouble
 from avdecc_analyze.report.terminal.text import (
     BOLD,
     DIM,
@@ -60,18 +60,8 @@ def _more(count: int, noun: str, plural: str = "") -> list[str]:
 def _findings(findings: Sequence[Finding], names: Names, page: Page, verbose: bool) -> Iterator[str]:
     shown = worst_first(findings)[: None if verbose else _FINDINGS]
     for each in shown:
-        yield from page.wrap(*trouble(each, names), first="  ", rest="    ")
+        yield from trouble(each, names, page)
     yield from _more(len(findings) - len(shown), "finding")
-
-
-def trouble(finding: Finding, names: Names) -> list[Piece]:
-    who = culprit_to_name(finding, names)
-    return [
-        Span(finding.severity, SEVERITY_STYLES[finding.severity]),
-        *[Span(f" {who}:", BOLD)] * bool(who),
-        f" {finding.message}",
-        Span(f" ({finding.rule}, frame {finding.frame})", DIM),
-    ]
 
 
 def _trees(roots: Iterable[Node], page: Page) -> Iterator[str]:

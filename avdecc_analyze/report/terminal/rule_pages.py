@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from avdecc_analyze.engine import profile
-from avdecc_analyze.report.terminal.check import SEVERITY_STYLES
+from avdecc_analyze.report.terminal.findings import SEVERITY_STYLES
 from avdecc_analyze.report.terminal.text import BOLD, DIM, Page, Span, counted
 from avdecc_analyze.rules.lookup import examples
 from avdecc_analyze.rules.rule import Rule

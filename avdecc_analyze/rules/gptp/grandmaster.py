@@ -11,7 +11,6 @@ from avdecc_analyze.machines.gptp.grandmaster import (
     ClockStated,
     GrandmasterAdvertised,
     GrandmasterChanged,
-    is_own_clock,
 )
 from avdecc_analyze.machines.gptp.link_state import LinkReviewed
 from avdecc_analyze.machines.gptp.ports import LinkState
@@ -84,7 +83,7 @@ def redundant_networks_joined(event: ClockStated, network: Network) -> Verdict:
         return None
     if other.value != clock:
         return PASS
-    if is_own_clock(entity, clock.grandmaster):  # neither port has found a better grandmaster yet
+    if network.networks.is_own_clock(entity, clock.grandmaster):  # neither port has found a better grandmaster yet
         return None
     interfaces = [each for (_, number), each in network.discovery.interfaces[entity].items() if number == index]
 
@@ -93,7 +92,7 @@ def redundant_networks_joined(event: ClockStated, network: Network) -> Verdict:
         last = [each.advertisement for each in interfaces if each.presence is not Presence.ALIVE]
         moved = any(each and each.time <= other.time for each in last)
         leaders = (each for each in network.directory if each.may_be_redundant)
-        shared = any(is_own_clock(each, clock.grandmaster) for each in leaders)
+        shared = any(network.networks.is_own_clock(each, clock.grandmaster) for each in leaders)
         return moved or shared or not entity.has_feature(MilanFeatures.REDUNDANCY)
 
     grandmaster = eui64(clock.grandmaster)
@@ -211,7 +210,7 @@ def grandmaster_flapping(event: GrandmasterAdvertised, network: Network) -> Verd
         expected="a steady grandmaster",
         observed=", ".join(eui64(change.value) for change in changes),
         related=[steady.frame, *(change.frame for change in changes)],
-        severity=None if any(is_own_clock(event.entity, each) for each in grandmasters) else INFO,
+        severity=None if any(network.networks.is_own_clock(event.entity, each) for each in grandmasters) else INFO,
         subject=f"port {mac(event.frame.source)}",
         harms=[event.frame.source],
     )

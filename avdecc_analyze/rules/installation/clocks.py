@@ -96,7 +96,7 @@ def media_clock_leaders_differ(event: LeadersDiffer, network: Network) -> Verdic
     )
 
 
-@rule(WARNING, "Milan 2019 6.6.1, 9.4", passes_on=RAN, category=NETWORK)
+@rule(WARNING, "Milan 2019 6.6.1, 9.4", passes_on=RAN, category=NETWORK, blocks=Milestone.PROBE)
 def grandmasters_differ(event: GrandmastersDiffer, network: Network) -> Verdict:
     """The two ports of a stream follow the same grandmaster.
 
@@ -113,10 +113,14 @@ def grandmasters_differ(event: GrandmastersDiffer, network: Network) -> Verdict:
     if ours == theirs:
         ours, theirs = (f"{ours} in domain {each.value.domain}" for each in (one, other))
     where = on_network(event.assessment, next(iter(event.few)))
-    message = (
-        f"The grandmaster{where} is {ours} for {few} but {theirs} for {many}, so streams between them cannot play."
+    first, second = (
+        "itself" if all(network.networks.is_own_clock(at.entity, ports[at].value.grandmaster) for at in ports) else name
+        for ports, name in ((event.few, ours), (event.many, theirs))
     )
+    message = f"The grandmaster{where} for {few} is {first}, but for {many} it is {second}, so no stream can play."
     observed, related = f"{ours} and {theirs}", [other.frame]
-    return fault(
+    found = fault(
         event, network, message, expected="one grandmaster", observed=observed, harms=event.connections, related=related
     )
+    found.explains = (Reason.GRANDMASTERS_DIFFER,)
+    return found

@@ -87,7 +87,8 @@ def _fault(event: OutageFound, network: Network, what: str, expected: str, obser
         total=max(_occurrences(event)[0], 1),
         mild=mild,
     )
-    found.explains = _ALL_BUT_SETTINGS if outage.lasts and outage.culprit in Culprit.cutting() else _SYMPTOMS
+    cuts = outage.culprit in Culprit.cutting() and outage.is_felt(event.assessment.now)
+    found.explains = _ALL_BUT_SETTINGS if cuts else _SYMPTOMS
     return found
 
 

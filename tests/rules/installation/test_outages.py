@@ -54,6 +54,18 @@ def test_a_cable_is_one_finding_with_all_who_suffer():
     assert causes(site.net)["Amp 1", SECOND_LEG] == []
 
 
+def test_a_link_that_has_just_come_back_explains_a_probe_that_got_no_answer():
+    site, mixer, amplifiers = show(Net(), 2, redundant=True)
+    site.drop_out(*amplifiers)
+    site.count(mixer, INTERFACE, 0, LINK_DOWN=1, LINK_UP=1)
+    site.wait(5)
+    (case,) = [each for each in site.net.analyse().cases() if each.rule.name == "link-dropped"]
+    assert "talker-silent" in case.explains
+    site.wait(30)
+    (case,) = [each for each in site.net.analyse().cases() if each.rule.name == "link-dropped"]
+    assert "talker-silent" not in case.explains
+
+
 def test_drops_before_the_capture_are_in_the_total():
     site = Site(Net())
     mixer, amplifier = site.add("Mixer"), site.add("Amp")
