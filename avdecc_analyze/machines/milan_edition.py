@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from avdecc_analyze.engine.bus import Bus, Event
 from avdecc_analyze.engine.directory import Directory
+from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.engine.profile import (
     ANY,
@@ -21,10 +22,12 @@ from avdecc_analyze.engine.profile import (
     Profile,
 )
 from avdecc_analyze.engine.tolerances import SECOND
+from avdecc_analyze.engine.transactions import Unanswered
 from avdecc_analyze.machines.acmp.dispatch import AcmpResponse
 from avdecc_analyze.machines.adp.discovery import Advertisement, Restarted
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer, MvuAnswer
-from avdecc_analyze.machines.aem.model import DescriptorFound, Reconfigured
+from avdecc_analyze.machines.aem.model import DescriptorFound, EntityModel, Reconfigured
+from avdecc_analyze.protocol.avdecc.aecp import MvuPdu
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType, MvuCommand
 from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities
 from avdecc_analyze.protocol.avdecc.mvu import MilanInfo
@@ -63,6 +66,7 @@ class _Claims:
     """What an entity has answered to GET_MILAN_INFO since it started."""
 
     answered_at: int = 0
+    model: EntityModel | None = None  # once its ENTITY descriptor has been read
     contradicted: Fact[Profile] | None = None  # the profile that an answer ended
     milan_in: tuple[int, int] | None = None  # the last Milan configuration that it left, and its editions
 
@@ -79,6 +83,7 @@ class Editions:
         bus.on(Restarted, self._restarted)
         bus.on(Reconfigured, self._reconfigured)
         bus.on(DescriptorFound, self._described, [DescriptorType.ENTITY])
+        bus.on(Unanswered, self._unanswered)
         bus.on(MvuAnswer, self._mvu)
         bus.on(AemAnswer, self._of_2021, _COMMANDS_OF_2021)
         bus.on(AemAnswer, self._served, [AemCommand.GET_STREAM_INFO, AemCommand.GET_STREAM_FORMAT])
@@ -107,9 +112,15 @@ class Editions:
         self._claims.pop(entity, None)
         capabilities = before.entity_capabilities ^ now.entity_capabilities
         if before.entity_model_id != now.entity_model_id or capabilities & _MILAN_NEEDS:
-            entity.profile = Profile()  # other firmware
+            self._replace(entity, Profile(), 0)  # other firmware
         elif not entity.profile.forced:
-            entity.profile = entity.profile.after_restart()
+            self._replace(entity, entity.profile.after_restart(), 0)
+
+    def _replace(self, entity: Entity, profile: Profile, stated_at: int) -> None:
+        """New firmware may answer commands before an advertisement or GET_MILAN_INFO shows that it is there."""
+        if entity.absences and entity.absences[-1][1] > stated_at and not entity.profile.forced:
+            entity.profile.give_way(profile, entity.absences[-1][0], self._bus.now)
+        entity.profile = profile
 
     def _reconfigured(self, event: Reconfigured) -> None:
         entity, profile, now = event.entity, event.entity.profile, self._bus.now
@@ -137,7 +148,26 @@ class Editions:
         profile = event.entity.profile
         if event.firmware and event.firmware == event.model.old_firmware and profile.milan:
             self._hint(event, profile.before_restart)
-        profile.before_restart = ANY
+        profile.before_restart, self._claims[event.entity].model = ANY, event.model
+
+    def _unanswered(self, event: Unanswered) -> None:
+        pdu = event.transaction.pdu
+        if isinstance(pdu, MvuPdu) and pdu.command_type == MvuCommand.GET_MILAN_INFO:
+            self._not_claimed(event.entity, event.transaction.sent_at)
+
+    def _not_claimed(self, entity: Entity, asked_at: int) -> None:
+        """A Milan entity that no longer says so may have changed to another of its configurations."""
+        profile, claims = entity.profile, self._claims[entity]
+        if not claims.model or claims.model.configurations < 2 or claims.answered_at > asked_at:
+            return
+        if profile.milan and not (profile.forced or profile.within(MILAN_TO_1_1)):
+            entity.profile, since = (
+                profile.after_reconfiguration(),
+                max(claims.answered_at, claims.model.configuration_seen),
+            )
+            profile.give_way(entity.profile, since, self._bus.now + 1)
+            if claims.model.configuration is not None:
+                claims.milan_in = claims.model.configuration, profile.possible
 
     def _mvu(self, event: MvuAnswer) -> None:
         entity, info = event.entity, event.payload
@@ -147,12 +177,12 @@ class Editions:
         elif entity.profile.milan and not event.transaction:
             return  # a device that gets the command_type of its responses wrong may be answering another command
         elif event.status in _REFUSALS:
-            self._claims[entity].answered_at = self._bus.now
+            self._not_claimed(entity, event.asked_at)
             self._state(event, NOT_MILAN)
+            self._claims[entity].answered_at = self._bus.now
             if not entity.profile.forced:
                 entity.profile.info = entity.profile.features = None
         elif not event.status and field_of(info, "protocol_version"):
-            self._claims[entity].answered_at, entity.is_device = self._bus.now, True
             if isinstance(info, MilanInfo) and not event.pdu.problems:
                 stated, earlier = stated_editions(info), entity.profile.info
                 self._state(event, stated & _certified_editions(info) or stated)
@@ -162,6 +192,7 @@ class Editions:
             else:
                 self._state(event, MILAN)
             entity.profile.features = field_of(info, "features_flags")
+            self._claims[entity].answered_at, entity.is_device = self._bus.now, True
 
     def _of_2021(self, event: AemAnswer) -> None:
         if not event.status and not event.pdu.problems:
@@ -202,7 +233,7 @@ class Editions:
             return
         if not entity.profile.open & editions:  # a contradiction: other firmware, or another configuration
             self._claims[entity].contradicted = Fact(entity.profile, event.frame, self._bus.now)
-            entity.profile = Profile()
+            self._replace(entity, Profile(), self._claims[entity].answered_at)
         before = entity.profile.possible
         entity.profile.narrow(editions)
         if entity.profile.possible != before:

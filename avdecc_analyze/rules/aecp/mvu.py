@@ -2,6 +2,7 @@
 
 from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_1, MILAN_TO_1_2, NOT_MILAN
+from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.acmp.stream_state import INPUT
 from avdecc_analyze.machines.aecp.dispatch import AecpCommand, MvuAnswer
 from avdecc_analyze.machines.aecp.mvu import FLAGGED, values_in
@@ -263,7 +264,8 @@ def mvu_default_priority(event: MvuAnswer, network: Network) -> Verdict:
 def mvu_clock_reference_set(event: MvuAnswer, network: Network) -> Verdict:
     """SET_MEDIA_CLOCK_REFERENCE_INFO changes the fields whose flags are set, and no others.
 
-    A controller that sets only the priority otherwise clears the domain's name, and the reverse.
+    A controller that sets only the priority otherwise clears the domain's name, and the reverse. A read within
+    a second of the command must show what it set.
 
     Fix: test USER_MCR_PRIO_VALID and MEDIA_CLOCK_DOMAIN_NAME_VALID before storing each field.
     """
@@ -281,7 +283,8 @@ def mvu_clock_reference_set(event: MvuAnswer, network: Network) -> Verdict:
         sent, flagged = getattr(command.value, name), command.value.flags & FLAGGED[name]
         # A value that is the command's own shows that the command changed it, and not a front panel.
         only_command = before and before.time < command.time and all(each.time < before.time for each in commands[:-1])
-        if flagged and own and value != sent:
+        just_set = before and before.value == sent and command.time < before.time > network.now - SECOND
+        if flagged and (own or just_set) and value != sent:
             expected, text, related, since = sent, f"sets it to {sent!r}", [command.frame], command.time
         elif not flagged and before and only_command and before.value != value == sent:
             expected, text = before.value, f"does not have its flag and it was {before.value!r}"

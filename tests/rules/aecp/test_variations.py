@@ -13,7 +13,7 @@ from avdecc_analyze.protocol.avdecc.flags import EntityCapabilities, MilanFeatur
 from tests.models import changed, milan_model, read_model
 from tests.rules.aecp.test_editions import acquire, claim, configure, edition, restart, unknown
 from tests.rules.answers import IEEE_FORM, UNBOUND, count, found, stream_info
-from tests.scenario import MILAN_CAPABILITIES, Net
+from tests.scenario import MILAN_CAPABILITIES, SILENCE, Net
 
 INDEXED = MILAN_CAPABILITIES | EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID
 
@@ -106,6 +106,17 @@ def test_a_bind_to_an_input_that_exists_is_denied():
     bind = mvu.BindStream(talker_entity_id=9)
     net.controller.ask(read_model(binder(net)), M.BIND_STREAM, bind, status=MvuStatus.NO_SUCH_DESCRIPTOR)
     assert net.faults() == [("mvu-input-status", "warning")]
+
+
+@pytest.mark.parametrize(("later", "severities"), [(0.1, ["warning"]), (2, [])], ids=["at once", "perhaps by a panel"])
+def test_a_priority_is_accepted_but_not_stored(later, severities):
+    net = Net()
+    device = net.milan(version="1.3")
+    net.controller.ask(device, M.SET_MEDIA_CLOCK_REFERENCE_INFO, mvu.MediaClockReferenceInfo(0, 1, 0, 128, 200))
+    net.wait(later)
+    stored = mvu.MediaClockReferenceInfo(0, 3, 0, 128, 128)
+    net.controller.ask(device, M.GET_MEDIA_CLOCK_REFERENCE_INFO, mvu.ClockDomainRef(), stored)
+    assert found(net, "mvu-clock-reference-set") == severities
 
 
 def test_one_refusal_is_one_finding():
@@ -264,6 +275,19 @@ def test_the_next_enumeration_shows_that_the_configuration_was_no_longer_milan()
     assert net.faults() == []
 
 
+@pytest.mark.parametrize("silent", [False, True], ids=["refused", "not answered"])
+@pytest.mark.parametrize(("configurations", "severities"), [(2, []), (1, ["error"])])
+def test_only_get_milan_info_tells_of_another_configuration(silent, configurations, severities):
+    net = Net()
+    device = net.milan(version="1.3")
+    read_entity(device, configurations_count=configurations)
+    net.wait(3)
+    acquire(device)
+    net.controller.ask(device, M.GET_MILAN_INFO, mvu.MvuQuery(), SILENCE if silent else None, status=1)
+    net.wait(3)
+    assert found(net, "aem-forbidden-command") == severities
+
+
 @pytest.mark.parametrize("told_by", ["advertisement", "descriptor"])
 def test_the_frame_that_tells_of_another_configuration_is_not_judged_as_milan(told_by):
     net = Net()
@@ -307,6 +331,22 @@ def test_a_new_edition_shows_an_update(claims_first, specification, expected):
     read_entity(device, vendor_name_string=8)
     claim(device, specification_version=specification)
     assert {rule for rule, _ in net.faults()} == expected
+
+
+@pytest.mark.parametrize(("index", "gap"), [(0, 12), (9, 60)], ids=["before it advertises", "after a gap"])
+@pytest.mark.parametrize(("version", "severities"), [("1.3", []), ("1.2", ["error"])])
+def test_new_firmware_answers_before_anything_shows_it(index, gap, version, severities):
+    net = Net()
+    device = net.milan()
+    device.advertise()
+    net.wait(gap)
+    if index:
+        device.advertise(available_index=index)
+    count(device, T.STREAM_OUTPUT, valid=0x9B)
+    net.wait(1)
+    device.advertise(available_index=index and index + 1)
+    device.claim_milan(version)
+    assert found(net, "counters-mandatory") == severities
 
 
 # A controller in a device
