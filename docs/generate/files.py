@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from avdecc_analyze.wireshark.generate import generate
-from docs.generate import decoding_docs, rule_docs
+from docs.generate import decoding_docs, limit_docs, rule_docs
 
 ROOT = Path(__file__).resolve().parents[2]
 WRITERS = {
@@ -12,5 +12,6 @@ WRITERS = {
     "docs/coverage.md": rule_docs.coverage_page,
     "docs/machines.md": rule_docs.machines_page,
     "docs/decoding.md": decoding_docs.page,
+    "docs/limits.md": limit_docs.page,
     "lua/avdecc.lua": generate,
 }

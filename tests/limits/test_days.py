@@ -41,6 +41,9 @@ def test_memory_is_flat_over_a_week(monkeypatch):
     monkeypatch.setattr("avdecc_analyze.rules.fault_log.MAX_FINDINGS", 10)
     monkeypatch.setattr("avdecc_analyze.capture.copies.MAX_RECENT_FRAMES", 4)
     monkeypatch.setattr("avdecc_analyze.engine.transactions.MAX_ANSWERED", 10)
+    monkeypatch.setattr("avdecc_analyze.installation.symptoms.MAX_SYMPTOMS", 10)
+    monkeypatch.setattr("avdecc_analyze.machines.redundancy.networks.MAX_PORTS", 10)
+    monkeypatch.setattr("avdecc_analyze.machines.srp.timers.MAX_TIMERS", 10)
     net, blocks = Net(), []
 
     def week():
