@@ -43,3 +43,8 @@ def test_json(sample, pinned):
 @pytest.mark.parametrize("command", ["check", "entities", "connections"])
 def test_terminal(command, sample, pinned):
     assert run(command, f"{sample}.pcapng", cwd=SAMPLES).out == pinned
+
+
+@pytest.mark.parametrize("command", ["check", "network", "connections"])
+def test_the_venue(command, pinned):
+    assert run(command, "venue.pcapng.gz", cwd=SAMPLES).out == pinned

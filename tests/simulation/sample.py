@@ -1,5 +1,6 @@
-"""The scene of samples/conforming-network.pcapng. `python -m tests.simulation.sample` writes the file again."""
+"""The scenes of the simulated samples. `python -m tests.simulation.sample` writes the files again."""
 
+import gzip
 from functools import partial
 
 from avdecc_analyze.protocol.aem import commands as aem
@@ -13,14 +14,16 @@ from .device import Device
 from .editions import IEEE_2021, MILAN_1_0, MILAN_1_2, MILAN_1_3
 from .model import Plan
 from .scripts import enumeration
+from .venue import Venue
 from .wire import Segment
 from .world import World
 
 PATH = SAMPLES / "conforming-network.pcapng"
+VENUE = SAMPLES / "venue.pcapng.gz"
 
 
-def _connect(listener, talker):
-    yield acmp(listener, AcmpMessage.CONNECT_RX_COMMAND, (listener.id, 0), (talker.id, 0))
+def _connect(listener, talker, index=0):
+    yield acmp(listener, AcmpMessage.CONNECT_RX_COMMAND, (listener.id, index), (talker.id, index))
 
 
 def _disconnect(listener, talker):
@@ -39,7 +42,7 @@ def scene():
     world = World(seed=1)
     segment = Segment(world, 0, msrp=True, announce=True, audio=10)
     stage_box, mixer, amplifier, recorder = devices = [
-        Device(world, "Stage box", MILAN_1_0, [segment], [Plan(audio_inputs=0, clock_input=True)]),
+        Device(world, "Stage box", MILAN_1_0, [segment], [Plan(audio_inputs=0, clock_input=True, clock_output=True)]),
         Device(world, "Mixer", MILAN_1_3, [segment], [Plan(clock_input=True)]),
         Device(world, "Amplifier", MILAN_1_2, [segment], [Plan(audio_outputs=0)]),
         Device(world, "Recorder", IEEE_2021, [segment], [Plan(audio_outputs=0, milan=False)]),
@@ -50,6 +53,8 @@ def scene():
     controller = Controller(world, segment, devices, enumeration)
     world.at(1, controller.power_on)
     steps = {
+        6: _connect(mixer, stage_box, 1),  # the clock stream
+        7: _follow_the_stream(mixer),
         8: _follow_the_stream(amplifier),
         9: _connect(mixer, stage_box),
         10: _connect(amplifier, mixer),
@@ -63,5 +68,11 @@ def scene():
     return views.whole(world)
 
 
+def venue():
+    """The mixer's primary cable drops three times."""
+    return Venue(4, "cable", devices=14, redundant=True).at_the_controller()
+
+
 if __name__ == "__main__":
     PATH.write_bytes(views.pcapng(scene()))
+    VENUE.write_bytes(gzip.compress(views.pcapng(venue()), mtime=0))

@@ -48,7 +48,7 @@ class Venue:
         self.world.at(dice.uniform(0, 1), self.controller.power_on)
         for listener, talker in (self.mixer, self.stage_box), *((each, self.mixer) for each in self.amplifiers):
             self.world.at(SET_UP + dice.random(), self.controller.start, self._connect(listener, talker))
-        self.culprits, self.story = set(), "healthy"
+        self.culprits, self.broken = set(), "healthy"
         if fault:
             getattr(self, "_break_" + fault.replace(" ", "_"))(TROUBLE + dice.uniform(0, 5))
         self.world.run(END)
@@ -82,7 +82,7 @@ class Venue:
         device = self.dice.choice((self.mixer, self.stage_box, *self.dice.sample(self.amplifiers, 2)))
         port = self.dice.choice(device.ports)
         self.culprits = {device.id}
-        self.story = f"cable {port.index} of {device.entity.entity_name}, " + self._now_and_then(
+        self.broken = f"cable {port.index} of {device.entity.entity_name}, " + self._now_and_then(
             start, port.unplug, port.plug
         )
 
@@ -91,18 +91,18 @@ class Venue:
         self.culprits = {bridge.id}
         part, switch = self.dice.choice((("power", bridge.power), ("uplink", bridge.uplink)))
         how = self._now_and_then(start, partial(switch, False), partial(switch, True))
-        self.story = f"{part} of a bridge on network {bridge.segment.index}, {how}"
+        self.broken = f"{part} of a bridge on network {bridge.segment.index}, {how}"
 
     def _break_grandmaster(self, start):
         segment = self.dice.choice(self.segments)
         first, other = segment.grandmaster, segment.id + 0x1000
         self.culprits = {first}
         how = self._now_and_then(start, partial(segment.elect, other), partial(segment.elect, first))
-        self.story = f"grandmaster of network {segment.index}, {how}"
+        self.broken = f"grandmaster of network {segment.index}, {how}"
 
     def _break_clock_leader(self, start):
         leader, how = self.stage_box, self.dice.choice(("unsteady", "unsteady", "off", "departs", "follows nothing"))
-        self.culprits, self.story = {leader.id}, f"clock leader {how}"
+        self.culprits, self.broken = {leader.id}, f"clock leader {how}"
         if how == "unsteady":
             for turn in range(self.dice.randint(2, 4)):
                 for follower in self.devices[1:]:
@@ -125,5 +125,5 @@ class Venue:
 if __name__ == "__main__":
     count, fault, path = sys.argv[1:]
     venue = Venue(1, None if fault == "none" else fault, int(count), redundant=True)
-    print(venue.story)
+    print(venue.broken)
     Path(path).write_bytes(views.pcapng(venue.at_the_controller()))

@@ -35,7 +35,7 @@ def judge(found, culprits):
 def try_venue(seed, fault):
     venue = Venue(seed, fault)
     problem = judge(findings(venue.seen()), venue.culprits)
-    return problem and f"seed {seed}, {venue.story}: {problem}"
+    return problem and f"seed {seed}, {venue.broken}: {problem}"
 
 
 if __name__ == "__main__":
