@@ -2,19 +2,20 @@
 
 import re
 import shlex
+import shutil
 
 import pytest
 
-from tests.cli.program import run
-from tests.support import ROOT
+from tests.cli.program import BIND, ENUMERATE, run
+from tests.support import ROOT, SAMPLES
 
 MANUAL = sorted(ROOT.glob("docs/*.md"))
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "samples" / "README.md", *MANUAL]
-EXAMPLES = [
-    each
+EXAMPLES = {
+    page.name: found
     for page in MANUAL
-    for each in re.findall(r"^\$ avdecc-analyze (.*?)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
-]
+    if (found := re.findall(r"(?ms)^\$ avdecc-analyze (.*?)\n(.*?)(?=^```|^\$ )", page.read_text("utf-8")))
+}
 
 
 def prose(page):
@@ -41,6 +42,21 @@ def test_the_readme_leads_to_every_page():
     assert [page.name for page in MANUAL if f"(docs/{page.name})" not in readme] == []
 
 
-@pytest.mark.parametrize(("arguments", "shown"), EXAMPLES, ids=[arguments for arguments, _ in EXAMPLES])
-def test_an_example_shows_what_is_printed(arguments, shown):
-    assert run(*shlex.split(arguments), cwd=ROOT).out == shown
+@pytest.mark.parametrize("page", EXAMPLES)
+def test_the_examples_show_what_is_printed(page, tmp_path):
+    """A page's commands run in order, in one folder. A line of three dots stands for any lines."""
+    shutil.copytree(SAMPLES, tmp_path / "samples")
+    for arguments, shown in EXAMPLES[page]:
+        out = run(*shlex.split(arguments), cwd=tmp_path).out
+        pattern = "(?:.*\n)*".join(map(re.escape, re.split(r"(?m)^\.\.\.\n", shown)))
+        assert re.fullmatch(pattern, out), f"{arguments}\n{out}"
+
+
+def test_the_ci_example_fails_only_a_build_with_a_new_fault(tmp_path):
+    (command,) = re.findall(r"(?m)^avdecc-analyze (.*)", (ROOT / "docs" / "fixing.md").read_text("utf-8"))
+    run(ENUMERATE, "--json", tmp_path / "baseline.json")
+    for capture, status in (ENUMERATE, 0), (BIND, 1):
+        shutil.copy(capture, tmp_path / "build.pcapng")
+        run(*shlex.split(command), cwd=tmp_path, status=status)
+    (tmp_path / "next.json").replace(tmp_path / "baseline.json")
+    run(*shlex.split(command), cwd=tmp_path)

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, BinaryIO, TypeAlias, cast
 
-from avdecc_analyze.capture import Source, from_dpkt, from_pairs, from_pyshark, open_capture
+from avdecc_analyze.capture import Source, from_dpkt, from_pairs, from_pyshark, merge, open_capture
 from avdecc_analyze.engine.profile import editions_by_entity
 
 # A path, a file's content, a binary file, (time, Ethernet frame) pairs, a dpkt reader, or a pyshark capture.
@@ -29,7 +29,15 @@ def source_of(capture: Capture) -> Source:
         raise TypeError(f"a capture is a path, a binary file, (time, bytes) pairs or from pyshark, not {capture!r}")
     if isinstance(capture, list) and capture and hasattr(capture[0], "sniff_timestamp"):
         return from_pyshark(capture)
+    if isinstance(capture, list | tuple) and capture and isinstance(capture[0], str | os.PathLike):
+        raise TypeError("this is a list of paths: analyze takes one with merge=True")
     return from_pairs(cast(Iterable[Any], capture))
+
+
+def merged_source_of(captures: Capture) -> Source:
+    if isinstance(captures, str | bytes | bytearray | memoryview | os.PathLike) or hasattr(captures, "read"):
+        return source_of(captures)
+    return merge(map(source_of, captures))
 
 
 def profiles_of(profile: Profiles) -> dict[int | None, int]:

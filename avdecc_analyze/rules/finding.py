@@ -57,7 +57,8 @@ class Finding(Struct, gc=False):
 
     def __repr__(self) -> str:
         who = f"{self.entity_name} ({self.address})" if self.entity_name else self.address
-        return printable(f"<{self.severity} {self.rule} at frame {self.frame}: {who}: {self.message}>")
+        change = f"[{self.baseline}] " if self.baseline else ""
+        return printable(f"<{change}{self.severity} {self.rule} at frame {self.frame}: {who}: {self.message}>")
 
 
 COLUMNS = Finding.__struct_fields__[: Finding.__struct_fields__.index("subject")]  # of a table with no baseline

@@ -17,6 +17,7 @@ from avdecc_analyze.report.terminal.text import Page
 from tests.cli.program import BIND, ENUMERATE, RULE, faulty, refusal, run, saved
 from tests.rules.cases import all_cases
 from tests.scenario import Net
+from tests.support import SAMPLES
 
 FIRST_CASES = {rule.name: (rule, scenario) for _, (rule, scenario) in reversed(all_cases())}
 
@@ -58,6 +59,12 @@ def test_a_missing_response_is_drawn(tmp_path):
     net.wait(1)
     out = run("explain", saved(net, tmp_path / "in.pcap"), "command-unanswered").out
     assert "[required a message]" in out and "[missing]" in out and "<...." in out and "^^" not in out
+
+
+def test_long_names_are_still_told_apart_in_a_narrow_diagram():
+    out = run("explain", SAMPLES / "openavnu-connect.pcapng", "listener-status-passed-on").out
+    (heading,) = (line for line in out.splitlines() if line.split()[:2] == ["frame", "seconds"])
+    assert "...#0b01" in heading and "...#0b02" in heading and len(heading) <= 80
 
 
 def test_a_frame_with_no_finding_is_shown_with_its_exchange():

@@ -96,7 +96,10 @@ def test_bad_input_raises_with_its_cause():
         read_messages("nowhere.pcap")
     with pytest.raises(TypeError, match="a capture is a path"):
         analyze(7)
-    for frames in [ENUMERATE, BIND], ["a.pcap"], [(1, "text")], [(b"frame", 1.0)]:
+    for paths in [ENUMERATE, BIND], ["a.pcap"]:
+        with pytest.raises(TypeError, match="merge=True"):
+            analyze(paths)
+    for frames in [(1, "text")], [(b"frame", 1.0)]:
         with pytest.raises(TypeError, match=r"each frame must be a \(time, bytes\) pair, not "):
             analyze(frames)
     with pytest.raises(ValueError, match="dante is not one of"):

@@ -10,12 +10,13 @@ from avdecc_analyze.report.data.sequence import Diagram, Evidence, Scene
 from avdecc_analyze.report.terminal.findings import SEVERITY_STYLES
 from avdecc_analyze.report.terminal.text import BOLD, DIM, PLAIN, RED, YELLOW, Page, Span, cells, counted, shortened
 from avdecc_analyze.rules.finding import FindingEvidence
-from avdecc_analyze.rules.rule import INFO
+from avdecc_analyze.rules.rule import INFO, NETWORK
 
 _MARKS = {"wrong": ("at fault", RED), "required": ("required a message", YELLOW), "cited": ("see this frame", YELLOW)}
 _MARGIN, _WIDEST_LANE = 22, 30
 _ROW, _MOST_BYTES = 16, 256
 _AFFECTED = 8
+_END = len("#0a02")
 
 
 def finding(case: FindingEvidence, scene: Scene, page: Page, with_rule: bool = True) -> Iterator[str]:
@@ -39,7 +40,7 @@ def finding(case: FindingEvidence, scene: Scene, page: Page, with_rule: bool = T
     evidence = Evidence()
     diagram = evidence.draw(case, scene)
     yield ""
-    yield from _diagram(diagram, evidence, page, each.expected, noted=each.severity is INFO)
+    yield from _diagram(diagram, evidence, page, each.expected, noted=each.severity is INFO or each.category is NETWORK)
     yield ""
     at_fault = any(arrow.mark == "wrong" for arrow in diagram.arrows)
     yield from _frame(case.frame, scene, page, case if at_fault else None)
@@ -57,7 +58,7 @@ def _diagram(
     diagram: Diagram, evidence: Evidence, page: Page, expected: str = "", noted: bool = False
 ) -> Iterator[str]:
     width = max(min((page.width - _MARGIN) // len(diagram.lanes), _WIDEST_LANE), 6)
-    heads = [shortened(page.safe(label), width - 1) for label, _ in diagram.lanes]
+    heads = [_head(page.safe(label), width - 1) for label, _ in diagram.lanes]
     lanes = (Span(head + " " * (width - cells(head)), BOLD) for head in heads)
     yield page.line(Span(f"  {'frame':>7} {'seconds':>11} ", DIM), *lanes).rstrip()
     count = len(heads)
@@ -71,6 +72,12 @@ def _diagram(
         yield from _arrow(page, f"  {'not seen':>19} ", count, width, ends, label, RED, ".")
     if diagram.left_out:
         yield page.line(Span(f"  {counted(diagram.left_out, 'more frame')} of the evidence not drawn", DIM))
+
+
+def _head(label: str, width: int) -> str:
+    """A long name or address loses its middle, since the end is what tells two apart."""
+    start, end = label[:-_END], label[-_END:]
+    return label if cells(label) <= width else shortened(start, width - cells(end)) + end if width > 2 * _END else end
 
 
 def _arrow(
