@@ -19,7 +19,7 @@ def result_of(*names):
 
 def test_entities_that_fail_alike_share_a_block():
     text = shown(result_of("A", "B"))
-    assert f"A 0x020000fffe000002 and B 0x020000fffe000003\n  error {RULE}  2x at frames 1, 6" in text
+    assert f"A and B\n  error {RULE}  2x at frames 1, 6" in text
     assert text.count("all zeros") == 1
 
 
@@ -27,7 +27,7 @@ def test_entities_with_different_messages_do_not():
     result = result_of("A", "B")
     result.findings[1].message = "Something else."
     text = shown(result)
-    assert f"B 0x020000fffe000003\n  error {RULE}  1x at frame 6  Milan 2019 9.2\n    Something else." in text
+    assert f"B 0x020000fffe000003\n  error {RULE}  1x at frame 6  Milan 1.2 5.6.2\n    Something else." in text
 
 
 def test_the_worst_comes_first():
@@ -47,9 +47,9 @@ def test_a_large_network_folds_to_a_screen():
     ]
     text = shown(result)
     assert len(text.splitlines()) < 40
-    assert "and 1,488 more entities" in text
+    assert "and 1,499 like it" in text
     assert "0x0000000000000000: No. 0. (+24,999 similar)" in text
-    assert "100,000 errors" in text
+    assert "6,000 errors" in text  # four rules for each entity, however often it broke them
 
 
 def test_verbose_gives_each_finding_its_evidence():

@@ -117,7 +117,8 @@ def grandmasters_differ(event: GrandmastersDiffer, network: Network) -> Verdict:
         "itself" if all(network.networks.is_own_clock(at.entity, ports[at].value.grandmaster) for at in ports) else name
         for ports, name in ((event.few, ours), (event.many, theirs))
     )
-    message = f"The grandmaster{where} for {few} is {first}, but for {many} it is {second}, so no stream can play."
+    what = f"The grandmaster{where} for {few} is {first}, but for {many} it is {second}"
+    message = f"{what}, so streams between them cannot play."
     observed, related = f"{ours} and {theirs}", [other.frame]
     found = fault(
         event, network, message, expected="one grandmaster", observed=observed, harms=event.connections, related=related
