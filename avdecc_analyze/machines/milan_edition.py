@@ -1,7 +1,8 @@
 """Narrows each entity's profile by what it sends, or sets it as the user says."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from avdecc_analyze.engine.bus import Bus, Event
 from avdecc_analyze.engine.directory import Directory
@@ -61,8 +62,7 @@ class ProfileNarrowed(Event):
     """Fewer editions are possible for the entity than before."""
 
 
-@dataclass(slots=True)
-class _Claims:
+class _Claims(Struct):
     """What an entity has answered to GET_MILAN_INFO since it started."""
 
     answered_at: int = 0
@@ -109,7 +109,9 @@ class Editions:
 
     def _restarted(self, event: Restarted) -> None:
         entity, before, now = event.entity, event.before.value, event.pdu
-        self._claims.pop(entity, None)
+        ended = self._claims.pop(entity, _Claims()).contradicted
+        if ended and ended.time > event.before.time:  # the new firmware spoke before it advertised
+            ended.value.give_way(entity.profile, event.before.time, ended.time + 1)
         capabilities = before.entity_capabilities ^ now.entity_capabilities
         if before.entity_model_id != now.entity_model_id or capabilities & _MILAN_NEEDS:
             self._replace(entity, Profile(), 0)  # other firmware

@@ -349,6 +349,19 @@ def test_new_firmware_answers_before_anything_shows_it(index, gap, version, seve
     assert found(net, "counters-mandatory") == severities
 
 
+@pytest.mark.parametrize(("index", "severities"), [(0, []), (9, ["error"])], ids=["restart", "none"])
+def test_new_firmware_states_its_edition_before_it_advertises(index, severities):
+    net = Net()
+    device = net.milan()
+    device.advertise(available_index=8)
+    net.wait(3)
+    count(device, T.STREAM_OUTPUT, valid=0x9B)
+    device.claim_milan("1.3")
+    net.wait(1)
+    device.advertise(available_index=index)
+    assert found(net, "counters-mandatory") == severities
+
+
 # A controller in a device
 
 
