@@ -108,6 +108,14 @@ def test_a_subject_that_was_not_read_is_not_fixed(before):
     assert "1 new, 1 fixed" in check(build(1), before).out
 
 
+def test_a_capture_that_ends_before_the_time_of_a_network_finding_does_not_fix_it(before):
+    old = json.loads(before.read_text())
+    for seconds, outcome in (0, "1 fixed"), (600, "1 not exercised"):
+        old["findings"][0] |= {"category": "network", "seconds": seconds}
+        before.write_text(json.dumps(old))
+        assert outcome in check(build(), before).out
+
+
 def test_what_was_not_exercised_carries_over_to_the_next_baseline(before):
     check(build(read=[1]), before, "--json", before)
     assert "0 new, 0 fixed, 1 still there" in check(build(0), before).out

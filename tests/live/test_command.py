@@ -127,6 +127,34 @@ def test_the_files_outlast_a_signal(namespace, tmp_path, stop):
     assert read(saved)[1].warnings == []
 
 
+def test_a_baseline_tells_new_from_fixed_and_only_new_findings_fail(namespace, tmp_path):
+    def advertisement(unit, model):
+        """Of a talker on an address of its own. A model ID of zeros is a fault in Milan."""
+        body = f"fa00503802000000000000{unit:02x}{model:016x}0000000800014001"
+        return ethernet(bytes.fromhex(body) + bytes(40), bytes([2, 0, 0, 0, 0, unit]))
+
+    def frames(**models):
+        return [(T0 + n * MS, advertisement(ord(unit), model)) for n, (unit, model) in enumerate(models.items())]
+
+    before, rule = tmp_path / "before.json", ["--select", "adp-entity-model-id", "--profile", "milan-1.2"]
+    child = start(namespace, *rule, "--json", before)
+    namespace.replay(frames(a=0, b=0, c=0))
+    finish(child)
+    options = [*rule, "--baseline", before, "--fail-on", "error"]
+
+    child = start(namespace, *options)
+    namespace.replay(frames(a=0, b=1))
+    assert child.stdout.readline().endswith("[still there]\n")
+    status, out, _ = finish(child)
+    assert (status, "0 new, 1 fixed, 1 still there, 1 not exercised" in out) == (0, True), out
+
+    child = start(namespace, *options, "--csv", "-")
+    namespace.replay(frames(a=0, b=1, d=0))
+    status, out, _ = finish(child)
+    rows = [(chr(int(row["entity_id"][-2:], 16)), row["baseline"]) for row in csv.DictReader(out.splitlines())]
+    assert (status, rows) == (1, [("a", "still there"), ("d", "new"), ("b", "fixed"), ("c", "not exercised")])
+
+
 def test_silence_while_the_link_is_down_blames_nobody(namespace, backend, tmp_path):
     child = start(namespace, "--backend", backend, "--json", "-", "--write", tmp_path / "saved.pcapng")
     namespace.replay([(T0 + MS, command(0)), (T0 + 2 * MS, command(0, 1)), (T0 + 3 * MS, command(1))])

@@ -11,7 +11,7 @@ from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.rules import catalogue
 from avdecc_analyze.rules.baseline import Baseline, key_of
 from avdecc_analyze.rules.finding import Change, Finding, FindingEvidence
-from avdecc_analyze.rules.rule import INFO
+from avdecc_analyze.rules.rule import INFO, NETWORK
 
 
 def absent(analysis: Analysis, baseline: Baseline, cases: Sequence[FindingEvidence]) -> list[Finding]:
@@ -40,13 +40,15 @@ def _is_fixed(earlier: Finding, entity: Entity, new_failures: int, analysis: Ana
     if rule is None or not entity.profile.within(rule.profiles):
         return False
     passes, subjects = analysis.runner.passes(entity, rule), analysis.runner.subjects_passed(entity, rule)
+    lasted = ((info.last_time or 0) - (info.first_time or 0)) / SECOND >= earlier.seconds
+    if earlier.category is NETWORK and not lasted:  # trouble in an installation takes time to show
+        return False
     if earlier.subject is not None:
         return passes + new_failures >= earlier.passes_to_fix and any(
             _covers(each, earlier.subject) for each in subjects
         )
     # An older report has no count of passes. The entity must then have been tested as much, and for as long.
     sent = analysis.network.statistics.get(entity)
-    lasted = ((info.last_time or 0) - (info.first_time or 0)) / SECOND >= earlier.seconds
     return passes > 0 and lasted and (sent.commands if sent else 0) >= baseline.commands.get(earlier.address, 0)
 
 
