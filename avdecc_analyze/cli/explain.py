@@ -100,7 +100,7 @@ def _show(chosen: Sequence[FindingEvidence], scene: Scene, page: Page, verbose: 
     for case in shown:
         console.show([*[""] * bool(told), *text.finding(case, scene, page, with_rule=case.rule not in told)])
         told.add(case.rule)
-    if others := [str(each.frame.number) for each in chosen if not any(each is one for one in shown)] * (not verbose):
+    if not verbose and (others := [str(each.frame.number) for each in chosen if all(each is not one for one in shown)]):
         where = ", ".join(dict.fromkeys(others[:_NAMED])) + ", ..." * (len(others) > _NAMED)
         console.show(
             ["", *page.wrap(Span(f"{counted(len(others), 'more finding')} at frames {where}; -v shows all.", DIM))]

@@ -185,8 +185,11 @@ def test_a_report_that_was_saved_again_reads_the_same(tmp_path, encoding):
         (b'{"format_version": 1, "findings": [{"rule": "x"}]}', "damaged: in a finding"),
         (RELEASED.read_bytes().replace(b'"rule":"', b'"rule":"=cmd|'), "damaged: a finding holds"),
         (b'{"format_version": 2, "findings": []}', "needs a later release"),
+        (b'{"format_version": true, "findings": []}', "not a report"),
+        (b'{"format_version": %s}' % (b"9" * 9000), "not a report"),
+        (b'{"format_version": 1, "findings": [],}', "damaged at line 1"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_a_file_that_is_no_whole_report_gets_one_line(tmp_path, content, cause):
     (path := tmp_path / "bad.json").write_bytes(content)

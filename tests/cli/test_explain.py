@@ -50,6 +50,23 @@ def test_the_wrong_field_and_its_bytes_are_marked():
     assert "PROBE_TX_COMMAND  [at fault]" in "\n".join(lines)
 
 
+@pytest.mark.parametrize(
+    ("name", "fields"),
+    [
+        ("stream-timestamps-repeat", {"avtp_timestamp"}),
+        ("stream-timestamps-uncertain", {"tu"}),
+        ("srp-domain-mismatch", {"sr_class_priority", "sr_class_vid"}),
+    ],
+)
+def test_a_field_is_marked_though_the_message_calls_it_something_else(name, fields):
+    rule, scenario = FIRST_CASES[name]
+    scenario(net := Net(), True)
+    analysis = net.analyse(observers=[Survey])
+    case = next(each for each in analysis.cases() if each.rule is rule)
+    lines = explain.finding(case, Scene(analysis), Page())
+    assert {line.split()[1].rstrip(":") for line in lines if line.startswith(">")} == fields
+
+
 def test_a_missing_response_is_drawn(tmp_path):
     net = Net()
     device = net.milan()

@@ -10,6 +10,17 @@ from avdecc_analyze.protocol.display.nodes import Node
 from avdecc_analyze.rules.finding import Finding
 
 _PLACE = "descriptor_type", "descriptor_index", "command_type", "message_type"  # these only say what it is about
+_AVTP_BITS = "sv", "mr", "tv", "tu"
+# Fields that a message calls something else.
+_CALLED = {
+    "avtp_timestamp": ("presentation time", "timestamp"),
+    "control_data_length": ("a length of",),
+    "max_frame_size": ("MaxFrameSize",),
+    "max_interval_frames": ("MaxIntervalFrames",),
+    "log_message_interval": ("logMessageInterval",),
+    "sr_class_priority": ("priority",),
+    "sr_class_vid": ("VLAN",),
+}
 
 
 def wrong_fields(tree: Iterable[Node], finding: Finding) -> list[Node]:
@@ -20,8 +31,9 @@ def wrong_fields(tree: Iterable[Node], finding: Finding) -> list[Node]:
     bits = [node for node in nodes if "flags" in node.label or node.label.endswith("capabilities")]
     ways = (
         # Only names with an underscore: "status" or "name" may be mere words of the sentence.
-        [node for node in nodes if "_" in node.label and node.label in words]
+        [node for node in nodes if ("_" in node.label or node.label in _AVTP_BITS) and node.label in words]
         + [node for node in bits if not words.isdisjoint(node.meaning.split())],
+        [node for node in nodes if any(name in finding.message for name in _CALLED.get(node.label, ()))],
         [node for node in nodes if node.label == "status" and node.meaning in observed],
         bits[:1] if words & _flag_names() else [],
         [node for node in nodes if node.label not in _PLACE and _says(finding.observed, node)],

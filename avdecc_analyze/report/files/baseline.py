@@ -39,18 +39,19 @@ def _load(path: Path) -> Any:
     text = data.decode(encoding, "replace").rstrip()  # another code page can only spoil names, which are not matched
     try:
         return json.loads(text)
-    except RecursionError:
-        raise ValueError(_NO_REPORT) from None
     except json.JSONDecodeError as error:
         if error.msg == "Extra data" or "format_version" not in text:
             raise ValueError(_NO_REPORT) from None
-        cut = error.pos >= len(text) - 5 or error.msg.startswith("Unterminated")
+        rest = text[error.pos :]  # of a cut file, at most the start of a word such as "false"
+        cut = (len(rest) <= len("false") and "}" not in rest) or error.msg.startswith("Unterminated")
         raise ValueError(f"the report is {'cut short' if cut else 'damaged'} at line {error.lineno}") from None
+    except (RecursionError, ValueError):  # absurd nesting, or a number of thousands of digits
+        raise ValueError(_NO_REPORT) from None
 
 
 def _baseline(report: dict[str, Any]) -> Baseline:
     version = report.get("format_version")
-    if not isinstance(version, int) or "findings" not in report:
+    if type(version) is not int or not 0 < version < 1000 or "findings" not in report:
         raise ValueError(_NO_REPORT)
     if version > FORMAT_VERSION:
         raise ValueError(f"it has format version {version}, which needs a later release of avdecc-analyze")
@@ -76,7 +77,7 @@ def _finding(row: dict[str, Any]) -> Finding:
     lists = {key: row[key].split() for key in ("related_frames", "affected") if isinstance(row.get(key), str)}
     try:
         finding = msgspec.convert({"subject": None, **row, **lists}, Finding, strict=False)
-    except msgspec.ValidationError as error:
+    except (msgspec.ValidationError, UnicodeError) as error:
         raise ValueError(f"the report is damaged: in a finding, {error}") from None
     # The outputs trust these fields to be our own words.
     for text in finding.rule, finding.time, finding.reference, finding.address, finding.mac or "", *finding.affected:

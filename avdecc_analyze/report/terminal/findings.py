@@ -74,6 +74,7 @@ def network(result: Result, page: Page, verbose: bool) -> Iterator[str]:
 def trouble(finding: Finding, names: Names, page: Page, indent: str = "  ") -> Iterator[str]:
     who = culprit_to_name(finding, names)
     yield from page.wrap(
+        Span("new " if finding.baseline else "", RED),
         Span(finding.severity, SEVERITY_STYLES[finding.severity]),
         *[Span(f" {who}:", BOLD)] * bool(who),
         f" {finding.message}",

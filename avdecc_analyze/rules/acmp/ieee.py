@@ -115,7 +115,7 @@ def listener_ignored_talker(event: AnswerIgnored, _: Network) -> Verdict:
     answered = f"{name_of(Status, answer.value.status)} in frame {answer.frame.number}"
     message = f"Sink {event.index} {does}, though its talker answered {answered}."
     fault = Fault(message, expected="the answer used", observed=does, related=[answer.frame], since=answer.time)
-    fault.profiles = event.editions
+    fault.profiles, fault.subject = event.editions, f"STREAM_INPUT {event.index}"
     return fault
 
 

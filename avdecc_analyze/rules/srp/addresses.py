@@ -51,7 +51,7 @@ def maap_conflict(event: AddressesHeld, _: Network) -> Verdict:
         expected=expected,
         observed="two holders",
         related=conflict.evidence,
-        subject=f"{addresses} with {other}",
+        subject=f"conflict with {other}",
         total=1,
         harms=conflict.blamed.streams | conflict.other.streams,
     )
