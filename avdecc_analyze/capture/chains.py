@@ -7,13 +7,48 @@ the reader's own loop goes on from there. This saves about a seventh of a whole 
 
 import sys
 from array import array
+from typing import TYPE_CHECKING
 
 from .blocks import EMPTY_PACKET_BYTES, PACKET
 from .limits import MAX_FRAME_BYTES
-from .records import Ints, gather
+from .records import HEAD_BYTES, Bytes, Ints
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 FEWEST_BYTES = 64 << 10
 _DENSEST = 24  # bytes for each place that is worth a closer look
+
+
+class Chain:
+    """Records that follow one another in `data`, each with `header` bytes ahead of its frame."""
+
+    def __init__(self, data: bytes, at: int, header: int) -> None:
+        self.data, self.header = data, header
+        self.starts, self.end = array("q"), at
+        self._heads: Bytes | None = None
+
+    def heads(self) -> Bytes:
+        """Each record's header and the start of its frame. Fetching them only once saves 7 percent of a run."""
+        import numpy as np
+
+        from .arrays import bytes_at
+
+        if self._heads is None or len(self._heads) != len(self.starts):
+            self._heads = bytes_at(self.data, np.frombuffer(self.starts, np.int64), self.header + HEAD_BYTES)
+        return self._heads
+
+    def link(self, starts: Ints, ends: Ints, heads: Bytes, sound: "NDArray[np.bool_]") -> None:
+        """Begin with as many of the sound ones as follow one another."""
+        import numpy as np
+
+        if not sound[:-1].all():  # the last is usually cut off
+            starts, ends, heads, sound = starts[sound], ends[sound], heads.compress(sound, axis=0), sound[sound]
+        if len(starts) and starts[0] == self.end and sound[0]:
+            count = int(np.append((starts[1:] != ends[:-1]) | ~sound[1:], True).argmax()) + 1
+            self.starts.frombytes(starts[:count].astype(np.int64, copy=False).tobytes())
+            self.end, self._heads = int(ends[count - 1]), heads[:count]
 
 
 def pays(data: bytes, at: int) -> bool:
@@ -21,42 +56,41 @@ def pays(data: bytes, at: int) -> bool:
     return len(data) - at >= FEWEST_BYTES and "numpy" in sys.modules
 
 
-def _chain(at: int, starts: Ints, ends: Ints) -> tuple["array[int]", int]:
+def find_packet_blocks(chain: Chain, order: str, interfaces: int) -> None:
+    """An enhanced packet block has its type and two equal lengths."""
     import numpy as np
 
-    if not len(starts) or starts[0] != at:
-        return array("q"), at
-    count = int(np.append(starts[1:] != ends[:-1], True).argmax()) + 1
-    return array("q", starts[:count].astype(np.int64, copy=False).tobytes()), int(ends[count - 1])
+    from .arrays import bytes_at, integers
 
-
-def packet_blocks(data: bytes, at: int, order: str, interfaces: int) -> tuple["array[int]", int]:
-    """Where the enhanced packet blocks from `at` on start, and their end. Each has its type and two equal lengths."""
-    import numpy as np
-
+    data, at = chain.data, chain.end
     words = np.frombuffer(data, order + "u4", (len(data) - at) // 4, at)
     first = np.flatnonzero(words[: -EMPTY_PACKET_BYTES // 4 + 1] == PACKET)
-    size, index, _, _, kept = gather(data, order + "u4", at + 4 + first * 4, 5)
+    starts = at + first * 4
+    heads = bytes_at(data, starts, chain.header + HEAD_BYTES)
+    size, index, kept = integers(heads, order + "u4", 4, 8, 20)
     last = first + (size >> 2) - 1
     sound = (size & 3 == 0) & (size - kept >= EMPTY_PACKET_BYTES) & (size <= MAX_FRAME_BYTES) & (index < interfaces)
     sound &= (last < len(words)) & (words.take(last, mode="clip") == size)
-    starts = at + first[sound] * 4
-    return _chain(at, starts, starts + size[sound])
+    chain.link(starts, starts + size, heads, sound)
 
 
-def pcap_records(data: bytes, at: int, order: str, header: int) -> tuple["array[int]", int]:
-    """The same for classic pcap, which has no type and no alignment. The upper half of the seconds lasts 18 hours."""
+def find_pcap_records(chain: Chain, order: str) -> None:
+    """Classic pcap has no type and no alignment. But the upper half of the seconds lasts 18 hours."""
     import numpy as np
 
-    upper = 2 if order == "<" else 0
-    wanted, found = np.frombuffer(data, np.uint16, 1, at + upper)[0], []
-    for start in at, at + 1:
-        alike = np.frombuffer(data, np.uint16, (len(data) - header - start) // 2 + 1, start + upper) == wanted
-        if np.count_nonzero(alike) * _DENSEST > len(data):  # as when the clock is in 1970 and the audio is silent
-            return array("q"), at
-        found.append(start + np.flatnonzero(alike) * 2)
-    starts = np.sort(np.concatenate(found), kind="stable")
-    kept, wire = gather(data, order + "u4", starts + 8, 2)
+    from .arrays import bytes_at, integers
+
+    data, at, header = chain.data, chain.end, chain.header
+    octets, count = np.frombuffer(data, np.uint8, offset=at), len(data) - at - header + 1
+    upper = (3, 2) if order == "<" else (0, 1)
+    rare, other = upper if octets[upper[0]] else upper[::-1]
+    alike = octets[rare : rare + count] == octets[rare]
+    if np.count_nonzero(alike) * _DENSEST > len(data):  # as when the clock is in 1970 and the audio is silent
+        return
+    starts = np.flatnonzero(alike)
+    starts = at + starts[octets[other:][starts] == octets[other]]
+    heads = bytes_at(data, starts, header + HEAD_BYTES)
+    kept, wire = integers(heads, order + "u4", 8, 12)
     ends = starts + header + kept
     sound = (kept > 0) & (kept <= wire) & (wire <= MAX_FRAME_BYTES) & (ends <= len(data))
-    return _chain(at, starts[sound], ends[sound])
+    chain.link(starts, ends, heads, sound)

@@ -82,7 +82,7 @@ class Checksums:
         """The rows that have no right FCS."""
         import numpy as np
 
-        data, start, length, _, link_type = columns
+        data, start, length, _, link_type, _ = columns
         end, rows = start + length, np.arange(len(start))
         start = start + sum((link_type == kind) * (link.destination or 0) for kind, link in LINKS.items())
         for trailer in set(self.trailers.values()):

@@ -1,11 +1,11 @@
 """Reads classic pcap."""
 
 import struct
-from array import array
 from collections.abc import Generator, Iterable
 from typing import NamedTuple
 
 from . import chains
+from .chains import Chain
 from .limits import MAX_FRAME_BYTES, MAX_TIME
 from .records import (
     REPEATS_WORTH_A_LOOK,
@@ -17,7 +17,6 @@ from .records import (
     Interfaces,
     Record,
     chosen,
-    gather,
     repeats,
 )
 
@@ -55,17 +54,17 @@ def _fits(data: bytes, dialect: _Dialect) -> bool:
 
 
 class _Chunk:
-    def __init__(self, data: bytes, starts: "array[int]", dialect: _Dialect, interface: Interface) -> None:
-        self._data, self._starts, self._dialect, self._interface = data, starts, dialect, interface
+    def __init__(self, chain: Chain, dialect: _Dialect, interface: Interface) -> None:
+        self._chain, self._dialect, self._interface = chain, dialect, interface
 
     def __len__(self) -> int:
-        return len(self._starts)
+        return len(self._chain.starts)
 
     def records(self, rows: Iterable[int] | None = None) -> list[Record]:
-        data, interface, (order, tick, header) = self._data, self._interface, self._dialect
+        data, interface, (order, tick, header) = self._chain.data, self._interface, self._dialect
         unpack = struct.Struct(order + "IIII").unpack_from
         records: list[Record] = []
-        for at in chosen(self._starts, rows):
+        for at in chosen(self._chain.starts, rows):
             seconds, ticks, kept, wire = unpack(data, at)
             at += header
             records.append((seconds * SECOND + ticks * tick, interface, data[at : at + kept], wire, b""))
@@ -74,13 +73,15 @@ class _Chunk:
     def columns(self) -> Columns | None:
         import numpy as np
 
-        order, tick, header = self._dialect
-        starts = np.frombuffer(self._starts, np.int64)
-        seconds, ticks, kept = gather(self._data, order + "u4", starts, 3)
+        from .arrays import integers
+
+        (order, tick, header), heads = self._dialect, self._chain.heads()
+        seconds, ticks, kept = integers(heads, order + "u4", 0, 4, 8)
         time = seconds * SECOND + ticks * tick
         if time.max() >= MAX_TIME:
             return None
-        return Columns(self._data, starts + header, kept, time, np.full(len(self), self._interface.link_type))
+        starts, link_type = np.frombuffer(self._chain.starts, np.int64), np.full(len(self), self._interface.link_type)
+        return Columns(self._chain.data, starts + header, kept, time, link_type, heads[:, header:])
 
 
 class PcapReader:
@@ -105,7 +106,10 @@ class PcapReader:
             self._interface = self._interfaces.add(Interface(link & 0xFFFF, "", snap_length, fcs))
             at = _FILE_HEADER_BYTES
         unpack = struct.Struct(order + "8xI").unpack_from
-        starts, at = chains.pcap_records(data, at, order, header) if chains.pays(data, at) else (array("q"), at)
+        chain = Chain(data, at, header)
+        if chains.pays(data, at):
+            chains.find_pcap_records(chain, order)
+        starts, at = chain.starts, chain.end
         kept = previous = alike = 0
         end = len(data)
         while at + header <= end:
@@ -125,7 +129,7 @@ class PcapReader:
                 starts.extend(range(at, stop, size))
                 at = stop
         if starts:
-            yield _Chunk(data, starts, self._dialect, self._interface)
+            yield _Chunk(chain, self._dialect, self._interface)
         if kept > MAX_FRAME_BYTES:
             raise Damaged(f"a frame claims {kept:,} bytes (the limit is {MAX_FRAME_BYTES:,})")
         if data[at : at + header] == bytes(header):

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from . import blocks, chains
 from .blocks import EMPTY_PACKET_BYTES, PACKET, integer, parse_options
+from .chains import Chain
 from .items import Blackout
 from .limits import MAX_BLOCK_BYTES, MAX_FRAME_BYTES, MAX_TIME
 from .records import (
@@ -27,12 +28,12 @@ from .records import (
     LooseChunk,
     Record,
     chosen,
-    gather,
     repeats,
 )
 
 _ORDERS = {struct.pack(order + "I", blocks.BYTE_ORDER_MARK): order for order in "<>"}
 _EMPTY_BLOCK_BYTES = 12
+_PACKET_HEADER_BYTES = 28
 _STALE_NS = 3600 * SECOND  # statistics that are this much older than the frame before them have no usable time
 _SHORTEST = {
     blocks.SECTION: 28,
@@ -62,8 +63,9 @@ class _Port(Struct):
 class PacketChunk:
     """Enhanced packet blocks that follow one another and have been found sound."""
 
-    def __init__(self, data: bytes, starts: "array[int]", order: str, ports: list[_Port]) -> None:
-        self._data, self._starts, self.order, self._ports = data, starts, order, ports
+    def __init__(self, chain: Chain, order: str, ports: list[_Port]) -> None:
+        self._chain, self._data, self._starts = chain, chain.data, chain.starts
+        self.order, self._ports = order, ports
 
     def __len__(self) -> int:
         return len(self._starts)
@@ -90,13 +92,15 @@ class PacketChunk:
     def columns(self) -> Columns | None:
         import numpy as np
 
-        starts = np.frombuffer(self._starts, np.int64)
-        size, index, high, low, kept = gather(self._data, self.order + "u4", starts + 4, 5)
-        if self._has_marks(starts + 28 + (kept + 3 & ~3), starts + size - 4):
+        from .arrays import integers
+
+        heads, starts = self._chain.heads(), np.frombuffer(self._starts, np.int64) + _PACKET_HEADER_BYTES
+        size, index, high, low, kept = integers(heads, self.order + "u4", 4, 8, 12, 16, 20)
+        if self._has_marks(starts + (kept + 3 & ~3), starts + (size - EMPTY_PACKET_BYTES)):
             return None
         ticks = (high << 32 | low).view(np.uint64)
         time, link_type = np.empty_like(starts), np.empty_like(starts)
-        used = np.flatnonzero(np.bincount(index))
+        used = np.flatnonzero(np.bincount(index)).tolist() if len(self._ports) > 1 else [0]
         for each in used:
             port, rows = self._ports[each], index == each if len(used) > 1 else slice(None)
             own = ticks[rows]
@@ -108,19 +112,21 @@ class PacketChunk:
             else:
                 own = own // port.divisor * port.multiplier + own % port.divisor * port.multiplier // port.divisor
             time[rows], link_type[rows] = own.view(np.int64) + port.offset, port.interface.link_type
-        return Columns(self._data, starts + 28, kept, time, link_type)
+        return Columns(self._data, starts, kept, time, link_type, heads[:, _PACKET_HEADER_BYTES:])
 
     def _has_marks(self, at: Ints, end: Ints) -> bool:
         """Whether the options between these offsets may hold a drop count above zero, or flags of damage."""
+        from .arrays import bytes_at, integers
+
         for _ in range(8):
             more = at + 8 <= end
             if not more.any():
                 return False
             at, end = at[more], end[more]
-            code, length = gather(self._data, self.order + "u2", at, 2)
-            if gather(self._data, "i8", at + 4)[0, code == blocks.EPB_DROPCOUNT].any():
-                break
-            if (gather(self._data, self.order + "u4", at + 4)[0, code == blocks.EPB_FLAGS] & blocks.DAMAGED).any():
+            options = bytes_at(self._data, at, 12)
+            code, length = integers(options, self.order + "u2", 0, 2)
+            (count,), (flags,) = integers(options, "i8", 4), integers(options, self.order + "u4", 4)
+            if count[code == blocks.EPB_DROPCOUNT].any() or (flags[code == blocks.EPB_FLAGS] & blocks.DAMAGED).any():
                 break
             at = at + 4 + (length + 3 & ~3)
         return True
@@ -146,20 +152,19 @@ class PcapngReader:
 
     def read(self, data: bytes, at: int) -> Generator[Event, None, int]:
         """Yields what is whole in `data` from `at` on, and returns where that ended."""
-        starts = array("q")
+        chain = Chain(data, at, _PACKET_HEADER_BYTES)
         if chains.pays(data, at):
-            starts, at = chains.packet_blocks(data, at, self._order, len(self._ports))
+            chains.find_packet_blocks(chain, self._order, len(self._ports))
         while True:
-            at = self._packets(data, at, starts)
-            if starts:
-                chunk = PacketChunk(data, starts, self._order, self._ports)
+            at = self._packets(data, chain.end, chain.starts)
+            if chain.starts:
+                chunk = PacketChunk(chain, self._order, self._ports)
                 self._latest = chunk.records([len(chunk) - 1])[0][0]
                 yield chunk
-                starts = array("q")
             if (block := self._block(data, at)) is None:
                 return at
             yield from self._interpret(block)
-            at += len(block.data)
+            chain = Chain(data, at + len(block.data), _PACKET_HEADER_BYTES)
 
     def _packets(self, data: bytes, at: int, starts: "array[int]") -> int:
         """Add where the sound packet blocks from `at` on start, and return where they end."""

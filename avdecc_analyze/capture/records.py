@@ -16,10 +16,12 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Ints: TypeAlias = "NDArray[np.int64]"
+Bytes: TypeAlias = "NDArray[np.uint8]"  # a row for each record
 Option = tuple[int, bytes]  # of a pcapng block
 
 SECOND = 10**9
 NO_TIME = -1
+HEAD_BYTES = 68  # of a frame: the longest link header, two VLAN tags and what a row holds of an AVTPDU
 NOT_A_PACKET = (
     -1
 )  # the link type of records that Wireshark numbers though they hold no frame; its name says what they are
@@ -52,6 +54,7 @@ class Columns(NamedTuple):
     length: Ints
     time: Ints
     link_type: Ints
+    heads: Bytes  # HEAD_BYTES from each start, even if the frame is shorter
 
 
 class Chunk(Protocol):
@@ -98,12 +101,15 @@ class LooseChunk:
     def columns(self) -> Columns | None:
         import numpy as np
 
+        from .arrays import bytes_at
+
         times, interfaces, frames, _, options = zip(*self._records, strict=True)
         if any(options) or min(times) < 0 or max(times) >= MAX_TIME:
             return None
         length = np.array(list(map(len, frames)), np.int64)
         links = np.array([interface.link_type for interface in interfaces], np.int64)
-        return Columns(b"".join(frames), length.cumsum() - length, length, np.array(times, np.int64), links)
+        data, start = b"".join(frames), length.cumsum() - length
+        return Columns(data, start, length, np.array(times, np.int64), links, bytes_at(data, start, HEAD_BYTES))
 
 
 class Interfaces:
@@ -152,16 +158,6 @@ def warn(info: CaptureInfo, text: str) -> None:
 
 def time_of_day(time: int) -> str:
     return strftime("%H:%M:%S UTC", gmtime(time // SECOND))
-
-
-def gather(data: bytes, dtype: str, at: Ints, count: int = 1) -> Ints:
-    """The `count` integers from each of these byte offsets, as `count` rows. Past the end they are arbitrary."""
-    import numpy as np
-
-    width = np.dtype(dtype).itemsize * count
-    starts = len(data) - width + 1
-    rows = np.ndarray((starts,), f"V{width}", data, strides=(1,))[np.minimum(at, starts - 1)]
-    return rows.view(dtype).reshape(-1, count).T.astype(np.int64, order="C")
 
 
 REPEATS_WORTH_A_LOOK = 8

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import bytes_at, column
 from .items import AVTP, CaptureInfo, Rows
 from .links import (
     FIRST_CONTROL_SUBTYPE,
@@ -22,7 +22,7 @@ from .links import (
     Link,
     classify,
 )
-from .records import Columns, Ints, gather
+from .records import Bytes, Columns, Ints
 from .stream_runs import (
     HEADER_BYTES,
     MASKS,
@@ -38,52 +38,24 @@ from .stream_runs import (
 )
 from .tunnels import may_wrap
 
-Bytes: TypeAlias = NDArray[np.uint8]  # a row for each frame
 _MASKS = np.frombuffer(b"".join(MASKS.get(subtype, OTHER_MASK) for subtype in range(256)), np.uint64).reshape(256, -1)
 _MAY_WRAP = np.array([may_wrap(IPV4, (bytes(9) + bytes([protocol])).ljust(40, b"\0"), 0) for protocol in range(256)])
 _IP_PROTOCOL, _TAG_BYTES, _STREAM_ID = 9, 4, ROW.size + 4
 _MAC = np.uint64(2**48 - 1)
 
 
-def column(rows: Bytes, at: int, kind: str) -> NDArray[Any]:
-    """The same bytes of each row, as a view."""
-    return rows[:, at : at + np.dtype(kind).itemsize].view(kind)[:, 0]
-
-
-def _bytes_at(data: bytes, at: Ints, width: int) -> Bytes:
-    """Past the end of the data they are zeros."""
-    last = len(data) - width
-    if last < 0:
-        return _bytes_at(bytes(data).ljust(width, b"\0"), at, width)
-    rows = (
-        np.ndarray((last + 1,), f"V{width}", data, strides=(1,))[np.minimum(at, last)].view(np.uint8).reshape(-1, width)
-    )
-    for row in np.flatnonzero(at > last).tolist():
-        rows[row] = np.frombuffer(bytes(data[at[row] :]).ljust(width, b"\0"), np.uint8)
-    return rows
-
-
-def _layers(columns: Columns) -> Iterator[tuple[Link, int, Ints, Bytes]]:
-    """For each link layer and number of tags: the offset of the payload, the records, and their first bytes."""
+def _layers(columns: Columns) -> Iterator[tuple[Link, int, NDArray[np.bool_], NDArray[np.uint16]]]:
+    """For each link layer and number of tags: the payload's offset, which records have it, and their EtherTypes."""
     link_type = columns.link_type
     kinds = [int(link_type[0])] if (link_type == link_type[0]).all() else np.unique(link_type).tolist()
     for kind in LINKS.keys() & kinds:
-        link, records = LINKS[kind], np.flatnonzero(link_type == kind)
-        # The chunk is larger than the processor's cache, so each frame in it is visited only once.
-        heads = _bytes_at(columns.data, columns.start[records], link.payload + MAX_TAGS * _TAG_BYTES + HEADER_BYTES)
+        link, records = LINKS[kind], link_type == kind
         for at in range(link.payload, link.payload + MAX_TAGS * _TAG_BYTES + 1, _TAG_BYTES):
-            ethertype = _ethertype(link, at, heads).astype(np.uint16)
-            tagged = np.logical_or.reduce([ethertype == tag for tag in VLAN_TAGS])
-            if not tagged.any():
-                yield link, at, records, heads
+            ethertype = column(columns.heads, link.ethertype if at == link.payload else at - 2, ">u2").astype(np.uint16)
+            yield link, at, records, ethertype
+            records = records & np.logical_or.reduce([ethertype == tag for tag in VLAN_TAGS])
+            if not records.any():
                 break
-            if len(others := np.flatnonzero(~tagged)):
-                yield link, at, records[others], heads.take(others, axis=0)
-                records, heads = records[tagged], heads.compress(tagged, axis=0)
-
-
-def _ethertype(link: Link, at: int, heads: Bytes) -> NDArray[Any]:
-    return column(heads, link.ethertype if at == link.payload else at - 2, ">u2")
 
 
 def _rows(link: Link, at: int, heads: Bytes, kept: Ints, numbers: Ints, times: Ints) -> Bytes:
@@ -95,25 +67,27 @@ def _rows(link: Link, at: int, heads: Bytes, kept: Ints, numbers: Ints, times: I
     for name, values in ("kept", np.minimum(kept, MAX_KEPT_BYTES)), ("number", numbers), ("time", times):
         column(rows, *ROW_FIELDS[name])[:] = values
     column(rows, ROW.size, f"V{HEADER_BYTES}")[:] = column(heads, at, f"V{HEADER_BYTES}")
-    if kept.min() < HEADER_BYTES:
-        rows[:, ROW.size :][np.arange(HEADER_BYTES) >= kept[:, None]] = 0
     return rows
 
 
-def _by_stream(rows: Bytes) -> Ints:
-    """The order that brings each stream's rows together, and keeps them in turn."""
-    source, stream_id = column(rows, 0, "<u8") & _MAC, column(rows, _STREAM_ID, ">u8").astype(np.uint64)
+def _by_stream(rows: Bytes, records: Ints) -> Ints:
+    """These records in the order that brings each stream's together, and keeps them in turn."""
+    source, stream_id = (
+        (column(rows, 0, "<u8") & _MAC)[records],
+        column(rows, _STREAM_ID, ">u8").astype(np.uint64)[records],
+    )
     # Sorting 16 bits takes a fifth of the time. It serves unless two streams have the same hash.
     hashed = ((source * np.uint64(31) + stream_id) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(48)).astype(np.uint16)
     order = hashed.argsort(kind="stable")
-    same_hash, other_source, other_id = np.diff(hashed[order]) == 0, np.diff(source[order]), np.diff(stream_id[order])
-    return np.lexsort((stream_id, source)) if (other_source | other_id)[same_hash].any() else order
+    hashed, sources, ids = hashed[order], source[order], stream_id[order]
+    collides = (hashed[1:] == hashed[:-1]) & ((sources[1:] != sources[:-1]) | (ids[1:] != ids[:-1]))
+    return records[np.lexsort((stream_id, source)) if collides.any() else order]
 
 
 def _with_samples(rows: Bytes, data: bytes, at: Ints) -> Rows:
     kept = column(rows, *ROW_FIELDS["kept"])
     size = max(int(kept.max()), HEADER_BYTES)
-    whole = _bytes_at(data, at, size)
+    whole = bytes_at(data, at, size)
     if kept.min() < size:
         whole[np.arange(size) >= kept[:, None]] = 0
     return Rows(ROW.size + size, bytearray(np.hstack((rows[:, : ROW.size], whole))))
@@ -121,33 +95,36 @@ def _with_samples(rows: Bytes, data: bytes, at: Ints) -> Rows:
 
 def sum_up(columns: Columns, first_number: int, streams: Streams, info: CaptureInfo) -> list[int] | None:
     """Leave pieces in `streams`. Returns the records that are still to be read: each run's first, and most others."""
-    mpackets = columns.start[columns.link_type == MPACKET]
-    if len(columns.data) < NARROW or (gather(columns.data, ">i8", mpackets) != int.from_bytes(PREAMBLE)).any():
+    heads, count = columns.heads, len(columns.start)
+    if (column(heads, 0, ">i8")[columns.link_type == MPACKET] != int.from_bytes(PREAMBLE)).any():
         return None
-    left, payload_at, found = np.ones(len(columns.start), bool), columns.start.copy(), []
-    for link, at, records, heads in _layers(columns):
-        ethertype, kept = _ethertype(link, at, heads).astype(np.uint16), columns.length[records] - at
-        if len(plain := np.flatnonzero((ethertype == IPV4) & (kept > 0))):  # which is only counted
+    left, streamed, payload_at = np.ones(count, bool), np.zeros(count, bool), columns.start
+    rows = None
+    for link, at, layer, ethertype in _layers(columns):
+        kept = columns.length - at
+        if len(plain := np.flatnonzero(layer & (ethertype == IPV4) & (kept > 0))):  # which is only counted
             plain = plain[~_MAY_WRAP[heads[plain, at + _IP_PROTOCOL]]]
-            left[records[plain]] = False
+            left[plain] = False
             info.kinds += Counter({classify(IPV4, b"", 0)[0]: len(plain)})
-        wanted = (ethertype == AVTP) & (kept >= STREAM_HEADER_BYTES) & (heads[:, at] < FIRST_CONTROL_SUBTYPE)
-        if wanted.any():
-            if not wanted.all():
-                records, heads, kept = records[wanted], heads.compress(wanted, axis=0), kept[wanted]
-            payload_at[records] += at
-            found.append(_rows(link, at, heads, kept, records + first_number, columns.time[records]))
-    if found:
-        rows = found[0] if len(found) == 1 else np.concatenate(found)
-        if len(found) > 1:
-            rows = rows.take(column(rows, *ROW_FIELDS["number"]).argsort(), axis=0)
-        rows = rows.take(_by_stream(rows), axis=0)
-        records = column(rows, *ROW_FIELDS["number"]) - first_number
-        left[records] = False
-        firsts = _pieces(rows, records, columns, payload_at if info.keeps_samples else None, streams)
+        wanted = layer & (ethertype == AVTP) & (kept >= STREAM_HEADER_BYTES)
+        if wanted.any() and (wanted := wanted & (heads[:, at] < FIRST_CONTROL_SUBTYPE)).any():
+            # Most records are wanted, so it is faster to make a row of each than to pick them first.
+            made = _rows(link, at, heads, kept, np.arange(first_number, first_number + count), columns.time)
+            if len(cut := np.flatnonzero(wanted & (kept < HEADER_BYTES))):
+                made[cut, ROW.size :] *= np.arange(HEADER_BYTES) < kept[cut, None]
+            if rows is not None:
+                made[streamed] = rows[streamed]
+            rows, streamed = made, streamed | wanted
+            payload_at = payload_at + at * wanted if info.keeps_samples else payload_at
+    if rows is not None:
+        records = _by_stream(rows, np.flatnonzero(streamed))
+        firsts = _pieces(
+            rows.take(records, axis=0), records, columns, payload_at if info.keeps_samples else None, streams
+        )
         streams.pieces |= {record + first_number: piece for record, piece in firsts.items()}
+        left &= ~streamed
         left[list(firsts)] = True
-        info.kinds += Counter({STREAM: len(rows) - len(firsts)})
+        info.kinds += Counter({STREAM: len(records) - len(firsts)})
     remaining: list[int] = np.flatnonzero(left).tolist()
     return remaining
 
@@ -158,7 +135,8 @@ def _pieces(
     """Extend the runs that are open. Returns the pieces that begin new ones, by their first record."""
     slot = columns.time // SLOT_NS  # a run ends wherever a frame is in another slot than the frame before it
     opened = streams.runs[0].first.time // SLOT_NS if streams.runs else -1
-    stretch = np.flatnonzero(slot != np.concatenate(([opened], slot[:-1]))).searchsorted(records, "right")
+    bounds = [0, *np.flatnonzero(slot != np.concatenate(([opened], slot[:-1]))).tolist(), len(slot)]
+    stretch = np.arange(len(bounds) - 1).repeat(np.diff(bounds))[records]
     words = rows.view(np.uint64)
     changes = words[1:] ^ words[:-1]
     changes &= _MASKS.take(rows[1:, ROW.size], axis=0)

@@ -80,8 +80,9 @@ def test_numpy_finds_what_the_loop_finds(order, name, size, monkeypatch):
 
 @pytest.mark.parametrize("order", "<>")
 def test_an_ordinary_file_is_one_chain(order):
-    content = CONTENTS[order]["pcapng"]
-    starts, end = chains.packet_blocks(content, len(pcapng([])), order, 1)
-    assert (len(starts), end) == (400, len(content))
-    starts, end = chains.pcap_records(content := CONTENTS[order]["pcap"], 24, order, 16)
-    assert (len(starts), end) == (400, len(content))
+    chain = chains.Chain(CONTENTS[order]["pcapng"], len(pcapng([])), 28)
+    chains.find_packet_blocks(chain, order, 1)
+    assert (len(chain.starts), chain.end) == (400, len(chain.data))
+    chain = chains.Chain(CONTENTS[order]["pcap"], 24, 16)
+    chains.find_pcap_records(chain, order)
+    assert (len(chain.starts), chain.end) == (400, len(chain.data))

@@ -1,7 +1,6 @@
 """When a stream's frames arrive: pauses, bursts, losses and the margin, told apart from the capture's own faults."""
 
 from collections.abc import Callable, Iterable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from avdecc_analyze.engine.tolerances import MILLISECOND
 from avdecc_analyze.machines.avtp.figures import POINT_SPAN, PPM, Estimate, Figures, Incident, Point, Trend, Window
 from avdecc_analyze.machines.avtp.sequence import Ordered
-from avdecc_analyze.machines.avtp.table import Bools, Floats, Ints, Table, median, scatter, signed
+from avdecc_analyze.machines.avtp.table import Bools, Floats, Ints, Table, differences, median, scatter, signed
 from avdecc_analyze.machines.gptp.timebase import Timebase, TimeSource
 
 BURST = 4  # frames back to back. Fewer come together behind other traffic in any bridge.
@@ -62,13 +61,13 @@ class Arrivals:
         times = table["time"]
         if self._last is None:
             self._last, self._behind_until = int(times[0] - interval), int(times[0]) + _CATCHING_UP
-        gaps = times - np.concatenate(([self._last], times[:-1]))
+        gaps = differences(times, self._last)
         self._last = int(times[-1])
-        rows = np.flatnonzero(table.stamped & (table["tu"] == 0))
-        source, timebase = _best(sources, table, rows)
+        usable = table.stamped & ~table.uncertain
+        source, timebase = _best(sources, table, usable)
         excess, longest = gaps - (lost + 1) * interval, max(_SHORTEST_PAUSE, 2 * interval)
         doubtful = times <= self._behind_until
-        if lost.any() or excess.max() > longest:
+        if np.count_nonzero(lost) or excess.max() > longest:
             longest = max(longest, 8 * scatter(excess))
             pauses = _witnessed(table, np.flatnonzero((lost > 0) | (excess > longest)), gaps, witnesses(), timebase)
             self._losses(ordered, pauses, gaps, np.abs(excess) > longest)
@@ -77,9 +76,8 @@ class Arrivals:
         if source and timebase:
             window.sync = source.latest
             window.skew = Estimate(timebase.skew * PPM, timebase.error(timebase.origin) / timebase.spread * PPM)
-            rows = rows[times[rows] >= timebase.valid_from]
-            if len(rows):
-                self._margin(table, rows, doubtful[rows], timebase, window, judges_margin)
+            if len(rows := (usable & (times >= timebase.valid_from)).nonzero()[0]):
+                self._margin(table, rows, doubtful, timebase, window, judges_margin)
 
     def _losses(self, ordered: Ordered, pauses: _Pauses, gaps: Ints, mistimed: Bools) -> None:
         """A network drops frames and delivers the rest on time. A host that falls behind disturbs those too."""
@@ -129,8 +127,9 @@ class Arrivals:
     def _margin(
         self, table: Table, rows: Ints, doubtful: Bools, timebase: Timebase, window: Window, judges: bool
     ) -> None:
-        margin, times = self._figures.margin, table["time"][rows]
-        margins, error = _margins(table, rows, timebase), timebase.error(int(times[-1]))
+        some = slice(None) if len(rows) == len(table) else rows
+        margin, times, doubtful = self._figures.margin, table["time"][some], doubtful[some]
+        margins, error = _margins(table, some, timebase), timebase.error(int(times[-1]))
         if self._measured_until < timebase.valid_from:  # gPTP time has changed since
             margin.trend = Trend()
         self._measured_until = int(times[-1])
@@ -139,7 +138,7 @@ class Arrivals:
             doubtful = doubtful & (margins < median(margins) - error)
         if abs(median(margins[-16:]) - median(margins[:512])) > error + _STEP:  # only the next Sync can tell why
             doubtful = doubtful | (times > timebase.last)
-        if doubtful.any():
+        if np.count_nonzero(doubtful):
             rows, times, margins = rows[~doubtful], times[~doubtful], margins[~doubtful]
             if not len(rows):
                 return
@@ -150,23 +149,25 @@ class Arrivals:
             if (late := margins < -error - (0 if window.margin.value < -error else reach)).any():
                 self._figures.late.add(int(late.sum()), table.frame(rows[late.argmax()]), float(margins.min()))
         slots = np.maximum.accumulate(times) // POINT_SPAN
-        for a, b in pairwise([0, *(np.flatnonzero(slots[1:] != slots[:-1]) + 1).tolist(), len(rows)]):
-            some = margins[a:b]
-            margin.add(Point(int(times[a]), b - a, int(some.min()), int(some.sum()) / (b - a), int(some.max())), error)
+        starts = differences(slots, -1).nonzero()[0]
+        sums = (each.reduceat(margins, starts).tolist() for each in (np.minimum, np.add, np.maximum))
+        counts = differences(np.append(starts, len(rows))).tolist()
+        for time, count, least, total, greatest in zip(times[starts].tolist(), counts, *sums, strict=True):
+            margin.add(Point(time, count, least, total / count, greatest), error)
 
 
-def _margins(table: Table, rows: Ints, timebase: Timebase) -> Ints:
+def _margins(table: Table, rows: Ints | slice, timebase: Timebase) -> Ints:
     since = table["time"][rows] - timebase.origin
     at_origin = (timebase.origin + timebase.offset) % 2**32
     return signed(table.timestamps[rows] - at_origin - since - (since * timebase.skew).astype(np.int64))
 
 
-def _best(sources: list[TimeSource], table: Table, rows: Ints) -> tuple[TimeSource | None, Timebase | None]:
+def _best(sources: list[TimeSource], table: Table, usable: Bools) -> tuple[TimeSource | None, Timebase | None]:
     """Of several times in the capture, the talker is taken to follow the one that suits its timestamps best."""
     known = [(each, timebase) for each in sources if (timebase := each.timebase)]
     if not known or len(known) < len(sources):
         return None, None
-    if len(known) == 1 or not len(rows):
+    if len(known) == 1 or not len(rows := np.flatnonzero(usable)):
         return known[0]
     return min(known, key=lambda each: abs(median(_margins(table, rows[-64:], each[1])) - _USUAL_MARGIN))
 

@@ -24,7 +24,7 @@ class Meter:
         self._sequencer = Sequencer(self._packing, figures)
         self._timestamps = Timestamps(self._packing, figures)
         self._arrivals = Arrivals(figures)
-        self._media_reset: int | None = None
+        self._media_reset: bool | None = None
         self._ordered: Ordered | None = None
         self.witness: Witness | None = None
 
@@ -60,12 +60,12 @@ class Meter:
         return window, table, missing
 
     def _count(self, table: Table, lost: Ints, window: Window) -> None:
-        figures, packing, resets = self._figures, self._packing, table["mr"]
+        figures, packing, resets = self._figures, self._packing, table.flag("mr")
         figures.sequence_gaps += int(np.count_nonzero(lost))
         figures.media_resets += int(np.count_nonzero(resets[1:] != resets[:-1]))
         figures.media_resets += self._media_reset not in (None, resets[0])
-        self._media_reset = int(resets[-1])
-        if len(rows := np.flatnonzero(table["tu"])):
+        self._media_reset = bool(resets[-1])
+        if len(rows := table.uncertain.nonzero()[0]):
             first = table.frame(rows[0])
             figures.uncertain.add(Incident(first, first.time, int(table["time"][rows[-1]]), len(rows)))
         if not packing.block or not (most := int(table.samples.max())):
@@ -76,6 +76,6 @@ class Meter:
         figures.fewest_samples = min(figures.fewest_samples or fewest, fewest)
         figures.most_samples = max(figures.most_samples or most, most)
         whole = samples // packing.samples_per_block * packing.block + packing.start
-        if (ragged := (table.sizes != whole) & (samples > 0)).any():
+        if np.count_nonzero(ragged := table.sizes != whole) and (ragged := ragged & (samples > 0)).any():
             row = ragged.argmax()
             figures.ragged.add(int(ragged.sum()), table.frame(row), int(table.sizes[row]) - packing.start)

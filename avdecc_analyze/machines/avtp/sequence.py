@@ -8,7 +8,7 @@ from avdecc_analyze.capture.copies import OTHER_PLACE_NS
 from avdecc_analyze.capture.items import Rows
 from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
 from avdecc_analyze.machines.avtp.figures import Figures
-from avdecc_analyze.machines.avtp.table import Ints, Packing, Table, median, signed
+from avdecc_analyze.machines.avtp.table import Ints, Packing, Table, differences, median, signed
 from avdecc_analyze.protocol.avb.avtp import Iec61883Cip
 
 _WRAP = 256  # of sequence_num
@@ -40,31 +40,33 @@ class Sequencer:
         table, old = Table.of([*self._kept, *blocks], self._packing), len(self._kept_index)
         if not len(table):
             return None
-        if (_steps(table, old) != 1).any():
+        if np.count_nonzero((steps := _steps(table, old)) != 1):
             table = self._without_copies(table, old)
             if np.count_nonzero((steps := _steps(table, old)) != 1) > _CHAIN and not _only_shuffled(steps):
                 table = self._one_sender(table, old)
+                steps = _steps(table, old)
         new = slice(max(old, len(table) - _REMEMBERED), None)
-        latest = table["sequence_num"][new], table.timestamps[new], table["time"][new]
-        self._recent = np.hstack((self._recent, latest))[:, -_REMEMBERED:]
+        latest = np.array((table["sequence_num"][new], table.timestamps[new], table["time"][new]))
+        self._recent = np.concatenate((self._recent, latest), axis=1)[:, -_REMEMBERED:]
         interval = self._interval(table)
-        table, index = self._sorted(table, old, interval)
+        table, index = self._sorted(table, old, steps, interval)
         start = int(index.searchsorted(self._given, "right"))
         end = len(table) if last else max(len(table) - (_HELD if interval and interval < MILLISECOND else 1), start)
-        kept = slice(max(end - 1, 0), None)
-        self._kept, self._kept_index = [table.pick(kept).as_rows()], index[kept].copy()
+        kept = max(end - 1, 0)
+        self._kept, self._kept_index = [table.rows_from(kept)], index[kept:].copy()
         if start >= end:
             return None
-        lost = np.diff(index[start:end], prepend=self._given if self._started else index[start] - 1) - 1
+        lost = differences(index[start:end], self._given if self._started else index[start] - 1) - 1
         self._given, self._started = int(index[end - 1]), True
         return Ordered(table.pick(slice(start, end)), lost, interval)
 
     def _interval(self, table: Table) -> float | None:
         packing = self._packing
-        if not packing.rate or not packing.block or not (samples := float(table.samples.mean())):
+        if not packing.rate or not packing.block or not (samples := int(table.samples.sum()) / len(table)):
             return None
         interval = samples * SECOND / packing.rate
-        return None if len(table) > 1 and median(np.diff(table["time"][:512])) > _THINNED * interval else interval
+        thinned = len(table) > 1 and median(differences(table["time"][:512])) > _THINNED * interval
+        return None if thinned else interval
 
     def _without_copies(self, table: Table, old: int) -> Table:
         known = self._recent.shape[1]
@@ -104,16 +106,16 @@ class Sequencer:
         self._figures.other_sender.add(len(others), table.frame(min(others)))
         return table.pick(np.delete(np.arange(len(table)), others))
 
-    def _sorted(self, table: Table, old: int, interval: float | None) -> tuple[Table, Ints]:
+    def _sorted(self, table: Table, old: int, steps: Ints, interval: float | None) -> tuple[Table, Ints]:
         """In order, with the number that each would have if sequence_num did not wrap."""
         context = max(old - 1, 0)
-        steps, gaps = _steps(table, old), np.diff(table["time"][context:])
-        if (steps != 1).any() or (interval and len(gaps) and gaps.max() > interval * _WRAP / 2):
-            self._unwrap(table.pick(slice(context, None)), steps, gaps, interval)
-        index = np.concatenate(
-            (self._kept_index if old else [0], np.cumsum(steps) + (self._kept_index[-1] if old else 0))
-        )
-        if not len(steps) or steps.min() > 0:
+        gaps = differences(table["time"][context:])
+        known = self._kept_index if old else np.zeros(1, np.int64)
+        if not np.count_nonzero(steps != 1) and not (interval and len(gaps) and gaps.max() > interval * _WRAP / 2):
+            return table, np.concatenate((known, np.arange(known[-1] + 1, known[-1] + 1 + len(steps))))
+        self._unwrap(table.pick(slice(context, None)), steps, gaps, interval)
+        index = np.concatenate((known, np.cumsum(steps) + known[-1]))
+        if steps.min() > 0:
             return table, index
         index, rows = np.unique(index, return_index=True)
         return table.pick(rows), index
@@ -145,8 +147,7 @@ class Sequencer:
 
 def _steps(table: Table, old: int) -> Ints:
     """Of sequence_num, to each new frame but the first of all."""
-    numbers = table["sequence_num"][max(old - 1, 0) :]
-    return (numbers[1:] - numbers[:-1]) & (_WRAP - 1)
+    return differences(table["sequence_num"][max(old - 1, 0) :]) & (_WRAP - 1)
 
 
 def _only_shuffled(steps: Ints) -> bool:

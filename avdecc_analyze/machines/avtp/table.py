@@ -1,14 +1,14 @@
 """A stream's frames as a table, whose columns are the fields that `protocol.avb.avtp` declares."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from avdecc_analyze.capture.arrays import column
 from avdecc_analyze.capture.items import AVTP, Frame, Rows
 from avdecc_analyze.capture.stream_runs import NARROW, ROW, ROW_FIELDS, UNTAGGED
-from avdecc_analyze.capture.stream_runs_numpy import column
 from avdecc_analyze.protocol.aem.formats import AafSampleFormat, Packetization
 from avdecc_analyze.protocol.avb import avtp
 from avdecc_analyze.protocol.avb.avtp import Aaf, Avtpdu, Crf, Encoding, Iec61883Cip, OtherStream
@@ -74,7 +74,9 @@ def _place(header: type[Avtpdu], name: str) -> tuple[int, int, int]:
 
 def median(values: NDArray[Any]) -> float:
     """Of an even number, the upper one. `np.median` takes three times as long, and imports more."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+    values = values.copy()
+    values.partition(len(values) // 2)
+    return float(values[len(values) // 2])
 
 
 def scatter(values: NDArray[Any]) -> float:
@@ -88,9 +90,19 @@ def longest_run(flags: Bools) -> int:
     return int(np.diff(np.flatnonzero(np.concatenate(([True], ~flags, [True])))).max()) - 1
 
 
-def signed(differences: Ints) -> Ints:
+def differences(values: Ints, before: int | None = None) -> Ints:
+    """To each value from the one before it. Without `before` there is one less. `np.diff` takes twice as long."""
+    if before is None:
+        return values[1:] - values[:-1]
+    result = np.empty_like(values)
+    result[0] = values[0] - before
+    np.subtract(values[1:], values[:-1], out=result[1:])
+    return result
+
+
+def signed(steps: Ints) -> Ints:
     """The differences of 32-bit timestamps, which wrap around."""
-    return differences.astype(np.int32).astype(np.int64)
+    return steps.astype(np.int32).astype(np.int64)
 
 
 class Table:
@@ -113,9 +125,16 @@ class Table:
             if name in ROW_FIELDS:
                 self._columns[name] = column(self.rows, *ROW_FIELDS[name]).astype(np.int64)
             else:
-                quadlet, shift, mask = _place(self.packing.header, name)
-                self._columns[name] = self._quadlet(quadlet) >> shift & mask
+                self._columns[name] = self.field(name, slice(None))
         return self._columns[name]
+
+    def field(self, name: str, rows: Ints | slice) -> Ints:
+        quadlet, shift, mask = _place(self.packing.header, name)
+        return self._quadlet(quadlet)[rows] >> shift & mask
+
+    def flag(self, name: str) -> Bools:
+        quadlet, shift, _ = _place(self.packing.header, name)
+        return (self._quadlet(quadlet) & 1 << shift).astype(bool)
 
     def _quadlet(self, number: int) -> Ints:
         if number not in self._columns:
@@ -127,22 +146,26 @@ class Table:
         picked._columns = {name: values[rows] for name, values in self._columns.items()}
         return picked
 
-    def as_rows(self) -> Rows:
-        return Rows(self.rows.shape[1], bytearray(self.rows))
+    def rows_from(self, start: int) -> Rows:
+        return Rows(self.rows.shape[1], bytearray(self.rows[start:]))
 
     @property
     def timestamps(self) -> Ints:
         """Of CRF, the low 32 bits of each frame's first."""
         return self._quadlet(_CRF_LOW_WORD) if self.packing.header is Crf else self["avtp_timestamp"]
 
-    @property
+    @cached_property
     def stamped(self) -> Bools:
         """Which frames have a valid timestamp."""
         if self.packing.header is Crf:
             return (self["crf_data_length"] > 0) & (self["kept"] >= avtp.CRF_HEADER_BYTES + avtp.CRF_TIMESTAMP_BYTES)
-        return self["tv"] > 0
+        return self.flag("tv")
 
-    @property
+    @cached_property
+    def uncertain(self) -> Bools:
+        return self.flag("tu")
+
+    @cached_property
     def sizes(self) -> Ints:
         """Of the AVTPDUs, by their headers."""
         if self.packing.header is Crf:
@@ -157,7 +180,7 @@ class Table:
             blocks = np.maximum(self.sizes - packing.start, 0) // packing.block
             if packing.header is Iec61883Cip:
                 blocks[self["fdf"] == avtp.NO_DATA] = 0
-            self._columns["samples"] = blocks * packing.samples_per_block
+            self._columns["samples"] = blocks * packing.samples_per_block if packing.header is Crf else blocks
         return self._columns["samples"]
 
     def frame(self, row: int | np.integer[Any]) -> Frame:

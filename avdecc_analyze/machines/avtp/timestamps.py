@@ -7,7 +7,17 @@ import numpy as np
 from avdecc_analyze.engine.tolerances import MILLISECOND, SECOND
 from avdecc_analyze.machines.avtp.figures import Figures, Incident, Trend
 from avdecc_analyze.machines.avtp.sequence import Ordered
-from avdecc_analyze.machines.avtp.table import Floats, Ints, Packing, Table, longest_run, median, scatter, signed
+from avdecc_analyze.machines.avtp.table import (
+    Floats,
+    Ints,
+    Packing,
+    Table,
+    differences,
+    longest_run,
+    median,
+    scatter,
+    signed,
+)
 from avdecc_analyze.protocol.avb.avtp import Aaf, Iec61883Cip
 
 JUMP = 10_000  # ns: half a sample at 48 kHz
@@ -18,7 +28,7 @@ _AGREES = 50 * MILLISECOND  # the length of an interruption by the timestamps, w
 
 
 class _Stamp(NamedTuple):
-    """A frame with a valid timestamp. As columns, several."""
+    """A frame with a valid timestamp."""
 
     timestamp: int
     position: int  # of its first sample in the stream
@@ -44,29 +54,32 @@ class Timestamps:
         """Returns the samples that are missing ahead of each frame."""
         table, samples = ordered.table, ordered.table.samples
         missing = self._missing(ordered)
-        rows = np.flatnonzero(table.stamped)
+        rows = table.stamped.nonzero()[0]
         lead = -table["dbc"] % self._packing.syt_interval if self._packing.header is Iec61883Cip else None
         self._check_tv(table, lead)
         if self._resumed:
             missing[0], self._resumed, self._last = self._interruption(table, rows, missing), False, None
-        positions = self._position + np.cumsum(missing + samples) - samples
+        positions = self._position + (missing + samples).cumsum() - samples
         self._position, self._time = int(positions[-1] + samples[-1]), int(table["time"][-1])
         self._figures.timestamps += len(rows)
         if len(rows):
-            flags = table["mr"] + 2 * table["tu"]
-            columns = np.array((table.timestamps, positions, 0 * flags if lead is None else lead, flags, table["time"]))
-            columns = columns if len(rows) == len(table) else columns.take(rows, axis=1)
-            before, self._last = self._last, _Stamp(*columns[:, -1].tolist())
-            if before:
-                columns = np.hstack((np.array(before)[:, None], columns))
-            if columns.shape[1] > 1:
-                self._steps(ordered, columns, rows if before else rows[1:], missing)
+            before, row = self._last, rows[-1]
+            stamp = (
+                table.timestamps[row],
+                positions[row],
+                0 if lead is None else lead[row],
+                _flags(table, rows[-1:])[0],
+                table["time"][row],
+            )
+            self._last = _Stamp(*map(int, stamp))
+            if before or len(rows) > 1:
+                self._steps(ordered, rows, before, positions, lead, missing)
         return missing
 
     def _missing(self, ordered: Ordered) -> Ints:
         table, lost, _ = ordered
         samples = table.samples
-        missing = np.rint(lost * samples.mean()).astype(np.int64) if lost.any() else np.zeros_like(lost)
+        missing = np.rint(lost * samples.mean()).astype(np.int64) if np.count_nonzero(lost) else lost.copy()
         if self._packing.header is Iec61883Cip:  # the data block count says exactly how many
             dbc = table["dbc"]
             expected = np.concatenate(([dbc[0] if self._next_dbc is None else self._next_dbc], (dbc + samples)[:-1]))
@@ -96,21 +109,26 @@ class Timestamps:
         if lead is not None:
             expected = lead < table.samples
         elif self._packing.header is Aaf:
-            expected = table["sequence_num"] % _SPARSE_EVERY == 0 if self._packing.sparse else np.ones(len(table), bool)
-            if self._packing.sparse and table.stamped.any():
-                return  # which of the eight has it is the talker's choice
+            stamped, sparse = np.count_nonzero(table.stamped), self._packing.sparse
+            if stamped >= (1 if sparse else len(table)):  # which of the eight has it is the talker's choice
+                return
+            expected = table["sequence_num"] % (_SPARSE_EVERY if sparse else 1) == 0
         else:
             return
-        if (wrong := (expected != table.stamped) & (table["tu"] == 0)).any():
+        if (wrong := (expected != table.stamped) & ~table.uncertain).any():
             self._figures.wrong_tv.add(int(wrong.sum()), table.frame(wrong.argmax()))
 
-    def _steps(self, ordered: Ordered, columns: Ints, rows: Ints, missing: Ints) -> None:
-        """`rows` are those at which the steps end."""
+    def _steps(
+        self, ordered: Ordered, stamps: Ints, before: _Stamp | None, positions: Ints, lead: Ints | None, missing: Ints
+    ) -> None:
+        """From each of the frames with a timestamp to the next."""
         table, figures, period = ordered.table, self._figures, SECOND / self._packing.rate
-        stamped, samples, leads, toggled, _ = columns[:, 1:] - columns[:, :-1]
-        stamped = signed(stamped)
+        rows = stamps if before else stamps[1:]  # at which the steps end
+        some = slice(None) if len(stamps) == len(table) else stamps
+        stamped = signed(differences(table.timestamps[some], before.timestamp if before else None))
+        samples = differences(positions[some], before.position if before else None)
         repeats = (stamped == 0) & (samples > 0)
-        was_repeating, self.repeating = self.repeating, bool(repeats.any())
+        was_repeating, self.repeating = self.repeating, bool(np.count_nonzero(repeats))
         if self.repeating:
             figures.repeats.add(int(repeats.sum()), table.frame(rows[repeats.argmax()]), longest_run(repeats) + 1)
         if self.repeating or was_repeating:  # the steps between repeats are no jumps of their own
@@ -118,9 +136,10 @@ class Timestamps:
             return
         errors = stamped - samples * period
         # Some IEC 61883-6 talkers stamp a frame's first sample. That is a constant error for a listener, not jitter.
-        if leads.any() and _misfit(exact := errors - leads * period) <= _misfit(errors):
-            errors, samples = exact, samples + leads
-        good = np.ones(len(errors), bool)
+        if lead is not None:
+            leads = differences(lead[some], before.lead if before else None)
+            if leads.any() and _misfit(exact := errors - leads * period) <= _misfit(errors):
+                errors, samples = exact, samples + leads
         if errors.max() - errors.min() > JUMP:
             self._correct_missing(ordered, rows, errors, samples, missing)
             deviations = errors - median(errors)
@@ -128,7 +147,8 @@ class Timestamps:
             if len(good) > 20 and np.count_nonzero(~good) * 5 > len(good):  # so many are jitter
                 good = np.abs(deviations) <= 4 * np.partition(np.abs(deviations), -len(good) // 10)[-len(good) // 10]
             # With mr or tu, the talker says itself that its time may jump.
-            jumps = np.flatnonzero(~good & (toggled == 0) & (columns[3, 1:] < 2))
+            toggled = differences(_flags(table, stamps), before.flags if before else None)
+            jumps = np.flatnonzero(~good & (toggled == 0) & ~table.uncertain[rows])
             if len(jumps):
                 first, size = table.frame(rows[jumps[0]]), deviations[jumps[np.abs(deviations[jumps]).argmax()]]
                 figures.jumps.add(
@@ -154,6 +174,10 @@ class Timestamps:
                 missing[row] += more
                 samples[step] += more
                 errors[step] -= more * period
+
+
+def _flags(table: Table, rows: Ints) -> Ints:
+    return table.field("mr", rows) + 2 * table.field("tu", rows)
 
 
 def _misfit(errors: Floats) -> float:
