@@ -70,7 +70,7 @@ class Device(Node):
             port.grandmaster = port.clock_identity if self.habits.starts_as_grandmaster else port.segment.grandmaster
         self.domain = counters.Counters(self, Type.CLOCK_DOMAIN, 0, counters.CLOCK_DOMAIN)
         self.unlock_clock()
-        self.ends_of = {}
+        self.ends_of, self.addresses = {}, {}  # a source keeps its address from MAAP in every configuration
         for configuration in self.configurations:
             configuration.descriptors[Type.CONTROL, 0].value_details.values[0].current = 0
         self.reconfigure()

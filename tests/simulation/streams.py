@@ -80,11 +80,13 @@ class Source(End):
 
     def _allocate(self):
         address = bytes([0x91, 0xE0, 0xF0, *(self.device.number * 8 + self.dice.randrange(8)).to_bytes(2), self.index])
+        address = self.device.addresses.setdefault(self.index, address)
         self.stream = Stream(int.from_bytes(self.port.mac) << 16 | self.index, address, 2)
 
     def lose_address(self):
         """A MAAP conflict, after which it waits for two LeaveAll periods (6.7.5)."""
         self.stream = None
+        self.device.addresses.pop(self.index, None)
         self.maap.start(self.dice.within(20, 30), self._allocate)
 
     def toggle_failure(self):

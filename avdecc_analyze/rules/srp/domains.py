@@ -4,6 +4,7 @@ from avdecc_analyze.connections.summary import Milestone
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.machines.srp.declarations import STABLE, PortReviewed
 from avdecc_analyze.machines.srp.ports import UNREFRESHED, Declaration, Port, standing
+from avdecc_analyze.machines.srp.timers import LEAVE_ALL_PERIOD
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.avb.mrp import DomainAttribute, SrClass, TalkerAttribute
 from avdecc_analyze.protocol.display.values import mac, name_of
@@ -12,7 +13,7 @@ from avdecc_analyze.rules.rule import INFO, NETWORK, PASS, WARNING, Fault, Verdi
 DEFAULT_PRIORITY: dict[int, int] = {SrClass.A: 3, SrClass.B: 2}
 _DEFAULT_VID = 2
 _SEVERAL_PERIODS = 8 * SECOND  # of the periodic timer
-_LEAVE_ALL_PERIOD = 17 * SECOND  # at its longest, and the time to answer
+_ANSWERED_LEAVE_ALL = LEAVE_ALL_PERIOD[1] + 2 * SECOND
 
 Pair = tuple[Declaration[DomainAttribute], Declaration[DomainAttribute]]
 
@@ -165,7 +166,7 @@ def srp_neighbour_silent(event: PortReviewed, network: Network) -> Verdict:
     if len(srp.ports) > 1 or port.forwards or not domains or not (port.reserves or event.entity.is_device):
         return None
     alone = not any(each.echoed for each in domains)
-    if port.last - port.unbroken_from < (_LEAVE_ALL_PERIOD if neighbour else UNREFRESHED) or not (neighbour or alone):
+    if port.last - port.unbroken_from < (_ANSWERED_LEAVE_ALL if neighbour else UNREFRESHED) or not (neighbour or alone):
         return None
     who = f"The neighbour of {mac(port.mac)}" + (f", {mac(neighbour)}," if neighbour else "")
     return Fault(
