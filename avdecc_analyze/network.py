@@ -133,7 +133,7 @@ class Network:
 
     def take_all(self, items: Iterable[Item]) -> Pdu | None:
         """Take in the items of a source. Return the last PDU that was taken in."""
-        bus, timers, decode, takers = self.bus, self.bus.timers, self.decode, self._takers
+        bus, timers, limits, decode, takers = self.bus, self.bus.timers, self.bus.limits, self.decode, self._takers
         pdu = None
         for item in items:
             try:
@@ -145,7 +145,7 @@ class Network:
                     bus.now = time
                 else:
                     self._advance(item.time)
-                if len(timers) >= MAX_TIMERS or (bus.limits.effort > EFFORT_GRACE and self._overworked(item)):
+                if len(timers) >= MAX_TIMERS or (limits.effort > EFFORT_GRACE and self._overworked(item)):
                     self._pass_over()
                 elif item.ethertype == AVTP and (data := item.payload) and data[0] in _AVDECC:
                     pdu = decode(data, item.missing)

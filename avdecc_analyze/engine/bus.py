@@ -1,7 +1,7 @@
 """Events and timers: how machines tell each other, and the rules, what happened."""
 
 import heapq
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable
 from enum import StrEnum
 from itertools import count
 from typing import Any, ClassVar, TypeVar
@@ -54,14 +54,6 @@ Route = tuple[type[Event], Hashable, int]  # and the editions that are open for 
 Observer = Callable[[Route], Handler | None]  # says what should hear the events of a route, ahead of the subscribers
 
 
-def _in_turn(handlers: Sequence[Handler]) -> Handler:
-    def hear(event: Event) -> None:
-        for handler in handlers:
-            handler(event)
-
-    return handlers[0] if len(handlers) == 1 else hear
-
-
 class Bus:
     """Delivers events and runs timers.
 
@@ -78,7 +70,8 @@ class Bus:
         self._order = count()
         self._observers: list[Observer] = []
         self._subscribers: list[tuple[type[Event], Collection[Hashable], Handler]] = []
-        self._handlers: dict[type[Event], dict[Hashable, dict[int, Handler]]] = {}  # by the parts of a route
+        self._handlers: dict[type[Event], dict[Hashable, dict[int, list[Handler]]]] = {}  # by the parts of a route
+        self._of_kind: dict[type[Event], list[tuple[Collection[Hashable], Handler]]] = {}
 
     def on(self, kind: type[E], handler: Callable[[E], None], topics: Collection[Hashable] = ()) -> None:
         """Subscribe to a kind of event and its subclasses, on all topics or on some."""
@@ -93,13 +86,15 @@ class Bus:
     def reroute(self) -> None:
         """Work out anew who hears what."""
         self._handlers.clear()
+        self._of_kind.clear()
 
     def emit(self, event: Event) -> None:
         try:
-            handler = self._handlers[type(event)][event.topic][event.entity.profile.open]
+            handlers = self._handlers[type(event)][event.topic][event.entity.profile.open]
         except KeyError:
-            handler = self._gather(type(event), event.topic, event.entity.profile.open)
-        handler(event)
+            handlers = self._gather(type(event), event.topic, event.entity.profile.open)
+        for handler in handlers:
+            handler(event)
 
     def at(self, time: int, action: Callable[..., None], *arguments: Any) -> None:
         """Call the action once that time has passed inside the capture. It checks for itself that it still applies."""
@@ -121,10 +116,11 @@ class Bus:
         self.limits.drop(event.entity)
         self.at(self.now + _LONGEST_TIMER, self.limits.drop, event.entity)  # what its last timers may bring back
 
-    def _gather(self, kind: type[Event], topic: Hashable, editions: int) -> Handler:
-        bases = set(kind.__mro__)
-        ahead = (observer((kind, topic, editions)) for observer in self._observers)
-        heard = (each for base, topics, each in self._subscribers if base in bases and (not topics or topic in topics))
-        handler = _in_turn([*filter(None, ahead), *heard])
-        self._handlers.setdefault(kind, {}).setdefault(topic, {})[editions] = handler
-        return handler
+    def _gather(self, kind: type[Event], topic: Hashable, editions: int) -> list[Handler]:
+        if kind not in self._of_kind:
+            bases = set(kind.__mro__)
+            self._of_kind[kind] = [(topics, each) for base, topics, each in self._subscribers if base in bases]
+        handlers = [each for observer in self._observers if (each := observer((kind, topic, editions)))]
+        handlers += [each for topics, each in self._of_kind[kind] if not topics or topic in topics]
+        self._handlers.setdefault(kind, {}).setdefault(topic, {})[editions] = handlers
+        return handlers

@@ -115,14 +115,14 @@ class Profile:
     @property
     def milan(self) -> bool:
         """Whether the entity is known to claim Milan."""
-        return self.within(MILAN)
+        return not self.possible & NOT_MILAN
 
     def within(self, editions: int) -> bool:
         """Whether the entity surely follows one of these editions."""
         return not self.possible & ~editions
 
     def at(self, time: int) -> "Profile":
-        """The profile for something seen at this time, when the configuration may already have changed unseen."""
+        """The profile for something seen at this time, when new firmware or a new configuration may have taken over."""
         if self._left is None or not self._left[0] < time < self._left[1]:
             return self
         either, successor = Profile(), self._left[2]
@@ -165,7 +165,7 @@ class Profile:
         return profile
 
     def give_way(self, successor: "Profile", since: int, until: int) -> None:
-        """Note that another configuration's profile took over at some time between these two."""
+        """Note that the profile of new firmware or a new configuration took over at some time between these two."""
         self._left = since, until, successor
 
     @property

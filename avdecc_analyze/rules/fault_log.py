@@ -67,20 +67,21 @@ class FaultLog:
 
     def add(self, rule: Rule, event: Event, fault: Fault) -> None:
         entity, bus = event.entity, self._network.bus
-        ongoing = fault.total is not None
-        fold = (rule, entity, fault.subject if ongoing else fault.message) if ongoing or event.repeats else None
-        entry = self._folds.get(fold) if fold else None
-        if entry and ongoing:
-            worse = _severity(rule, fault).rank < _severity(rule, entry.fault).rank
-            entry.fault, entry.time, entry.count, entry.profile = fault, bus.now, fault.total or 1, entity.profile
-            if worse and self.on_case:
-                self._announce(entry, self.on_case)
-            return
-        if entry and entry.profile.firmware is entity.profile.firmware and entry.fault.severity is fault.severity:
-            entry.count += 1
-            if len(entry.repeats) < _REPEATS_LISTED:
-                entry.repeats += (fault.at or event.frame,)
-            return
+        fold = None
+        if fault.total is not None:
+            if entry := self._folds.get(fold := (rule, entity, fault.subject)):
+                worse = _severity(rule, fault).rank < _severity(rule, entry.fault).rank
+                entry.fault, entry.time, entry.count, entry.profile = fault, bus.now, fault.total or 1, entity.profile
+                if worse and self.on_case:
+                    self._announce(entry, self.on_case)
+                return
+        elif event.repeats:
+            entry = self._folds.get(fold := (rule, entity, fault.message))
+            if entry and entry.profile.firmware is entity.profile.firmware and entry.fault.severity is fault.severity:
+                entry.count += 1
+                if len(entry.repeats) < _REPEATS_LISTED:
+                    entry.repeats += (fault.at or event.frame,)
+                return
         key = rule, entity, fault.profiles
         kept = self._kept.get(key, 0)
         if kept >= MAX_PER_RULE_AND_SENDER or not bus.limits.has_room(self._entries, MAX_FINDINGS, "findings"):

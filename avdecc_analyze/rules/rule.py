@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Collection, Hashable, Sequence
-from dataclasses import KW_ONLY, dataclass
 from enum import StrEnum
 from typing import Any, Final, Literal, TypeVar, get_args
 
@@ -43,12 +42,13 @@ class Category(StrEnum):
 CONFORMANCE, NETWORK = Category.CONFORMANCE, Category.NETWORK
 
 
-@dataclass(slots=True)
-class Fault:
-    """What a rule found. The first three fields are text for the user; the rest say how far it can be trusted."""
-
+class _Message(Struct):
     message: str  # one sentence: what happened and what was expected, with the values
-    _: KW_ONLY
+
+
+class Fault(_Message, kw_only=True):
+    """What a rule found. `message`, `expected` and `observed` are for the user; the rest say how far to trust it."""
+
     expected: str = ""
     observed: str = ""
     related: Sequence[Frame] = ()  # the other frames of the evidence

@@ -30,7 +30,7 @@ def _command(pdu: Any, command: int | None, payload: Any) -> str:
         return ""
     name = name_of(_COMMANDS[layout_class(pdu)], command)
     named = payload and (field_of(payload, "descriptor") or payload)
-    type_, index = (named and field_of(named, field) for field in ("descriptor_type", "descriptor_index"))
+    type_, index = named and field_of(named, "descriptor_type"), named and field_of(named, "descriptor_index")
     return name if type_ is None or index is None else f"{name} {_descriptor(type_, index)}"
 
 

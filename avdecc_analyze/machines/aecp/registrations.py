@@ -238,10 +238,12 @@ class Registrations:
         entries = self.of[device].get(controller)
         if not entries:
             return
-        entry = self.find(device, controller, frame.source, frame.destination)
-        for each in entries:  # an entity may keep one timer for each controller, and not one for each entry
-            if each is not entry:
-                each.active_elsewhere = self._bus.now
+        entry: Registration | None = entries[0]
+        if len(entries) > 1 or entries[0].mac != frame.source or entries[0].port != frame.destination:
+            entry = self.find(device, controller, frame.source, frame.destination)
+            for each in entries:  # an entity may keep one timer for each controller, and not one for each entry
+                if each is not entry:
+                    each.active_elsewhere = self._bus.now
         if entry is None:
             return
         entry.active = Fact(None, frame, self._bus.now)

@@ -5,6 +5,7 @@ from avdecc_analyze.engine.directory import NO_ID
 from avdecc_analyze.engine.fact import Fact
 from avdecc_analyze.machines.aecp.dispatch import AemAnswer
 from avdecc_analyze.machines.aem.model import (
+    MAX_DESCRIPTORS,
     OUTSIDE_CONFIGURATIONS,
     DescriptorFound,
     DescriptorReread,
@@ -12,7 +13,6 @@ from avdecc_analyze.machines.aem.model import (
     InForce,
     Misread,
     Setting,
-    has_room,
 )
 from avdecc_analyze.machines.aem.settings import Settings
 from avdecc_analyze.protocol.aem import commands as aem
@@ -33,6 +33,7 @@ _DESCRIPTOR_SETTINGS: dict[type[object], tuple[tuple[Setting, str], ...]] = {
     descriptors.AudioUnitDescriptor: ((Setting.SAMPLING_RATE, "current_sampling_rate"),),
     descriptors.ClockDomainDescriptor: ((Setting.CLOCK_SOURCE, "clock_source_index"),),
 }
+_NAME = Setting.NAME
 
 
 def _model_id(advertisement: Adpdu | None, own: EntityDescriptor | None) -> int | None:
@@ -84,7 +85,7 @@ class Models:
                 entity.advertisement, descriptor if type(descriptor) is EntityDescriptor else model.entity
             )
             bus.emit(DescriptorFound(entity, frame, type_, descriptor, configuration, key, None, model, model_id))
-            if not has_room(bus.limits, model.descriptors, "descriptors of one entity"):
+            if not bus.limits.has_share(model.descriptors, MAX_DESCRIPTORS, "descriptors of one entity"):
                 return
         fact = model.descriptors[key] = Fact(descriptor, frame, bus.now)
         current = outside or configuration == model.configuration
@@ -97,4 +98,4 @@ class Models:
             if current:
                 self._settings.take(event, model, (setting, type_, index), value)
         if current and (name := getattr(descriptor, "object_name", None)) is not None:
-            self._settings.take(event, model, (Setting.NAME, type_, index), name)
+            self._settings.take(event, model, (_NAME, type_, index), name)

@@ -66,8 +66,8 @@ _PARENTS: dict[int, frozenset[int]] = {
     for type_ in T
     if T.CONFIGURATION < type_ <= T.PTP_PORT and type_ != T.MATRIX_SIGNAL
 }
-_OFFSPRING: dict[int, list[int]] = {
-    parent: [type_ for type_, parents in _PARENTS.items() if parent in parents]
+_OFFSPRING: dict[int, list[tuple[int, frozenset[int]]]] = {  # each with all its parents
+    parent: [(type_, parents) for type_, parents in _PARENTS.items() if parent in parents]
     for parent in (T.CONFIGURATION, *_PARENTS)
 }
 PARENT_TYPES = frozenset(parent for parent, children in _OFFSPRING.items() if children)
@@ -154,7 +154,7 @@ class Tree:
 
     def finish(self, type_: int) -> Iterator[int]:
         """Yield this type and each that it completes in turn, as soon as `complete` holds it."""
-        pending = [type_]
+        pending, complete = [type_], self.complete
         while pending:
             type_ = pending.pop()
             if self._unbroken.get(type_, 0) < self.extent.get(type_, 0) and type_ != _CONFIGURATION:
@@ -162,14 +162,14 @@ class Tree:
             if type_ in STREAM_PORTS:  # some may have been read before their unit
                 for port in self.all(StreamPortDescriptor, type_):
                     self.adopt(port, T.AUDIO_UNIT)
-            self.complete.add(type_)
+            complete.add(type_)
             self.just_settled = settled = []
-            for child in _OFFSPRING[type_]:
-                if _PARENTS[child] <= self.complete:
+            for child, parents in _OFFSPRING[type_]:
+                if parents <= complete:
                     settled.append(child)
             self._settled.update(settled)
             yield type_
-            pending += settled[::-1]
+            pending += reversed(settled)
 
     def _announce(self, parent: Fact[Descriptor], children: _Fields) -> None:
         for type_, (plural, singular) in children.items():

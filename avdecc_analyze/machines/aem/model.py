@@ -48,6 +48,7 @@ class SettingValue(Fact[Value], frozen=True, gc=False):
 SettingKey = tuple[Setting, int, int]  # with its descriptor's type and index
 ENTITY = DescriptorAddress(DescriptorType.ENTITY, 0)
 CONFIGURATION: SettingKey = (Setting.CONFIGURATION, *ENTITY)
+_CONFIGURATION_TYPE = int(DescriptorType.CONFIGURATION)
 OUTSIDE_CONFIGURATIONS = frozenset((DescriptorType.ENTITY, DescriptorType.CONFIGURATION))
 SETS = [command for command in AemCommand if command.name.startswith(("SET_", "INCREMENT_", "DECREMENT_"))]
 
@@ -66,7 +67,7 @@ class DescriptorRead(Event, gc=False):
     @property
     def configuration(self) -> int:
         """The configuration that the descriptor belongs to, or describes."""
-        return self.key[2] if self.topic == DescriptorType.CONFIGURATION else self.configuration_index
+        return self.key[2] if self.topic == _CONFIGURATION_TYPE else self.configuration_index
 
     @property
     def repeats(self) -> bool:

@@ -12,6 +12,7 @@ from avdecc_analyze.machines.aecp.dispatch import AecpCommand, AemAnswer
 from avdecc_analyze.machines.aem.model import (
     CONFIGURATION,
     ENTITY,
+    MAX_DESCRIPTORS,
     OUTSIDE_CONFIGURATIONS,
     SETS,
     Changed,
@@ -38,6 +39,7 @@ _AT_ONCE = 2 * SECOND  # too soon for an unseen change to be the likely reason
 _CONFIGURATION_VALID = int(EntityCapabilities.AEM_CONFIGURATION_INDEX_VALID)
 _ENTITY_NAME = (Setting.NAME, *ENTITY)
 _SET_STREAM_INFO, _ENTITY_TYPE = int(AemCommand.SET_STREAM_INFO), int(DescriptorType.ENTITY)
+_AVB_INTERFACE = DescriptorType.AVB_INTERFACE
 _PAYLOAD_SETTINGS: dict[type[object], tuple[Setting, str]] = {
     aem.Configuration: (Setting.CONFIGURATION, "configuration_index"),
     aem.AssociationId: (Setting.ASSOCIATION_ID, "association_id"),
@@ -95,7 +97,7 @@ class Settings:
         """Take in the value that a message gives to a setting."""
         before, now = model.settings.get(key), self._bus.now
         if before is None:
-            if not has_room(self._bus.limits, model.settings, "settings of one entity"):
+            if not self._bus.limits.has_share(model.settings, MAX_DESCRIPTORS, "settings of one entity"):
                 return
         elif before.value != value:
             if (event.asked_at < before.time or _may_be_older(event, before)) and event.topic not in SETS:
@@ -142,7 +144,7 @@ class Settings:
                     self._announce(event, model, key, value)
                 self.take(event, model, key, value)
         if isinstance(payload, _STATES) and event.topic != _SET_STREAM_INFO:
-            place = getattr(payload, "descriptor_type", DescriptorType.AVB_INTERFACE), payload.descriptor_index
+            place = getattr(payload, "descriptor_type", _AVB_INTERFACE), payload.descriptor_index
             before = model.states.get(state := (type(payload), *place))
             if before and before.value is not payload and before.value != payload:
                 if _may_be_older(event, before):

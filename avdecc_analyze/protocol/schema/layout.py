@@ -61,7 +61,7 @@ class Layout(Struct, frozen=True, eq=False):
 @cache
 def layout_of(record: type[Record], element: Scalar | None = None) -> Layout:
     """Resolve a declaration. `element` takes the place of its `Kind.ELEMENT` scalars."""
-    hints = {name: (base, text) for base in reversed(record.__mro__) for name, text in get_annotations(base).items()}
+    hints = {name: (base, text) for base in reversed(record.__mro__) for name, text in _annotations(base).items()}
     members: dict[str, Scalar | Part] = {}
     forms: dict[str, tuple[Form, ...]] = {}
     for name in record.__struct_fields__:
@@ -78,6 +78,9 @@ def layout_of(record: type[Record], element: Scalar | None = None) -> Layout:
         for form in record.FORMS
     ]
     return Layout(record, tuple(sorted(shapes, key=lambda shape: shape.size)), members)
+
+
+_annotations = cache(get_annotations)  # records share their bases
 
 
 def _shape(record: type[Record], form: Form, members: dict[str, Scalar | Part]) -> Shape:
@@ -98,8 +101,11 @@ def _shape(record: type[Record], form: Form, members: dict[str, Scalar | Part]) 
 @cache
 def _resolve(module: str, annotation: Any) -> tuple[Any, list[Any]]:
     """As `typing.get_type_hints` would, but once for each spelling: most recur, and start-up time counts."""
-    if isinstance(annotation, str):  # compiled first, as a Ctrl-C inside `eval` of a string spoils the exit status
-        annotation = eval(compile(annotation, "<annotation>", "eval"), vars(sys.modules[module]))
+    scope = vars(sys.modules[module])
+    if annotation in scope:
+        annotation = scope[annotation]
+    elif isinstance(annotation, str):  # compiled first, as a Ctrl-C inside `eval` of a string spoils the exit status
+        annotation = eval(compile(annotation, "<annotation>", "eval"), scope)
     return _unwrap(annotation)
 
 

@@ -85,7 +85,10 @@ def adp_capabilities(event: Advertisement, _: Network) -> Verdict:
     required = _REQUIRED
     if profile.within(MILAN_TO_1_2) or (only_identify and profile.open & MILAN_TO_1_2):
         required |= Can.AEM_IDENTIFY_CONTROL_INDEX_VALID
-    missing, surplus, observed = required & ~capabilities, _FORBIDDEN & capabilities, f"0x{capabilities:08x}"
+    missing, surplus = required & ~capabilities, _FORBIDDEN & capabilities
+    if not (missing or surplus or capabilities & Can.ACMP_ACQUIRE_WITH_AEM):
+        return PASS
+    observed = f"0x{capabilities:08x}"
     if missing or surplus:
         wrong = [f"lacks {flags(Can, missing)}"] if missing else []
         wrong += [f"sets {flags(Can, surplus)}"] if surplus else []
@@ -95,12 +98,8 @@ def adp_capabilities(event: Advertisement, _: Network) -> Verdict:
             observed=observed,
             profiles=MILAN_TO_1_2 if only_identify else MILAN,
         )
-    if capabilities & Can.ACMP_ACQUIRE_WITH_AEM:
-        message = (
-            "The advertisement's entity_capabilities sets ACMP_ACQUIRE_WITH_AEM, which is forbidden from Milan 1.2."
-        )
-        return Fault(message, expected="that bit clear", observed=observed, severity=WARNING, profiles=MILAN_FROM_1_2)
-    return PASS
+    message = "The advertisement's entity_capabilities sets ACMP_ACQUIRE_WITH_AEM, which is forbidden from Milan 1.2."
+    return Fault(message, expected="that bit clear", observed=observed, severity=WARNING, profiles=MILAN_FROM_1_2)
 
 
 @rule(ERROR, "Milan 2019 9.2", MILAN)

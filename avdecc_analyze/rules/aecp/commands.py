@@ -1,8 +1,9 @@
 """Commands: which an entity must carry out, which it must refuse, and with what status."""
 
-from dataclasses import replace
 from functools import cache
 from typing import NamedTuple, cast
+
+from msgspec.structs import replace
 
 from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.profile import ANY, MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_1, MILAN_TO_1_2, NOT_MILAN

@@ -1,7 +1,8 @@
 """Notifications: who gets which, and in what order."""
 
-from dataclasses import replace
 from itertools import pairwise
+
+from msgspec.structs import replace
 
 from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.profile import MILAN, MILAN_1_3

@@ -1,6 +1,6 @@
 """Message format: lengths, addresses and reserved values, whatever the message means."""
 
-from dataclasses import replace
+from msgspec.structs import replace
 
 from avdecc_analyze.engine.pdu_events import Malformed, Sent, Stray
 from avdecc_analyze.engine.profile import IEEE_2013, MILAN, MILAN_TO_1_1, NOT_MILAN

@@ -1,6 +1,6 @@
 """Registered controllers: the room for them, and how an entity monitors and drops them."""
 
-from dataclasses import replace
+from msgspec.structs import replace
 
 from avdecc_analyze.engine.bus import Needs
 from avdecc_analyze.engine.profile import ANY, IEEE_2013, IEEE_2021, MILAN, MILAN_FROM_1_2

@@ -1,6 +1,6 @@
 """Commands and responses: timeouts, retries and sequence IDs, in AECP and ACMP."""
 
-from dataclasses import replace
+from msgspec.structs import replace
 
 from avdecc_analyze.engine.profile import ANY, MILAN, MILAN_FROM_1_2, NOT_MILAN
 from avdecc_analyze.engine.tolerances import MILLISECOND, ROUND_TRIP

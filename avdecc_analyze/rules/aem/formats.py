@@ -1,5 +1,7 @@
 """Stream formats: the Base formats, with which any two Milan devices can exchange audio."""
 
+from functools import lru_cache
+
 from avdecc_analyze.engine.profile import MILAN, MILAN_1_3, MILAN_FROM_1_2, MILAN_TO_1_2
 from avdecc_analyze.machines.aem.hierarchy import (
     STREAMS,
@@ -27,11 +29,12 @@ _COMPARED = 64  # the inputs among which the first with Base formats is looked f
 _ALL_BASE_RATES = MILAN_SAMPLES_PER_FRAME | OPTIONAL_BASE_RATES
 
 
-def _base_formats(stream: d.StreamDescriptor, rates: dict[int, int]) -> dict[int, set[int]]:
-    """The channel counts of the Base formats that a stream lists, by sampling rate."""
+@lru_cache(256)  # the streams of one device, and devices of one model, list the same
+def _base_formats(formats: tuple[int, ...], optional: bool = False) -> dict[int, set[int]]:
+    """The channel counts of the Base formats in a list, by rate; with `optional`, also at the optional rates."""
     counts: dict[int, set[int]] = {}
-    for each in stream.formats:
-        if channels := base_channels(each, rates):
+    for each in formats:
+        if channels := base_channels(each, _ALL_BASE_RATES if optional else MILAN_SAMPLES_PER_FRAME):
             counts.setdefault(parse(each).rate or 0, set()).update(channels)
     return counts
 
@@ -69,7 +72,7 @@ def base_format_channels(event: DescriptorRead, _: Network) -> Verdict:
     Fix: list all five, or one "up to" format of at least 8 channels, at each rate.
     """
     stream = event.descriptor
-    if not isinstance(stream, d.StreamDescriptor) or not (offered := _base_formats(stream, _ALL_BASE_RATES)):
+    if not isinstance(stream, d.StreamDescriptor) or not (offered := _base_formats(stream.formats, optional=True)):
         return None
     for rate in _ALL_BASE_RATES:
         if rate in offered and (missing := [str(each) for each in BASE_CHANNELS if each not in offered[rate]]):
@@ -93,11 +96,11 @@ def base_format_rates(event: DescriptorRead, _: Network) -> Verdict:
     Fix: offer the same rates on each of these inputs.
     """
     stream, configuration = event.descriptor, event.configuration_index
-    if not isinstance(stream, d.StreamDescriptor) or not (rates := _base_formats(stream, MILAN_SAMPLES_PER_FRAME)):
+    if not isinstance(stream, d.StreamDescriptor) or not (rates := _base_formats(stream.formats)):
         return None
     for index in () if event.before else range(_COMPARED):
         other = event.model.descriptor(d.StreamDescriptor, T.STREAM_INPUT, index, configuration)
-        if other and (wanted := _base_formats(other.value, MILAN_SAMPLES_PER_FRAME)):
+        if other and (wanted := _base_formats(other.value.formats)):
             if rates.keys() == wanted.keys():
                 break
             expected, observed = (listed(map(frequency, sorted(each))) for each in (wanted, rates))

@@ -27,9 +27,14 @@ D = TypeVar("D", bound=Descriptor)
 
 def named(descriptor: Descriptor, configuration: int = 0) -> str:
     """Name a descriptor: "STREAM_INPUT 0", "STREAM_INPUT 0 of configuration 1"."""
-    if descriptor.descriptor_type == DescriptorType.ENTITY:
+    return _named(descriptor.descriptor_type, descriptor.descriptor_index, configuration)
+
+
+@lru_cache(4096)
+def _named(type_: int, index: int, configuration: int) -> str:
+    if type_ == DescriptorType.ENTITY:
         return "the ENTITY descriptor"
-    name = place(descriptor.descriptor_type, descriptor.descriptor_index)
+    name = place(type_, index)
     return f"{name} of configuration {configuration}" if configuration else name
 
 

@@ -1,6 +1,7 @@
 """Questions that several rules ask of a response."""
 
 from collections.abc import Callable
+from functools import cache
 
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
@@ -46,10 +47,16 @@ def first_answer(event: Answer) -> bool:
     return event.transaction is not None and event.transaction.responses == 1
 
 
+@cache
+def _implied_type(payload: type[object]) -> int | None:
+    return next((type_ for kind, type_ in _IMPLIED if issubclass(payload, kind)), None)
+
+
 def target_of(event: Answer) -> DescriptorAddress | None:
     """The descriptor that the command named, or without the command the response."""
     payload = event.asked or event.payload
-    type_ = next((type_ for kind, type_ in _IMPLIED if isinstance(payload, kind)), field_of(payload, "descriptor_type"))
+    type_ = _implied_type(type(payload))
+    type_ = field_of(payload, "descriptor_type") if type_ is None else type_
     index = field_of(payload, "clock_domain_index" if isinstance(payload, ClockDomainRef) else "descriptor_index")
     return None if type_ is None or index is None else DescriptorAddress(type_, index)
 
