@@ -14,6 +14,7 @@ from avdecc_analyze.capture.items import CaptureInfo, Frame
 from avdecc_analyze.connections.summary import Connection
 from avdecc_analyze.engine.bus import Event
 from avdecc_analyze.engine.entity import Entity
+from avdecc_analyze.engine.pdu_events import Malformed
 from avdecc_analyze.engine.profile import MILAN_TO_1_1, NOT_MILAN, Profile
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.installation.assessment import Trouble
@@ -59,7 +60,7 @@ class FaultLog:
         self._entries: list[Entry] = []
         self._latest: dict[tuple[Rule, Entity, int], Entry] = {}
         self._kept: dict[tuple[Rule, Entity, int], int] = {}
-        self._folds: dict[tuple[Rule, Entity, str], Entry] = {}
+        self._folds: dict[tuple[Rule, Entity, object], Entry] = {}
         self._undecided = network.bus.limits.per_entity(list[Entry])
         self.on_case: Callable[[FindingEvidence], None] | None = None  # hears each finding as soon as it stands
         self.on_crash: Callable[[Rule, Frame, Exception], None] | None = None  # hears of an `unless` that raised
@@ -67,7 +68,7 @@ class FaultLog:
 
     def add(self, rule: Rule, event: Event, fault: Fault) -> None:
         entity, bus = event.entity, self._network.bus
-        fold = None
+        fold: tuple[Rule, Entity, object] | None = None
         if fault.total is not None:
             if entry := self._folds.get(fold := (rule, entity, fault.subject)):
                 worse = _severity(rule, fault).rank < _severity(rule, entry.fault).rank
@@ -76,7 +77,9 @@ class FaultLog:
                     self._announce(entry, self.on_case)
                 return
         elif event.repeats:
-            entry = self._folds.get(fold := (rule, entity, fault.message))
+            # A rule words its message to say what folds. The decoder's words are the same for different descriptors.
+            alike = (fault.message, subject_of(event)) if type(event) is Malformed else fault.message
+            entry = self._folds.get(fold := (rule, entity, alike))
             if entry and entry.profile.firmware is entity.profile.firmware and entry.fault.severity is fault.severity:
                 entry.count += 1
                 if len(entry.repeats) < _REPEATS_LISTED:

@@ -34,14 +34,17 @@ def _command(pdu: Any, command: int | None, payload: Any) -> str:
     return name if type_ is None or index is None else f"{name} {_descriptor(type_, index)}"
 
 
-def _pdu(pdu: Any) -> str:
+def _pdu(pdu: Any, entity_id: int | None) -> str:
     kind = layout_class(pdu)
     if kind in _COMMANDS:
         return _command(pdu, field_of(pdu, "command_type"), field_of(pdu, "payload"))
     if kind is not Acmpdu or (message := field_of(pdu, "message_type")) is None:
         return ""
     name = name_of(AcmpMessage, message & ~1).removesuffix("_COMMAND")
-    to_listener = message & ~1 in TO_LISTENER
+    # A listener's command to its talker is about the listener's own sink.
+    to_listener = message & ~1 in TO_LISTENER or (
+        field_of(pdu, "listener_entity_id") == entity_id != field_of(pdu, "talker_entity_id")
+    )
     index = field_of(pdu, "listener_unique_id" if to_listener else "talker_unique_id")
     stream = DescriptorType.STREAM_INPUT if to_listener else DescriptorType.STREAM_OUTPUT
     return name if index is None else f"{name} {_descriptor(stream, index)}"
@@ -62,8 +65,9 @@ _BY_FIELD: dict[str, Callable[[Any], str]] = {
     "sink": lambda event: _sink(event.sink.index),
     "stream": lambda event: f"stream {eui64(event.stream.stream_id)}",
     "payload": lambda event: _command(event.pdu, event.topic, event.payload),
-    "pdu": lambda event: _pdu(event.pdu),
-    "transaction": lambda event: _pdu(event.transaction.pdu),
+    "pdu": lambda event: _pdu(event.pdu, event.entity.entity_id),
+    "transaction": lambda event: _pdu(event.transaction.pdu, event.entity.entity_id),
+    "second": lambda event: subject_of(event.second),
 }
 
 
