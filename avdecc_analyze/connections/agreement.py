@@ -199,9 +199,11 @@ class Agreement:
             mac, offer = advertise.frame.source, self._offer_of.get(stream_id)
             own = mac in offer.talker.macs if offer else mac == stream_id.to_bytes(8)[:6]  # else it acts as a bridge
             talker = offer.talker if offer else self._entity_at(mac)
+            if not own or not talker:
+                continue
             near = (each for each in readies if self._together(each.frame, advertise.frame) is not False)
             ready = min((each for each in near if each.frame.source != mac), key=lambda e: e.since, default=None)
-            if own and talker and ready:
+            if ready:
                 since = max(advertise.since, ready.since)
                 if now - since < PATIENCE:
                     self._later(self._reservation_stable, stream_id, since + PATIENCE - now)

@@ -45,6 +45,7 @@ class Assessment:
         self.standing = {(each.listener, each.listener_unique_id): each for each in connections if not each.ended}
         self.symptoms = [*topology.symptoms.journal, *self._links_found_down()]
         self.outages = list(Diagnosis(self.symptoms, topology, self.now).outages.values())
+        self.size = len(topology.devices) + len(connections) + len(self.symptoms)  # what it had to go through
 
     def by_the_clock(self, time: int) -> int:
         return time + self._offset

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from enum import StrEnum
+from functools import cache, partial
 from itertools import count, takewhile
 
 from avdecc_analyze.capture.items import Frame
@@ -148,14 +149,14 @@ def _has_failed(assessment: Assessment, step: Step) -> bool:
 
 
 def _leaders(assessment: Assessment) -> Iterator[Trouble]:
-    topology = assessment.topology
+    topology, converts = assessment.topology, cache(partial(_converts, assessment))
     found = defaultdict[Step, defaultdict[Step, list[Ends]]](lambda: defaultdict(list))
     for ends, domains in _audio(assessment):
         if len(domains) == 2:
             ours, theirs = (topology.chain(each)[-1] for each in domains)
             # Two external inputs may well be fed from one word clock, and so may one from the other's output.
             free = ours.source is theirs.source is Source.INTERNAL and ours.domain.entity is not theirs.domain.entity
-            if free and not _converts(assessment, ends.listener.entity):
+            if free and not converts(ends.listener.entity):
                 found[theirs._replace(selected=None)][ours._replace(selected=None)].append(ends)
     for theirs, by_leader in found.items():
         for some in [list(by_leader)] if len(by_leader) > _APART else [[each] for each in by_leader]:

@@ -145,13 +145,12 @@ class Diagnosis:
                 yield Culprit.GRANDMASTER, self._topology.network(ends.listener)
                 yield from ((Culprit.TALKER, ends.talker), (Culprit.LISTENER, ends.listener))
 
-    def _bridge(self, ports: Collection[Port], among: Collection[Port] | None = None) -> int | None:
-        """The bridge that most of these ports are behind, if they are most of those behind it."""
+    def _bridge(self, ports: Collection[Port], listening: bool = False) -> int | None:
+        """The bridge that most of these ports are behind, if they are most of those (`listening`) behind it."""
         hits = Counter(bridge for port in ports for bridge in self._topology.path(port))
-        best = None
+        best, behind = None, self._topology.listeners_behind if listening else self._topology.behind
         for bridge, hit in hits.items():  # from the grandmaster outwards
-            behind = [each for each in self._topology.behind[bridge] if among is None or each in among]
-            if hit >= max(2, _MOST * len(ports), _MOST * len(behind)):
+            if hit >= max(2, _MOST * len(ports), _MOST * len(behind[bridge])):
                 best = bridge
         return best
 
@@ -178,7 +177,7 @@ class Diagnosis:
 
     def _dropped(self, group: list[Symptom]) -> None:
         topology = self._topology
-        bridge = self._bridge({each.port for each in group}, among=topology.listeners)
+        bridge = self._bridge({each.port for each in group}, listening=True)
         if bridge is not None and self._spares_others(group, bridge):
             group = self._split(group, bridge)
         by_talker = defaultdict[Port | None, list[Symptom]](list)
@@ -202,9 +201,8 @@ class Diagnosis:
     def _spares_others(self, group: Sequence[Symptom], bridge: int) -> bool:
         """Whether the sufferers have several talkers, or their one talker still reaches listeners elsewhere."""
         talkers = {each.ends.talker for each in group if each.ends}
-        others = (each.listener for each in self._topology.connected if each.talker in talkers)
-        edge = self._topology.is_edge(bridge)
-        return edge and (len(talkers) > 1 or any(bridge not in self._topology.path(each) for each in others))
+        elsewhere = (self._topology.reaches_past(talker, bridge) for talker in talkers)
+        return self._topology.is_edge(bridge) and (len(talkers) > 1 or any(elsewhere))
 
     def _unlocked(self, group: list[Symptom]) -> None:
         """The culprit is the nearest clock that all the sufferers of one tree follow; for one alone, itself."""

@@ -51,7 +51,7 @@ class Installation:
     def _advertised(self, event: Advertisement) -> None:
         if self._bus.now >= self._next[0] and event.frame.number >= self._next[1]:
             self.review()
-            items = len(self.symptoms.journal) + len(self.assessment.standing if self.assessment else ())
+            items = self.assessment.size if self.assessment else 0
             self._next = self._bus.now + _EVERY, event.frame.number + items * _FRAMES_PER_ITEM
 
     def review(self) -> None:

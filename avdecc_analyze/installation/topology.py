@@ -1,6 +1,7 @@
 """How the installation hangs together at one moment: ports behind bridges, connections, and media clocks."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from functools import cache, cached_property
 
 from avdecc_analyze.connections.tracker import Connections
@@ -22,7 +23,7 @@ class Topology:
         self.machines, self.connections, self.symptoms = machines, connections, symptoms
         self.pairs, self.clocks = pairs, clocks
         self.chain, self.network = cache(clocks.chain), cache(self._network)
-        self.port_of, self.is_edge = cache(self._port_of), cache(self._is_edge)
+        self.port_of, self.reaches_past = cache(self._port_of), cache(self._reaches_past)
 
     @cached_property
     def devices(self) -> list[Entity]:
@@ -50,20 +51,44 @@ class Topology:
 
     @cached_property
     def behind(self) -> defaultdict[int, list[Port]]:
+        return self._by_bridge(self._placed)
+
+    @cached_property
+    def listeners_behind(self) -> defaultdict[int, list[Port]]:
+        listeners = {each.listener for each in self.connected}
+        return self._by_bridge(port for port in self._placed if port in listeners)
+
+    @cached_property
+    def _placed(self) -> list[Port]:
+        """Those with a known path."""
+        return [Port(entity, index) for entity, own in self.symptoms.paths.items() for index in own if own[index]]
+
+    def _by_bridge(self, ports: Iterable[Port]) -> defaultdict[int, list[Port]]:
         behind = defaultdict[int, list[Port]](list)
-        for entity, paths in self.symptoms.paths.items():
-            for index, path in paths.items():
-                for bridge in dict.fromkeys(path):
-                    behind[bridge].append(Port(entity, index))
+        for port in ports:
+            for bridge in dict.fromkeys(self.path(port)):
+                behind[bridge].append(port)
         return behind
 
-    def _is_edge(self, bridge: int) -> bool:
+    def is_edge(self, bridge: int) -> bool:
         """Whether its network has ports with a known path that are not behind it."""
         own = self.behind[bridge]
-        network = self.network(own[0])
-        return len(own) < len(
-            {port for ports in self.behind.values() for port in ports if self.network(port) == network}
-        )
+        return len(own) < self._placed_on[self.network(own[0])]
+
+    @cached_property
+    def _placed_on(self) -> Counter[int]:
+        return Counter(map(self.network, self._placed))
+
+    def _reaches_past(self, talker: Port | None, bridge: int) -> bool:
+        """Whether a talker has a listener that is not behind this bridge."""
+        return any(bridge not in self.path(each) for each in self._listeners_of[talker])
+
+    @cached_property
+    def _listeners_of(self) -> defaultdict[Port | None, list[Port]]:
+        listeners = defaultdict[Port | None, list[Port]](list)
+        for ends in self.connected:
+            listeners[ends.talker].append(ends.listener)
+        return listeners
 
     def _port_of(self, identity: int) -> Port | None:
         """The device's port that has this clock identity."""
@@ -85,10 +110,6 @@ class Topology:
         """The connections that stand."""
         histories = (each for entity in self.machines.directory for each in self.connections.of_listener(entity))
         return [self.symptoms.ends(each) for each in histories if each.bound and not each.summary]
-
-    @cached_property
-    def listeners(self) -> set[Port]:
-        return {each.listener for each in self.connected}
 
     @cached_property
     def using(self) -> defaultdict[Port, list[Ends]]:

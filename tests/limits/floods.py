@@ -2,6 +2,7 @@
 
 import os
 import resource
+import signal
 import struct
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import zstandard
 from avdecc_analyze.protocol.aem import commands as aem
 from avdecc_analyze.protocol.aem import descriptors
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand, DescriptorType
+from tests import avb
 from tests.cli.program import PROGRAM
 from tests.scenario import MULTICAST, Net
 
@@ -146,6 +148,51 @@ def msrp_attributes(net, count):
     net.wait(200)
 
 
+@flood(120_000)
+def restarts(net, count):
+    device = net.ieee()
+    for _ in range(count):
+        device.advertise()
+        device.restart()
+
+
+@flood(60_000)
+def ports(net, count):
+    for _ in range(count // 10):
+        device = net.ieee()
+        for index in range(1, 10):
+            device.mac = bytes([6, index]) + device.mac[2:]
+            device.advertise(interface_index=index)
+
+
+@flood(19_000)
+def grandmasters(net, count):
+    for number in range(count):
+        net.ieee(gptp_grandmaster_id=number + 1)
+
+
+@flood(5000)
+def msrp_stations(net, count):
+    """All declare both ends of one stream."""
+    stream = net.ieee().stream
+    for number in range(count):
+        avb.declare(station := avb.station(net, _mac(number).hex()), stream)
+        avb.listen(station, stream)
+    net.wait(10)
+
+
+@flood(5000)
+def mvrp_stations(net, count):
+    for number in range(count):
+        avb.join_vlan(avb.station(net, _mac(number).hex()), 2)
+
+
+@flood(5000)
+def stream_senders(net, count):
+    for number in range(count):
+        avb.Audio(avb.station(net, _mac(number).hex()), stream_id=1).send()
+
+
 @flood(250_000)
 def findings(net, count):
     talker, *devices = (net.ieee() for _ in range(1 + max(count // 800, 1)))
@@ -206,6 +253,7 @@ def _write(name, path):
 def _cap():
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
     resource.setrlimit(resource.RLIMIT_CPU, (SECONDS, SECONDS))
+    signal.alarm(10 * SECONDS)  # for one that waits, and so uses no processor time
 
 
 def main(directory, *names):
@@ -213,7 +261,7 @@ def main(directory, *names):
         path = Path(directory, f"{name}.pcap")
         if not path.exists():
             with ProcessPoolExecutor(1) as apart:  # or the check would be measured with this memory in it
-                apart.submit(_write, name, path).result()
+                apart.submit(_write, name, path).result(timeout=30 * SECONDS)
         with path.with_suffix(".txt").open("wb") as report:
             check = subprocess.Popen([*PROGRAM, path], stdout=report, stderr=report, preexec_fn=_cap)
             _, status, used = os.wait4(check.pid, 0)

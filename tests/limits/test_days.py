@@ -10,10 +10,15 @@ from avdecc_analyze.connections import tracker as connections
 from avdecc_analyze.engine import directory
 from avdecc_analyze.protocol.aem import commands as aem
 from avdecc_analyze.protocol.aem import descriptors
+from avdecc_analyze.protocol.aem.counters import COUNTER_NAMES
 from avdecc_analyze.protocol.avdecc.enums import AemCommand, DescriptorType
 from avdecc_analyze.report.data.result import summarise
+from tests import avb
 from tests.cli.program import RULE, christen
+from tests.gptp.link import End, Link
+from tests.rules.srp.links import link
 from tests.scenario import Net
+from tests.site import CORE, show
 
 HOUR = 3600
 
@@ -30,6 +35,12 @@ def visit(net):
     net.controller.connect(old, talker)
     net.wait(2 * HOUR - 0.1)
     net.controller.command(talker, AemCommand.ENTITY_AVAILABLE)
+
+
+def allocated():
+    getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
+    gc.collect()
+    return sys.getallocatedblocks()
 
 
 def test_memory_is_flat_over_a_week(monkeypatch):
@@ -52,12 +63,51 @@ def test_memory_is_flat_over_a_week(monkeypatch):
                 visit(net)
                 yield from ((time / 1e9, data) for time, data in net.frames)
                 net.frames.clear()
-            getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
-            gc.collect()
-            blocks.append(sys.getallocatedblocks())
+            blocks.append(allocated())
 
     Analysis(from_pairs(week())).run()
     assert blocks[-1] - blocks[2] < 100, blocks  # a leak of one object a visitor would make 144
+
+
+def test_memory_is_flat_while_a_healthy_show_runs(monkeypatch):
+    """With gPTP, MSRP, MVRP, MAAP, a stream and polled counters, reviewed as in a live capture."""
+    monkeypatch.setattr("avdecc_analyze.capture.copies.MAX_RECENT_FRAMES", 4)
+    monkeypatch.setattr("avdecc_analyze.engine.transactions.MAX_ANSWERED", 4)
+    monkeypatch.setattr("avdecc_analyze.machines.gptp.link_delay.MAX_POINTS", 4)
+    monkeypatch.setattr("avdecc_analyze.protocol.avdecc.codec.CACHE_LIMIT", 4)
+    site, mixer, (amplifier,) = show(net := Net(), 1)
+    switch, blocks = avb.bridge(net), []
+    cable, reserve = Link(net, End(switch, leads=True, grandmaster=CORE), End(mixer)), link(mixer, switch, mixer.stream)
+    audio, counters = avb.Audio(mixer), dict.fromkeys(COUNTER_NAMES[avb.INPUT].values(), 0) | {"FRAMES_RX": 96_000}
+
+    def second(number):
+        start = net.now
+        cable.run(1)
+        net.now = start
+        if number % 12 == 0:
+            avb.leave_all(switch)
+            site.count(amplifier, avb.INPUT, 0, **counters)
+            site.count(amplifier, DescriptorType.AVB_INTERFACE, 0)
+        if number % 30 == 0:
+            avb.claim(mixer, mixer.stream["stream_dest_mac"])
+        reserve()
+        avb.join_vlan(mixer, 2)
+        for tenth in range(1, 11):
+            audio.send()
+            site.wait((start - net.now) / 1e9 + tenth / 10)
+
+    def frames():
+        for _ in range(4):
+            for number in range(180):
+                second(number)
+                yield from ((time / 1e9, data) for time, data in sorted(net.frames))
+                net.frames.clear()
+            blocks.append(allocated())
+
+    analysis = Analysis(from_pairs(frames()), on_case=lambda _: None).run()
+    assert not analysis.warnings()
+    assert analysis.network.srp.ports and analysis.network.gptp.links.ports and len(analysis.network.streams)
+    assert blocks[-1] - blocks[1] < 60, blocks  # a leak of one object with each advertisement would make 110
 
 
 def test_an_analysis_is_freed_though_its_faults_and_timers_refer_to_it():

@@ -107,9 +107,9 @@ def grandmasters(analysis: Analysis) -> list[GrandmasterSummary]:
             key = announce.value.grandmaster_identity, announce.value.domain_number
             announced[key] = announce.value
             ports[key] += port, *network.gptp.ports.peers(port)
-    summaries, entities, is_own_clock = [], network.directory.everyone(), network.networks.is_own_clock
+    summaries, owners = [], _owners(network)
     for key in dict.fromkeys((*followers, *announced)):
-        own = next((each for each in entities if each.entity_id is not None and is_own_clock(each, key[0])), None)
+        own = owners.get(key[0]) or owners.get(key[0].to_bytes(8)[:6])
         involved = [own, *(entity for entity, _ in followers[key]), *(_station(network, port) for port in ports[key])]
         if any(wants(each) for each in involved if each):
             pdu = announced.get(key)
@@ -127,6 +127,12 @@ def grandmasters(analysis: Analysis) -> list[GrandmasterSummary]:
             )
             summaries.append(summary)
     return sorted(summaries, key=lambda each: (each.network or "", -len(each.followers)))
+
+
+def _owners(network: Network) -> dict[int | bytes, Entity]:
+    """The first entity with each clock identity, and with each address from which one may be made."""
+    entities = (each for each in reversed(network.directory.everyone()) if each.entity_id is not None)
+    return {key: each for each in entities for key in (*network.networks.clocks(each), *each.macs)}
 
 
 def _ends(network: Network) -> Iterator[list[PtpPort]]:
