@@ -1,1 +1,1 @@
-"""Fuzzers, run by hand: `python -m tests.fuzz TARGET DIRECTORY [LIBFUZZER OPTIONS]`."""
+"""Fuzzers, run by hand: `python -m tests.fuzz TARGET DIRECTORY [--blind SECONDS | LIBFUZZER OPTIONS]`."""
