@@ -131,8 +131,12 @@ def grandmasters(analysis: Analysis) -> list[GrandmasterSummary]:
 
 def _owners(network: Network) -> dict[int | bytes, Entity]:
     """The first entity with each clock identity, and with each address from which one may be made."""
-    entities = (each for each in reversed(network.directory.everyone()) if each.entity_id is not None)
-    return {key: each for each in entities for key in (*network.networks.clocks(each), *each.macs)}
+    owners: dict[int | bytes, Entity] = {}
+    for entity in reversed(network.directory.everyone()):
+        if entity.entity_id is not None:
+            owners.update((identity, entity) for identity in network.networks.clocks(entity))
+            owners.update((address, entity) for address in entity.macs)
+    return owners
 
 
 def _ends(network: Network) -> Iterator[list[PtpPort]]:
