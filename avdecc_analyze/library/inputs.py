@@ -37,7 +37,7 @@ def source_of(capture: Capture) -> Source:
 def merged_source_of(captures: Capture) -> Source:
     if isinstance(captures, str | bytes | bytearray | memoryview | os.PathLike) or hasattr(captures, "read"):
         return source_of(captures)
-    return merge(map(source_of, captures))
+    return merge(map(source_of, cast(Iterable[Capture], captures)))
 
 
 def profiles_of(profile: Profiles) -> dict[int | None, int]:
