@@ -165,7 +165,8 @@ class _Sorter:
         done = end = 0
         for kind, stretch in groupby([_BURSTS.get(record[2][_START]) for record in records]):
             start, end = end, end + len(list(stretch))
-            if kind and end - start >= _FEWEST_IN_BURST:
+            # The first IP packets may be a mirror's, whose frames must be surveyed together.
+            if kind and end - start >= _FEWEST_IN_BURST and (kind is AVDECC or self._latest >= 0):
                 single = max(start, self._latest < 0)  # the first frame of all sets the clock
                 items += self._sort(numbers[done:single], records[done:single], unwrapped)
                 burst = self._burst(kind, numbers[single:end], records[single:end])

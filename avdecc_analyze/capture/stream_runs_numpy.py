@@ -137,10 +137,9 @@ def _pieces(
     opened = streams.runs[0].first.time // SLOT_NS if streams.runs else -1
     bounds = [0, *np.flatnonzero(slot != np.concatenate(([opened], slot[:-1]))).tolist(), len(slot)]
     stretch = np.arange(len(bounds) - 1).repeat(np.diff(bounds))[records]
-    words = rows.view(np.uint64)
-    changes = words[1:] ^ words[:-1]
-    changes &= _MASKS.take(rows[1:, ROW.size], axis=0)
-    differs = changes.astype(bool).view(np.uint64)[:, 0].astype(bool) | (stretch[1:] != stretch[:-1])
+    signatures = _MASKS.take(rows[:, ROW.size], axis=0)
+    signatures &= rows.view(np.uint64)
+    differs = (signatures[1:] != signatures[:-1]).view(np.uint64)[:, 0].astype(bool) | (stretch[1:] != stretch[:-1])
     starts = [0, *(np.flatnonzero(differs) + 1).tolist()]
     pieces, previous = {}, b""
     spans = pairwise([*starts, len(rows)])

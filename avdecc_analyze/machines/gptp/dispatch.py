@@ -23,7 +23,7 @@ from avdecc_analyze.protocol.avb.gptp import GptpMessage
 from avdecc_analyze.protocol.schema.records import Partial, ProblemKind
 
 _NO_CHANGE = -128  # in a message interval request
-_HEADER = "major_sdo_id", "version_ptp", "message_type", "source_clock_identity", "source_port_number"
+_HEADER = "major_sdo_id", "version_ptp", "source_clock_identity", "source_port_number"
 _header_of = attrgetter(*_HEADER)
 _SDOS = gptp.GPTP_SDO, gptp.CMLDS_SDO
 
@@ -65,6 +65,8 @@ class Gptp:
         return domain if domain and domain.announce and domain.announces.running(self._bus.now) else None
 
     def take(self, frame: Frame) -> None:
+        if not frame.payload or frame.payload[0] & 0xF not in gptp.MESSAGES:
+            return
         pdu, now = gptp.decode_gptp(frame.payload, frame.missing), self._bus.now
         if not (port := self._port(frame, pdu)):
             return
@@ -83,13 +85,15 @@ class Gptp:
 
     def _port(self, frame: Frame, pdu: gptp.Gptpdu | Partial) -> PtpPort | None:
         """None for other profiles of PTP, and for messages that are passed on from far away or name no port."""
-        sdo, version, kind, clock, number = map(pdu.fields.get, _HEADER) if type(pdu) is Partial else _header_of(pdu)
-        if clock is None or number is None or sdo not in _SDOS or version != 2 or kind not in gptp.MESSAGES:
+        sdo, version, clock, number = map(pdu.fields.get, _HEADER) if type(pdu) is Partial else _header_of(pdu)
+        if clock is None or number is None or sdo not in _SDOS or version != 2:
             return None
         port = self.links.heard(frame, (clock, number))
-        if port and port not in self.ports.of:
-            self.ports.of[port] = PtpPort(port, frame, Fact(pdu, frame, self._bus.now), self._bus.now)
-        return self.ports.of[port] if port else None
+        if not port:
+            return None
+        if not (known := self.ports.of.get(port)):
+            known = self.ports.of[port] = PtpPort(port, frame, Fact(pdu, frame, self._bus.now), self._bus.now)
+        return known
 
     @staticmethod
     def _signaling(port: PtpPort, signaling: Fact[gptp.Signaling]) -> None:

@@ -1,5 +1,6 @@
 """When a port sends each of its periodic messages: Sync, Announce and Pdelay_Req."""
 
+from functools import cache
 from typing import Generic, TypeVar
 
 from msgspec import Struct, field
@@ -16,6 +17,7 @@ _SEQUENCE = 1 << 16
 M = TypeVar("M", bound=Gptpdu)
 
 
+@cache
 def interval_of(log_interval: int) -> int | None:
     """None for a value that stands for no interval."""
     return round(SECOND * 2.0**log_interval) if -10 <= log_interval <= 10 else None

@@ -181,9 +181,12 @@ def encoding_of(stream_format: int) -> Encoding:
 
 def decode_stream_header(payload: bytes) -> Encoding | None:
     """The format of a stream frame; None if it is cut short."""
-    if len(payload) < HEADER_BYTES:
-        return None
-    header = format_header(payload)
+    return _encoding_once(_format_bytes(payload)) if len(payload) >= HEADER_BYTES else None
+
+
+@lru_cache(maxsize=1024)
+def _encoding_once(payload: bytes) -> Encoding:
+    header = _decode_once(payload)
     if isinstance(header, Aaf) and header.sample_format in SAMPLE_BYTES:
         return encoding_of(_aaf_format(header))
     if isinstance(header, Crf):
@@ -198,11 +201,15 @@ def decode_stream_header(payload: bytes) -> Encoding | None:
 
 
 def format_header(payload: bytes) -> Avtpdu | Partial:
+    return _decode_once(_format_bytes(payload))
+
+
+def _format_bytes(payload: bytes) -> bytes:
     """A frame's header without the fields that change from frame to frame, which lets a cache serve most calls."""
     if payload[0] == StreamSubtype.CRF:
-        return _decode_once(payload[:1] + bytes(2) + payload[3:4] + bytes(8) + payload[12:CRF_HEADER_BYTES])
+        return payload[:1] + bytes(2) + payload[3:4] + bytes(8) + payload[12:CRF_HEADER_BYTES]
     cip = payload[24:27] + b"\0" + payload[28:30] + bytes(2) if payload[0] == StreamSubtype.IEC_61883_IIDC else b""
-    return _decode_once((payload[:1] + bytes(15) + payload[16:HEADER_BYTES] + cip)[: len(payload)])
+    return (payload[:1] + bytes(15) + payload[16:HEADER_BYTES] + cip)[: len(payload)]
 
 
 @lru_cache(maxsize=1024)

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
+from functools import cache, lru_cache
 from typing import Annotated, TypeVar
 
 from msgspec.structs import replace
 
-from avdecc_analyze.protocol.schema.compiler import compile_shape
+from avdecc_analyze.protocol.schema.compiler import ReadFixed, compile_shape
 from avdecc_analyze.protocol.schema.fields import (
     AUTO,
     I8,
@@ -201,7 +202,10 @@ class Gptpdu(Record):
     tlvs: Annotated[tuple[Tlv, ...], Array()] = ()
 
     def tlv(self, kind: type[_T]) -> _T | None:
-        return next((each for each in self.tlvs if isinstance(each, kind)), None)
+        for each in self.tlvs:
+            if isinstance(each, kind):
+                return each
+        return None
 
 
 class Sync(Gptpdu):
@@ -284,31 +288,39 @@ def message_name(message_type: int) -> str:
     return GptpMessage(message_type).name.title() if known else f"message type 0x{message_type:x}"
 
 
+@cache
+def _message(message_type: int) -> tuple[type[Gptpdu], int, ReadFixed]:
+    """Its class, the size of its own fields, and what reads them."""
+    kind = MESSAGES.get(message_type, OtherMessage)
+    shape = layout_of(kind).shapes[0]
+    return kind, shape.size, compile_shape(shape)
+
+
 def decode_gptp(payload: bytes, missing: int = 0) -> Gptpdu | Partial:
     """A Partial if the message's own fields are not all there. `missing` is what the snap length cut off."""
-    kind = MESSAGES.get(payload[0] & 0xF, OtherMessage) if payload else OtherMessage
-    shape = layout_of(kind).shapes[0]
-    sent = len(payload) + missing
-    claimed = int.from_bytes(payload[2:4]) if len(payload) >= 4 else sent
-    end = min(claimed, sent)
+    kind, size, read = _message(payload[0] & 0xF if payload else AUTO)
+    held = len(payload)
+    sent = held + missing
+    claimed = payload[2] << 8 | payload[3] if held >= 4 else sent
+    end = claimed if claimed < sent else sent
     problems: list[Problem] = []
     if claimed > sent:
         text = f"messageLength is {claimed}, but the frame holds {sent} bytes"
         problems.append(Problem(ProblemKind.OVERRUN, text, sent, claimed, "message_length"))
-    elif claimed > len(payload):
-        text = f"the capture holds {len(payload)} of its {claimed} bytes"
-        problems.append(Problem(ProblemKind.SNAPPED, text, claimed, len(payload)))
-    if min(end, len(payload)) < shape.size:
+    elif claimed > held:
+        text = f"the capture holds {held} of its {claimed} bytes"
+        problems.append(Problem(ProblemKind.SNAPPED, text, claimed, held))
+    if end < size or held < size:
         reader = Reader(payload)
-        cut: Partial = reader.record(kind, 0, max(end, min(HEADER_SIZE, shape.size - 1)))[0]
-        if end < shape.size and claimed <= sent:
-            text = f"the message needs {shape.size} bytes, but has {end}"
-            problems.append(Problem(ProblemKind.SHORT, text, shape.size, end))
+        cut: Partial = reader.record(kind, 0, max(end, min(HEADER_SIZE, size - 1)))[0]
+        if end < size and claimed <= sent:
+            text = f"the message needs {size} bytes, but has {end}"
+            problems.append(Problem(ProblemKind.SHORT, text, size, end))
         cut.problems = tuple(problems)
         return cut
-    pdu: Gptpdu = compile_shape(shape)(payload, 0, problems)
-    if end > shape.size:
-        at = shape.size
+    pdu: Gptpdu = read(payload, 0, problems)
+    if end > size:
+        at = size
         if kind is not OtherMessage:
             pdu.tlvs, at = _tlvs(payload, at, end, problems)
         pdu.trailing = payload[at:end]
@@ -319,19 +331,29 @@ def decode_gptp(payload: bytes, missing: int = 0) -> Gptpdu | Partial:
 
 def _tlvs(payload: bytes, at: int, end: int, problems: list[Problem]) -> tuple[tuple[Tlv, ...], int]:
     """The TLVs, and where they stop. Zeros up to the end are padding that the sender has counted."""
-    tlvs, reader = [], Reader(payload)
-    while any(payload[at:end]):
+    tlvs: list[Tlv] = []
+    inner: list[Problem] = []
+    while at < end and any(payload[at:end]):
         stop = at + _TLV_HEADER_SIZE + int.from_bytes(payload[at + 2 : at + 4])
-        if stop > min(end, len(payload)):
+        if stop > end or stop > len(payload):
             if not problems:
                 text = f"a TLV needs {stop - at} bytes, but the message has {end - at} left"
                 problems.append(Problem(ProblemKind.SHORT, text, stop - at, end - at))
             break
-        tlv, until = reader.record(_tlv_class(payload[at:stop]), at, stop)
-        tlvs.append(tlv if isinstance(tlv, Tlv) and until == stop else reader.record(UnknownTlv, at, stop)[0])
+        tlv, found = _tlv(payload[at:stop])
+        tlvs.append(tlv)
+        inner += found
         at = stop
-    problems += reader.problems
+    problems += inner
     return tuple(tlvs), at
+
+
+@lru_cache(maxsize=64)  # a port sends the same ones again and again
+def _tlv(data: bytes) -> tuple[Tlv, list[Problem]]:
+    reader = Reader(data)
+    tlv, until = reader.record(_tlv_class(data), 0, len(data))
+    whole = isinstance(tlv, Tlv) and until == len(data)
+    return tlv if whole else reader.record(UnknownTlv, 0, len(data))[0], reader.problems
 
 
 def _tlv_class(tlv: bytes) -> type[Tlv]:
