@@ -58,6 +58,11 @@ def mixed(count: int) -> Iterator[Timed]:
     return heapq.merge(control, *audio, ip, key=_time)
 
 
+def audio(each: int) -> Iterator[Timed]:
+    """Those 24 streams alone, with this many frames each: 192,000 a second."""
+    return heapq.merge(*(_audio(each, 0, number, channels) for number, channels in enumerate(_MIXED)), key=_time)
+
+
 def control(count: int) -> Iterator[Timed]:
     """About this many AVDECC frames: copies of the recorded network, all enumerating at once."""
     recorded = sorted((frame for frame in _read(ENUMERATION) if _is_avdecc(frame[1])), key=_time)

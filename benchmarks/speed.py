@@ -14,6 +14,12 @@ import inputs
 
 OURS = [str(Path(sys.executable).with_name("avdecc-analyze"))]
 TSHARK = "tshark -n --disable-protocol aaf -Y ieee17221 -T fields -e frame.number -e ieee17221.command_type -r"
+GROWN = {
+    "mixed": (inputs.mixed, 1_000_000),
+    "streams": (inputs.streams, 1_000_000),
+    "control": (inputs.control, 200_000),
+}
+NAMES = ["enumeration", *GROWN]
 
 
 def run(command: list[str], environment: dict[str, str]) -> tuple[float, float]:
@@ -30,30 +36,32 @@ def row(name: str, path: Path, commands: list[list[str]], rounds: int, environme
     runs = [[run([*command, str(path)], environment) for command in commands] for _ in range(rounds)]
     results = [(median(each[0] for each in tool), max(each[1] for each in tool)) for tool in zip(*runs, strict=True)]
     cells = [f"{seconds:.2f} s, {memory:.0f} MB" for seconds, memory in results]
-    cells += [f"{results[0][0] / results[1][0]:.2f}"] if len(results) > 1 else ["", ""]
+    cells += [f"{results[0][0] / results[1][0]:.3g}"] if len(results) > 1 else ["", ""]
     return f"| {name} | {' | '.join(cells)} |"
 
 
 @click.command(help=__doc__)
 @click.option("--rounds", default=5, show_default=True, help="Runs of each command; the median counts.")
-@click.option(
-    "--tenfold", is_flag=True, help="Also time inputs ten times the size, without tshark. Needs 3 GB of disk."
-)
-def main(rounds: int, tenfold: bool) -> None:
-    if not shutil.which("tshark"):
+@click.option("--scale", default=1.0, show_default=True, help="Multiplies the frames. 10 needs 3.3 GB of disk.")
+@click.option("--tshark/--no-tshark", default=True, help="Whether to time tshark too.")
+@click.argument("names", nargs=-1, type=click.Choice(NAMES))
+def main(rounds: int, scale: float, tshark: bool, names: tuple[str, ...]) -> None:
+    if tshark and not shutil.which("tshark"):
         raise click.ClickException("tshark is not installed")
     with tempfile.TemporaryDirectory() as scratch:
         # An installed package has its bytecode compiled; a checkout gets it from the first run.
         environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": scratch}
-        both, path = [OURS, TSHARK.split()], Path(scratch, "input.pcapng")
-        run([*OURS, str(inputs.write(path, inputs.streams(100_000)))], environment)
+        commands, path = [OURS, TSHARK.split()][: 1 + tshark], Path(scratch, "input.pcapng")
+        run([*OURS, str(inputs.write(path, inputs.streams(20_000)))], environment)
         click.echo("| Input | avdecc-analyze | tshark | Time, ours over tshark's |\n|---|---|---|---|")
-        click.echo(row(f"`{inputs.ENUMERATION.name}`", inputs.ENUMERATION, both, rounds, environment))
-        for make, usual in ((inputs.mixed, 1_000_000), (inputs.streams, 1_000_000), (inputs.control, 200_000)):
-            for count in (usual, 10 * usual)[: 1 + tenfold]:
-                inputs.write(path, make(count))
-                name = f"{make.__name__}, {count:,} frames ({path.stat().st_size / 1e6:.0f} MB)"
-                click.echo(row(name, path, both if count == usual else [OURS], rounds, environment))
+        for name in names or NAMES:
+            if name in GROWN:
+                make, usual = GROWN[name]
+                inputs.write(path, make(count := round(usual * scale)))
+                title = f"`{name}`, {count:,} frames ({path.stat().st_size / 1e6:.0f} MB)"
+                click.echo(row(title, path, commands, rounds, environment))
+            else:
+                click.echo(row(f"`{name}`", inputs.ENUMERATION, commands, rounds, environment))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import pytest
 
 from avdecc_analyze.capture import Blackout, Frame, StreamRun, from_pairs, limits, open_capture
 from avdecc_analyze.capture import frames as sorter
-from avdecc_analyze.capture.stream_runs import Streams
+from avdecc_analyze.capture.stream_runs import MAX_KEPT_BYTES, ROW, Streams
 from avdecc_analyze.machines.avtp.table import Table
 from tests.capture.build import (
     LISTENER,
@@ -79,6 +79,18 @@ def test_streams_past_the_limit_are_only_counted():
     items, info = read(pcap((T0, ethernet(aaf(0, stream_id=n))) for n in range(limits.MAX_STREAMS + 50)))
     assert (len(items) - 1, info.frames) == (limits.MAX_STREAMS, limits.MAX_STREAMS + 50)
     assert "streams flow at once" in info.warnings[0]
+
+
+@pytest.mark.parametrize("bulk_after", [1, 10**9], ids=["in bulk", "one at a time"])
+def test_of_a_giant_frame_only_the_start_is_kept(bulk_after, monkeypatch):
+    monkeypatch.setattr(sorter, "BULK_AFTER", bulk_after)
+    payloads = [aaf(n, n) for n in range(1000)]
+    payloads[900:] = [each.ljust(2 * MAX_KEPT_BYTES, b"\7") for each in payloads[900:]]
+    source = open_capture(io.BytesIO(pcap(flow(payloads))))
+    source.info.keeps_samples = True
+    table = Table.of([rows for item in source if isinstance(item, StreamRun) for rows in item.rows], None)
+    assert table["kept"].tolist() == [min(len(each), MAX_KEPT_BYTES) for each in payloads]
+    assert table.rows[-1, ROW.size :].tobytes() == payloads[-1][:MAX_KEPT_BYTES]
 
 
 def test_streams_that_ended_make_room():
