@@ -1,9 +1,11 @@
 """The command line: options and exit codes only."""
 
 import gc
+import os
 
 # Imports and an analysis both make many objects and few cycles, so looking for those is all cost.
 gc.set_threshold(2_000_000)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy would start a thread for each core, which we never use
 
 from avdecc_analyze.cli.group import Commands  # noqa: E402
 
