@@ -15,7 +15,7 @@ from avdecc_analyze.capture.frames import RecordSource
 from avdecc_analyze.capture.merging import MergedSource
 from avdecc_analyze.cli import console
 from avdecc_analyze.cli.group import Refusal, complain
-from avdecc_analyze.cli.options import entity_options, expanded
+from avdecc_analyze.cli.options import entity_options, expanded, note_unknown_entities
 from avdecc_analyze.cli.outputs import STANDARD, Outputs
 from avdecc_analyze.report.data.exchange import TransactionOf, find
 from avdecc_analyze.report.data.names import Survey
@@ -31,7 +31,7 @@ _WRITE = "explain --write"  # it may replace its own files, but not those of liv
 
 
 @click.command(short_help="Show a finding with its evidence and its fix.")
-@click.argument("captures", metavar="CAPTURE...", nargs=-1, required=True)
+@click.argument("captures", metavar="CAPTURE...", nargs=-1)
 @click.argument("what", metavar="FRAME|RULE")
 @click.option("--merge", "merged", is_flag=True, help="Read the captures as one.")
 @entity_options
@@ -44,6 +44,8 @@ def explain(
 
     For a frame with no finding, show the frame and its exchange.
     """
+    if not captures:
+        raise Refusal("explain needs a capture, and then a frame number or a rule")
     captures = expanded(captures)
     if len(captures) > 1 and not merged:
         raise Refusal("this command reads one capture: name only one, or add --merge")
@@ -61,6 +63,7 @@ def explain(
         console.warn(source.info.name, analysis.warnings())
         cases, page, scene = analysis.cases(), Page.of(sys.stdout), Scene(analysis)
         wanted = [each for each in cases if options.wants_finding(each)]
+        note_unknown_entities(options, filter(options.wants, [*analysis.entities(), *(each.entity for each in cases)]))
         chosen = [each for each in wanted if each.frame.number == number or each.rule.name in rules]
         chosen.sort(key=lambda each: each.finding.severity.rank)
         if chosen:

@@ -134,6 +134,12 @@ def test_what_is_no_frame_or_rule_gets_one_line(tmp_path, what, line):
     assert line in refusal("explain", saved(faulty("One"), tmp_path / "in.pcap"), what)
 
 
+def test_a_missing_argument_and_an_unknown_entity_are_named(tmp_path):
+    path = saved(faulty("One"), tmp_path / "in.pcap")
+    assert "a frame number or a rule" in refusal("explain", path)
+    assert "no entity is called Two" in run("explain", path, RULE, "--entity", "Two").err
+
+
 def test_text_from_the_wire_stays_text(tmp_path):
     out = run("explain", saved(faulty("\x1b[2J\n"), tmp_path / "in.pcap"), RULE).out
     assert "\x1b" not in out and "\\x1b[2J" in out
