@@ -7,6 +7,7 @@ from collections import Counter
 from xml.etree import ElementTree
 
 import pytest
+from msgspec.structs import replace
 
 from avdecc_analyze.analysis import Analysis, Options
 from avdecc_analyze.capture import from_pairs
@@ -15,8 +16,10 @@ from avdecc_analyze.protocol.avdecc.enums import DescriptorType as Type
 from avdecc_analyze.report.data.result import changes, summarise
 from avdecc_analyze.report.files import baseline as reader
 from avdecc_analyze.report.files import json as json_report
+from avdecc_analyze.rules.baseline import Baseline
 from tests.cli.program import refusal, report, run, saved
 from tests.models import changed, milan_model, read_model
+from tests.rules.cases import all_cases
 from tests.scenario import Net
 from tests.support import ROOT, SAMPLES
 
@@ -114,6 +117,17 @@ def test_a_capture_that_ends_before_the_time_of_a_network_finding_does_not_fix_i
         old["findings"][0] |= {"category": "network", "seconds": seconds}
         before.write_text(json.dumps(old))
         assert outcome in check(build(), before).out
+
+
+def test_network_trouble_that_now_names_another_station_is_not_fixed():
+    rule, scenario = next(each for _, each in all_cases() if each[0].name == "maap-conflict")
+    scenario(faulty := Net(), True)
+    found = next(each.finding for each in faulty.analyse(select=[rule.name]).cases())
+    scenario(net := Net(), False)
+    earlier = Baseline([replace(found, subject="conflict with another", seconds=0, passes_to_fix=0)], {})
+    for each, change in (net, "fixed"), (faulty, "not exercised"):
+        (gone,) = summarise(Analysis(open_capture(io.BytesIO(each.pcap())), Options(baseline=earlier)).run()).absent
+        assert gone.baseline == change
 
 
 def test_what_was_not_exercised_carries_over_to_the_next_baseline(before):

@@ -25,12 +25,15 @@ def absent(analysis: Analysis, baseline: Baseline, cases: Sequence[FindingEviden
     failures = Counter[tuple[Entity, str]]()
     for case in cases:
         failures[case.entity, case.finding.rule] += case.finding.count * (case.finding.baseline is Change.NEW)
+    # Another capture of the same trouble in a network may name the station at its other end.
+    moved = {case.rule.name for case in cases if case.rule.category is NETWORK and case.finding.baseline is Change.NEW}
     gone = []
     for key, earlier in baseline.findings.items():
         entity = entities.get(earlier.address)
         if key not in present and analysis.options.wants_end(entity):
             fixed = entity and _is_fixed(earlier, entity, failures[entity, earlier.rule], analysis, baseline)
-            gone.append(replace(earlier, baseline=Change.FIXED if fixed else Change.NOT_EXERCISED))
+            change = Change.FIXED if fixed and earlier.rule not in moved else Change.NOT_EXERCISED
+            gone.append(replace(earlier, baseline=change))
     return [each for each in gone if each.severity is not INFO or each.baseline is Change.FIXED]
 
 
