@@ -189,7 +189,7 @@ class Maap:
                 self._bus.emit(
                     AddressesHeld(self._directory.station(conflict.blamed.holder), seen.frame, None, conflict)
                 )
-        if not conflict:
+        if not conflict and next(self._rivals(claim), None) is None:  # an overlap without proof is no pass
             self._bus.emit(AddressesHeld(self._directory.station(claim.holder), seen.frame, None, None))
 
     def _rivals(self, claim: Claim) -> Iterator[Claim]:
