@@ -58,8 +58,8 @@ def test_the_matrix(monkeypatch, limit):
 
 def test_channels(monkeypatch):
     view = view_of(Analysis(open_capture(PATH), Options(observers=[html.Recorder])).run())
-    whole = connections.Connections(view)
-    first, *others = (len(legs.channels) for legs in whole.histories.shown)
-    assert first and others[0] and len(whole.traced) == 1 + len(others)
-    monkeypatch.setattr(connections, "MAX_CHANNELS", first)
-    assert connections.Connections(view).traced == {0}
+    channels = [len(legs.channels) for legs in connections.Connections(view).histories.shown]
+    last = max(number for number, count in enumerate(channels) if count)
+    for room, traced in (sum(channels), len(channels)), (sum(channels) - 1, last):
+        monkeypatch.setattr(connections, "MAX_CHANNELS", room)
+        assert connections.Connections(view).traced == set(range(traced))
