@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
 
@@ -32,6 +33,16 @@ def run(command: list[str], environment: dict[str, str]) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / 1000
 
 
+def _write(name: str, count: int, path: Path) -> None:
+    inputs.write(path, GROWN[name][0](count))
+
+
+def grow(name: str, count: int, path: Path) -> None:
+    """In a process of its own: Linux counts this one's peak memory towards each command that it starts."""
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(_write, name, count, path).result()
+
+
 def row(name: str, path: Path, commands: list[list[str]], rounds: int, environment: dict[str, str]) -> str:
     runs = [[run([*command, str(path)], environment) for command in commands] for _ in range(rounds)]
     results = [(median(each[0] for each in tool), max(each[1] for each in tool)) for tool in zip(*runs, strict=True)]
@@ -52,12 +63,12 @@ def main(rounds: int, scale: float, tshark: bool, names: tuple[str, ...]) -> Non
         # An installed package has its bytecode compiled; a checkout gets it from the first run.
         environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": scratch}
         commands, path = [OURS, TSHARK.split()][: 1 + tshark], Path(scratch, "input.pcapng")
-        run([*OURS, str(inputs.write(path, inputs.streams(20_000)))], environment)
+        grow("streams", 20_000, path)
+        run([*OURS, str(path)], environment)
         click.echo("| Input | avdecc-analyze | tshark | Time, ours over tshark's |\n|---|---|---|---|")
         for name in names or NAMES:
             if name in GROWN:
-                make, usual = GROWN[name]
-                inputs.write(path, make(count := round(usual * scale)))
+                grow(name, count := round(GROWN[name][1] * scale), path)
                 title = f"`{name}`, {count:,} frames ({path.stat().st_size / 1e6:.0f} MB)"
                 click.echo(row(title, path, commands, rounds, environment))
             else:
