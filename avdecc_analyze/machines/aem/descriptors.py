@@ -59,7 +59,8 @@ class Models:
         bus.on(AemAnswer, self._read, [AemCommand.READ_DESCRIPTOR])
 
     def _read(self, event: AemAnswer) -> None:
-        payload, pdu, model, bus = event.payload, event.pdu, self.of[event.entity], self._bus
+        entity, payload, pdu = event.entity, event.payload, event.pdu
+        model, bus = self.of[entity], self._bus
         if event.status or type(payload) is not aem.ReadDescriptorResponse or type(pdu) is not AemPdu or pdu.cr:
             return
         configuration, descriptor = payload.configuration_index, payload.descriptor
@@ -72,12 +73,12 @@ class Models:
             or asked.descriptor_index != index
             or (asked.configuration_index != configuration and not outside)
         ):
-            bus.emit(Misread(event.entity, event.frame, None, event, asked, descriptor, configuration))
+            bus.emit(Misread(entity, event.frame, None, event, asked, descriptor, configuration))
             return
         if (model.presumed or model.configuration is None) and type_ != DescriptorType.ENTITY:
             _presume(model, index if outside else configuration)
         configuration = 0 if outside else configuration
-        entity, frame, key = event.entity, event.frame, (configuration, type_, index)
+        frame, key = event.frame, (configuration, type_, index)
         if (before := model.descriptors.get(key)) is not None:
             bus.emit(DescriptorReread(entity, frame, type_, descriptor, configuration, key, before, model))
         else:

@@ -58,16 +58,19 @@ def compile_shape(shape: Shape) -> ReadFixed:
                 below -= field.scalar.bits
                 values[field.name] = f"{local} >> {below} & {(1 << field.scalar.bits) - 1}"
         codes.append(code)
+    record, names = shape.record, shape.record.__struct_fields__
+    unpack = Struct(">" + "".join(codes)).unpack_from
+    if values == {name: f"w{index}" for index, name in enumerate(names[: len(codes)])}:  # nothing to compile
+        return lambda data, start, _: record(*unpack(data, start))
     if codes:
         steps.insert(0, "".join(f"w{index}, " for index in range(len(codes))) + "= unpack(data, start)")
-    blank = shape.record()
-    names = shape.record.__struct_fields__
+    blank = record()
     steps.append(f"return record({', '.join(values.get(name, f'default_{name}') for name in names)})")
     scope: dict[str, Any] = {f"default_{name}": getattr(blank, name) for name in names}
-    scope.update(record=shape.record, unpack=Struct(">" + "".join(codes)).unpack_from, read_text=read_text)
+    scope.update(record=record, unpack=unpack, read_text=read_text)
     # The source is made of declared field names and numbers only: nothing in it comes from a capture.
     source = "\n    ".join(["def read(data, start, problems):", *steps])
-    exec(compile(source, f"<{shape.record.__name__}>", "exec"), scope)
+    exec(compile(source, f"<{record.__name__}>", "exec"), scope)
     read: ReadFixed = scope["read"]
     return read
 

@@ -98,8 +98,9 @@ def base_format_rates(event: DescriptorRead, _: Network) -> Verdict:
     stream, configuration = event.descriptor, event.configuration_index
     if not isinstance(stream, d.StreamDescriptor) or not (rates := _base_formats(stream.formats)):
         return None
-    for index in () if event.before else range(_COMPARED):
-        other = event.model.descriptor(d.StreamDescriptor, T.STREAM_INPUT, index, configuration)
+    type_, read = stream.descriptor_type, event.model.descriptors
+    for index in () if event.before else [each for each in range(_COMPARED) if (configuration, type_, each) in read]:
+        other = event.model.descriptor(d.StreamDescriptor, type_, index, configuration)
         if other and (wanted := _base_formats(other.value.formats)):
             if rates.keys() == wanted.keys():
                 break
