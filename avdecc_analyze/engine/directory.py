@@ -1,6 +1,6 @@
 """Which entity sent a frame. The sender answers for a frame, whatever entity the frame names."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus, Forgotten
@@ -29,7 +29,6 @@ class Directory:
         self.controllers: dict[Entity, None] = {}  # those that have long been gone too
         self._gone: dict[int | bytes, Entity] = {}
         self._last_resident: dict[bytes, int] = {}  # of the addresses of those gone
-        self.on_move: list[Callable[[], None]] = []  # each is told that some entity has left an address
 
     def __iter__(self) -> Iterator[Entity]:
         """The entities that sent something, in order of appearance."""
@@ -161,8 +160,6 @@ class Directory:
         self._hosts[mac].remove(entity)
         if not self._hosts[mac]:
             del self._hosts[mac]
-        for listener in self.on_move:
-            listener()
 
     def _forget(self, key: int | bytes) -> None:
         entity = self._entities[key]

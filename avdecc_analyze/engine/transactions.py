@@ -19,7 +19,7 @@ from avdecc_analyze.protocol.avdecc.aecp import Aecpdu
 
 MAX_PENDING = 100_000
 MAX_ANSWERED = 1024  # kept for a moment, to know a second response or a needless retry
-FRESH = 20 * MILLISECOND  # a command that is answered so soon has surely not been given up
+_FRESH = 20 * MILLISECOND  # a command that is answered so soon has surely not been given up
 _TICK = 10 * MILLISECOND  # commands that time out within one tick share a timer
 _MAX_ATTEMPTS = 8
 _SEARCHED = 32  # of the latest commands, for one that a response nearly matches
@@ -213,7 +213,7 @@ class Transactions:
                 self._bus.at(now + SKEW, self._no_command, key, Unasked(responder, frame, None, pdu))
             return None, 0
         waited = now - transaction.waiting_since
-        if waited > FRESH:  # a sender that starts again reuses its sequence IDs
+        if waited > _FRESH:  # a sender that starts again reuses its sequence IDs
             given_up = transaction.stage is Stage.TIMED_OUT and len(transaction.attempts) == 1
             transaction.stale = given_up or transaction.commander.was_away(transaction.sent_at, now)
         if not final:

@@ -2,16 +2,13 @@
 
 from collections.abc import Hashable
 
-from msgspec import Struct
-
 from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.engine.bus import Bus, Event, Needs
-from avdecc_analyze.engine.directory import MAX_ENTITIES, NO_ID, Directory
+from avdecc_analyze.engine.directory import NO_ID, Directory
 from avdecc_analyze.engine.entity import Entity, Presence
 from avdecc_analyze.engine.pdu_events import Sent, Stray
 from avdecc_analyze.engine.tolerances import MILLISECOND, QUEUED, SECOND
 from avdecc_analyze.engine.transactions import (
-    FRESH,
     Command,
     Response,
     Statistics,
@@ -32,7 +29,6 @@ LENGTH_LIMIT = 524
 _PROMPT = 200 * MILLISECOND
 _UNSHOWN_KEPT = 16
 _ADDRESSING = slice(4, 22)  # target, controller and sequence_id: as bytes they make a key that is hashed only once
-_PARTIES = slice(4, 20)  # target and controller
 _NEVER_UNSOLICITED = {
     (AemPdu, AemCommand.ENTITY_AVAILABLE),
     (AemPdu, AemCommand.CONTROLLER_AVAILABLE),
@@ -134,15 +130,6 @@ def _answers(pdu: AemPdu | MvuPdu, asked: Transaction) -> bool:
     return same and asked.response is None and (type(pdu), pdu.command_type) in _NEVER_UNSOLICITED
 
 
-class _Conversation(Struct, gc=False):
-    """A controller and an entity, each the first resident of its address, on a path that the capture shows."""
-
-    commander: Entity
-    responder: Entity
-    source: bytes  # of the commands
-    destination: bytes
-
-
 class Aecp:
     """Follows AECP transactions."""
 
@@ -155,43 +142,13 @@ class Aecp:
         self._transactions = Transactions(bus, statistics, self._timed_out, self._unasked)
         # Unanswered commands, until something shows that the capture would hold their responses.
         self._unshown = bus.limits.per_entity(list[Transaction])
-        self._conversations: dict[bytes, _Conversation] = {}  # by _PARTIES
-        directory.on_move.append(self._conversations.clear)
 
     def take_aem(self, frame: Frame, pdu: AemPdu) -> Entity:
-        """Take in AEM and return its sender.
-
-        A plain command in a known conversation, and its prompt response, take a fast path that emits what `_command`
-        and `_response` would. It saves 6 percent of the instructions on a capture of enumerations.
-        """
-        bus, key, topic = self._bus, frame.payload[_ADDRESSING], pdu.command_type
+        """Take in AEM and return its sender."""
         plain = not (pdu.status or pdu.u or pdu.control_data_length > LENGTH_LIMIT)
-        known = self._conversations.get(frame.payload[_PARTIES]) if plain else None
-        if not pdu.message_type:
-            if known is None or frame.source != known.source or frame.destination != known.destination:
-                return self._command(frame, pdu, key, topic, plain)
-            sender = known.commander
-            sender.last_heard = bus.now
-            transaction = self._transactions.command(key, sender, known.responder, frame, pdu, TIMEOUT)
-            bus.emit(AecpCommand(sender, frame, topic, pdu, transaction))
-            return sender
-        if (
-            known is None
-            or (asked := self._transactions.get(key)) is None
-            or frame.source != known.destination
-            or not frame.destination == known.source == asked.attempts[0].source
-            or (waited := bus.now - asked.waiting_since) > FRESH
-            or (asked.responses or asked.ambiguous or asked.stale or pdu.problems)
-            or type(own := asked.pdu) is not AemPdu
-            or not own.command_type == topic != _GET_DYNAMIC_INFO
-        ):
-            return self._response(frame, pdu, key, pdu, plain)
-        sender = known.responder
-        sender.last_heard = bus.now
-        self._transactions.answer(asked, frame)
-        bus.emit(RoutineResponse(sender, frame, None, pdu, asked, waited))
-        bus.emit(AemAnswer(sender, frame, topic, pdu, 0, pdu.payload, own.payload, asked, asked.sent_at))
-        return sender
+        if pdu.message_type:
+            return self._response(frame, pdu, frame.payload[_ADDRESSING], pdu, plain)
+        return self._command(frame, pdu, frame.payload[_ADDRESSING], pdu.command_type, plain)
 
     def take(self, frame: Frame, pdu: Aecpdu) -> Entity:
         """Take in an AECPDU that is not AEM, and return its sender."""
@@ -244,22 +201,10 @@ class Aecp:
                 question = None if transaction.stale else own.payload
                 prompt = waited <= _PROMPT and transaction.responses == 1
                 routine = plain and prompt and frame.destination == command.source
-            if routine and addressed and path in self._visibility.paths:
-                self._begin(transaction.commander, sender, command, frame.source)
         bus.emit((RoutineResponse if routine else IrregularResponse)(sender, frame, None, pdu, transaction, waited))
         if final and typed is not None:
             self._emit_answer(sender, frame, typed, None if question is None else transaction, question)
         return sender
-
-    def _begin(self, commander: Entity, responder: Entity, command: Frame, destination: bytes) -> None:
-        parties, at = command.payload[_PARTIES], self._directory.at
-        if parties in self._conversations or destination[0] & 1 or not commander.is_controller:
-            return
-        own_name = commander.entity_id == int.from_bytes(parties[8:])
-        if own_name and at(command.source)[:1] == [commander] and at(destination)[:1] == [responder]:
-            if len(self._conversations) >= MAX_ENTITIES:
-                self._conversations.clear()
-            self._conversations[parties] = _Conversation(commander, responder, command.source, destination)
 
     def _emit_answer(
         self,
