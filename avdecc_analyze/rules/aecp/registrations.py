@@ -103,10 +103,15 @@ def controller_checked_early(event: Checked, network: Network) -> Verdict:
     silent = duration(network.now - entry.active.time)
     message = f"CONTROLLER_AVAILABLE goes to {eui64(entry.controller_entity_id)} after only {silent} of silence."
     fault = Fault(
-        message, expected="30 to 60 s", observed=silent, related=[entry.active.frame], since=entry.active.time
+        message,
+        expected="30 to 60 s",
+        observed=silent,
+        related=[entry.active.frame],
+        since=entry.active.time,
+        changeable=True,
     )
     if entry.early_checks == 1:
-        fault.unless, fault.changeable = lambda: _others_heard(entry.controller_entity_id, network), True
+        fault.unless = lambda: _others_heard(entry.controller_entity_id, network)
     return fault
 
 
