@@ -19,6 +19,7 @@ from avdecc_analyze.protocol.avdecc.enums import DescriptorType
 INPUT, OUTPUT = int(DescriptorType.STREAM_INPUT), int(DescriptorType.STREAM_OUTPUT)
 LONG_AGO = -(2**80)
 _STEPS_KEPT = 4
+_UNBOUND = State.UNBOUND  # looking a member up in its class is slow
 _RULES_OUT = {Talker.DISCOVERED: Guard.NOT_DISCOVERED, Talker.NOT_DISCOVERED: Guard.DISCOVERED}
 
 
@@ -111,7 +112,7 @@ class Sink:
 
     @property
     def bound(self) -> bool | None:
-        unbound = State.UNBOUND in self.states
+        unbound = _UNBOUND in self.states
         return None if self.commands or (unbound and len(self.states) > 1) else not unbound
 
     @property

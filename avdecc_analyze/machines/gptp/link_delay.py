@@ -7,10 +7,11 @@ is a lower bound: seen from one point, the two readings add up to the delay.
 
 from collections import deque
 from collections.abc import Iterable
-from statistics import median
 from typing import NamedTuple
 
 from msgspec import Struct
+
+from avdecc_analyze.engine.median import median
 
 LIMIT = 800  # ns: neighborPropDelayThresh on copper
 MAX_POINTS = 256

@@ -2,10 +2,10 @@
 
 from collections import deque
 from itertools import pairwise
-from statistics import median
 from typing import NamedTuple
 
 from avdecc_analyze.capture.items import Frame
+from avdecc_analyze.engine.median import median
 
 _SIDE = 8  # Syncs before and after a step
 _SMALLEST = 5000  # ns

@@ -1,8 +1,7 @@
 """gPTP messages: their form, their pairs and their intervals."""
 
-from statistics import median
-
 from avdecc_analyze.connections.summary import Milestone
+from avdecc_analyze.engine.median import median
 from avdecc_analyze.engine.profile import MILAN
 from avdecc_analyze.machines.gptp.announce import InvalidAnnounce
 from avdecc_analyze.machines.gptp.dispatch import BadMessage
