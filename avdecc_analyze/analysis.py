@@ -143,7 +143,7 @@ class Analysis:
     ) -> dict[Entity, Coverage]:
         """Which rules each entity failed, passed and never exercised."""
         failed: defaultdict[Entity, set[str]] = defaultdict(set)
-        for case in cases:
+        for case in self._log.cases() if self.options.entities else cases:  # others may be listed as culprits
             if case.finding.severity is not INFO and case.finding.category is CONFORMANCE:
                 failed[case.entity].add(case.finding.rule)
         shown = {mac for path in self.network.visibility.paths for mac in path}

@@ -121,6 +121,14 @@ def test_entity_keeps_one_entity(tmp_path, called):
     assert {each["entity_name"] for each in whole["entities"] + whole["findings"]} == {"B, left"}
 
 
+def test_a_culprit_that_is_listed_beside_the_chosen_entity_keeps_its_verdict():
+    def failed(*options):
+        return {each["entity_id"]: each["coverage"]["failed"] for each in report(BIND, *options)["entities"]}
+
+    talker = "0x020000fffe000a01"
+    assert failed("--entity", "#0a02")[talker] == failed()[talker] != []
+
+
 def test_an_entity_that_is_not_there_is_pointed_out():
     assert "no entity is called Stagebox" in run(ENUMERATE, "--entity", "Stagebox").err
     assert "Stagebox" in run(ENUMERATE, "--entity", "Stagebox", "--fail-on", "error", status=2).err

@@ -264,6 +264,15 @@ def test_two_checks_of_one_controller_overlap(net):
     assert not net.faults()
 
 
+def test_a_full_list_may_be_asked_for_room_on_the_other_network(net):
+    device, controller = net.milan(features=MilanFeatures.REDUNDANCY), net.controller
+    controller.register(device)
+    for _ in range(3):
+        net.wait(6, device)
+        controller.reply(device.command(controller, AemCommand.CONTROLLER_AVAILABLE))
+    assert not net.faults()
+
+
 def test_the_probes_of_two_binds_come_before_both_responses(net):
     listener, talker = net.milan(), net.milan()
     binds = [net.controller.acmp(AcmpMessage.CONNECT_RX_COMMAND, listener, talker, talker_unique_id=n) for n in (0, 1)]

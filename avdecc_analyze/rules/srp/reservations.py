@@ -96,7 +96,7 @@ def srp_talker_parameters(event: TalkerParametersStable, network: Network) -> Ve
     if not (wrong := differences(stated._asdict(), declared._asdict())):
         return PASS
     message = f"{place(OUTPUT, offer.index)} has {wrong[0]} in {offer.message}, but {wrong[1]} in MSRP."
-    since = min(offer.time, declaration.last)
+    since = min(offer.time, declaration.last if port else declaration.since)  # a bridge's copy outlives a restart
     return Fault(
         message,
         expected=wrong[1],

@@ -41,6 +41,24 @@ def test_stream_info_has_the_declared_vlan(net, fault):
     return talker
 
 
+@case("srp-talker-parameters")
+def test_a_bridge_may_still_declare_the_address_from_before_a_restart(net, fault):
+    talker, switch = net.milan(), bridge(net)
+    talker.advertise(available_index=8)
+    declare(switch, talker.stream)
+    net.wait(3)
+    talker.advertise(available_index=9 if fault else 0)
+    net.wait(2)
+    declare(switch, talker.stream, avb.JOIN_IN)
+    avb.source_info(talker, stream_dest_mac=bytes.fromhex("91e0f0001234"))
+    net.wait(1)
+    declare(switch, talker.stream, avb.JOIN_IN)
+    net.wait(4)
+    avb.source_info(talker)
+    net.wait(4)
+    return talker
+
+
 def test_an_ieee_talker_may_give_vlan_0_for_the_default():
     net = Net()
     listener, talker = net.ieee(), net.ieee()
