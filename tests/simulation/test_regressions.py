@@ -269,7 +269,7 @@ def test_a_full_list_may_be_asked_for_room_on_the_other_network(net):
     controller.register(device)
     for _ in range(3):
         net.wait(6, device)
-        controller.reply(device.command(controller, AemCommand.CONTROLLER_AVAILABLE))
+        device.ask(controller, AemCommand.CONTROLLER_AVAILABLE)
     assert not net.faults()
 
 
