@@ -92,6 +92,7 @@ class Profile:
         "firmware",
         "forced",
         "info",
+        "milan_elsewhere",
         "open",
         "possible",
         "shows_2021",
@@ -107,6 +108,7 @@ class Profile:
         self.firmware = object()  # an entity's profiles share it while nothing shows an update
         self.updated = False  # since its restart it has stated another edition than before
         self.before_restart = ANY  # the editions of Milan that it had then, which the same firmware still has
+        self.milan_elsewhere = False  # in another configuration it claims Milan, and may keep Milan's ways here
         self.shows_2021 = False  # it uses something of IEEE 1722.1-2021, whatever its edition of Milan
         self._hinted = ANY
         self._earlier: list[Profile] = []  # from before restarts, and still without a statement
@@ -162,6 +164,7 @@ class Profile:
         profile = self._successor()
         profile.hint(self.possible & MILAN | NOT_MILAN if self.milan else ANY)
         profile.shows_2021 = self.shows_2021
+        profile.milan_elsewhere |= self.milan
         return profile
 
     def give_way(self, successor: "Profile", since: int, until: int) -> None:
@@ -175,4 +178,5 @@ class Profile:
     def _successor(self) -> "Profile":
         profile = Profile()
         profile.info, profile.features, profile.firmware = self.info, self.features, self.firmware
+        profile.milan_elsewhere = self.milan_elsewhere
         return profile

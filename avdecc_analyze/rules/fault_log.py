@@ -15,7 +15,7 @@ from avdecc_analyze.connections.summary import Connection
 from avdecc_analyze.engine.bus import Event
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.pdu_events import Malformed
-from avdecc_analyze.engine.profile import MILAN_TO_1_1, NOT_MILAN, Profile
+from avdecc_analyze.engine.profile import MILAN, MILAN_TO_1_1, NOT_MILAN, Profile
 from avdecc_analyze.engine.tolerances import SECOND
 from avdecc_analyze.installation.assessment import Trouble
 from avdecc_analyze.installation.outages import LAG
@@ -231,4 +231,5 @@ def _editions(entry: Entry) -> int:
 
 
 def _binds(entry: Entry) -> bool:
-    return entry.profile.at(entry.time).within(_editions(entry))
+    profile, editions = entry.profile, _editions(entry)
+    return profile.at(entry.time).within(editions) and not (profile.milan_elsewhere and not editions & MILAN)

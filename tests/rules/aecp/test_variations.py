@@ -263,6 +263,17 @@ def test_the_claim_holds_again_in_the_configuration_that_it_was_made_for(asked):
     assert edition(device) == "Milan 1.3"
 
 
+def test_a_milan_device_may_keep_milans_ways_in_a_configuration_that_is_not_milan():
+    net = Net()
+    device = net.milan(version="1.3")
+    read_entity(device, configurations_count=2)
+    configure(device, 1)
+    net.wait(2)
+    net.controller.ask(device, M.GET_MILAN_INFO, mvu.MvuQuery(), status=1)
+    net.controller.connect(net.ieee(), device, connection_count=0)
+    assert edition(device).startswith("IEEE") and not found(net, "talker-connection-count")
+
+
 def test_the_next_enumeration_shows_that_the_configuration_was_no_longer_milan():
     net = Net()
     device = net.milan(version="1.3")
