@@ -5,20 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .records import Bytes, Ints
 
-
-def column(rows: Bytes, at: int, kind: str) -> NDArray[Any]:
+def column(rows: NDArray[np.uint8], at: int, kind: str) -> NDArray[Any]:
     """The same bytes of each row, as a view."""
     return rows[:, at : at + np.dtype(kind).itemsize].view(kind)[:, 0]
 
 
-def integers(rows: Bytes, kind: str, *offsets: int) -> list[Ints]:
+def integers(rows: NDArray[np.uint8], kind: str, *offsets: int) -> list[NDArray[np.int64]]:
     """The integer at each of these offsets in each row."""
     return [column(rows, at, kind).astype(np.int64) for at in offsets]
 
 
-def bytes_at(data: bytes, at: Ints, width: int) -> Bytes:
+def bytes_at(data: bytes, at: NDArray[np.int64], width: int) -> NDArray[np.uint8]:
     """A row for each offset, with zeros past the end of the data. A wide row takes no longer than a narrow one."""
     last = len(data) - width
     if last < 0:

@@ -22,9 +22,8 @@ Option = tuple[int, bytes]  # of a pcapng block
 SECOND = 10**9
 NO_TIME = -1
 HEAD_BYTES = 68  # of a frame: the longest link header, two VLAN tags and what a row holds of an AVTPDU
-NOT_A_PACKET = (
-    -1
-)  # the link type of records that Wireshark numbers though they hold no frame; its name says what they are
+# The link type of records that Wireshark numbers though they hold no frame. The interface's name says what they are.
+NOT_A_PACKET = -1
 
 
 class Damaged(Exception):
