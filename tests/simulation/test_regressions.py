@@ -273,6 +273,25 @@ def test_a_full_list_may_be_asked_for_room_on_the_other_network(net):
     assert not net.faults()
 
 
+def test_set_stream_info_may_still_set_the_offset_in_milan_1_3(net):
+    device, controller, output = net.milan(version="1.3"), net.controller, DescriptorType.STREAM_OUTPUT
+    controller.register(device)
+    net.wait(1)
+
+    def read(offset):
+        value = aem.MaxTransitTime(output, 0, offset)
+        controller.ask(device, AemCommand.GET_MAX_TRANSIT_TIME, aem.DescriptorRef(output), value)
+
+    read(2_000_000)
+    info = aem.StreamInfo(output, flags=StreamInfoFlags.MSRP_ACC_LAT_VALID, msrp_accumulated_latency=1_000_000)
+    controller.ask(device, AemCommand.SET_STREAM_INFO, info)
+    controller.ask(device, AemCommand.SET_STREAM_INFO, info, status=AemStatus.NOT_SUPPORTED)
+    net.wait(4)
+    read(1_000_000)
+    net.wait(4)
+    assert "notification-missing" not in dict(net.faults())
+
+
 def test_the_probes_of_two_binds_come_before_both_responses(net):
     listener, talker = net.milan(), net.milan()
     binds = [net.controller.acmp(AcmpMessage.CONNECT_RX_COMMAND, listener, talker, talker_unique_id=n) for n in (0, 1)]

@@ -138,6 +138,8 @@ class Settings:
             for key, value in settings_in(payload, model.configuration):
                 offset = key[0] is Setting.PRESENTATION_TIME
                 if offset and type(payload) is aem.StreamInfo and not _gives_offset(payload, event.entity.profile):
+                    if event.topic == _SET_STREAM_INFO:  # it may still have set the offset
+                        model.settings.pop(key, None)
                     continue
                 known = model.settings.get(key)
                 if known is None or known.value != value:
