@@ -54,6 +54,7 @@ def main():
         sys.exit("avdecc-analyze needs Python 3.11 or later.")
     install_package()
     install_tshark()
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command that a test starts would compile the package
     passed = succeeds(PYTHON, "-m", "pytest", "-q", "-n", "auto", *sys.argv[1:])
     for program, (packages, tests) in TOOLS.items():
         if not shutil.which(program):

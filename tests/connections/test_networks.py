@@ -47,6 +47,8 @@ def test_one_port_leaves_and_returns():
         ("connected", False),
         ("offline", True),
     ]
+    listener[0].advertise()
+    assert [each.status for each in told(net)] == ["connected", "offline"]
     listener[1].advertise()
     assert [each.status for each in told(net)] == ["connected", "connected"]
 

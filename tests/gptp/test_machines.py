@@ -105,6 +105,13 @@ def test_the_series_is_bounded_and_keeps_a_peak():
     assert 296 <= peak.seconds <= 303 and series[-1].seconds > 595
 
 
+def test_the_points_of_a_long_series_are_equally_far_apart():
+    delay = link_delay.LinkDelay()
+    for second in range(3 * link_delay.MAX_POINTS):
+        delay.note(second * 10**9 + 1, second * 10**9 + 601, 0, None)
+    assert {each.count for each in delay.series} == {4}
+
+
 def test_floods_of_ports_peers_and_domains():
     net, one = Net(), End(1)
     for number in range(links.MAX_PORTS + 50):

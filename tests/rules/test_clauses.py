@@ -68,6 +68,11 @@ def test_a_rule_is_found_by_a_clause_or_a_word(text):
     assert "probe-fields" in names and "adp-milan-valid-time" not in names
 
 
+def test_a_clause_that_no_rule_cites_leads_to_the_one_above_it_but_not_to_a_whole_chapter():
+    assert "probe-fields" in [rule.name for rule in search("5.5.3.5.3.9")]
+    assert search("77.1.1") == search("8.77") == []
+
+
 def test_the_command_searches_where_no_name_matches():
     assert "probe-fields" in run("rules", "5.5.3.5.3").out
     assert refusal("rules", "99.1") == "no rule is named 99.1"

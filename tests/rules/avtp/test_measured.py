@@ -1,11 +1,14 @@
 import random
 from copy import copy
 
+import pytest
+
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
 from tests import avb
 from tests.avb import Audio, bridge, declare, pair
 from tests.models import aaf
 from tests.rules.cases import case
+from tests.scenario import Net
 from tests.streams.talkers import MS, SECOND, US, Talker, measure, play
 
 
@@ -119,6 +122,12 @@ def test_one_timestamp_for_eight_frames(net, fault):
     return sends(net, change=changing(lambda n: fault * (n % 8), timestamp=-125 * US))
 
 
+def test_repeats_that_begin_and_end_are_no_jumps():
+    stuck = changing(lambda n: (6000 <= n < 14_000) * (n % 8), timestamp=-125 * US)
+    figures, found = measure(3, Talker(change=stuck))
+    assert figures.timestamp_jumps == 0 and "stream-timestamps-repeat" in found
+
+
 @case("stream-timestamps-jump")
 def test_timestamps_jump_by_one_sample(net, fault):
     """The near miss says so with mr."""
@@ -157,6 +166,13 @@ def test_tu_is_set_at_a_change_of_grandmaster(net, fault):
     return talker
 
 
+def test_tu_long_before_a_change_of_grandmaster_is_not_for_that():
+    net = Net()
+    talker = Talker.of(net.milan(), kind="crf", per_second=500, change=changing(lambda n: 100 <= n < 230, tu=1))
+    play(net, 10, talker, source=talker.mac, grandmaster=lambda time: 1 + (time > 8 * SECOND))
+    assert "stream-tu-missing" in dict(net.faults())
+
+
 @case("stream-clock-rate")
 def test_a_media_clock_is_off(net, fault):
     return sends(net, ppm=60 if fault else 49)
@@ -178,6 +194,12 @@ def test_a_listener_has_streams_with_two_clocks(net, fault):
 
 def test_two_clocks_that_meet_nowhere_are_an_info():
     assert measure(0.7, Talker(), Talker.second(ppm=9), gptp=False)[-1] == {"stream-clocks-differ": "info"}
+
+
+@pytest.mark.parametrize(("rate", "slip"), [(48_000, "2.08 s"), (96_000, "1.04 s")])
+def test_how_often_two_clocks_slip_depends_on_the_rate(rate, slip):
+    net = play(Net(), 0.7, Talker(rate=rate), Talker.second(ppm=10, rate=rate), gptp=False)
+    assert net.findings(select=["stream-clocks-differ"])[0].message.endswith(f"slips a sample every {slip}.")
 
 
 @case("stream-id-secondary")

@@ -53,6 +53,18 @@ def test_a_talker_stops_when_its_last_listener_has_left(net, fault):
     return talker
 
 
+@case("stream-without-listener")
+def test_a_talker_waits_for_its_first_listener(net, fault):
+    talker, switch = net.milan(), bridge(net)
+    avb.leave_all(talker, switch)
+    net.wait(6)
+    declare(talker, talker.stream)
+    if not fault:
+        listen(switch, talker.stream)
+    play(8, Audio(talker))
+    return talker
+
+
 def test_pipewire_starts_its_stream_on_the_probe():
     cases = Analysis(open_capture(SAMPLES / "milan-bind-unbind.pcapng")).run().cases()
     found = [(each.finding.frame, each.finding.mac) for each in cases if each.finding.rule == "stream-without-listener"]

@@ -69,6 +69,14 @@ def test_a_redundant_device_passes_time_on(net, fault):
     Link(net, port, End(2)).run(3)
 
 
+def test_a_redundant_device_may_pass_on_a_grandmaster_that_its_other_port_does_not_follow():
+    device = (net := Net()).milan(features=MilanFeatures.REDUNDANCY)
+    port = End(second_port(device), leads=True)
+    port.set(grandmaster=GRANDMASTER + 77, steps_removed=2)
+    Link(net, port, End(2)).run(3)
+    assert "redundant-ports-bridged" not in dict(net.faults())
+
+
 @case("talker-not-grandmaster-capable")
 def test_a_talker_can_be_grandmaster(net, fault):
     listener, talker = net.milan(talker_stream_sources=0), net.milan()

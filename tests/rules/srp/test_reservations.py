@@ -3,6 +3,7 @@ import pytest
 from avdecc_analyze.protocol.avdecc.flags import StreamInfoFlags as Flags
 from tests import avb
 from tests.avb import BRIDGE_ID, JOIN_IN, LV, bridge, declare, leave_all, listen, pair, reserve
+from tests.rules.acmp.test_unseen import redundant
 from tests.rules.cases import case
 from tests.scenario import Net
 
@@ -57,6 +58,17 @@ def test_a_bridge_may_still_declare_the_address_from_before_a_restart(net, fault
     avb.source_info(talker)
     net.wait(4)
     return talker
+
+
+@case("srp-talker-parameters")
+def test_a_secondary_stream_is_held_against_the_secondary_port(net, fault):
+    """The response leaves by the primary port, whose own stream has the same ID and the stated VLAN."""
+    talker, secondary = redundant(net)
+    declare(talker, talker.stream)
+    declare(secondary, talker.stream, stream_vlan_id=2 + fault)
+    net.wait(2)
+    avb.source_info(talker, descriptor_index=1)
+    net.wait(4)
 
 
 def test_an_ieee_talker_may_give_vlan_0_for_the_default():
