@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from avdecc_analyze.capture.items import Frame
 from avdecc_analyze.connections.tracker import Connections
 from avdecc_analyze.connections.view import Machines
 from avdecc_analyze.engine.entity import Entity
@@ -73,12 +72,12 @@ class Installation:
     def stands(self, key: Hashable) -> bool:
         return key in self._standing
 
-    def cut_off(self, entity: Entity, frame: Frame, start: int, end: int) -> bool:
-        """Whether a dead link or bridge kept an entity from the network of this frame, at some time in this span."""
+    def cut_off(self, entity: Entity, port: bytes, start: int, end: int) -> bool:
+        """Whether a dead link or bridge kept an entity from the network of this port, at some time in this span."""
         return any(
             part.network is not None
             and part.outage.spans.overlaps(start, end)
-            and self._machines.networks.of(frame.source) in (None, part.network)
+            and self._machines.networks.of(port) in (None, part.network)
             for part in self._parts.get(entity, ())
         )
 

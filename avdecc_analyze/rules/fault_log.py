@@ -172,7 +172,7 @@ class FaultLog:
             return not entry.reviewed and installation.explains(entry.entity, entry.began, cutting)
         if since is None or entry.fault.static or entry.rule.category is NETWORK:
             return False
-        return installation.cut_off(entry.entity, entry.frame, since, entry.time)
+        return installation.cut_off(entry.entity, entry.fault.port or entry.frame.source, since, entry.time)
 
     def _decided(self, entry: Entry) -> int:
         return entry.time + self._network.capture_time - self._network.now

@@ -69,6 +69,7 @@ class Fault(_Message, kw_only=True):
     # It rests on state that a command on another network could have changed. It is dropped if the entity is on one
     # that the capture does not show, and is no error until that is ruled out.
     changeable: bool = False
+    port: bytes | None = None  # whose silence it rests on, where the frame may have left by the entity's other port
     subject: str = ""  # the descriptor, stream or command that it is about, in the same words in every capture
     # For a condition that goes on: how often it has occurred so far. Such a fault takes the place of the last one with
     # the same rule, entity and subject, and the finding stays at the frame of the first.

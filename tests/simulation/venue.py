@@ -96,7 +96,7 @@ class Venue:
     def _break_grandmaster(self, start):
         segment = self.dice.choice(self.segments)
         first, other = segment.grandmaster, segment.id + 0x1000
-        self.culprits = {first}
+        self.culprits = {first, *(self.mixer.id for port in self.mixer.ports if port.clock_identity == first)}
         how = self._now_and_then(start, partial(segment.elect, other), partial(segment.elect, first))
         self.broken = f"grandmaster of network {segment.index}, {how}"
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from avdecc_analyze.engine.entity import Entity
 from avdecc_analyze.engine.tolerances import SECOND
-from avdecc_analyze.machines.acmp.sink import Sink
+from avdecc_analyze.machines.acmp.sink import INPUT, Sink
 from avdecc_analyze.machines.acmp.visibility import binds_by_mvu
 from avdecc_analyze.network import Network
 from avdecc_analyze.protocol.avdecc.acmp import Acmpdu
@@ -20,7 +20,7 @@ def excuse(fault: Fault, reason: Callable[[], bool]) -> Fault:
 
 def needs_probes(fault: Fault, sink: Sink, network: Network) -> Fault:
     """For a fault that rests on having seen all of the sink's probes."""
-    now = network.now
+    now, fault.port = network.now, network.sinks.visibility.port(sink.entity, INPUT, sink.index, sink.sent)
     return excuse(fault, lambda: not network.sinks.visibility.showed_probes(sink, now))
 
 
