@@ -15,7 +15,7 @@ from avdecc_analyze.protocol.avdecc.flags import AcmpFlags, EntityCapabilities, 
 from avdecc_analyze.protocol.avdecc.mvu import BindStream
 from tests import avb
 from tests.rules.cases import case
-from tests.scenario import GRANDMASTER, Net
+from tests.scenario import GRANDMASTER, SILENCE, Net
 
 SINK = DescriptorRef(descriptor_type=DescriptorType.STREAM_INPUT)
 FAST = AcmpFlags.FAST_CONNECT
@@ -140,6 +140,17 @@ def test_stop_is_not_reported(net, fault):
     net.controller.ask(listener, AemCommand.STOP_STREAMING, SINK)
     net.wait(0.5)
     says_bound(net, listener, talker, FAST if fault else FAST | AcmpFlags.STREAMING_WAIT, **talker.stream)
+
+
+@pytest.mark.parametrize("asked", [True, False])
+def test_a_stop_without_a_response_may_have_been_carried_out(asked):
+    listener, talker = settled(net := Net())
+    net.controller.ask(listener, AemCommand.START_STREAMING, SINK)
+    if asked:
+        net.controller.ask(listener, AemCommand.STOP_STREAMING, SINK, SILENCE)
+    net.wait(0.1)
+    says_bound(net, listener, talker, FAST | AcmpFlags.STREAMING_WAIT, **talker.stream)
+    assert ("sink-streaming-wait" in dict(net.faults())) is not asked
 
 
 @case("sink-stream-parameters")

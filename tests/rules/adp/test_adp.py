@@ -163,6 +163,27 @@ def test_flapping_alone(net, fault):
     return device
 
 
+def test_a_neighbour_without_a_grandmaster_is_no_witness():
+    net = Net()
+    device, neighbour = net.ieee(), net.ieee(gptp_grandmaster_id=0)
+    for grandmaster in (device.id, 0, device.id, 0, device.id):
+        net.wait(5)
+        neighbour.advertise(gptp_grandmaster_id=0)
+        device.advertise(gptp_grandmaster_id=grandmaster)
+    assert "grandmaster-flapping" not in dict(net.faults())
+
+
+@pytest.mark.parametrize("answers", [True, False])
+def test_an_entity_that_answers_is_not_away_when_its_advertisement_runs_out(answers):
+    net = Net()
+    device = net.ieee(valid_time=2)
+    for _ in range(6):
+        net.wait(1)
+        net.controller.ask(device, AemCommand.ENTITY_AVAILABLE) if answers else net.controller.advertise()
+    entity = net.analyse().network.directory.get(device.id)
+    assert entity.was_away(net.now - 10**9, net.now) is not answers
+
+
 def test_an_unchanged_fault_in_adverts_is_one_finding():
     net = Net()
     advertise_every(net.milan(entity_model_id=0), 6, 7)
