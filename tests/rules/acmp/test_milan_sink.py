@@ -153,6 +153,17 @@ def test_a_stop_without_a_response_may_have_been_carried_out(asked):
     assert ("sink-streaming-wait" in dict(net.faults())) is not asked
 
 
+@pytest.mark.parametrize(("command", "missing"), [(AemCommand.STOP_STREAMING, 1), (AemCommand.START_STREAMING, 0)])
+def test_only_a_change_of_the_started_state_is_notified(command, missing):
+    listener, _ = settled(net := Net())
+    net.controller.ask(listener, AemCommand.START_STREAMING, SINK)
+    net.add_controller().register(listener)
+    net.wait(3)
+    net.controller.ask(listener, command, SINK)
+    net.wait(4)
+    assert sum("the started state" in each.message for each in net.findings()) == missing
+
+
 @case("sink-stream-parameters")
 def test_stream_info_with_another_vlan(net, fault):
     listener, talker = settled(net)

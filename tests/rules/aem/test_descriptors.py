@@ -157,6 +157,17 @@ def test_any_aaf_beside_crf_is_barred_only_in_1_3(net, fault):
     return read_model(device, changed(milan_model(device), T.STREAM_INPUT, **formats(AAF_24_BIT, CRF)))
 
 
+def test_a_format_of_zero_is_unlisted_in_a_descriptor_but_no_format_in_a_response():
+    device = (net := Net()).milan()
+    read_model(device, changed(milan_model(device), T.STREAM_INPUT, current_format=0))
+    assert "current-format-unlisted" in dict(net.faults())
+    device = read_model((net := Net()).milan())
+    net.controller.ask(
+        device, AemCommand.GET_STREAM_FORMAT, aem.DescriptorRef(T.STREAM_INPUT), aem.StreamFormatPayload()
+    )
+    assert "current-format-unlisted" not in dict(net.faults())
+
+
 @case("current-format-unlisted")
 def test_a_format_reported_later(net, fault):
     device = read_model(net.milan())

@@ -4,12 +4,13 @@ from copy import copy
 import pytest
 
 from avdecc_analyze.protocol.avdecc.flags import MilanFeatures
+from avdecc_analyze.report.data.streams import streams
 from tests import avb
 from tests.avb import Audio, bridge, declare, pair
 from tests.models import aaf
 from tests.rules.cases import case
 from tests.scenario import Net
-from tests.streams.talkers import MS, SECOND, US, Talker, measure, play
+from tests.streams.talkers import MS, SECOND, US, Talker, measure, play, syncs
 
 
 def changing(when, **amounts):
@@ -164,6 +165,14 @@ def test_tu_is_set_at_a_change_of_grandmaster(net, fault):
     talker.change = changing(lambda n: not fault and 1000 <= n < 1130, tu=1)
     play(net, 4, talker, source=talker.mac, grandmaster=lambda time: 1 + (time > 2 * SECOND))
     return talker
+
+
+def test_of_two_times_on_the_wire_the_one_that_suits_a_stream_is_taken():
+    net = play(Net(), 1, Talker(), ahead=lambda time: 700 * MS)
+    start = net.now // SECOND * SECOND - SECOND * (net.now % SECOND < 500 * MS)
+    net.frames = sorted([*net.frames, *syncs(start + MS, 1, source=bytes.fromhex("020000000bb2"))])
+    (figures,) = streams(net.analyse(), [])
+    assert figures.margin_us == pytest.approx(1500, abs=5)
 
 
 def test_tu_long_before_a_change_of_grandmaster_is_not_for_that():
