@@ -1,5 +1,6 @@
 import asyncio
 import shutil
+import signal
 import sys
 
 import pytest
@@ -10,6 +11,9 @@ from tests.support import require
 # Seeded, and never timed: the same cases run on every machine.
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
+
+# A shell starts a background job with Ctrl-C ignored, and the commands that the tests start would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

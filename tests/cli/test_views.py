@@ -145,7 +145,7 @@ def test_rules_lists_all_and_explains_one():
     assert set(catalogue()) <= set(listing.split())
     assert max(map(len, listing.splitlines())) <= 80
     page = run("rules", RULE).out
-    assert "Milan 2019 9.2" in page
+    assert "Milan 1.3/1.2 5.6.2; Milan 1.1/1.0 9.2" in page
     assert "\nFix: " in page
     assert [each["rule"] for each in json.loads(run("rules", "--json").out)["rules"]] == list(catalogue())
     assert f"did you mean {RULE}?" in refusal("rules", "adp-entity-modle-id")

@@ -35,7 +35,7 @@ def analyse(capture):
         (floods.addresses, "engine.directory.MAX_ENTITIES", "entities"),
         (floods.commands, "engine.transactions.MAX_PENDING", "open commands"),
         (floods.deadlines, "network.MAX_TIMERS", "deadlines at once"),
-        (floods.own_descriptors, "machines.aem.model.MAX_DESCRIPTORS", "descriptors of one entity"),
+        (floods.own_descriptors, "machines.aem.descriptors.MAX_DESCRIPTORS", "descriptors of one entity"),
         (floods.sinks, "machines.acmp.milan_sink.MAX_SINKS", "sinks of one entity"),
         (floods.sinks, "connections.tracker.MAX_SINKS", "sinks with a connection"),
         (floods.connections, "connections.tracker.MAX_PAST", "past connections"),
