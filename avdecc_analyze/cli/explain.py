@@ -63,7 +63,8 @@ def explain(
         console.warn(source.info.name, analysis.warnings())
         cases, page, scene = analysis.cases(), Page.of(sys.stdout), Scene(analysis)
         wanted = [each for each in cases if options.wants_finding(each)]
-        note_unknown_entities(options, filter(options.wants, [*analysis.entities(), *(each.entity for each in cases)]))
+        listed = [*analysis.entities(), *(each.entity for each in cases)]
+        note_unknown_entities(options, [each for each in listed if options.wants(each)])
         chosen = [each for each in wanted if each.frame.number == number or each.rule.name in rules]
         chosen.sort(key=lambda each: each.finding.severity.rank)
         if chosen:

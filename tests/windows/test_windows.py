@@ -49,7 +49,7 @@ def test_a_check_writes_every_output():
         (["decode", BIND], "BIND_RX_COMMAND"),
         (["entities", BIND], "STREAM_INPUT"),
         (["connections", BIND], "PipeWire"),
-        (["network", BIND], "0x020000fffe000a01"),
+        (["network", BIND], "PipeWire #0a01: grandmaster"),
         (["streams", BIND], "AAF"),
         (["explain", ENUMERATE, RULE], "entity_model_id"),
         (["rules", RULE], "entity_model_id"),
