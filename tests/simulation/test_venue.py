@@ -9,7 +9,7 @@ from .venue import FAULTS
 from .venue_sweep import try_venue
 
 
-@pytest.mark.parametrize(("seed", "fault"), enumerate((*FAULTS, *FAULTS, None, None)))
+@pytest.mark.parametrize(("seed", "fault"), list(enumerate((*FAULTS, *FAULTS, None, None))))
 def test_the_first_finding_names_what_was_broken(seed, fault):
     assert try_venue(seed, fault) is None
 
