@@ -21,13 +21,14 @@ from avdecc_analyze.machines.aecp.dispatch import AemAnswer
 from avdecc_analyze.machines.aem.model import Setting
 from avdecc_analyze.machines.avtp.streams import Stream, StreamChanged
 from avdecc_analyze.machines.srp.declarations import LEAVE_TIME, Declaration, DeclarationChanged, standing
+from avdecc_analyze.machines.srp.timers import LEAVE_ALL_PERIOD
 from avdecc_analyze.protocol.aem.commands import StreamInfo
 from avdecc_analyze.protocol.avb.mrp import TalkerAttribute
 from avdecc_analyze.protocol.avdecc.enums import AcmpMessage, AemCommand
 
 MAX_USES = 100_000
 _LOOK = SECOND  # between looks at a flowing stream
-_LEAVE_ALL_PERIOD = 15 * SECOND  # at its longest
+_LEAVE_ALL_PERIOD = max(LEAVE_ALL_PERIOD)
 
 
 class Agreement:

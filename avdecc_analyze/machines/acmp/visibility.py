@@ -31,8 +31,7 @@ class SinkVisibility:
         """The MAC address of a stream's port: the one that `sent` a probe or its answer, or else its interface's."""
         if sent or not self.networks.redundant(entity):
             return sent.source if sent else entity.mac
-        interface = self.networks.interface_of(entity, descriptor_type, index)
-        return None if interface is None else self.networks.ports(entity).get(interface)
+        return self.networks.port_of(entity, descriptor_type, index)
 
     def advertisers(self, entity: Entity, port: bytes | None) -> list[Interface]:
         """What advertises from this port. If it is not known which port is meant, both, or none unless both do."""

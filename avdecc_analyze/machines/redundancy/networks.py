@@ -83,14 +83,14 @@ class Networks:
     def interface_of(self, entity: Entity, descriptor_type: int, index: int) -> int | None:
         """The interface of a stream: by its descriptor, or by that of another entity of the same model."""
         model = self._models.of[entity]
-        fact = model.descriptor(StreamDescriptor, descriptor_type, index)
-        if fact:
-            return fact.value.avb_interface_index
-        model_id = entity.advertisement.entity_model_id if entity.advertisement else None
-        twin = self._static_models.first.get((model_id, (model.configuration or 0, descriptor_type, index)))
-        if twin and isinstance(twin[1].value, StreamDescriptor):
-            return twin[1].value.avb_interface_index
+        if stream := self._static_models.descriptor(entity, model, StreamDescriptor, descriptor_type, index):
+            return stream.avb_interface_index
         return None if self.redundant(entity) else 0
+
+    def port_of(self, entity: Entity, descriptor_type: int, index: int) -> bytes | None:
+        """The MAC address of a stream's interface."""
+        interface = self.interface_of(entity, descriptor_type, index)
+        return None if interface is None else self.ports(entity).get(interface)
 
     def of(self, mac: bytes) -> int | None:
         """The network of a port: by its own index, a redundant device that it talks to, or its grandmaster."""

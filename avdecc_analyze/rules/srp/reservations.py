@@ -49,8 +49,7 @@ def _port_of_stream(entity: Entity, type_: int, index: int, sent: Frame | None, 
     """The port that a stream uses. `sent` is a frame that surely left by it; AECP may use the other port."""
     if not network.networks.redundant(entity):
         return network.srp.port_of(entity, sent)
-    interface = network.networks.interface_of(entity, type_, index)
-    mac = None if interface is None else network.networks.ports(entity).get(interface)
+    mac = network.networks.port_of(entity, type_, index)
     return network.srp.heard(mac or (sent.source if sent else None))
 
 
